@@ -1,0 +1,1 @@
+"""Time, frames, gravity, the integrator and the reference orbit."""

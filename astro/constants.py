@@ -1,0 +1,25 @@
+"""Physical constants, in SI."""
+
+import math
+
+DAY_S = 86400.0
+YEAR_S = 365.2422 * DAY_S  # tropical
+TWO_PI = 2 * math.pi
+ARCSEC_RAD = math.pi / 648000
+
+EARTH_RADIUS_M = 6378137.0  # WGS 84, equatorial
+EARTH_FLATTENING = 1 / 298.257223563
+EARTH_RATE_RAD_S = TWO_PI * 1.00273781191135448 / DAY_S  # of the Earth rotation angle
+
+# EGM2008. The field's radius is 0.7 m short of the ellipsoid's.
+EARTH_GM_M3_S2 = 3.986004415e14
+FIELD_RADIUS_M = 6378136.3
+J2 = 1.0826261738522227e-3
+J3 = -2.5324105185677225e-6
+
+SUN_GM_M3_S2 = 1.32712440041e20  # DE440
+MOON_GM_M3_S2 = 4.902800118e12
+SUN_RADIUS_M = 6.957e8
+AU_M = 149597870700.0
+SOLAR_PRESSURE_N_M2 = 4.56e-6  # at 1 au
+STANDARD_GRAVITY_M_S2 = 9.80665

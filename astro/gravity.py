@@ -1,0 +1,145 @@
+"""The Earth's field in spherical harmonics, by Pines's method, which has no singularity at the poles."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import EARTH_GM_M3_S2, FIELD_RADIUS_M
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.astro.jit import kernel, unsigned
+from orbitkeeper.astro.lanes import WIDTH, aligned, load_lanes, same_lanes, store_lanes
+from orbitkeeper.astro.vectors import Array, Vector, dot
+
+MAX_DEGREE = 70
+EGM2008_FILE = Path(__file__).parent / "data" / "egm2008.npz"
+
+# The kernel takes eight orders at a time, one in each lane, down all their degrees. These are one degree's terms.
+_RECURSION, _C, _S, _C_SLOPE, _S_SLOPE, _TERMS = (k * WIDTH for k in range(6))
+# And these are the sums over degree, which it leaves in the work array for each group of orders.
+_SUM_C, _SUM_S, _RADIAL_C, _RADIAL_S, _POLAR_C, _POLAR_S, _SUMS = (k * WIDTH for k in range(7))
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    """Fully normalised coefficients, indexed [degree, order]."""
+
+    gm_m3_s2: float
+    radius_m: float
+    c: Array
+    s: Array
+
+    def truncated(self, degree: int, order: int) -> "Harmonics":
+        if degree >= len(self.c):
+            top = len(self.c) - 1
+            raise InputError(f'The gravity model stops at degree {top}. Ask for "{top}x{top}" or less.')
+        keep = np.s_[: degree + 1, : order + 1]
+        return Harmonics(self.gm_m3_s2, self.radius_m, self.c[keep], self.s[keep])
+
+    def zonal(self) -> "Harmonics":
+        return self.truncated(len(self.c) - 1, 0)
+
+
+class Field(NamedTuple):
+    """Harmonics laid out for `harmonic_acceleration`. `work` is scratch space, so threads must not share one."""
+
+    gm_m3_s2: float
+    radius_m: float
+    degree: int
+    orders: int
+    terms: Array
+    work: Array
+
+
+def parse_gravity(name: str, max_degree: int = MAX_DEGREE) -> tuple[int, int]:
+    """Degree and order of "j2", "j2j3" or a size such as "40x40"."""
+    name = name.strip().lower()
+    if name in ("j2", "j2j3"):
+        return int(name[-1]), 0
+    match = re.fullmatch(r"(\d{1,4})x(\d{1,4})", name)
+    if not match or not 2 <= int(match[1]) <= max_degree or int(match[2]) > int(match[1]):
+        raise InputError(
+            f'"{name}" is not a gravity field. Use "j2j3", or degree x order from "2x0" to "{max_degree}x{max_degree}".'
+        )
+    return int(match[1]), int(match[2])
+
+
+@functools.cache
+def egm2008() -> Harmonics:
+    with np.load(EGM2008_FILE) as file:
+        return Harmonics(EARTH_GM_M3_S2, FIELD_RADIUS_M, file["c"], file["s"])
+
+
+def make_field(harmonics: Harmonics) -> Field:
+    """Each order's terms are scaled so that its recursion over degree starts at 1 and has a single coefficient."""
+    degree, order = harmonics.c.shape[0] - 1, harmonics.c.shape[1] - 1
+    orders = min(order + 1, degree) + 1
+    groups = [np.zeros((degree + 1 - first, _TERMS)) for first in range(0, orders, WIDTH)]
+    diagonal = 1.0
+    for m in range(orders):
+        if m:
+            diagonal *= math.sqrt((2 * m + 1) / (2 * m) * (2 if m == 1 else 1))
+        lead = diagonal
+        for n in range(m, degree + 1):
+            row = groups[m // WIDTH][n - m, m % WIDTH :]
+            if n > m:
+                lead *= math.sqrt((4 * n * n - 1) / (n * n - m * m))
+            row[_RECURSION] = (n * n - m * m) / (4 * n * n - 1)
+            if n >= 2 and m <= order:
+                row[_C], row[_S] = lead * harmonics.c[n, m], lead * harmonics.s[n, m]
+            if n >= 2 and m:  # the slope of order m - 1 is a multiple of order m
+                slope = lead * math.sqrt((n - m + 1) * (n + m) / (2 if m == 1 else 1))
+                row[_C_SLOPE], row[_S_SLOPE] = slope * harmonics.c[n, m - 1], slope * harmonics.s[n, m - 1]
+    terms, work = aligned(np.vstack(groups).ravel()), aligned(np.zeros(len(groups) * _SUMS))
+    return Field(harmonics.gm_m3_s2, harmonics.radius_m, degree, orders, terms, work)
+
+
+@kernel
+def harmonic_acceleration(field: Field, position_ecef_m: Vector) -> Vector:
+    """All of the field but its central term."""
+    terms, work = field.terms, field.work
+    inverse_r = 1.0 / math.sqrt(dot(position_ecef_m, position_ecef_m))
+    x, y, z = position_ecef_m[0] * inverse_r, position_ecef_m[1] * inverse_r, position_ecef_m[2] * inverse_r
+    ratio = field.radius_m * inverse_r
+    z_ratio, ratio2 = z * ratio, ratio * ratio
+
+    at = out = 0
+    for first in range(0, field.orders, WIDTH):
+        last = c = s = running_c = running_s = polar_c = polar_s = same_lanes(0.0)
+        now = same_lanes(1.0)
+        for _ in range(field.degree + 1 - first):
+            running_c, running_s = running_c + c, running_s + s  # summing the sums weights each term by its degree
+            c, s = c + now * load_lanes(terms, at + _C), s + now * load_lanes(terms, at + _S)
+            polar_c = polar_c + now * load_lanes(terms, at + _C_SLOPE)
+            polar_s = polar_s + now * load_lanes(terms, at + _S_SLOPE)
+            last, now = now, now * z_ratio - load_lanes(terms, at + _RECURSION) * ratio2 * last
+            at += _TERMS
+        store_lanes(work, out + _SUM_C, c)
+        store_lanes(work, out + _SUM_S, s)
+        store_lanes(work, out + _RADIAL_C, c * float(field.degree - first) - running_c)
+        store_lanes(work, out + _RADIAL_S, s * float(field.degree - first) - running_s)
+        store_lanes(work, out + _POLAR_C, polar_c)
+        store_lanes(work, out + _POLAR_S, polar_s)
+        out += _SUMS
+
+    along_x = along_y = along_z = radial = 0.0
+    real, imaginary, last_real, last_imaginary = 1.0, 0.0, 0.0, 0.0  # powers of ratio * (x + iy)
+    x_ratio, y_ratio, m = x * ratio, y * ratio, 0.0
+    for order in range(field.orders):
+        at = order // WIDTH * _SUMS + order % WIDTH
+        sum_c, sum_s = work[unsigned(at + _SUM_C)], work[unsigned(at + _SUM_S)]
+        along_x += m * (sum_c * last_real + sum_s * last_imaginary)
+        along_y += m * (sum_s * last_real - sum_c * last_imaginary)
+        along_z += work[unsigned(at + _POLAR_C)] * last_real + work[unsigned(at + _POLAR_S)] * last_imaginary
+        radial_c = work[unsigned(at + _RADIAL_C)] + (2 * m + 1) * sum_c
+        radial_s = work[unsigned(at + _RADIAL_S)] + (2 * m + 1) * sum_s
+        radial += radial_c * real + radial_s * imaginary
+        last_real, last_imaginary, m = real, imaginary, m + 1
+        real, imaginary = x_ratio * real - y_ratio * imaginary, x_ratio * imaginary + y_ratio * real
+    radial += z_ratio * along_z
+    g = field.gm_m3_s2 * inverse_r * inverse_r
+    return g * (ratio * along_x - radial * x), g * (ratio * along_y - radial * y), g * (ratio * along_z - radial * z)

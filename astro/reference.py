@@ -1,0 +1,71 @@
+"""The reference orbit: an Earth-fixed path, and where a satellite stands against it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from orbitkeeper.astro.arc import MARGIN, ascending_nodes_s, sample, state_at
+from orbitkeeper.astro.constants import EARTH_RADIUS_M
+from orbitkeeper.astro.elements import osculating_ecef, wrap
+from orbitkeeper.astro.jit import inline
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.astro.sky import Table
+from orbitkeeper.astro.vectors import Array, Vector
+
+
+@inline
+def span_s(path: Table) -> float:
+    return (len(path.rows) - 2 * MARGIN - 1) * path.step_s
+
+
+@inline
+def reference_state(path: Table, time_s: float) -> tuple[Vector, Vector]:
+    """The Earth-fixed state at any reference time: the path starts again after its span."""
+    return state_at(path, time_s - span_s(path) * math.floor(time_s / span_s(path)))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Earth-fixed states over a span that starts at an ascending node, at reference time zero.
+
+    It has no date. A satellite is compared with the point that has its argument of latitude, so being early or late
+    on the right track is no error.
+    """
+
+    path: Table
+    orbit: MeanOrbit
+
+    @cached_property
+    def span_s(self) -> float:
+        return (len(self.path.rows) - 2 * MARGIN - 1) * self.path.step_s
+
+    def states(self, times_s: Array) -> Array:
+        return sample(self.path, times_s % self.span_s)
+
+    @cached_property
+    def node_times_s(self) -> Array:
+        return ascending_nodes_s(self.path, -1.0, self.span_s - 1.0)
+
+    @cached_property
+    def node_states(self) -> Array:
+        return sample(self.path, self.node_times_s)
+
+    def track_offsets_m(self, node_states_ecef: Array, nodes: Array | np.ndarray) -> Array:
+        """ΔL0, east positive, of states at ascending nodes, against the reference's nodes with those numbers."""
+        reference = self.node_states[nodes % len(self.node_states)]
+        return EARTH_RADIUS_M * wrap(longitude_rad(node_states_ecef) - longitude_rad(reference))
+
+    def nearest_time_s(self, state_ecef: Array) -> float:
+        """The reference time that has this state's argument of latitude, on the nearest track."""
+        own = osculating_ecef(state_ecef)
+        times_s = self.node_times_s + own.arg_latitude_rad / self.orbit.rate_rad_s
+        for _ in range(3):
+            there = osculating_ecef(self.states(times_s))
+            times_s = times_s + wrap(own.arg_latitude_rad - there.arg_latitude_rad) / self.orbit.rate_rad_s
+        return float(times_s[np.argmin(np.abs(wrap(own.node_rad - there.node_rad)))])
+
+
+def longitude_rad(states_ecef: Array) -> Array:
+    return np.arctan2(states_ecef[..., 1], states_ecef[..., 0])

@@ -1,0 +1,1 @@
+"""Orbit estimates in, burn commands out; and the flight program that chains the two."""

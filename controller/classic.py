@@ -1,0 +1,132 @@
+"""The constant, variable and adaptive laws (Orlando and Kuga): when to burn, and how much."""
+
+import bisect
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.observation import KnownBurn
+from orbitkeeper.controller.parabola import ParabolaFilter, ParabolaState, TrackEstimate, TrackObservation
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.controller.relative import ELEMENTS, NODE, TILT, A, RelativeMotion
+from orbitkeeper.controller.settings import ControllerSettings
+
+_KEEP_UP = 1.5  # a burn at every chance must beat drag by this much, or the track could never be won back
+_LEAST_M_S2 = 0.5 / DAY_S**2
+_LUNISOLAR_RATE_M_S = 40 / DAY_S  # eq. 2 leaves it out. Three times its size, since it is alike from orbit to orbit
+
+
+def needs_burn(track: TrackEstimate, settings: ControllerSettings) -> bool:
+    """Near the east limit and still drifting east (eqs. 7 and 8)."""
+    near_limit = track.offset_m > settings.east_trigger_m - settings.offset_sigmas * track.offset_sigma_m
+    drifting_east = track.rate_m_s > settings.rate_limit_m_day / DAY_S + settings.rate_sigmas * track.rate_sigma_m_s
+    return near_limit and drifting_east
+
+
+def needs_brake(track: TrackEstimate, settings: ControllerSettings) -> bool:
+    """The same at the west limit, where only a retrograde burn helps."""
+    limit_m = min(settings.west_aim_m, 2 * settings.centre_m - settings.east_trigger_m)
+    return track.offset_m < limit_m and track.rate_m_s < -settings.rate_sigmas * track.rate_sigma_m_s
+
+
+def turning_rate_m_s(acceleration_m_s2: float, depth_m: float) -> float:
+    """The westward speed that drag turns round after `depth_m` (eq. 9)."""
+    return math.sqrt(2 * max(acceleration_m_s2, _LEAST_M_S2) * max(depth_m, 0.0))
+
+
+def with_derived(settings: ControllerSettings, orbit: MeanOrbit, quiet_m_s: float, active_m_s: float) -> ControllerSettings:
+    """Fill in the burn sizes from the band and from the orbit's range of decay.
+
+    A fixed burn may come when the track is at rest, so it is sized to turn round inside the band even then.
+    """
+    per_metre = -orbit.drift_rate_m_s(1.0)
+    spacing_s = max(settings.spacing_s, orbit.nodal_period_s)
+    depth_m = settings.east_trigger_m - settings.west_aim_m
+
+    def rise_m(acceleration_m_s2: float, depth_m: float, keep_up_m_s2: float) -> float:
+        kick_m_s = max(turning_rate_m_s(acceleration_m_s2, depth_m), _KEEP_UP * keep_up_m_s2 * spacing_s)
+        return float(f"{kick_m_s / per_metre:.4g}")
+
+    quiet_m_s2, active_m_s2 = quiet_m_s * per_metre, active_m_s * per_metre
+    lowest_m_s2 = max(quiet_m_s2, _LEAST_M_S2)
+    ranges = np.geomspace(lowest_m_s2, max(8 * active_m_s2, 100 * lowest_m_s2), 24).tolist()
+    derived = {
+        "constant_da_m": rise_m(quiet_m_s2, 2 * depth_m, active_m_s2),
+        "adaptive_table": [[float(f"{a * DAY_S**2:.4g}"), rise_m(a, 1.4 * depth_m, 1.2 * a)] for a in ranges],
+    }
+    return settings.model_copy(update={key: value for key, value in derived.items() if getattr(settings, key) is None})
+
+
+@dataclass
+class ClassicState:
+    parabola: ParabolaState = field(default_factory=ParabolaState)
+    previous: tuple[float, float] | None = None  # the last step's ΔL0 less its node's part, and the variance of that
+
+
+class ClassicLaw:
+    def __init__(self, parameters: FlightParameters, motion: RelativeMotion, state: ClassicState) -> None:
+        self._state, self._motion, orbit = state, motion, motion.orbit
+        quiet_m_s, active_m_s = parameters.quiet_decay_m_s, parameters.active_decay_m_s
+        self._settings = with_derived(parameters.controller, orbit, quiet_m_s, active_m_s)
+        self._quiet_m_s2 = -orbit.drift_rate_m_s(quiet_m_s)
+        self.filter = ParabolaFilter(motion.step_s, self._quiet_m_s2, parameters.third_body, state.parabola)
+        default = "successive" if parameters.navigator.kind == "kalman" else "semi-major-axis"
+        self._successive = (self._settings.rate_source or default) == "successive"
+        self._rate_error_m_s = _LUNISOLAR_RATE_M_S if parameters.third_body else _LUNISOLAR_RATE_M_S / 10
+        self._in_plane = motion.track[:ELEMENTS] * (np.arange(ELEMENTS) != NODE)
+
+    def advance(self, burns: list[KnownBurn], scale: float) -> None:
+        self.filter.predict()
+        for burn in burns:
+            self.filter.restart(scale * float(self._motion.parabola[1, :ELEMENTS] @ burn.jump_m), -burn.time_s)
+            self._state.previous = None
+
+    def miss(self, lost: bool) -> None:
+        """A step without an observation."""
+        self._state.previous = None
+        if lost:
+            self.filter.forget()
+
+    def observe(self, fitted_m: Array, fitted_m2: Array, smooth_m: Array, smooth_m2: Array, node_rate_m_s: float) -> None:
+        """ΔL0 by eq. 1, and its rate by eq. 2 or from successive values.
+
+        Δα and Δa come from this orbit's fit. ΔΩ and Δi change slowly and are measured far less well, so they come
+        smoothed over many orbits.
+        """
+        motion, orbit, previous = self._motion, self._motion.orbit, self._state.previous
+        in_plane_m, variance_m2 = float(self._in_plane @ fitted_m), float(self._in_plane @ fitted_m2 @ self._in_plane)
+        offset = in_plane_m + motion.track[NODE] * smooth_m[NODE], variance_m2 + smooth_m2[NODE, NODE]
+        self._state.previous = in_plane_m, variance_m2
+        if not self._successive:
+            rate_m_s = orbit.drift_rate_m_s(fitted_m[A], smooth_m[TILT] / orbit.a_m)
+            rate = rate_m_s, orbit.drift_rate_m_s(1.0) ** 2 * fitted_m2[A, A] + self._rate_error_m_s**2, 0.0
+        elif previous:
+            rate_m_s = (in_plane_m - previous[0]) / motion.step_s + motion.track[NODE] * node_rate_m_s
+            rate = rate_m_s, (variance_m2 + previous[1]) / motion.step_s**2, motion.step_s / 2
+        else:
+            rate = 0.0, 1e6, 0.0  # nothing is known
+        self.filter.update(TrackObservation(*offset, *rate))
+
+    def dv_m_s(self, ahead_s: float) -> float:
+        """The along-track Δv wanted `ahead_s` from now; zero for none."""
+        settings, orbit, track = self._settings, self._motion.orbit, self.filter.estimate(ahead_s)
+        # An undersized burn can be followed by another, but an oversized one cannot be taken back.
+        acceleration_m_s2 = min(track.acceleration_m_s2, self.filter.typical_m_s2) - track.acceleration_sigma_m_s2 / 2
+        if settings.retrograde and needs_brake(track, settings):
+            back_m_s = max(settings.west_aim_m - track.offset_m, 0.0) / max(10 * DAY_S, 2 * settings.spacing_s)
+            return (back_m_s - track.rate_m_s) / orbit.drift_per_dv
+        if not needs_burn(track, settings):
+            return 0.0
+        if settings.law == "variable":
+            depth_m = min(track.offset_m - settings.west_aim_m, settings.east_trigger_m - settings.west_aim_m
+                          + (track.offset_m - settings.east_trigger_m) / 2)  # fmt: skip
+            return (-turning_rate_m_s(acceleration_m_s2, depth_m) - track.rate_m_s) / orbit.drift_per_dv
+        if settings.law == "constant":
+            return (settings.constant_da_m or 0.0) / orbit.a_per_dv_s
+        table = settings.adaptive_table or []
+        row = max(bisect.bisect(table, acceleration_m_s2 * DAY_S**2, key=lambda row: row[0]) - 1, 0)
+        return settings.adaptive_gain * table[row][1] / orbit.a_per_dv_s

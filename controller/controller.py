@@ -1,0 +1,171 @@
+"""The controller: once an orbit it estimates, decides, and queues burns; each is checked again as it is released."""
+
+import math
+from dataclasses import dataclass, field
+
+from orbitkeeper.astro.reference import Reference
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.classic import ClassicLaw, ClassicState
+from orbitkeeper.controller.estimator import Estimator, EstimatorState, StepReport
+from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnAck, BurnCommand, Event, EventName, Telemetry
+from orbitkeeper.controller.orbit_filter import Outcome
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.controller.planner import Burn, Planner
+from orbitkeeper.controller.protection import Protection, ProtectionState
+from orbitkeeper.controller.relative import NODE, A
+from orbitkeeper.controller.schedule import Schedule
+
+_ACK_WITHIN_US = 600_000_000
+_NAVIGATION_SAMPLES = 4
+
+
+@dataclass
+class ControllerState:
+    estimator: EstimatorState
+    classic: ClassicState = field(default_factory=ClassicState)
+    protection: ProtectionState = field(default_factory=ProtectionState)
+    queued: list[BurnCommand] = field(default_factory=list)
+    commanded: list[BurnCommand] = field(default_factory=list)  # and not yet acknowledged
+    fired: list[BurnCommand] = field(default_factory=list)  # within this step
+    next_chance_us: int = -(2**62)
+    burns: int = 0
+    manoeuvres: int = 0
+
+
+class Controller:
+    def __init__(
+        self, parameters: FlightParameters, reference: Reference, slots: int, state: ControllerState, events: list[Event]
+    ) -> None:
+        self._parameters, self._state, self._events = parameters, state, events
+        self.estimator = Estimator(parameters, reference, slots, state.estimator, events)
+        self.protection = Protection(parameters, state.protection, events)
+        self._schedule = Schedule(parameters.controller, parameters.start_us, self.estimator.step_us)
+        classic = parameters.controller.law in ("constant", "variable", "adaptive")
+        self._classic = ClassicLaw(parameters, self.estimator.motion, state.classic) if classic else None
+        self._planner = Planner(parameters, self.estimator, self._schedule, self._classic)
+
+    @property
+    def next_step_us(self) -> int:
+        return self.estimator.time_us + self.estimator.step_us
+
+    @property
+    def next_release_us(self) -> int | None:
+        return self._state.queued[0].time_us - COMMAND_LEAD_US if self._state.queued else None
+
+    @property
+    def quiet_until_us(self) -> int:
+        if self._state.queued:
+            return self._state.queued[0].time_us
+        if self._parameters.controller.law == "off":
+            return 2**62
+        return self._opening_us(self.next_step_us)
+
+    def step(self, samples: Array, last_fix_us: int | None) -> Telemetry:
+        state, estimator = self._state, self.estimator
+        report = estimator.step(samples, state.fired)
+        now_us, state.fired = estimator.time_us, []
+        self.protection.record_step(now_us, last_fix_us, bool(report.outcome), report.outcome != Outcome.INCONSISTENT)
+        if self._classic:
+            self._follow(self._classic, report)
+        for command in [command for command in state.commanded if command.time_us < now_us - _ACK_WITHIN_US]:
+            state.commanded.remove(command)
+            self._events.append(Event(now_us, EventName.BURN_MISSED, 0.0))
+
+        opening_us = self._opening_us(now_us)
+        due = opening_us < self.next_step_us + COMMAND_LEAD_US and self._parameters.controller.law != "off"
+        if due and not (state.queued or state.commanded) and self.protection.allows(now_us, last_fix_us):
+            self._queue(self._planner.plan(opening_us), opening_us)
+        return self._telemetry(samples)
+
+    def release(self, last_fix_us: int | None) -> BurnCommand | None:
+        """The next queued burn, unless a fault or a hold has come since it was planned. That ends the manoeuvre."""
+        state = self._state
+        command = state.queued.pop(0)
+        now_us = command.time_us - COMMAND_LEAD_US
+        if not (self.protection.allows(now_us, last_fix_us) and self._schedule.is_open(command.time_us)):
+            self._events.append(Event(now_us, EventName.BURN_CANCELLED, command.dv_along_m_s))
+            state.queued = []
+            return None
+        state.commanded.append(command)
+        state.next_chance_us = self._schedule.after_manoeuvre_us(command.time_us)
+        self.protection.record_burn(command.time_us, _size_m_s(command), state.estimator.calibration.scale)
+        return command
+
+    def acknowledge(self, ack: BurnAck) -> BurnCommand | None:
+        """The burn as expected to have been delivered; None for a repeated or unknown acknowledgement."""
+        state = self._state
+        for command in state.commanded:
+            if command.number == ack.number:
+                state.commanded.remove(command)
+                state.fired.append(command._replace(time_us=max(ack.time_us, self.estimator.time_us)))
+                scale = state.estimator.calibration.scale
+                return command._replace(
+                    dv_along_m_s=command.dv_along_m_s * scale, dv_cross_m_s=command.dv_cross_m_s * scale
+                )
+        return None
+
+    def skip_to(self, time_us: int) -> None:
+        """Leave out a long run of steps that had no input."""
+        self._state.estimator.steps = (time_us - self._parameters.start_us) // self.estimator.step_us
+        self.estimator.filter.forget()
+        self._state.protection.consistent, self._state.queued, self._state.fired = 0, [], []
+        if self._classic:
+            self._classic.miss(lost=True)
+
+    def _opening_us(self, step_us: int) -> int:
+        return self._schedule.next_open_us(max(step_us + COMMAND_LEAD_US, self._state.next_chance_us))
+
+    def _follow(self, classic: ClassicLaw, report: StepReport) -> None:
+        estimator = self.estimator
+        classic.advance(report.burns, self._state.estimator.calibration.proven_scale)
+        if report.outcome in (None, Outcome.INCONSISTENT):
+            classic.miss(lost=report.outcome is not None)
+        else:
+            x = estimator.filter.with_known(estimator.known_rates_m_s()[0])[: len(estimator.x)]
+            classic.observe(report.fitted_m, report.fitted_m2, x, estimator.p, float(estimator.motion.rates[NODE] @ x))
+
+    def _queue(self, burns: list[Burn], opening_us: int) -> None:
+        state, calibration, least_m_s = self._state, self._state.estimator.calibration, self._parameters.propulsion.min_dv_m_s
+        # Until the thruster is known, it is taken to be strong: a burn that falls short is easier to mend.
+        scale = calibration.proven_scale if self._classic else calibration.scale + 10 * calibration.variance / 2
+        sizes = [math.hypot(burn.along_m_s, burn.cross_m_s) / scale for burn in burns]
+        wanted = [(burn, size, max(size, least_m_s)) for burn, size in zip(burns, sizes, strict=True) if size > least_m_s / 2]
+        if wanted:
+            fraction = self.protection.permitted_fraction(opening_us, [size for *_, size in wanted], calibration.scale)
+            wanted = [(burn, size, made * fraction) for burn, size, made in wanted if made * fraction >= least_m_s]
+        if not wanted:
+            if not self._classic:  # a plan is costly, and will not change within a few orbits
+                state.next_chance_us = opening_us + microseconds(min(self._parameters.controller.spacing_s / 4, 6 * 3600))
+            return
+        state.manoeuvres += 1
+        for burn, size, made in wanted:
+            state.burns += 1
+            factor = made / size / scale
+            along, cross = float(burn.along_m_s * factor), float(burn.cross_m_s * factor)
+            state.queued.append(BurnCommand(state.burns, burn.time_us, state.manoeuvres, along, cross, burn.reason))
+
+    def _telemetry(self, samples: Array) -> Telemetry:
+        estimator, calibration = self.estimator, self._state.estimator.calibration
+        ahead_s, node = estimator.next_node()
+        if self._classic:
+            parabola = self._classic.filter.estimate(ahead_s)
+            track = parabola.offset_m, parabola.offset_sigma_m, parabola.rate_m_s, parabola.acceleration_m_s2
+        else:
+            track = estimator.track_at_node(ahead_s, node)
+        stride = max(-(-len(samples) // _NAVIGATION_SAMPLES), 1)
+        return Telemetry(
+            estimator.time_us,
+            estimator.time_us + microseconds(ahead_s),
+            *track,
+            float(estimator.x[A]),
+            math.sqrt(estimator.p[A, A]),
+            estimator.decay_m_s,
+            calibration.scale,
+            calibration.sigma,
+            samples[estimator.state.steps % stride :: stride].copy(),
+        )
+
+
+def _size_m_s(command: BurnCommand) -> float:
+    return math.hypot(command.dv_along_m_s, command.dv_cross_m_s)

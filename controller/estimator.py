@@ -1,0 +1,124 @@
+"""One step of estimation: positions and acknowledged burns in; the orbit, drag and the thruster's strength out."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.reference import Reference, longitude_rad
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.almanac import Almanac, AlmanacState
+from orbitkeeper.controller.calibration import Calibration
+from orbitkeeper.controller.messages import BurnCommand, Event, EventName
+from orbitkeeper.controller.observation import KnownBurn, Observer
+from orbitkeeper.controller.orbit_filter import OrbitFilter, OrbitFilterState, Outcome, WatchedBurn
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.controller.relative import DECAY, ELEMENTS, GUST, NODE, PHASE, POLE_X, POLE_Y, STATES, RelativeMotion
+
+
+@dataclass
+class EstimatorState:
+    filter: OrbitFilterState
+    almanac: AlmanacState = field(default_factory=AlmanacState)
+    calibration: Calibration = field(default_factory=Calibration)
+    steps: int = 0  # taken so far
+
+
+class StepReport(NamedTuple):
+    """`outcome` is None, and nothing is fitted, if the step had no positions."""
+
+    burns: list[KnownBurn]
+    outcome: Outcome | None
+    fitted_m: Array
+    fitted_m2: Array
+
+
+class Estimator:
+    def __init__(
+        self, parameters: FlightParameters, reference: Reference, slots: int, state: EstimatorState, events: list[Event]
+    ) -> None:
+        self._parameters, self._events, self.state = parameters, events, state
+        self.motion = RelativeMotion(reference.orbit, float(round(reference.orbit.nodal_period_s)))
+        self.step_us = microseconds(self.motion.step_s)
+        self.filter = OrbitFilter(parameters, self.motion, state.filter)
+        self.almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac)
+        self._observer = Observer(parameters, reference, self.motion, slots)
+        self._node_longitudes: list[float] = longitude_rad(reference.node_states).tolist()
+
+    @property
+    def time_us(self) -> int:
+        """The time that the estimate is for: the end of the last step."""
+        return self._parameters.start_us + self.state.steps * self.step_us
+
+    @property
+    def x(self) -> Array:
+        return self.state.filter.x[:STATES]
+
+    @property
+    def p(self) -> Array:
+        return self.state.filter.p[:STATES, :STATES]
+
+    @property
+    def decay_m_s(self) -> float:
+        return float(self.x[GUST] + self.x[DECAY])
+
+    def known_rates_m_s(self) -> Array:
+        """For each step of the horizon, from the coming one on."""
+        return self.almanac.rates_m_s(self.state.steps, self.x[NODE])
+
+    def angle_rad(self, time_us: int) -> float:
+        """The argument of latitude, counted on from the reference's first node: good to 0.3° for some orbits ahead."""
+        orbit, x = self.motion.orbit, self.x
+        phase_m = x[PHASE] + self.motion.rates[PHASE] @ x * (time_us - self.time_us) / 1e6
+        return float(orbit.rate_rad_s * (time_us - self._parameters.reference_epoch_us) / 1e6 + phase_m / orbit.a_m)
+
+    def step(self, samples: Array, burns: list[BurnCommand]) -> StepReport:
+        calibration, end_us = self.state.calibration, self.time_us + self.step_us
+        known, known_m_s = [], self.known_rates_m_s()[0]
+        for burn in burns:
+            jump_m = self.motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, self.angle_rad(burn.time_us))
+            known.append(KnownBurn((burn.time_us - end_us) / 1e6, jump_m))
+        doubt = calibration.variance + (max(self._parameters.propulsion.noise, 0.005) * calibration.scale) ** 2
+        self.filter.predict(known_m_s, known, [WatchedBurn(calibration.scale, doubt) for _ in burns])
+        self.state.steps += 1
+
+        report = StepReport(known, None, np.zeros(ELEMENTS), np.eye(ELEMENTS))
+        if len(samples):
+            end_s = (end_us - self._parameters.reference_epoch_us) / 1e6
+            observation = self._observer.observe(samples, end_s, self.filter.with_known(known_m_s), known)
+            report = StepReport(known, *self.filter.update(observation), observation.covariance_m2)
+            if observation.outliers:
+                self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
+            if report.outcome == Outcome.DRAG_JUMP:
+                self._events.append(Event(end_us, EventName.DRAG_JUMP, self.decay_m_s))
+        self._calibrate()
+        return report
+
+    def _calibrate(self) -> None:
+        calibration = self.state.calibration
+        for delivery in self.filter.retire_burns():
+            if calibration.missed(delivery):
+                self._events.append(Event(self.time_us, EventName.BURN_MISSED, delivery.fraction))
+                continue
+            calibration.learn(delivery, self._parameters.propulsion.noise)
+            if calibration.has_news():
+                self._events.append(Event(self.time_us, EventName.THRUSTER_CALIBRATED, calibration.scale))
+
+    def next_node(self) -> tuple[float, int]:
+        """Seconds until the next ascending node, and its number on the reference."""
+        turns = self.angle_rad(self.time_us) / TWO_PI
+        return (math.ceil(turns) - turns) * self.motion.orbit.nodal_period_s, math.ceil(turns)
+
+    def track_at_node(self, ahead_s: float, node: int) -> tuple[float, float, float, float]:
+        """ΔL0 with its sigma, rate and acceleration. The wander of the pole is part of it."""
+        motion, longitude = self.motion, self._node_longitudes[node % len(self._node_longitudes)]
+        known_m_s = self.known_rates_m_s()[0]
+        row = np.dot((1.0, ahead_s, ahead_s**2 / 2), motion.parabola)
+        row[POLE_X] += motion.track_per_north * math.sin(longitude)
+        row[POLE_Y] -= motion.track_per_north * math.cos(longitude)
+        x = self.filter.with_known(known_m_s)[:STATES]
+        _, rate_m_s, acceleration_m_s2 = (motion.parabola @ x).tolist()
+        return float(row @ x), math.sqrt(row @ self.p @ row), rate_m_s + acceleration_m_s2 * ahead_s, acceleration_m_s2

@@ -1,0 +1,106 @@
+"""The flight program: the navigator and the controller, driven by the clock and by nothing else."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter
+
+from orbitkeeper.astro.reference import Reference
+from orbitkeeper.controller.controller import Controller, ControllerState
+from orbitkeeper.controller.estimator import EstimatorState
+from orbitkeeper.controller.messages import BurnAck, Event, EventName, Inputs, Order, Outputs
+from orbitkeeper.controller.orbit_filter import initial_state
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.controller.samples import FILTERED_SLOTS, RAW_SLOTS, REPAIRED, Samples
+from orbitkeeper.navigator.fixes import Fixes, Verdict
+from orbitkeeper.navigator.navigator import Navigator, NavigatorState
+
+STATE_VERSION = 1
+_LONGEST_IDLE_STEPS = 1000
+_TALLIED = {
+    Verdict.INVALID: EventName.FIXES_INVALID,
+    Verdict.STALE: EventName.FIXES_STALE,
+    Verdict.REJECTED: EventName.FIXES_REJECTED,
+    Verdict.RESTARTED: EventName.NAVIGATOR_RESTARTED,
+    REPAIRED: EventName.FIX_TIME_REPAIRED,
+}
+
+
+@dataclass
+class FlightState:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    samples: Samples
+    controller: ControllerState
+    navigator: NavigatorState = field(default_factory=NavigatorState)
+    format_version: int = STATE_VERSION
+
+
+@functools.cache
+def _state_format() -> TypeAdapter[FlightState]:
+    return TypeAdapter(FlightState)
+
+
+class FlightProgram:
+    """Does no I/O, reads no clock and draws no random numbers. How its inputs are batched changes nothing."""
+
+    def __init__(self, parameters: FlightParameters, reference: Reference, saved: bytes | None = None) -> None:
+        """`saved` is what `save` returned, to go on from there."""
+        slots = FILTERED_SLOTS if parameters.navigator.kind == "kalman" else RAW_SLOTS
+        if saved is None:
+            state = FlightState(Samples(np.zeros((slots, 4))), ControllerState(EstimatorState(initial_state(parameters))))
+        elif (state := _state_format().validate_json(saved)).format_version != STATE_VERSION:
+            raise ValueError(f"The state has format version {state.format_version}; this release reads {STATE_VERSION}.")
+        self._state = state
+        self._events: list[Event] = []
+        self._navigator = Navigator(parameters.navigator, state.navigator)
+        self._controller = Controller(parameters, reference, slots, state.controller, self._events)
+
+    def save(self) -> bytes:
+        """The whole state, as JSON."""
+        return _state_format().dump_json(self._state)
+
+    def exchange(self, inputs: Inputs) -> Outputs:
+        """Everything happens in time order. At one instant: the step, a release, orders and acknowledgements, a fix."""
+        controller, samples = self._controller, self._state.samples
+        outputs, fixes = Outputs(0, [], [], []), inputs.fixes
+        messages: list[BurnAck | Order] = [*inputs.orders, *inputs.acks]
+        messages.sort(key=lambda message: message.time_us)
+        while True:
+            message_us = min(messages[0].time_us, inputs.clock_us) if messages else None
+            release_us, step_us = controller.next_release_us, controller.next_step_us
+            now_us = min(time for time in (step_us, release_us, message_us) if time is not None)
+            if now_us > inputs.clock_us:
+                break
+            fixes = self._navigate(fixes, int(fixes["clock_us"].searchsorted(now_us)))
+            if now_us == step_us:
+                self._step(outputs, min(int(fixes["clock_us"][0]), inputs.clock_us) if len(fixes) else inputs.clock_us)
+            elif now_us == release_us:
+                if command := controller.release(samples.last_good_us):
+                    outputs.commands.append(command)
+            elif isinstance(message := messages.pop(0), Order):
+                controller.protection.hold(now_us, message.hold)
+            elif burn := controller.acknowledge(message._replace(time_us=now_us)):
+                self._navigator.add_burn(now_us, burn.dv_along_m_s, burn.dv_cross_m_s)
+        self._navigate(fixes, len(fixes))
+        outputs.events.extend(self._events)
+        self._events.clear()
+        return outputs._replace(quiet_until_us=controller.quiet_until_us)
+
+    def _navigate(self, fixes: Fixes, count: int) -> Fixes:
+        """Take in the first `count` fixes, and return the rest."""
+        if count:
+            taken, controller = fixes[:count], self._controller
+            step_s = controller.estimator.motion.step_s
+            self._state.samples.add(taken, self._navigator.process(taken), controller.next_step_us, step_s)
+        return fixes[count:]
+
+    def _step(self, outputs: Outputs, next_input_us: int) -> None:
+        controller, now_us = self._controller, self._controller.next_step_us
+        positions, tally = self._state.samples.take()
+        self._events.extend(Event(now_us, name, tally[place]) for place, name in _TALLIED.items() if tally[place])
+        outputs.telemetry.append(controller.step(positions, self._state.samples.last_good_us))
+        if next_input_us - now_us > _LONGEST_IDLE_STEPS * controller.estimator.step_us:
+            self._events.append(Event(now_us, EventName.CLOCK_JUMP, (next_input_us - now_us) / 1e6))
+            controller.skip_to(next_input_us)

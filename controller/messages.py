@@ -1,0 +1,111 @@
+"""All that passes between the flight program and the world. Times are integer GPS microseconds."""
+
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.navigator.fixes import NO_FIXES, Fixes
+
+COMMAND_LEAD_US = 60_000_000
+"""A burn is commanded this long before its time."""
+
+
+class Reason(StrEnum):
+    TRACK = "track"
+    ECCENTRICITY = "eccentricity"
+    INCLINATION = "inclination"
+    REPOSITIONING = "repositioning"
+
+
+class EventName(StrEnum):
+    ORBIT_ACQUIRED = "orbit-acquired"
+    FIXES_INVALID = "fixes-invalid"
+    FIXES_STALE = "fixes-stale"
+    FIXES_REJECTED = "fixes-rejected"
+    FIX_TIME_REPAIRED = "fix-time-repaired"
+    NAVIGATOR_RESTARTED = "navigator-restarted"
+    ESTIMATE_STALE = "estimate-stale"
+    ESTIMATE_INCONSISTENT = "estimate-inconsistent"
+    ESTIMATE_RECOVERED = "estimate-recovered"
+    DRAG_JUMP = "drag-jump"
+    BURN_CAPPED = "burn-capped"
+    DAILY_DV_CAPPED = "daily-dv-capped"
+    PROPELLANT_FLOOR = "propellant-floor"
+    BURN_CANCELLED = "burn-cancelled"
+    BURN_MISSED = "burn-missed"
+    THRUSTER_CALIBRATED = "thruster-calibrated"
+    HOLD = "hold"
+    RESUME = "resume"
+    CLOCK_JUMP = "clock-jump"
+
+
+class BurnCommand(NamedTuple):
+    """An impulse. `number` is never used twice, so a command that arrives again can be told from a new one."""
+
+    number: int
+    time_us: int
+    manoeuvre: int
+    dv_along_m_s: float
+    dv_cross_m_s: float
+    reason: Reason
+
+
+class BurnAck(NamedTuple):
+    """The thruster was fired for this command. It says nothing of the thrust that came out."""
+
+    number: int
+    time_us: int
+
+
+class Order(NamedTuple):
+    """From the ground: stop burning, or go on."""
+
+    time_us: int
+    hold: bool
+
+
+class Event(NamedTuple):
+    time_us: int
+    name: EventName
+    value: float
+
+
+class Telemetry(NamedTuple):
+    """One step's estimates. The track is as predicted for the next ascending node, at `node_us`."""
+
+    time_us: int
+    node_us: int
+    track_m: float
+    track_sigma_m: float
+    rate_m_s: float
+    acceleration_m_s2: float
+    delta_a_m: float
+    delta_a_sigma_m: float
+    decay_m_s: float
+    thrust_scale: float
+    thrust_scale_sigma: float
+    navigation: Array  # a few of the step's positions: seconds from `time_us`, then Earth-fixed x, y, z
+
+
+class Inputs(NamedTuple):
+    """What has happened since the last exchange, up to `clock_us`, each kind in time order."""
+
+    clock_us: int
+    fixes: Fixes = NO_FIXES
+    acks: tuple[BurnAck, ...] = ()
+    orders: tuple[Order, ...] = ()
+
+
+class Outputs(NamedTuple):
+    """`quiet_until_us` is a promise: no burn that is not yet commanded will fall before it."""
+
+    quiet_until_us: int
+    commands: list[BurnCommand]
+    telemetry: list[Telemetry]
+    events: list[Event]
+
+
+class Flight(Protocol):
+    """The flight program, or a link to one."""
+
+    def exchange(self, inputs: Inputs) -> Outputs: ...

@@ -1,0 +1,107 @@
+"""The predictive law: the burn that begins the best plan for the coming weeks, under several futures of drag.
+
+The plan makes the integral of ΔL0² least. Its first burn must serve every future; the later ones may differ. With
+prograde burns only, a future of falling drag is costly, because nothing can stop the track going west. That is the
+hedge: it is slight when drag is strong, and at solar minimum it holds the track well east.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.forecast import Forecast
+from orbitkeeper.controller.parameters import FlightParameters
+
+IMPULSES = 4  # chances planned as burns; after them, the plan is a steady push over ever longer stretches
+_STRETCHES = 6
+_FUTURES = ((-1.6, 0.2), (0.0, 0.6), (1.6, 0.2))  # sigmas of drag, and weight
+_DRAG_ERROR, _DRAG_ERROR_GROWTH, _DRAG_ERROR_MOST = 0.10, 0.05, 0.35  # fractions; growth is per root day
+_GAUSS_POINTS = np.array([0.1127, 0.5, 0.8873])
+_GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
+_SMOOTHING = 0.02  # keeps the problem well posed
+_RETROGRADE_COST = 0.6  # drag would have done that work for nothing
+_FASTEST_M_S = 1500 / DAY_S
+_BRAKING_SHARE = 0.4  # of drag that a long approach from the east relies on
+
+
+def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
+    """The distance left on a path that cruises, then brakes evenly to rest."""
+    speed_m_s = min(_FASTEST_M_S, math.sqrt(2 * braking_m_s2 * distance_m))
+    braking_s = speed_m_s / braking_m_s2
+    left_s = np.maximum(distance_m / speed_m_s + braking_s / 2 - times_s, 0.0)
+    return np.where(left_s < braking_s, braking_m_s2 * left_s**2 / 2, speed_m_s * (left_s - braking_s / 2))
+
+
+class PredictiveLaw:
+    def __init__(self, parameters: FlightParameters, drift_per_dv: float) -> None:
+        self._settings, self._drift_per_dv = parameters.controller, drift_per_dv
+        self._daily_dv_m_s, self._max_dv_m_s = parameters.protection.max_dv_per_day_m_s, parameters.propulsion.max_dv_m_s
+
+    def dv_m_s(self, forecast: Forecast, chances_s: list[float]) -> float:
+        """The along-track Δv for the first of `chances_s`, which are the next IMPULSES + 1 times a burn could be made."""
+        horizon_s = forecast.times_s[-1]
+        edges_s = [min(chance, chances_s[0] + (horizon_s - chances_s[0]) * k / 3) for k, chance in enumerate(chances_s)]
+        edges_s = [edge for edge in edges_s if edge <= horizon_s + 1]
+        impulses, unit_s = len(edges_s) - 1, edges_s[1] - edges_s[0]
+        if horizon_s > 1.5 * edges_s[-1]:
+            growth = (horizon_s / edges_s[-1]) ** (1 / _STRETCHES)
+            edges_s += [edges_s[-1] * growth**k for k in range(1, _STRETCHES + 1)]
+        edges = np.array(edges_s)
+        lengths = edges[1:] - edges[:-1]
+        times_s = (edges[:-1, None] + lengths[:, None] * _GAUSS_POINTS).ravel()
+        weights = np.sqrt(lengths[:, None] * _GAUSS_WEIGHTS / unit_s).ravel()
+
+        # A control is the westward kick that it gives, in metres per `unit_s`.
+        since = np.maximum(times_s[:, None] - edges[:-1], 0.0)
+        pushing = np.minimum(since, lengths)
+        pushing[:, :impulses] = 0.0
+        effect = (since - pushing / 2) * np.where(pushing > 0, pushing / lengths, 1.0) * (weights / unit_s)[:, None]
+
+        error_m = np.interp(times_s, forecast.times_s, forecast.track_m) - self._target_m(forecast, times_s, edges_s)
+        fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
+        doubt_m = np.hypot(fraction * forecast.drag_m_s2, forecast.drag_sigma_m_s2) * times_s**2 / 2
+        kick = self._first_kick(effect, error_m * weights, doubt_m * weights)
+        return -kick / unit_s / self._drift_per_dv
+
+    def _first_kick(self, effect: Array, error_m: Array, doubt_m: Array) -> float:
+        """Least squares with no control negative. A retrograde burn is a control of its own."""
+        ways = 2 if self._settings.retrograde else 1
+        costs = np.array([_SMOOTHING, _RETROGRADE_COST][:ways] * effect.shape[1])
+        if ways == 2:
+            effect = np.repeat(effect, 2, axis=1) * np.tile([1.0, -1.0], effect.shape[1])
+        points, later = effect.shape[0], effect.shape[1] - ways
+        controls, fitted = ways + len(_FUTURES) * later, len(_FUTURES) * points
+        matrix, wanted, cost = np.zeros((fitted + controls, controls)), np.zeros(fitted + controls), [costs[:ways]]
+        for k, (sigmas, weight) in enumerate(_FUTURES):
+            rows, root = slice(k * points, (k + 1) * points), math.sqrt(weight)
+            matrix[rows, :ways] = root * effect[:, :ways]
+            matrix[rows, ways + k * later : ways + (k + 1) * later] = root * effect[:, ways:]
+            wanted[rows] = root * (error_m + sigmas * doubt_m)
+            cost.append(root * costs[ways:])
+        matrix[fitted:].flat[:: controls + 1] = np.concatenate(cost)
+        try:
+            kicks, _ = nnls(matrix, wanted, maxiter=10 * controls)
+        except (RuntimeError, ValueError):  # out of iterations, or not finite: no burn is the safe answer
+            return 0.0
+        return float(kicks[0] - (kicks[1] if ways == 2 else 0.0))
+
+    def _target_m(self, forecast: Forecast, times_s: Array, edges_s: list[float]) -> Array | float:
+        """The band's centre; or, from far off, a path to it that can be stopped with the means at hand."""
+        settings, spacing_s = self._settings, edges_s[1] - edges_s[0]
+        fortnight_s = min(13.66 * DAY_S, forecast.times_s[-1] / 2)  # the Moon's ripple cancels over it
+        at = [edges_s[0], 0.0, fortnight_s, 2 * fortnight_s]
+        now_m, first_m, second_m, third_m = np.interp(at, forecast.times_s, forecast.track_m).tolist()
+        offset_m = now_m - settings.centre_m
+        distance_m = abs(offset_m) - settings.half_band_m / 2 - forecast.drag_m_s2 * spacing_s**2 / 8
+        if not distance_m > 1e-3:
+            return settings.centre_m
+        if offset_m > 0 and not settings.retrograde:
+            eastward_m_s2 = (first_m - 2 * second_m + third_m) / fortnight_s**2 - 2 * forecast.drag_sigma_m_s2
+            braking_m_s2 = max(eastward_m_s2 - (1 - _BRAKING_SHARE) * forecast.drag_m_s2, 0.05 / DAY_S**2)
+        else:
+            thrust_m_s2 = -self._drift_per_dv * min(self._max_dv_m_s / spacing_s, self._daily_dv_m_s / DAY_S)
+            braking_m_s2 = min(thrust_m_s2 / 4, 2 * settings.half_band_m / max(spacing_s, DAY_S / 2) ** 2)
+        return settings.centre_m + math.copysign(1.0, offset_m) * glide_m(times_s - edges_s[0], distance_m, braking_m_s2)

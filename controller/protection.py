@@ -1,0 +1,94 @@
+"""Fault protection: the checks that every burn passes, whichever law asked for it."""
+
+import math
+from dataclasses import dataclass, field
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.messages import Event, EventName
+from orbitkeeper.controller.parameters import FlightParameters
+
+_TRUSTED_AFTER = 3  # consistent observations: one sets the elements, one the drag, and one checks both
+
+
+@dataclass
+class ProtectionState:
+    held: bool = False
+    consistent: int = 0  # observations in a row
+    alarm: EventName | None = None  # the trouble last reported
+    ever_trusted: bool = False
+    at_floor: bool = False
+    spent_m_s: float = 0.0
+    last_day: list[tuple[int, float]] = field(default_factory=list)  # time and Δv of recent burns
+
+
+class Protection:
+    def __init__(self, parameters: FlightParameters, state: ProtectionState, events: list[Event]) -> None:
+        self._settings, self._propulsion = parameters.protection, parameters.propulsion
+        self.state, self._events = state, events
+        self._stale_after_us = microseconds(self._settings.stale_after_s or max(120.0, 3 * parameters.fix_interval_s))
+        self._sparse = parameters.fix_interval_s > 3000 or self._stale_after_us > microseconds(6000)
+
+    def hold(self, time_us: int, held: bool) -> None:
+        self.state.held = held
+        self._events.append(Event(time_us, EventName.HOLD if held else EventName.RESUME, 0.0))
+
+    def record_step(self, time_us: int, last_fix_us: int | None, observed: bool, consistent: bool) -> None:
+        state = self.state
+        stale = not observed and not (self._sparse and self._fresh(time_us, last_fix_us))
+        if observed and consistent:
+            state.consistent += 1
+        elif observed:
+            state.consistent = 0
+            self._alarm(time_us, EventName.ESTIMATE_INCONSISTENT, 0.0)
+        elif stale:  # what drag did meanwhile has to be measured before it is answered
+            state.consistent = min(state.consistent, _TRUSTED_AFTER - 2)
+            self._alarm_stale(time_us, last_fix_us)
+        if self._trusted(time_us, last_fix_us) and (state.alarm or not state.ever_trusted):
+            name = EventName.ESTIMATE_RECOVERED if state.ever_trusted else EventName.ORBIT_ACQUIRED
+            self._events.append(Event(time_us, name, 0.0))
+            state.alarm, state.ever_trusted = None, True
+
+    def allows(self, time_us: int, last_fix_us: int | None) -> bool:
+        if not self._fresh(time_us, last_fix_us):
+            self._alarm_stale(time_us, last_fix_us)
+        return self._trusted(time_us, last_fix_us) and not self.state.held
+
+    def permitted_fraction(self, time_us: int, sizes_m_s: list[float], scale: float) -> float:
+        """How much of a manoeuvre's commanded burns may be made. All shrink together, so that pairs stay balanced."""
+        state, propulsion = self.state, self._propulsion
+        scale = max(scale, 1.0)  # the caps hold for what is commanded and for what is delivered
+        state.last_day = [burn for burn in state.last_day if burn[0] > time_us - microseconds(DAY_S)]
+        dry_kg = propulsion.mass_kg - propulsion.propellant_kg + self._settings.propellant_floor_kg
+        # The margin covers this burn's noise, and the error of the tally so far.
+        tank_m_s = propulsion.exhaust_m_s * math.log(propulsion.mass_kg / dry_kg) - 1.01 * state.spent_m_s
+        limits = {
+            EventName.BURN_CAPPED: propulsion.max_dv_m_s / max(sizes_m_s),
+            EventName.DAILY_DV_CAPPED: (self._settings.max_dv_per_day_m_s - sum(dv for _, dv in state.last_day))
+            / sum(sizes_m_s),
+            EventName.PROPELLANT_FLOOR: tank_m_s / (1 + 3 * propulsion.noise) / sum(sizes_m_s),
+        }
+        name = min(limits, key=lambda name: limits[name])
+        fraction = max(limits[name] / scale, 0.0)
+        if fraction < 1 and not state.at_floor:
+            self._events.append(Event(time_us, name, sum(sizes_m_s)))
+            state.at_floor = name == EventName.PROPELLANT_FLOOR
+        return min(fraction, 1.0)
+
+    def record_burn(self, time_us: int, size_m_s: float, scale: float) -> None:
+        self.state.spent_m_s += size_m_s * scale
+        self.state.last_day.append((time_us, size_m_s * max(scale, 1.0)))
+
+    def _fresh(self, time_us: int, last_fix_us: int | None) -> bool:
+        return last_fix_us is not None and time_us - last_fix_us <= self._stale_after_us
+
+    def _trusted(self, time_us: int, last_fix_us: int | None) -> bool:
+        return self.state.consistent >= _TRUSTED_AFTER and self._fresh(time_us, last_fix_us)
+
+    def _alarm_stale(self, time_us: int, last_fix_us: int | None) -> None:
+        self._alarm(time_us, EventName.ESTIMATE_STALE, 0.0 if last_fix_us is None else (time_us - last_fix_us) / 1e6)
+
+    def _alarm(self, time_us: int, name: EventName, value: float) -> None:
+        if self.state.alarm != name:
+            self.state.alarm = name
+            self._events.append(Event(time_us, name, value))

@@ -1,0 +1,112 @@
+"""The [controller] and [protection] sections."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from orbitkeeper.astro.settings import Section, Window
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class KeepOut(Window):
+    every_days: float | None = Field(None, ge=0.01, le=1e5, description="How often it comes again. Default: never")
+
+    @model_validator(mode="after")
+    def _leaves_time(self) -> Self:
+        if self.every_days and self.hours >= 24 * self.every_days:
+            raise ValueError("the window is as long as its period, so no burn could be made. Shorten hours.")
+        return self
+
+
+class ControllerSettings(Section):
+    """How the track is held."""
+
+    law: Literal["constant", "variable", "adaptive", "predictive", "off"] = Field(
+        "adaptive", description="How burns are timed and sized"
+    )
+    band_m: Pair = Field([-150.0, 150.0], description="West and east limits of ΔL0")
+    min_burn_interval_h: float = Field(
+        0.0, ge=0, le=24 * 90, description="Between manoeuvres. There is never more than one an orbit"
+    )
+    retrograde: bool = Field(False, description="Whether the track may be corrected by lowering the orbit")
+    tesseral_correction: bool = Field(True, description="Off, the controller is given a zonal reference")
+    slot_days: float | None = Field(
+        None, ge=0.1, le=90, description="Manoeuvre only in slots this far apart. Default: at any time"
+    )
+    first_slot_day: float = Field(0.5, ge=0, le=1e5, description="When the first slot opens, in days from the start")
+    slot_hours: float = Field(3.5, ge=0.05, le=24 * 90, description="How long a slot stays open")
+    keep_out: list[KeepOut] = Field(
+        [], max_length=1000, description="No burns in these: [{ day = 10, hours = 6, every_days = 1 }]"
+    )
+    rate_source: Literal["semi-major-axis", "successive"] | None = Field(
+        None, description="Classic laws: where ΔL0' is observed. Default: successive values if there is a navigator"
+    )
+    trigger_m: float | None = Field(None, description="Classic laws: burn east of this. Default: from the band")
+    aim_m: float | None = Field(None, description="Classic laws: the parabola's west end. Default: from the band")
+    offset_sigmas: float = Field(1.0, ge=-10, le=10, description="Classic laws: burn this many σ before trigger_m")
+    rate_limit_m_day: float = Field(0.0, description="Classic laws: burn only when drifting east faster than this")
+    rate_sigmas: float = Field(1.0, ge=-10, le=10, description="Classic laws: and by this many σ")
+    constant_da_m: float | None = Field(
+        None, gt=0, le=1e4, description="Constant law: each burn's rise. Default: from the band and the orbit"
+    )
+    adaptive_table: list[Pair] | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        description="Adaptive law: rows of [ΔL0'' from which it holds in m/day², rise in m]. Default: derived",
+    )
+    adaptive_gain: float = Field(1.0, gt=0, le=100, description="Adaptive law: multiplies every rise in the table")
+
+    @field_validator("band_m")
+    @classmethod
+    def _west_then_east(cls, band: list[float]) -> list[float]:
+        if not -1e6 <= band[0] <= band[1] - 1 < 1e6:
+            raise ValueError("give the west limit, then the east, in metres and at least 1 m apart: [-150, 150].")
+        return band
+
+    @field_validator("adaptive_table")
+    @classmethod
+    def _rising(cls, table: list[list[float]] | None) -> list[list[float]] | None:
+        if table and (any(a[0] >= b[0] for a, b in pairwise(table)) or any(row[1] <= 0 for row in table)):
+            raise ValueError("the first column must rise from row to row, and the second must be positive.")
+        return table
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.west_aim_m >= self.east_trigger_m:
+            raise ValueError(f"aim_m ({self.west_aim_m:g}) must be west of trigger_m ({self.east_trigger_m:g}).")
+        return self
+
+    @property
+    def centre_m(self) -> float:
+        return (self.band_m[0] + self.band_m[1]) / 2
+
+    @property
+    def half_band_m(self) -> float:
+        return (self.band_m[1] - self.band_m[0]) / 2
+
+    @property
+    def east_trigger_m(self) -> float:
+        return self.centre_m + 0.7 * self.half_band_m if self.trigger_m is None else self.trigger_m
+
+    @property
+    def west_aim_m(self) -> float:
+        """Well short of the west limit: if drag falls after a burn, nothing can stop the track going further."""
+        return self.centre_m - 0.0 * self.half_band_m if self.aim_m is None else self.aim_m
+
+    @property
+    def spacing_s(self) -> float:
+        """The usual least time from one manoeuvre to the next."""
+        return max(self.min_burn_interval_h * 3600, (self.slot_days or 0) * 86400)
+
+
+class ProtectionSettings(Section):
+    """Limits that hold whatever the law asks for."""
+
+    max_dv_per_day_m_s: float = Field(2.0, gt=0, le=1e3, description="In any 24 hours")
+    propellant_floor_kg: float = Field(0.0, ge=0, description="No burn takes the tank below this")
+    stale_after_s: float | None = Field(
+        None, ge=1, le=1e6, description="No burn this long after the last good fix. Default: 120 s, or 3 fix intervals"
+    )

@@ -1,0 +1,88 @@
+"""Columns of times, however people spell them."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.astro.time import gps_from_calendar, parse_time
+from orbitkeeper.astro.vectors import Array
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(r"(?:t|[ ,_]+|^)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?$")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ](\d\d?)[-/. ](\d\d?)|(\d\d)(\d\d))")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+_BASIC = re.compile(r"(\d{8}t)(\d\d)(\d\d)(\d\d.*)")
+
+
+def _plain_iso(texts: Sequence[str], scale: str) -> Array | None:
+    """The fast way, for a column that numpy reads whole."""
+    try:
+        with warnings.catch_warnings(action="error"):  # numpy only warns of a zone
+            moments = np.array([text.removesuffix("Z") for text in texts], "datetime64[ns]")
+    except (ValueError, OverflowError, UserWarning, DeprecationWarning):
+        return None
+    # numpy also takes "now", a bare year and years that overflow.
+    if np.isnat(moments).any() or not all(text[7:8] == "-" and "1900" < text < "2200" for text in texts):
+        return None
+    months, days = moments.astype("datetime64[M]"), moments.astype("datetime64[D]")
+    minutes, nanoseconds = np.divmod((moments - days).astype(np.int64), 60 * 10**9)
+    year, month = np.divmod(months.astype(np.int32), 12)
+    hour, minute = np.divmod(minutes.astype(np.int32), 60)
+    day = (days - months).astype(np.int32)
+    return gps_from_calendar(year + 1970, month + 1, day + 1, hour, minute, nanoseconds / 1e9, scale)
+
+
+class TimeColumn:
+    """Reads one file's times, a block at a time. Whether 01/02 is in January is settled by the other rows, or asked."""
+
+    def __init__(self, path: Path, scale: str) -> None:
+        self._path, self._scale = path, scale
+        self._day_first: bool | None = None
+
+    def read(self, texts: Sequence[str], lines: Sequence[int]) -> Array:
+        """GPS seconds."""
+        if (gps_s := _plain_iso(texts, self._scale)) is not None:
+            return gps_s
+        for text in texts:
+            if self._day_first is None and (match := _YEAR_LAST.match(text)):
+                first, second = int(match[1]), int(match[3])
+                if first > 12 or second > 12 or match[2] == ".":
+                    self._day_first = second <= 12
+        gps_s = np.empty(len(texts))
+        for i, text in enumerate(texts):
+            try:
+                gps_s[i] = parse_time(self._as_iso(text), self._scale)
+            except InputError as error:
+                raise InputError(f"{self._path}, line {lines[i]}: {error}") from None
+        return gps_s
+
+    def _as_iso(self, text: str) -> str:
+        day_text, time_text = _BASIC.sub(r"\1\2:\3:\4", text.strip().lower()), ""
+        if clock := _CLOCK.search(day_text):
+            hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+            zone = (clock[5] or "").replace("gmt", "z")
+            time_text = f"T{hour:02}:{clock[2]}:{(clock[3] or '00').replace(',', '.')}{zone}"
+            day_text = day_text[: clock.start()]
+        if match := _YEAR_FIRST.fullmatch(day_text):
+            year, month, day = match[1], match[2] or match[4], match[3] or match[5]
+        elif match := _YEAR_LAST.fullmatch(day_text):
+            if self._day_first is None and int(match[1]) != int(match[3]):
+                raise InputError(f"{text!r} could have the day or the month first. Write dates like 2024-07-04.")
+            year, (day, month) = match[4], match.group(1, 3) if self._day_first else match.group(3, 1)
+        elif named := _named_month(day_text):
+            year, month, day = named
+        else:
+            return text
+        return f"{year}-{month}-{day}{time_text}"
+
+
+def _named_month(text: str) -> tuple[str, str, str] | None:
+    months = [_MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]{3,}", text) if word[:3] in _MONTHS]
+    numbers = sorted(re.findall(r"\d+", text), key=len)
+    if len(months) != 1 or len(numbers) != 2 or len(numbers[1]) != 4:
+        return None
+    return numbers[1], str(months[0]), numbers[0]

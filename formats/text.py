@@ -1,0 +1,103 @@
+"""The one place where a user's file is opened, unpacked and decoded."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from orbitkeeper.astro.errors import InputError
+
+LONGEST_LINE = 1_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_code_page(error: UnicodeError) -> tuple[str, int]:
+    """Keys and numbers are ASCII in every code page, so a wrong guess can only garble a comment or a name."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("orbitkeeper-code-page", _as_code_page)
+
+
+def _unpacked_size(file: BinaryIO, limit: int) -> int:
+    """A gzip trailer gives the size modulo 4 GB, of the last member only: enough to refuse, not to accept."""
+    file.seek(-4, io.SEEK_END)
+    stated = int.from_bytes(file.read(4), "little")
+    packed = file.tell()
+    file.seek(0)
+    if limit < stated < 1100 * packed and packed < limit / 100:  # a cut file's last bytes are no size
+        return stated
+    size = 0
+    with gzip.GzipFile(fileobj=file) as unpacked:
+        while size <= limit and (block := unpacked.read(1 << 22)):
+            size += len(block)
+    file.seek(0)
+    return size
+
+
+@contextmanager
+def open_bytes(path: Path, limit_mb: float) -> Iterator[BinaryIO]:
+    """The file's content, unpacked if it is gzip. The limit holds for the unpacked size too."""
+    limit = int(limit_mb * 1e6)
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not a file. Name the file itself.")
+        with path.open("rb") as file:
+            packed = file.peek(2)[:2] == b"\x1f\x8b"
+            if path.stat().st_size > limit or (packed and _unpacked_size(file, limit) > limit):
+                raise InputError(
+                    f"{path}: holds more than {limit_mb:g} MB, the limit for this kind of file. Split or thin it."
+                )
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if packed else file
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path}: the gzip data is damaged or cut short. Fetch the file again.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8-sig"
+
+
+def read_chunks(path: Path, limit_mb: float) -> Iterator[str]:
+    """Pieces of text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    with open_bytes(path, limit_mb) as file:
+        encoding = _encoding(file.read(200))
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, "orbitkeeper-code-page") as text:
+            while chunk := text.read(1 << 18):
+                if "\0" in chunk:
+                    raise InputError(f"{path}: not a text file, or a damaged one. Save it as UTF-8 text.")
+                yield chunk.replace("\xa0", " ").replace("\x1a", "")
+
+
+def read_text(path: Path, limit_mb: float) -> str:
+    return "".join(read_chunks(path, limit_mb))
+
+
+def read_lines(path: Path, limit_mb: float) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number, in bounded memory."""
+    count, rest = 0, ""
+    for chunk in read_chunks(path, limit_mb):
+        *lines, rest = (rest + chunk).split("\n")
+        if len(rest) > LONGEST_LINE:
+            raise InputError(f"{path}, line {count + len(lines) + 1}: over {LONGEST_LINE:,} characters long.")
+        yield from ((number, line) for number, line in enumerate(lines, count + 1) if line and not line.isspace())
+        count += len(lines)
+    if rest.strip():
+        yield count + 1, rest

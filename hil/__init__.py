@@ -1,0 +1,1 @@
+"""The serial link, its host end and its board end."""

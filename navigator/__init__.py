@@ -1,0 +1,1 @@
+"""GPS fixes in, orbit estimates out."""

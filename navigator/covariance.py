@@ -1,0 +1,157 @@
+"""The navigator's Kalman algebra: position, velocity and the receiver's bias, nine states in one flat array.
+
+A row of the covariance is eight lanes and a ninth value, which symmetry puts in the ninth row; only the last diagonal
+element stands alone.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
+from orbitkeeper.astro.jit import inline, unsigned
+from orbitkeeper.astro.lanes import WIDTH, Lanes, gather_lanes, load_lanes, store_lanes
+from orbitkeeper.astro.vectors import Array, Vector, dot, load, scale
+
+STATES = 9
+POSITION, VELOCITY, BIAS = 0, 3, 6  # the state comes first
+_LAST = STATES - 1
+_CORNER = STATES
+_ROWS = 2 * WIDTH
+_GAIN = _ROWS + STATES * WIDTH
+SIZE = _GAIN + 2 * WIDTH
+
+
+def covariance(memory: Array) -> Array:
+    """The 9 by 9 matrix."""
+    rows = memory[_ROWS:_GAIN].reshape(STATES, WIDTH)
+    return np.column_stack([rows, np.append(rows[_LAST], memory[_CORNER])])
+
+
+@inline
+def element(i: int, j: int) -> int:
+    """Where an element of the covariance is kept."""
+    if j < _LAST:
+        return unsigned(_ROWS + i * WIDTH + j)
+    return unsigned(_ROWS + _LAST * WIDTH + i if i < _LAST else _CORNER)
+
+
+@inline
+def _row(memory: Array, i: int) -> Lanes:
+    return load_lanes(memory, _ROWS + i * WIDTH)
+
+
+@inline
+def reset(memory: Array, white_m2: float, bias_m2: float, velocity_m2_s2: float) -> None:
+    """The covariance of a state copied from one fix: its position error holds the bias that is taken to be zero."""
+    for at in range(BIAS, SIZE):
+        memory[at] = 0.0
+    for axis in range(3):
+        memory[element(axis, axis)] = white_m2 + bias_m2
+        memory[element(VELOCITY + axis, VELOCITY + axis)] = velocity_m2_s2
+        memory[element(BIAS + axis, BIAS + axis)] = bias_m2
+        memory[element(axis, BIAS + axis)] = memory[element(BIAS + axis, axis)] = -bias_m2
+
+
+@inline
+def _transition(
+    r: tuple[Lanes, Lanes, Lanes], v: tuple[Lanes, Lanes, Lanes], up: Vector, rate2: float, step_s: float
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Errors carried over one step by drift, kick, drift, with the central gradient and the turning frame."""
+    half, coriolis, pull = step_s / 2, 2 * EARTH_RATE_RAD_S * step_s, rate2 * step_s
+    pull_xy = pull - EARTH_RATE_RAD_S**2 * step_s
+    x, y, z = r[0] + v[0] * half, r[1] + v[1] * half, r[2] + v[2] * half
+    lift = (x * up[0] + y * up[1] + z * up[2]) * (3 * pull)
+    vx = v[0] + v[1] * coriolis - x * pull_xy + lift * up[0]
+    vy = v[1] - v[0] * coriolis - y * pull_xy + lift * up[1]
+    vz = v[2] - z * pull + lift * up[2]
+    return x + vx * half, y + vy * half, z + vz * half, vx, vy, vz
+
+
+@inline
+def predict(memory: Array, middle_m: Vector, step_s: float, noise_m2_s3: float, bias_m2: float, kept: float) -> None:
+    """P = Φ P Φᵀ + Q. `middle_m` is the position at mid-step; `kept` is the part of the bias that outlives the step."""
+    inverse_r = 1.0 / math.sqrt(dot(middle_m, middle_m))
+    up, rate2 = scale(middle_m, inverse_r), EARTH_GM_M3_S2 * inverse_r**3
+    r, v = (_row(memory, 0), _row(memory, 1), _row(memory, 2)), (_row(memory, 3), _row(memory, 4), _row(memory, 5))
+    moved = _transition(r, v, up, rate2, step_s)
+    for i in range(BIAS):
+        store_lanes(memory, _ROWS + i * WIDTH, moved[i])
+    for i in range(BIAS, _LAST):
+        store_lanes(memory, _ROWS + i * WIDTH, _row(memory, i) * kept)
+
+    # The second pass works on columns and writes them as rows, which symmetry allows.
+    r = gather_lanes(memory, _ROWS, WIDTH), gather_lanes(memory, _ROWS + 1, WIDTH), gather_lanes(memory, _ROWS + 2, WIDTH)
+    v = (
+        gather_lanes(memory, _ROWS + 3, WIDTH),
+        gather_lanes(memory, _ROWS + 4, WIDTH),
+        gather_lanes(memory, _ROWS + 5, WIDTH),
+    )
+    bias = gather_lanes(memory, _ROWS + 6, WIDTH), gather_lanes(memory, _ROWS + 7, WIDTH)
+    moved = _transition(r, v, up, rate2, step_s)
+    for i in range(BIAS):
+        store_lanes(memory, _ROWS + i * WIDTH, moved[i])
+    for i in range(2):
+        store_lanes(memory, _ROWS + (BIAS + i) * WIDTH, bias[i] * kept)
+    at = _ROWS + _LAST * WIDTH
+    last = _scalar_transition(load(memory, at), load(memory, at + 3), up, rate2, step_s)
+    for j in range(BIAS):
+        memory[unsigned(at + j)] = last[j] * kept
+    for j in (at + 6, at + 7, _CORNER):
+        memory[unsigned(j)] *= kept * kept
+
+    for axis in range(3):
+        memory[element(axis, axis)] += noise_m2_s3 * step_s**3 / 3
+        memory[element(axis, VELOCITY + axis)] += noise_m2_s3 * step_s**2 / 2
+        memory[element(VELOCITY + axis, axis)] += noise_m2_s3 * step_s**2 / 2
+        memory[element(VELOCITY + axis, VELOCITY + axis)] += noise_m2_s3 * step_s
+        memory[element(BIAS + axis, BIAS + axis)] += bias_m2 * (1 - kept * kept)
+        memory[BIAS + axis] *= kept
+
+
+_scalar_transition: Any = _transition  # the same arithmetic on plain floats
+
+
+@inline
+def _update(memory: Array, gain: Lanes, last_gain: float, variance: float, innovation: float) -> None:
+    """One scalar measurement, where `gain` and `last_gain` are P Hᵀ."""
+    store_lanes(memory, _GAIN, gain)
+    memory[_GAIN + _LAST] = last_gain
+    weighted, last_weighted = gain * (1.0 / variance), last_gain * (1.0 / variance)
+    store_lanes(memory, 0, load_lanes(memory, 0) + weighted * innovation)
+    memory[_LAST] += last_weighted * innovation
+    for i in range(STATES):
+        store_lanes(memory, _ROWS + i * WIDTH, _row(memory, i) - weighted * memory[_GAIN + i])
+    memory[_CORNER] -= last_weighted * last_gain
+
+
+@inline
+def position_variance(memory: Array, axis: int) -> float:
+    """Of position plus bias, which is what a fix measures."""
+    bias = BIAS + axis
+    variance: float = memory[element(axis, axis)] + 2 * memory[element(bias, axis)] + memory[element(bias, bias)]
+    return variance
+
+
+@inline
+def update_position(memory: Array, axis: int, measured_m: float, white_m2: float) -> None:
+    bias = BIAS + axis
+    last_gain = memory[element(axis, _LAST)] + memory[element(bias, _LAST)]
+    variance, innovation = position_variance(memory, axis) + white_m2, measured_m - memory[axis] - memory[bias]
+    _update(memory, _row(memory, axis) + _row(memory, bias), last_gain, variance, innovation)
+
+
+@inline
+def update_velocity(memory: Array, axis: int, measured_m_s: float, white_m2_s2: float) -> None:
+    i = VELOCITY + axis
+    variance = memory[element(i, i)] + white_m2_s2
+    _update(memory, _row(memory, i), memory[element(i, _LAST)], variance, measured_m_s - memory[i])
+
+
+@inline
+def symmetrise(memory: Array) -> None:
+    """Updates do not damp the asymmetry that rounding leaves, so it is removed now and then."""
+    for i in range(_LAST):
+        for j in range(i):
+            memory[element(i, j)] = memory[element(j, i)]

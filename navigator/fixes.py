@@ -1,0 +1,45 @@
+"""What the receiver delivers, and what the navigator makes of each fix."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbitkeeper.astro.jit import inline
+from orbitkeeper.astro.vectors import Vector, dot
+
+FIX = np.dtype([("clock_us", "<i8"), ("gps_us", "<i8"), ("position_ecef_m", "<f8", 3), ("velocity_ecef_m_s", "<f8", 3)])
+"""`clock_us` is the flight clock when the fix arrived, `gps_us` the receiver's own stamp. No velocity is NaN."""
+
+ESTIMATE = np.dtype(
+    [("gps_us", "<i8"), ("verdict", "<i8"), ("state_ecef", "<f8", 6), ("innovation_m", "<f8", 3), ("misfit", "<f8")]
+)
+"""`misfit` is the sum of the squared innovations, each over its variance. The state is good only if ACCEPTED."""
+
+Fixes = NDArray[np.void]
+Estimates = NDArray[np.void]
+NO_FIXES: Fixes = np.zeros(0, FIX)
+
+_LATEST_US = 5_000_000
+
+
+class Verdict(IntEnum):
+    ACCEPTED = 0
+    STARTING = 1  # used, but the filter is not yet confirmed
+    INVALID = 2  # not a number, or no place that a satellite can be
+    STALE = 3  # no newer than the last one
+    REJECTED = 4  # too far from the prediction
+    RESTARTED = 5  # the filter gave up its state and starts again from here
+
+
+@inline
+def repaired_time_us(clock_us: int, gps_us: int) -> int:
+    """A stamp from the future, or seconds old, has a wrong week or wrong whole seconds; its fraction is kept."""
+    if -500_000 <= clock_us - gps_us <= _LATEST_US:
+        return gps_us
+    return clock_us + (gps_us % 1_000_000 - clock_us % 1_000_000 + 1_500_000) % 1_000_000 - 500_000
+
+
+@inline
+def in_orbit(position_m: Vector) -> bool:
+    return 6.4e6**2 < dot(position_m, position_m) < 2e7**2

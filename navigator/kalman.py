@@ -1,0 +1,183 @@
+"""The work that the navigator does for each fix: start, predict, judge, update."""
+
+import math
+from typing import NamedTuple
+
+from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
+from orbitkeeper.astro.gravity import Field, harmonic_acceleration
+from orbitkeeper.astro.jit import inline, kernel
+from orbitkeeper.astro.motion import burn_vector, earth_fixed_step, inertial_velocity
+from orbitkeeper.astro.vectors import Array, Vector, add, dot, load, norm, scale, store, turn
+from orbitkeeper.navigator.covariance import (
+    BIAS,
+    POSITION,
+    VELOCITY,
+    element,
+    position_variance,
+    predict,
+    reset,
+    symmetrise,
+    update_position,
+    update_velocity,
+)
+from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict, in_orbit, repaired_time_us
+
+NEVER_US = -(2**62)
+_LONGEST_STEP_S = 15.0
+_LONGEST_GAP_US = 3 * 3600 * 10**6  # bounds the work for one fix; after more, a fresh start is as good
+_GATE = 50.0  # chi-square of six degrees of freedom: one good fix in 2e8 is lost
+_CONFIRMED_AFTER = 4  # fixes that agree
+_GIVE_UP_AFTER = 10  # rejections in a row
+
+
+class Model(NamedTuple):
+    """What the filter assumes. `field` is the gravity beyond J2 and J3, and is unused when its degree is 0."""
+
+    filtering: bool
+    position_m2: float
+    velocity_m2_s2: float
+    bias_m2: float
+    bias_memory_s: float
+    process_m2_s3: float
+    field: Field
+
+
+class Progress(NamedTuple):
+    time_us: int  # of the state
+    used: int  # fixes since the start: 0 is no state; 1 with no velocity is a position alone
+    rejected: int  # in a row
+
+
+@inline
+def _step(model: Model, r: Vector, v: Vector, step_s: float) -> tuple[Vector, Vector]:
+    extra = harmonic_acceleration(model.field, add(r, v, step_s / 2)) if model.field.degree else (0.0, 0.0, 0.0)
+    return earth_fixed_step(r, v, step_s, extra)
+
+
+@inline
+def _propagate(model: Model, memory: Array, span_s: float) -> None:
+    steps = math.ceil(span_s / _LONGEST_STEP_S)
+    for _ in range(steps):
+        step_s = span_s / steps
+        r, v = load(memory, POSITION), load(memory, VELOCITY)
+        fading = step_s / model.bias_memory_s
+        kept = 1 / (1 + fading * (1 + fading * (0.5 + fading / 6)))  # exp(-fading)
+        predict(memory, add(r, v, step_s / 2), step_s, model.process_m2_s3, model.bias_m2, kept)
+        r, v = _step(model, r, v, step_s)
+        store(memory, POSITION, r)
+        store(memory, VELOCITY, v)
+
+
+@kernel
+def _velocity_between(first_m: Vector, second_m: Vector, span_s: float) -> Vector:
+    """The velocity at the second of two positions, by shooting. NaN if they are too far apart to tell."""
+    rate = math.sqrt(EARTH_GM_M3_S2 / norm(first_m) ** 3)
+    if rate * span_s > 2.0:
+        return math.nan, math.nan, math.nan
+    reach_s, steps = math.sin(rate * span_s) / rate, math.ceil(span_s / _LONGEST_STEP_S)
+    cos, sin = math.cos(EARTH_RATE_RAD_S * span_s), math.sin(EARTH_RATE_RAD_S * span_s)
+    start = scale(add(turn(second_m, cos, sin), first_m, -math.cos(rate * span_s)), 1 / reach_s)
+    v = start = add(start, inertial_velocity(first_m, (0.0, 0.0, 0.0)), -1.0)
+    for _ in range(12):
+        r, v = first_m, start
+        for _ in range(steps):
+            r, v = earth_fixed_step(r, v, span_s / steps, (0.0, 0.0, 0.0))
+        start = add(start, turn(add(second_m, r, -1.0), cos, sin), 0.7 / reach_s)
+    return v
+
+
+@kernel
+def _start(model: Model, memory: Array, since_s: float, r: Vector, v: Vector) -> None:
+    """Take the state from a fix, and from the position `since_s` before it if need be. No velocity is left as NaN."""
+    velocity_m2_s2 = model.velocity_m2_s2
+    if math.isnan(v[0]) and since_s > 0:
+        v = _velocity_between(load(memory, POSITION), r, since_s)
+        velocity_m2_s2 = 8 * (model.position_m2 + model.bias_m2) / since_s**2 + model.process_m2_s3 * since_s + 1e-4
+    speed2 = dot(inertial_velocity(r, v), inertial_velocity(r, v))
+    if not 0.5 < speed2 * norm(r) / EARTH_GM_M3_S2 < 1.6:
+        v = math.nan, math.nan, math.nan
+    reset(memory, model.position_m2, model.bias_m2, velocity_m2_s2)
+    store(memory, POSITION, r)
+    store(memory, VELOCITY, v)
+
+
+@inline
+def _misfit(model: Model, memory: Array, innovation_m: Vector, v: Vector) -> float:
+    """The bias jumps rather than wanders, so the gate leaves room for one jump."""
+    total = 0.0
+    for axis in range(3):
+        total += innovation_m[axis] ** 2 / (position_variance(memory, axis) + model.position_m2 + 2 * model.bias_m2)
+        if not math.isnan(v[0]):
+            i = VELOCITY + axis
+            total += (v[axis] - memory[i]) ** 2 / (memory[element(i, i)] + model.velocity_m2_s2)
+    return total
+
+
+@kernel
+def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: Estimates) -> Progress:
+    """Run the fixes through the filter, and write an estimate and a verdict for each."""
+    state_us, used, rejected = progress
+    for i in range(len(fixes)):
+        fix, estimate = fixes[i], out[i]
+        time_us = repaired_time_us(fix["clock_us"], fix["gps_us"])
+        r, v = load(fix["position_ecef_m"], 0), load(fix["velocity_ecef_m_s"], 0)
+        if not dot(v, v) < 1e10:
+            v = math.nan, math.nan, math.nan
+        innovation_m, misfit = (math.nan, math.nan, math.nan), math.nan
+        since_s = (time_us - state_us) / 1e6
+
+        if not in_orbit(r):
+            verdict = Verdict.INVALID
+        elif time_us <= state_us:
+            verdict = Verdict.STALE
+        elif not model.filtering:
+            verdict, state_us = Verdict.ACCEPTED, time_us
+            store(memory, POSITION, r)
+            store(memory, VELOCITY, v)
+        elif used == 0 or math.isnan(memory[VELOCITY]) or time_us - state_us > _LONGEST_GAP_US:
+            verdict = Verdict.RESTARTED if used >= _CONFIRMED_AFTER else Verdict.STARTING
+            _start(model, memory, since_s if used else 0.0, r, v)
+            state_us, used, rejected = time_us, 1, 0
+        else:
+            _propagate(model, memory, since_s)
+            state_us = time_us
+            innovation_m = add(add(r, load(memory, POSITION), -1.0), load(memory, BIAS), -1.0)
+            misfit = _misfit(model, memory, innovation_m, v)
+            if misfit < _GATE:
+                for axis in range(3):
+                    update_position(memory, axis, r[axis], model.position_m2)
+                if not math.isnan(v[0]):
+                    for axis in range(3):
+                        update_velocity(memory, axis, v[axis], model.velocity_m2_s2)
+                used, rejected = used + 1, 0
+                if used % 64 == 0:
+                    symmetrise(memory)
+                verdict = Verdict.ACCEPTED if used >= _CONFIRMED_AFTER else Verdict.STARTING
+            elif used >= _CONFIRMED_AFTER and rejected < _GIVE_UP_AFTER:
+                verdict, rejected = Verdict.REJECTED, rejected + 1
+            else:  # an unconfirmed state is no more believable than the fix that contradicts it
+                verdict = Verdict.RESTARTED if used >= _CONFIRMED_AFTER else Verdict.REJECTED
+                _start(model, memory, 0.0, r, v)
+                used, rejected = 1, 0
+
+        estimate["gps_us"], estimate["verdict"], estimate["misfit"] = time_us, verdict.value, misfit
+        store(estimate["state_ecef"], 0, load(memory, POSITION))
+        store(estimate["state_ecef"], 3, load(memory, VELOCITY))
+        store(estimate["innovation_m"], 0, innovation_m)
+    return Progress(state_us, used, rejected)
+
+
+@kernel
+def add_burn(model: Model, memory: Array, ahead_s: float, along_m_s: float, cross_m_s: float) -> None:
+    """Put in a burn that falls `ahead_s` after the state's time, as the change at that time which has its effect.
+
+    Its size is as uncertain as it is large, since the thruster may be weak, strong or dead.
+    """
+    r, v = load(memory, POSITION), load(memory, VELOCITY)
+    ahead_s = min(ahead_s, 60.0)
+    dv = burn_vector(add(r, v, ahead_s), inertial_velocity(r, v), along_m_s, cross_m_s)
+    store(memory, POSITION, add(r, dv, -ahead_s))
+    store(memory, VELOCITY, add(v, dv, 1.0))
+    for axis in range(3):
+        memory[element(VELOCITY + axis, VELOCITY + axis)] += dot(dv, dv)
+        memory[element(axis, axis)] += dot(dv, dv) * ahead_s**2

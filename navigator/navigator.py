@@ -1,0 +1,61 @@
+"""The navigator as its users see it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
+from orbitkeeper.astro.plain import SavedArray
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.navigator.covariance import SIZE, covariance
+from orbitkeeper.navigator.fixes import ESTIMATE, Estimates, Fixes
+from orbitkeeper.navigator.kalman import NEVER_US, Model, Progress, add_burn, process
+from orbitkeeper.navigator.settings import NavigatorSettings
+
+
+@dataclass
+class NavigatorState:
+    memory: SavedArray = field(default_factory=lambda: np.zeros(SIZE))
+    progress: Progress = Progress(NEVER_US, 0, 0)  # noqa: RUF009 (immutable)
+
+
+def _model(settings: NavigatorSettings) -> Model:
+    assert settings.position_noise_m and settings.velocity_noise_m_s and settings.process_noise_m2_s3  # noqa: PT018
+    degree, order = parse_gravity(settings.gravity)
+    full = egm2008().truncated(degree, order)
+    c = full.c.copy()
+    c[2:4, 0] = 0.0  # J2 and J3 are in the step itself
+    rest = make_field(Harmonics(full.gm_m3_s2, full.radius_m, c, full.s))
+    return Model(
+        settings.kind == "kalman",
+        settings.position_noise_m**2,
+        settings.velocity_noise_m_s**2,
+        (settings.bias_m or 0.0) ** 2,
+        settings.bias_memory_s,
+        settings.process_noise_m2_s3,
+        rest if order or degree > 3 else rest._replace(degree=0),
+    )
+
+
+class Navigator:
+    """Turns fixes into Earth-fixed states. It starts and restarts by itself. `settings` must be completed."""
+
+    def __init__(self, settings: NavigatorSettings, state: NavigatorState | None = None) -> None:
+        self._model = _model(settings)
+        self.state = state or NavigatorState()
+
+    def process(self, fixes: Fixes) -> Estimates:
+        estimates = np.empty(len(fixes), ESTIMATE)
+        self.state.progress = process(self._model, self.state.memory, self.state.progress, fixes, estimates)
+        return estimates
+
+    def add_burn(self, time_us: int, along_m_s: float, cross_m_s: float) -> None:
+        progress = self.state.progress
+        if self._model.filtering and progress.used and math.isfinite(self.state.memory[:6].sum()):
+            add_burn(self._model, self.state.memory, max(time_us - progress.time_us, 0) / 1e6, along_m_s, cross_m_s)
+
+    @property
+    def covariance(self) -> Array:
+        """Of position, velocity and bias."""
+        return covariance(self.state.memory)

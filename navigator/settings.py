@@ -1,0 +1,42 @@
+"""The [navigator] section."""
+
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from orbitkeeper.astro.gravity import parse_gravity
+from orbitkeeper.astro.settings import Section
+
+MAX_DEGREE = 40
+
+
+class NavigatorSettings(Section):
+    """The filter between the receiver and the controller."""
+
+    kind: Literal["kalman", "none"] = Field("kalman", description='With "none", fixes go straight to the controller')
+    gravity: str = Field("j2j3", description='Its own field: "j2j3", or up to "40x40"')
+    position_noise_m: float | None = Field(None, gt=0, le=1e5, description="White, per axis. Default: the receiver's")
+    velocity_noise_m_s: float | None = Field(None, gt=0, le=1e3, description="White, per axis. Default: the receiver's")
+    bias_m: float | None = Field(None, ge=0, le=1e5, description="Slow error, per axis. Default: the receiver's")
+    bias_memory_s: float = Field(300.0, ge=10, le=1e6, description="How long the bias lasts")
+    process_noise_m2_s3: float | None = Field(
+        None, gt=0, le=1, description="Spectral density of the forces left out. Default: from gravity"
+    )
+
+    @field_validator("gravity")
+    @classmethod
+    def _known_field(cls, name: str) -> str:
+        parse_gravity(name, MAX_DEGREE)
+        return name
+
+    def completed(self, position_noise_m: float, velocity_noise_m_s: float, bias_m: float) -> "NavigatorSettings":
+        """With the receiver's figures wherever the user gave none."""
+        degree, order = parse_gravity(self.gravity)
+        defaults = {
+            "position_noise_m": max(position_noise_m, 0.01),
+            "velocity_noise_m_s": max(velocity_noise_m_s, 1e-4),
+            "bias_m": bias_m,
+            # What the field leaves out falls roughly as Kaula's rule says; drag and the Moon set the floor.
+            "process_noise_m2_s3": 5e-6 / max(min(degree, order) / 2, 1) ** 2.5 + 2e-9,
+        }
+        return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})

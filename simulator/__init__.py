@@ -1,0 +1,1 @@
+"""The truth, the scenarios and the closed loop."""

@@ -1,0 +1,189 @@
+"""From a scenario to the things that it describes: the reference, the truth, and what is sent up to the satellite."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.astro.constants import (
+    DAY_S,
+    EARTH_RADIUS_M,
+    STANDARD_GRAVITY_M_S2,
+    TWO_PI,
+)
+from orbitkeeper.astro.design import design_reference
+from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
+from orbitkeeper.astro.elements import osculating, osculating_ecef, spin_velocity, wrap
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
+from orbitkeeper.astro.reference import Reference, longitude_rad
+from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
+from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, microseconds, parse_time, unix_seconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.parameters import FlightParameters, Propulsion
+from orbitkeeper.formats.icgem import read_icgem
+from orbitkeeper.simulator.atmosphere import NO_AIR, Atmosphere, density_noise
+from orbitkeeper.simulator.forces import Forces
+from orbitkeeper.simulator.randomness import Source, stream
+from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario
+from orbitkeeper.simulator.truth import STEP_S, Truth
+from orbitkeeper.simulator.weather import SpaceWeather, load_weather
+
+_NEAR_A_M, _NEAR_INCLINATION_RAD = 30e3, math.radians(0.5)
+
+
+def node_time_s(day_s: float, ltan_h: float, longitude_rad: float) -> float:
+    """When, on the UTC day of `day_s`, the mean local time at a longitude is `ltan_h`."""
+    midnight_s = float(unix_seconds(day_s)) // DAY_S * DAY_S - GPS_EPOCH_UNIX_S
+    ut1_s = midnight_s + (ltan_h * 3600 - longitude_rad / TWO_PI * DAY_S) % DAY_S
+    return ut1_s - float(earth_orientation(np.array(ut1_s))[0])
+
+
+class Mission:
+    """Each part is worked out when it is first needed. Bad input shows there, before anything flies."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.start_s, self.end_s = scenario, scenario.start_s, scenario.end_s
+
+    @cached_property
+    def harmonics(self) -> Harmonics:
+        environment = self.scenario.environment
+        model = read_icgem(Path(environment.gravity_file)) if environment.gravity_file else egm2008()
+        return model.truncated(*parse_gravity(environment.gravity))
+
+    @cached_property
+    def weather(self) -> SpaceWeather | None:
+        environment = self.scenario.environment
+        if environment.atmosphere == "none":
+            return None
+        try:
+            return load_weather(environment.space_weather, self.start_s, self.end_s)
+        except InputError as error:
+            raise InputError(f"{self.scenario.name}: start, days and environment.space_weather: {error}") from None
+
+    @cached_property
+    def sky(self) -> Table:
+        notice_if_uncovered(self.start_s, self.end_s)
+        return real_sky(self.start_s, self.end_s)
+
+    @property
+    def cycle(self) -> ReferenceSettings:
+        if self.scenario.reference is None:
+            raise InputError(f"{self.scenario.name}: [reference] is missing. Give revolutions, cycle_days and ltan.")
+        return self.scenario.reference
+
+    @cached_property
+    def reference(self) -> Reference:
+        cycle = self.cycle
+        longitude = math.radians(cycle.node_longitude_deg)
+        return design_reference(cycle.revolutions, cycle.cycle_days, self.harmonics, longitude).reference
+
+    @cached_property
+    def onboard_reference(self) -> Reference:
+        """Without the tesseral correction, a zonal orbit through the middle of the full one's nodes."""
+        full = self.reference
+        if not self._tesserals_left_out:
+            return full
+        nodes, longitudes = len(full.node_states), longitude_rad(full.node_states)
+        scatter = wrap(longitudes - longitudes[0] + TWO_PI * np.arange(nodes) / full.orbit.revolutions_a_day)
+        middle = round(float(longitudes[0] + scatter.mean()), 9)
+        return design_reference(nodes, round(full.span_s / DAY_S), self.harmonics.zonal(), middle).reference
+
+    @property
+    def _tesserals_left_out(self) -> bool:
+        return not self.scenario.controller.tesseral_correction and self.harmonics.c.shape[1] > 1
+
+    @cached_property
+    def epoch_s(self) -> float:
+        """When the reference's time is zero. A given state is matched to the nearest track, by longitude."""
+        if not self.scenario.initial.has_state:
+            return node_time_s(self.start_s, self.cycle.ltan_h, math.radians(self.cycle.node_longitude_deg))
+        state_ecef = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf)
+        self.check_near_reference(state_ecef, f"{self.scenario.name}: [initial]")
+        return self.start_s - self.reference.nearest_time_s(state_ecef)
+
+    def check_near_reference(self, state_ecef: Array, origin: str) -> None:
+        elements, orbit = osculating_ecef(state_ecef), self.reference.orbit
+        near = abs(elements.a_m - orbit.a_m) < _NEAR_A_M and math.hypot(elements.ex, elements.ey) < 0.01
+        if not (near and abs(elements.inclination_rad - orbit.inclination_rad) < _NEAR_INCLINATION_RAD):
+            raise InputError(
+                f"{origin}: this orbit (a {elements.a_m / 1e3:.0f} km, e {math.hypot(elements.ex, elements.ey):.4f}, "
+                f"i {math.degrees(elements.inclination_rad):.2f}°) is not the reference of {self.scenario.name} "
+                f"(a {orbit.a_m / 1e3:.0f} km, i {math.degrees(orbit.inclination_rad):.2f}°). Check [reference]."
+            )
+
+    @cached_property
+    def initial_gcrf(self) -> Array:
+        initial = self.scenario.initial
+        if initial.position_m and initial.velocity_m_s:
+            state = np.array(initial.position_m + initial.velocity_m_s)
+            return state if initial.frame == "GCRF" else gcrf_from_itrf(self.sky, self.start_s, state)
+        # An offset track is the same orbit plane, flown early or late.
+        east_rad = initial.track_offset_m / EARTH_RADIUS_M
+        reference_s = self.start_s - self.epoch_s + east_rad / TWO_PI * DAY_S
+        state = turned_east(self.reference.states(np.array([reference_s]))[0], east_rad)
+        # The real pole is not the reference's. Keeping the velocity against the stars keeps the semi-major axis.
+        about_mean_pole = gcrf_from_itrf(steady_sky(), 0.0, state)
+        axes = itrf_from_gcrf(steady_sky(), 0.0, np.append(about_mean_pole[3:], np.zeros(3)))[:3]
+        growth = 1 + initial.a_offset_m / self.reference.orbit.a_m
+        position, velocity = (
+            gcrf_from_itrf(self.sky, self.start_s, np.append(vector, np.zeros(3)))[:3] for vector in (state[:3], axes)
+        )
+        return np.concatenate([position * growth, velocity / math.sqrt(growth)])
+
+    @cached_property
+    def forces(self) -> Forces:
+        environment, spacecraft = self.scenario.environment, self.scenario.spacecraft
+        drag_m2_kg = spacecraft.drag_m2_kg if self.weather else 0.0
+        radiation_m2_kg = spacecraft.radiation_m2_kg if environment.srp else 0.0
+        return Forces(make_field(self.harmonics), self.sky, NO_AIR, drag_m2_kg, radiation_m2_kg, environment.third_body)
+
+    @cached_property
+    def atmosphere(self) -> Atmosphere | None:
+        sigma, random = self.scenario.environment.density_noise, stream(self.scenario.seed, Source.DENSITY)
+        noise = density_noise(sigma, self.start_s, self.end_s, random) if sigma else None
+        return Atmosphere(self.weather, noise) if self.weather else None
+
+    def truth(self) -> Truth:
+        forces, elements = self.forces, osculating(self.initial_gcrf)
+        step_s = STEP_S if math.hypot(elements.ex, elements.ey) < 0.1 else STEP_S / 2  # for the speed at perigee
+        return Truth(forces, self.atmosphere, self.start_s, self.initial_gcrf, step_s)
+
+    def _design_decay_m_s(self, activity: str, day: str) -> float:
+        """How fast drag lowers the reference, under a standard level of solar activity on a fixed day."""
+        reference = self.reference
+        epoch_s = node_time_s(parse_time(day), self.cycle.ltan_h, math.radians(self.cycle.node_longitude_deg))
+        times_s = np.linspace(0, 15 * reference.orbit.nodal_period_s, 300, endpoint=False)
+        states = reference.states(times_s)
+        air = Atmosphere(load_weather(activity, epoch_s, epoch_s + 2 * DAY_S))
+        density, _ = air.density(epoch_s + times_s, states[:, :3])
+        wind = states[:, 3:]
+        power = density * np.linalg.norm(wind, axis=1) * np.vecdot(wind, (states + spin_velocity(states))[:, 3:])
+        slowing_m_s2 = 0.5 * self.scenario.spacecraft.drag_m2_kg * power.mean() / reference.orbit.speed_m_s
+        return max(float(slowing_m_s2 * reference.orbit.a_per_dv_s), 1e-8)
+
+    @cached_property
+    def flight_parameters(self) -> FlightParameters:
+        scenario, thruster, receiver = self.scenario, self.scenario.thruster, self.scenario.gps.figures
+        return FlightParameters(
+            start_us=microseconds(self.start_s),
+            reference_epoch_us=microseconds(self.epoch_s),
+            fix_interval_s=receiver.interval_s,
+            third_body=scenario.environment.third_body,
+            tesserals_left_out=float(self._tesserals_left_out),
+            # The air is thinnest in July and thickest in October.
+            quiet_decay_m_s=self._design_decay_m_s("ecss-low", "2000-07-20"),
+            active_decay_m_s=self._design_decay_m_s("ecss-high", "2000-10-25"),
+            propulsion=Propulsion(
+                min_dv_m_s=thruster.min_dv_m_s,
+                max_dv_m_s=thruster.max_dv_m_s,
+                noise=thruster.noise,
+                exhaust_m_s=thruster.isp_s * STANDARD_GRAVITY_M_S2,
+                mass_kg=scenario.spacecraft.mass_kg,
+                propellant_kg=scenario.spacecraft.tank_kg,
+            ),
+            navigator=scenario.navigator.completed(*receiver[:3]),
+            controller=scenario.controller,
+            protection=scenario.protection,
+        )

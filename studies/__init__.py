@@ -1,0 +1,1 @@
+"""Sweeps, Monte Carlo and tuning."""
