@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.astro.arc import MARGIN, ascending_nodes_s, sample, sample_one
-from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, J2, J3, TWO_PI, YEAR_S
 from orbitkeeper.astro.coast import coast
+from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, J2, J3, TWO_PI, YEAR_S
 from orbitkeeper.astro.elements import osculating_ecef, spin_velocity, state_at_node, wrap
 from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.gravity import Field, Harmonics, make_field
@@ -158,7 +158,8 @@ class _Cycle:
 
     def _fly(self, unknowns: Array) -> Table:
         a_m = first_guess(self.revolutions / self.days).a_m
-        start = state_at_node(unknowns[0], *unknowns[1:4] / a_m, self.node_longitude_rad)
+        ex, ey, inclination_rad = unknowns[1:4] / a_m
+        start = state_at_node(unknowns[0], ex, ey, inclination_rad, self.node_longitude_rad)
         push_m_s2 = np.append(unknowns[4:], [0.0, 0.0])[:2] * math.sqrt(EARTH_GM_M3_S2 / a_m**3) / self._span_s
         return coast(self.field, start - spin_velocity(start), self._span_s * 1.01 + 3000, *push_m_s2.tolist())
 

@@ -22,7 +22,7 @@ class Elements(NamedTuple):
 
 def wrap(angle_rad: ArrayLike) -> Array:
     """The same angle between -π and π."""
-    return (np.asarray(angle_rad, float) + np.pi) % TWO_PI - np.pi
+    return np.mod(np.asarray(angle_rad, float) + np.pi, TWO_PI) - np.pi
 
 
 def spin_velocity(states: Array) -> Array:
@@ -50,6 +50,13 @@ def osculating(states: Array) -> Elements:
         node,
         np.arctan2(np.vecdot(r, ahead), np.vecdot(r, to_node)) % TWO_PI,
     )
+
+
+def eccentricity(state: Array) -> float:
+    """Of one inertial state."""
+    r, v = state[:3], state[3:6]
+    e = (v @ v / EARTH_GM_M3_S2 - (r @ r) ** -0.5) * r - r @ v / EARTH_GM_M3_S2 * v
+    return float((e @ e) ** 0.5)
 
 
 def osculating_ecef(states_ecef: Array) -> Elements:

@@ -22,6 +22,7 @@ except ImportError:
     numba = None
     FunctionCache = object
 
+HAVE_NUMBA = numba is not None
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
@@ -64,18 +65,20 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def _compile(function: Function, **options: Any) -> Any:
-    return numba.njit(function, fastmath=_FAST_MATH, error_model="numpy", _nrt=False, **options)
+def _compile(function: Function, allocates: bool = False, **options: Any) -> Any:
+    return numba.njit(
+        function, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates, **options
+    )
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, allocates: bool = False) -> Function:
     """Compile a function that Python calls, and keep the result in the user's cache.
 
     numba watches only the function's own file, so the folder is named for every source that the module depends on.
     """
     if numba is None or numba.config.DISABLE_JIT:
         return function
-    compiled = _compile(function)
+    compiled = _compile(function, allocates)
     own_setting = numba.config.CACHE_DIR
     with suppress(OSError, RuntimeError):  # nowhere to write: compile in each process
         key = hashlib.sha256(b"".join(sorted(_sources(function.__module__.removeprefix("orbitkeeper.")))))
@@ -89,6 +92,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def matrix_kernel(function: Function) -> Function:
+    """A kernel that may make arrays, for small-matrix algebra where numpy's cost per call would dominate."""
+    return kernel(function, allocates=True)
+
+
 def inline(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return cast(Function, _compile(function, forceinline=True, no_cfunc_wrapper=True)) if numba else function
+    return cast(Function, _compile(function, forceinline=True)) if numba else function

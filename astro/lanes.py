@@ -9,20 +9,20 @@ import operator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from orbitkeeper.astro.jit import numba
+from orbitkeeper.astro.jit import HAVE_NUMBA
+from orbitkeeper.astro.vectors import Array
 
 WIDTH = 8
-Lanes = NDArray[np.float64]
+Lanes = Array
 
 
-def load_lanes(flat: NDArray[np.float64], at: int) -> Lanes:
+def load_lanes(flat: Array, at: int) -> Lanes:
     """Eight values from `at` on, in a one-dimensional contiguous array."""
     return flat[at : at + WIDTH].copy()
 
 
-def store_lanes(flat: NDArray[np.float64], at: int, lanes: Lanes) -> None:
+def store_lanes(flat: Array, at: int, lanes: Lanes) -> None:
     flat[at : at + WIDTH] = lanes
 
 
@@ -30,12 +30,12 @@ def same_lanes(value: float) -> Lanes:
     return np.full(WIDTH, value)
 
 
-def gather_lanes(flat: NDArray[np.float64], at: int, stride: int) -> Lanes:
+def gather_lanes(flat: Array, at: int, stride: int) -> Lanes:
     """Eight values `stride` apart: a matrix's column."""
     return flat[at : at + WIDTH * stride : stride].copy()
 
 
-def aligned(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def aligned(values: Array) -> Array:
     """A copy that starts on a cache line, so that no load straddles two."""
     room = np.empty(len(values) + WIDTH)
     start = -room.ctypes.data % (8 * WIDTH) // 8
@@ -43,7 +43,8 @@ def aligned(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return room[start : start + len(values)]
 
 
-if numba is not None:
+if HAVE_NUMBA:
+    import numba
     from llvmlite import ir
     from numba import extending, types
 

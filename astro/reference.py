@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orbitkeeper.astro.arc import MARGIN, ascending_nodes_s, sample, state_at
 from orbitkeeper.astro.constants import EARTH_RADIUS_M
@@ -52,7 +53,7 @@ class Reference:
     def node_states(self) -> Array:
         return sample(self.path, self.node_times_s)
 
-    def track_offsets_m(self, node_states_ecef: Array, nodes: Array | np.ndarray) -> Array:
+    def track_offsets_m(self, node_states_ecef: Array, nodes: NDArray[np.int_]) -> Array:
         """ΔL0, east positive, of states at ascending nodes, against the reference's nodes with those numbers."""
         reference = self.node_states[nodes % len(self.node_states)]
         return EARTH_RADIUS_M * wrap(longitude_rad(node_states_ecef) - longitude_rad(reference))

@@ -8,9 +8,7 @@ from orbitkeeper.astro.constants import DAY_S
 class Section(BaseModel):
     """Immutable and strict: no unknown key, no text for a number, no NaN."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
 
 class Window(Section):

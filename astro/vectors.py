@@ -1,13 +1,14 @@
 """Three-vectors as tuples, which kernels keep in registers."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.jit import inline
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Vector = tuple[float, float, float]
 
 

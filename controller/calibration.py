@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from orbitkeeper.controller.orbit_filter import Delivery
 
 _DRIFT_PER_BURN = 0.002
+_TOO_VAGUE = 0.25  # beyond this, what the filter's model misses outweighs what the burn shows
 _RANGE = (0.2, 5.0)
 _DEAD_BELOW = 0.25  # of the expected thrust
 
@@ -34,6 +35,8 @@ class Calibration:
 
     def learn(self, delivery: Delivery, noise: float) -> None:
         """A surprising burn moves the estimate little, but makes room for the next to confirm it."""
+        if delivery.variance > (_TOO_VAGUE * self.scale) ** 2:
+            return
         self.variance += (_DRIFT_PER_BURN * self.scale) ** 2
         innovation = delivery.fraction - self.scale
         spread = self.variance + delivery.variance + (noise * self.scale) ** 2
@@ -44,7 +47,7 @@ class Calibration:
         self.variance *= 1 - self.variance / spread
 
     def has_news(self) -> bool:
-        """True once for each clear change of a tenth or more."""
-        news = abs(self.scale - self.announced) > max(0.1 * self.announced, 3 * self.sigma)
+        """True once for each clear change of 15 % or more."""
+        news = abs(self.scale - self.announced) > max(0.15 * self.announced, 3 * self.sigma)
         self.announced = self.scale if news else self.announced
         return news

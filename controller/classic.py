@@ -9,14 +9,15 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.observation import KnownBurn
+from orbitkeeper.controller.forecast import Forecast
 from orbitkeeper.controller.parabola import ParabolaFilter, ParabolaState, TrackEstimate, TrackObservation
 from orbitkeeper.controller.parameters import FlightParameters
-from orbitkeeper.controller.relative import ELEMENTS, NODE, TILT, A, RelativeMotion
+from orbitkeeper.controller.relative import DECAY, ELEMENTS, NODE, TILT, A, RelativeMotion
 from orbitkeeper.controller.settings import ControllerSettings
 
 _KEEP_UP = 1.5  # a burn at every chance must beat drag by this much, or the track could never be won back
-_LEAST_M_S2 = 0.5 / DAY_S**2
+_LEAST_M_S2 = 0.2 / DAY_S**2
+_DRAG_HALVES_S = 20 * DAY_S  # what a burn allows for
 _LUNISOLAR_RATE_M_S = 40 / DAY_S  # eq. 2 leaves it out. Three times its size, since it is alike from orbit to orbit
 
 
@@ -38,7 +39,9 @@ def turning_rate_m_s(acceleration_m_s2: float, depth_m: float) -> float:
     return math.sqrt(2 * max(acceleration_m_s2, _LEAST_M_S2) * max(depth_m, 0.0))
 
 
-def with_derived(settings: ControllerSettings, orbit: MeanOrbit, quiet_m_s: float, active_m_s: float) -> ControllerSettings:
+def with_derived(
+    settings: ControllerSettings, orbit: MeanOrbit, quiet_m_s: float, active_m_s: float
+) -> ControllerSettings:
     """Fill in the burn sizes from the band and from the orbit's range of decay.
 
     A fixed burn may come when the track is at rest, so it is sized to turn round inside the band even then.
@@ -73,16 +76,16 @@ class ClassicLaw:
         quiet_m_s, active_m_s = parameters.quiet_decay_m_s, parameters.active_decay_m_s
         self._settings = with_derived(parameters.controller, orbit, quiet_m_s, active_m_s)
         self._quiet_m_s2 = -orbit.drift_rate_m_s(quiet_m_s)
-        self.filter = ParabolaFilter(motion.step_s, self._quiet_m_s2, parameters.third_body, state.parabola)
+        self.filter = ParabolaFilter(motion.step_s, parameters.third_body, state.parabola)
         default = "successive" if parameters.navigator.kind == "kalman" else "semi-major-axis"
         self._successive = (self._settings.rate_source or default) == "successive"
         self._rate_error_m_s = _LUNISOLAR_RATE_M_S if parameters.third_body else _LUNISOLAR_RATE_M_S / 10
         self._in_plane = motion.track[:ELEMENTS] * (np.arange(ELEMENTS) != NODE)
 
-    def advance(self, burns: list[KnownBurn], scale: float) -> None:
-        self.filter.predict()
+    def advance(self, burns: Array, scale: float, decay_m_s: float) -> None:
+        self.filter.predict(self._motion.parabola.item(2, DECAY) * decay_m_s)
         for burn in burns:
-            self.filter.restart(scale * float(self._motion.parabola[1, :ELEMENTS] @ burn.jump_m), -burn.time_s)
+            self.filter.restart(scale * float(self._motion.parabola[1, :ELEMENTS] @ burn[1:]), -burn[0])
             self._state.previous = None
 
     def miss(self, lost: bool) -> None:
@@ -91,40 +94,64 @@ class ClassicLaw:
         if lost:
             self.filter.forget()
 
-    def observe(self, fitted_m: Array, fitted_m2: Array, smooth_m: Array, smooth_m2: Array, node_rate_m_s: float) -> None:
+    def observe(self, smooth_m: Array, smooth_m2: Array, rest_m: Array, fitted_m2: Array) -> None:
         """ΔL0 by eq. 1, and its rate by eq. 2 or from successive values.
 
         Δα and Δa come from this orbit's fit. ΔΩ and Δi change slowly and are measured far less well, so they come
         smoothed over many orbits.
         """
         motion, orbit, previous = self._motion, self._motion.orbit, self._state.previous
-        in_plane_m, variance_m2 = float(self._in_plane @ fitted_m), float(self._in_plane @ fitted_m2 @ self._in_plane)
+        fitted_m, in_plane = smooth_m[:ELEMENTS] + rest_m, self._in_plane
+        in_plane_m, variance_m2 = float(in_plane.dot(fitted_m)), float(in_plane.dot(fitted_m2).dot(in_plane))
         offset = in_plane_m + motion.track[NODE] * smooth_m[NODE], variance_m2 + smooth_m2[NODE, NODE]
         self._state.previous = in_plane_m, variance_m2
         if not self._successive:
             rate_m_s = orbit.drift_rate_m_s(fitted_m[A], smooth_m[TILT] / orbit.a_m)
             rate = rate_m_s, orbit.drift_rate_m_s(1.0) ** 2 * fitted_m2[A, A] + self._rate_error_m_s**2, 0.0
         elif previous:
-            rate_m_s = (in_plane_m - previous[0]) / motion.step_s + motion.track[NODE] * node_rate_m_s
+            rate_m_s = (in_plane_m - previous[0]) / motion.step_s + motion.track[NODE] * motion.rates[NODE].dot(
+                smooth_m
+            )
             rate = rate_m_s, (variance_m2 + previous[1]) / motion.step_s**2, motion.step_s / 2
         else:
             rate = 0.0, 1e6, 0.0  # nothing is known
         self.filter.update(TrackObservation(*offset, *rate))
 
-    def dv_m_s(self, ahead_s: float) -> float:
-        """The along-track Δv wanted `ahead_s` from now; zero for none."""
+    def track_at_node(self, ahead_s: float, smooth_m2: Array, pole_m: float) -> tuple[float, float, float, float]:
+        """ΔL0 with its sigma, rate and acceleration. The filter takes the error of ΔΩ to average out; it does not."""
+        track = self.filter.estimate(ahead_s)
+        variance_m2 = track.offset_sigma_m**2 + (track.rate_sigma_m_s * ahead_s) ** 2 + smooth_m2.item(NODE, NODE)
+        return track.offset_m + pole_m, math.sqrt(variance_m2), track.rate_m_s, track.acceleration_m_s2
+
+    def is_triggered(self, ahead_s: float) -> bool:
+        track = self.filter.estimate(ahead_s)
+        return needs_burn(track, self._settings) or (self._settings.retrograde and needs_brake(track, self._settings))
+
+    def _safe_acceleration_m_s2(self, track: TrackEstimate, forecast: Forecast) -> float:
+        """The parabola's ΔL0'', unless less is to be expected before it turns. An oversized burn cannot be undone."""
+        changeable_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2 / 2 - self._quiet_m_s2, 0.0)
+        steady_m_s2 = min(self._quiet_m_s2, forecast.drag_m_s2) + forecast.sun_m_s2
+        turn_s = math.sqrt(2 * self._settings.half_band_m / max(steady_m_s2 + changeable_m_s2, _LEAST_M_S2))
+        expected_m_s2 = steady_m_s2 + changeable_m_s2 / (1 + turn_s / _DRAG_HALVES_S)
+        return min(track.acceleration_m_s2 + track.acceleration_sigma_m_s2 / 2, expected_m_s2)
+
+    def dv_m_s(self, ahead_s: float, forecast: Forecast) -> float:
+        """The along-track Δv wanted `ahead_s` from now, given that the law is triggered."""
         settings, orbit, track = self._settings, self._motion.orbit, self.filter.estimate(ahead_s)
-        # An undersized burn can be followed by another, but an oversized one cannot be taken back.
-        acceleration_m_s2 = min(track.acceleration_m_s2, self.filter.typical_m_s2) - track.acceleration_sigma_m_s2 / 2
-        if settings.retrograde and needs_brake(track, settings):
-            back_m_s = max(settings.west_aim_m - track.offset_m, 0.0) / max(10 * DAY_S, 2 * settings.spacing_s)
-            return (back_m_s - track.rate_m_s) / orbit.drift_per_dv
-        if not needs_burn(track, settings):
+        acceleration_m_s2 = self._safe_acceleration_m_s2(track, forecast)
+        if settings.retrograde and track.offset_m < settings.west_aim_m:
+            back_m_s = (settings.west_aim_m - track.offset_m) / max(10 * DAY_S, 2 * settings.spacing_s)
+            return min((back_m_s - track.rate_m_s) / orbit.drift_per_dv, 0.0)
+        # Until drag has been measured, a burn on noise could send the track west for months. Only a sure sign will do.
+        vague = forecast.drag_sigma_m_s2 > max(forecast.drag_m_s2, self._quiet_m_s2) / 2
+        surely_out = track.offset_m - 2 * track.offset_sigma_m > settings.east_trigger_m
+        if vague and not (surely_out and track.rate_m_s > 3 * track.rate_sigma_m_s):
             return 0.0
         if settings.law == "variable":
-            depth_m = min(track.offset_m - settings.west_aim_m, settings.east_trigger_m - settings.west_aim_m
-                          + (track.offset_m - settings.east_trigger_m) / 2)  # fmt: skip
-            return (-turning_rate_m_s(acceleration_m_s2, depth_m) - track.rate_m_s) / orbit.drift_per_dv
+            # From beyond the trigger it takes several parabolas to come back, each safer than one long one.
+            depth_m = track.offset_m - settings.west_aim_m - max(track.offset_m - settings.east_trigger_m, 0.0) / 2
+            change_m_s = turning_rate_m_s(acceleration_m_s2, depth_m) + track.rate_m_s - track.rate_sigma_m_s / 2
+            return max(change_m_s, 0.0) / -orbit.drift_per_dv
         if settings.law == "constant":
             return (settings.constant_da_m or 0.0) / orbit.a_per_dv_s
         table = settings.adaptive_table or []

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.reference import Reference
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
@@ -13,7 +14,7 @@ from orbitkeeper.controller.orbit_filter import Outcome
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.planner import Burn, Planner
 from orbitkeeper.controller.protection import Protection, ProtectionState
-from orbitkeeper.controller.relative import NODE, A
+from orbitkeeper.controller.relative import A
 from orbitkeeper.controller.schedule import Schedule
 
 _ACK_WITHIN_US = 600_000_000
@@ -29,13 +30,19 @@ class ControllerState:
     commanded: list[BurnCommand] = field(default_factory=list)  # and not yet acknowledged
     fired: list[BurnCommand] = field(default_factory=list)  # within this step
     next_chance_us: int = -(2**62)
+    waited: bool = False
     burns: int = 0
     manoeuvres: int = 0
 
 
 class Controller:
     def __init__(
-        self, parameters: FlightParameters, reference: Reference, slots: int, state: ControllerState, events: list[Event]
+        self,
+        parameters: FlightParameters,
+        reference: Reference,
+        slots: int,
+        state: ControllerState,
+        events: list[Event],
     ) -> None:
         self._parameters, self._state, self._events = parameters, state, events
         self.estimator = Estimator(parameters, reference, slots, state.estimator, events)
@@ -74,7 +81,13 @@ class Controller:
 
         opening_us = self._opening_us(now_us)
         due = opening_us < self.next_step_us + COMMAND_LEAD_US and self._parameters.controller.law != "off"
-        if due and not (state.queued or state.commanded) and self.protection.allows(now_us, last_fix_us):
+        # One orbit gives a jump in drag only roughly, so a burn waits for the next. In a storm it waits only once.
+        state.waited = due and report.outcome == Outcome.DRAG_JUMP and not state.waited
+        if (
+            due
+            and not (state.waited or state.queued or state.commanded)
+            and self.protection.allows(now_us, last_fix_us)
+        ):
             self._queue(self._planner.plan(opening_us), opening_us)
         return self._telemetry(samples)
 
@@ -118,25 +131,31 @@ class Controller:
 
     def _follow(self, classic: ClassicLaw, report: StepReport) -> None:
         estimator = self.estimator
-        classic.advance(report.burns, self._state.estimator.calibration.proven_scale)
+        classic.advance(report.burns, self._state.estimator.calibration.proven_scale, estimator.filter.drag_level_m_s)
         if report.outcome in (None, Outcome.INCONSISTENT):
             classic.miss(lost=report.outcome is not None)
         else:
-            x = estimator.filter.with_known(estimator.known_rates_m_s()[0])[: len(estimator.x)]
-            classic.observe(report.fitted_m, report.fitted_m2, x, estimator.p, float(estimator.motion.rates[NODE] @ x))
+            classic.observe(estimator.driven, estimator.p, report.rest_m, report.fitted_m2)
 
     def _queue(self, burns: list[Burn], opening_us: int) -> None:
-        state, calibration, least_m_s = self._state, self._state.estimator.calibration, self._parameters.propulsion.min_dv_m_s
-        # Until the thruster is known, it is taken to be strong: a burn that falls short is easier to mend.
-        scale = calibration.proven_scale if self._classic else calibration.scale + 10 * calibration.variance / 2
+        state, calibration, least_m_s = (
+            self._state,
+            self._state.estimator.calibration,
+            self._parameters.propulsion.min_dv_m_s,
+        )
+        scale = calibration.proven_scale if self._classic else self._cautious_scale(burns)
         sizes = [math.hypot(burn.along_m_s, burn.cross_m_s) / scale for burn in burns]
-        wanted = [(burn, size, max(size, least_m_s)) for burn, size in zip(burns, sizes, strict=True) if size > least_m_s / 2]
+        wanted = [
+            (burn, size, max(size, least_m_s)) for burn, size in zip(burns, sizes, strict=True) if size > least_m_s / 2
+        ]
         if wanted:
             fraction = self.protection.permitted_fraction(opening_us, [size for *_, size in wanted], calibration.scale)
             wanted = [(burn, size, made * fraction) for burn, size, made in wanted if made * fraction >= least_m_s]
         if not wanted:
             if not self._classic:  # a plan is costly, and will not change within a few orbits
-                state.next_chance_us = opening_us + microseconds(min(self._parameters.controller.spacing_s / 4, 6 * 3600))
+                state.next_chance_us = opening_us + microseconds(
+                    min(self._parameters.controller.spacing_s / 4, 6 * 3600)
+                )
             return
         state.manoeuvres += 1
         for burn, size, made in wanted:
@@ -145,12 +164,18 @@ class Controller:
             along, cross = float(burn.along_m_s * factor), float(burn.cross_m_s * factor)
             state.queued.append(BurnCommand(state.burns, burn.time_us, state.manoeuvres, along, cross, burn.reason))
 
+    def _cautious_scale(self, burns: list[Burn]) -> float:
+        """For a burn that matters, an unproven thruster is taken to be strong: falling short is easier to mend."""
+        calibration, settings = self._state.estimator.calibration, self._parameters.controller
+        kick_m_s = self.estimator.motion.orbit.drift_per_dv * sum(burn.along_m_s for burn in burns)
+        weight = min(abs(kick_m_s) * DAY_S / settings.half_band_m, 1.0)
+        return calibration.scale + 6 * weight * calibration.variance
+
     def _telemetry(self, samples: Array) -> Telemetry:
         estimator, calibration = self.estimator, self._state.estimator.calibration
         ahead_s, node = estimator.next_node()
         if self._classic:
-            parabola = self._classic.filter.estimate(ahead_s)
-            track = parabola.offset_m, parabola.offset_sigma_m, parabola.rate_m_s, parabola.acceleration_m_s2
+            track = self._classic.track_at_node(ahead_s, estimator.p, estimator.pole_shift_m(node))
         else:
             track = estimator.track_at_node(ahead_s, node)
         stride = max(-(-len(samples) // _NAVIGATION_SAMPLES), 1)

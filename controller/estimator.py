@@ -13,10 +13,21 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.almanac import Almanac, AlmanacState
 from orbitkeeper.controller.calibration import Calibration
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName
-from orbitkeeper.controller.observation import KnownBurn, Observer
-from orbitkeeper.controller.orbit_filter import OrbitFilter, OrbitFilterState, Outcome, WatchedBurn
+from orbitkeeper.controller.observation import NO_BURNS, fit_model, observe
+from orbitkeeper.controller.orbit_filter import OrbitFilter, OrbitFilterState, Outcome
 from orbitkeeper.controller.parameters import FlightParameters
-from orbitkeeper.controller.relative import DECAY, ELEMENTS, GUST, NODE, PHASE, POLE_X, POLE_Y, STATES, RelativeMotion
+from orbitkeeper.controller.relative import (
+    DECAY,
+    ELEMENTS,
+    GUST,
+    NODE,
+    PHASE,
+    POLE_X,
+    POLE_Y,
+    STATES,
+    A,
+    RelativeMotion,
+)
 
 
 @dataclass
@@ -30,9 +41,9 @@ class EstimatorState:
 class StepReport(NamedTuple):
     """`outcome` is None, and nothing is fitted, if the step had no positions."""
 
-    burns: list[KnownBurn]
+    burns: Array
     outcome: Outcome | None
-    fitted_m: Array
+    rest_m: Array  # the elements as fitted to this orbit alone, less the filter's
     fitted_m2: Array
 
 
@@ -45,7 +56,9 @@ class Estimator:
         self.step_us = microseconds(self.motion.step_s)
         self.filter = OrbitFilter(parameters, self.motion, state.filter)
         self.almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac)
-        self._observer = Observer(parameters, reference, self.motion, slots)
+        self._fit_model = fit_model(parameters, reference, self.motion, slots)
+        self.driven = state.filter.x
+        """After a step: the state, with the known rates added to the estimated rest."""
         self._node_longitudes: list[float] = longitude_rad(reference.node_states).tolist()
 
     @property
@@ -63,43 +76,50 @@ class Estimator:
 
     @property
     def decay_m_s(self) -> float:
-        return float(self.x[GUST] + self.x[DECAY])
+        return float(self.state.filter.x.item(GUST) + self.state.filter.x.item(DECAY))
 
     def known_rates_m_s(self) -> Array:
         """For each step of the horizon, from the coming one on."""
-        return self.almanac.rates_m_s(self.state.steps, self.x[NODE])
+        return self.almanac.rates_m_s(self.state.steps, self.state.filter.x.item(NODE))
 
     def angle_rad(self, time_us: int) -> float:
         """The argument of latitude, counted on from the reference's first node: good to 0.3° for some orbits ahead."""
-        orbit, x = self.motion.orbit, self.x
-        phase_m = x[PHASE] + self.motion.rates[PHASE] @ x * (time_us - self.time_us) / 1e6
+        orbit, (a_m, phase_m) = self.motion.orbit, self.state.filter.x[A : PHASE + 1].tolist()
+        phase_m += self.motion.rates.item(PHASE, A) * a_m * (time_us - self.time_us) / 1e6
         return float(orbit.rate_rad_s * (time_us - self._parameters.reference_epoch_us) / 1e6 + phase_m / orbit.a_m)
 
-    def step(self, samples: Array, burns: list[BurnCommand]) -> StepReport:
+    def step(self, samples: Array, fired: list[BurnCommand]) -> StepReport:
         calibration, end_us = self.state.calibration, self.time_us + self.step_us
-        known, known_m_s = [], self.known_rates_m_s()[0]
-        for burn in burns:
-            jump_m = self.motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, self.angle_rad(burn.time_us))
-            known.append(KnownBurn((burn.time_us - end_us) / 1e6, jump_m))
+        burns = np.array([self._burn_row(burn, end_us) for burn in fired]) if fired else NO_BURNS
+        known_m_s = self.known_rates_m_s()[0]
         doubt = calibration.variance + (max(self._parameters.propulsion.noise, 0.005) * calibration.scale) ** 2
-        self.filter.predict(known_m_s, known, [WatchedBurn(calibration.scale, doubt) for _ in burns])
+        self.filter.predict(known_m_s, burns, calibration.scale, doubt)
         self.state.steps += 1
 
-        report = StepReport(known, None, np.zeros(ELEMENTS), np.eye(ELEMENTS))
         if len(samples):
             end_s = (end_us - self._parameters.reference_epoch_us) / 1e6
-            observation = self._observer.observe(samples, end_s, self.filter.with_known(known_m_s), known)
-            report = StepReport(known, *self.filter.update(observation), observation.covariance_m2)
+            observation = observe(self._fit_model, samples, end_s, self.filter.with_known(known_m_s), burns)
+            report = StepReport(burns, *self.filter.update(observation), observation.covariance_m2)
             if observation.outliers:
                 self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
             if report.outcome == Outcome.DRAG_JUMP:
                 self._events.append(Event(end_us, EventName.DRAG_JUMP, self.decay_m_s))
-        self._calibrate()
+        else:
+            report = StepReport(burns, None, np.zeros(ELEMENTS), np.eye(ELEMENTS))
+        if self.state.filter.watched:
+            self._calibrate()
+        self.driven = self.filter.with_known(known_m_s)[:STATES]
         return report
+
+    def _burn_row(self, burn: BurnCommand, end_us: int) -> list[float]:
+        jump_m = self.motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, self.angle_rad(burn.time_us))
+        return [(burn.time_us - end_us) / 1e6, *jump_m]
 
     def _calibrate(self) -> None:
         calibration = self.state.calibration
-        for delivery in self.filter.retire_burns():
+        deliveries = self.filter.retire_burns()
+        # Against a zonal reference, the tesseral terms would be taken for thrust errors.
+        for delivery in [] if self._parameters.tesserals_left_out else deliveries:
             if calibration.missed(delivery):
                 self._events.append(Event(self.time_us, EventName.BURN_MISSED, delivery.fraction))
                 continue
@@ -112,13 +132,20 @@ class Estimator:
         turns = self.angle_rad(self.time_us) / TWO_PI
         return (math.ceil(turns) - turns) * self.motion.orbit.nodal_period_s, math.ceil(turns)
 
+    def _pole_slopes(self, node: int) -> tuple[float, float]:
+        longitude = self._node_longitudes[node % len(self._node_longitudes)]
+        return self.motion.track_per_north * math.sin(longitude), -self.motion.track_per_north * math.cos(longitude)
+
+    def pole_shift_m(self, node: int) -> float:
+        """How far the wander of the pole moves this node."""
+        per_x, per_y = self._pole_slopes(node)
+        return float(per_x * self.driven.item(POLE_X) + per_y * self.driven.item(POLE_Y))
+
     def track_at_node(self, ahead_s: float, node: int) -> tuple[float, float, float, float]:
         """ΔL0 with its sigma, rate and acceleration. The wander of the pole is part of it."""
-        motion, longitude = self.motion, self._node_longitudes[node % len(self._node_longitudes)]
-        known_m_s = self.known_rates_m_s()[0]
+        motion = self.motion
         row = np.dot((1.0, ahead_s, ahead_s**2 / 2), motion.parabola)
-        row[POLE_X] += motion.track_per_north * math.sin(longitude)
-        row[POLE_Y] -= motion.track_per_north * math.cos(longitude)
-        x = self.filter.with_known(known_m_s)[:STATES]
-        _, rate_m_s, acceleration_m_s2 = (motion.parabola @ x).tolist()
-        return float(row @ x), math.sqrt(row @ self.p @ row), rate_m_s + acceleration_m_s2 * ahead_s, acceleration_m_s2
+        row[POLE_X], row[POLE_Y] = self._pole_slopes(node)
+        _, rate_m_s, acceleration_m_s2 = motion.parabola.dot(self.driven).tolist()
+        sigma_m = math.sqrt(row.dot(self.p).dot(row))
+        return float(row.dot(self.driven)), sigma_m, rate_m_s + acceleration_m_s2 * ahead_s, acceleration_m_s2

@@ -49,9 +49,13 @@ class FlightProgram:
         """`saved` is what `save` returned, to go on from there."""
         slots = FILTERED_SLOTS if parameters.navigator.kind == "kalman" else RAW_SLOTS
         if saved is None:
-            state = FlightState(Samples(np.zeros((slots, 4))), ControllerState(EstimatorState(initial_state(parameters))))
+            state = FlightState(
+                Samples(np.zeros((slots, 4))), ControllerState(EstimatorState(initial_state(parameters)))
+            )
         elif (state := _state_format().validate_json(saved)).format_version != STATE_VERSION:
-            raise ValueError(f"The state has format version {state.format_version}; this release reads {STATE_VERSION}.")
+            raise ValueError(
+                f"The state has format version {state.format_version}; this release reads {STATE_VERSION}."
+            )
         self._state = state
         self._events: list[Event] = []
         self._navigator = Navigator(parameters.navigator, state.navigator)

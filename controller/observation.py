@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitkeeper.astro.jit import kernel
+from orbitkeeper.astro.jit import inline, kernel, matrix_kernel
 from orbitkeeper.astro.motion import inertial_velocity
 from orbitkeeper.astro.reference import Reference, reference_state
 from orbitkeeper.astro.sky import Table
-from orbitkeeper.astro.vectors import Array, cross, dot, load, norm, scale, store, turn, unit
+from orbitkeeper.astro.vectors import Array, Vector, cross, dot, load, norm, scale, store, turn, unit
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.relative import (
     ELEMENTS,
@@ -30,26 +30,33 @@ from orbitkeeper.controller.relative import (
 _DIRECT = 3 * ELEMENTS
 _SHAPES = _DIRECT + 3
 _RELINEARISE_M = 300.0  # J2's short-period terms differ by a thousandth of the distance to the point compared with
-_RIDGE = 1e-7 * np.eye(ELEMENTS)  # keeps a fit to one or two positions finite; its variance then says so
+_RIDGE = 1e-7  # keeps a fit to one or two positions finite; its variance then says so
 _OUTLIER_SIGMAS = 6.0
+_MOST_ROUNDS = 12
 # How far the tesseral terms move each element from orbit to orbit, doubled because one orbit is much like the next.
-_TESSERAL_M = np.array([20.0, 800.0, 150.0, 150.0, 200.0, 200.0])
+_TESSERAL_M = np.array([80.0, 800.0, 150.0, 150.0, 200.0, 200.0])
 _TESSERAL_RESIDUAL_M = 80.0
 _TESSERAL_REACH_M = 250e3  # this far from the reference, its tesseral terms no longer match
 
 
-class Geometry(NamedTuple):
+class FitModel(NamedTuple):
+    path: Table
     a_m: float
+    speed_m_s: float
+    revolutions_a_day: float
     cos_i: float
     sin_i: float
     lift_per_tilt: float  # J2 lowers the mean radius by an amount that depends on the inclination
+    step_s: float
+    rates: Array
+    shapes_of_state: Array
+    tesserals_left_out: float
+    variance_m2: float  # of independent samples that would give the fit the error that the real, correlated ones give
+    scatter_m: float  # of one position about the orbit
 
 
-class KnownBurn(NamedTuple):
-    """A burn within the step, in seconds from its end, and the jump of the elements if it went as commanded."""
-
-    time_s: float
-    jump_m: Array
+NO_BURNS = np.zeros((0, 1 + ELEMENTS))
+"""A step's burns have a row each: seconds from the step's end, then the elements' jump if it went as commanded."""
 
 
 class Observation(NamedTuple):
@@ -62,107 +69,138 @@ class Observation(NamedTuple):
     outliers: int
 
 
+def fit_model(parameters: FlightParameters, reference: Reference, motion: RelativeMotion, slots: int) -> FitModel:
+    orbit, rates, one = motion.orbit, motion.rates, np.eye(STATES)
+    navigator, interval_s = parameters.navigator, parameters.fix_interval_s
+    white_m2, bias_m2 = (navigator.position_noise_m or 0.0) ** 2, (navigator.bias_m or 0.0) ** 2
+    spacing_s = max(motion.step_s / slots, interval_s)
+    averaged = interval_s / spacing_s if navigator.kind == "kalman" else 1.0
+    return FitModel(
+        reference.path,
+        orbit.a_m,
+        orbit.a_m * orbit.rate_rad_s,
+        orbit.revolutions_a_day,
+        motion.cos_i,
+        motion.sin_i,
+        4.5 * orbit.oblateness * motion.cos_i * motion.sin_i,
+        motion.step_s,
+        rates,
+        np.vstack([one[:ELEMENTS], rates[:ELEMENTS], (rates @ rates)[:ELEMENTS], one[[LIFT, POLE_X, POLE_Y]]]),
+        parameters.tesserals_left_out,
+        white_m2 * averaged + bias_m2 * max(1.0, 2 * navigator.bias_memory_s / spacing_s) + 0.5,
+        math.sqrt(white_m2 + bias_m2) + 3.0,
+    )
+
+
+@inline
+def _compare(model: FitModel, sample: Array, end_s: float, cos_east: float, sin_east: float, rows: Array) -> Vector:
+    """One position's radial, along-track and cross-track residuals. Their shapes are written to three `rows`."""
+    t = sample[0]
+    there, velocity = reference_state(model.path, end_s + t)
+    radius = norm(there)
+    up, normal = scale(there, 1 / radius), unit(cross(there, inertial_velocity(there, velocity)))
+    ahead = cross(normal, up)
+    cos_u, sin_u = ahead[2] / model.sin_i, up[2] / model.sin_i
+    radial, along, across = rows[0], rows[1], rows[2]
+    for at, power in ((0, 1.0), (ELEMENTS, t), (2 * ELEMENTS, t * t / 2)):
+        radial[at + A], radial[at + TILT] = power, power * model.lift_per_tilt
+        radial[at + EX], radial[at + EY] = -power * cos_u, -power * sin_u
+        along[at + PHASE], along[at + NODE] = power, power * model.cos_i
+        along[at + EX], along[at + EY] = 2 * power * sin_u, -2 * power * cos_u
+        across[at + TILT], across[at + NODE] = power * sin_u, -power * model.sin_i * cos_u
+    radial[_DIRECT] = 1.0
+    along[_DIRECT + 1], along[_DIRECT + 2] = normal[0], normal[1]
+    across[_DIRECT + 1], across[_DIRECT + 2] = -ahead[0], -ahead[1]
+    r = turn(load(sample, 1), cos_east, -sin_east)
+    return norm(r) - radius, model.a_m * math.atan2(dot(r, ahead), dot(r, up)), model.a_m * dot(r, normal) / norm(r)
+
+
 @kernel
-def _compare(
-    samples: Array, path: Table, end_s: float, east_rad: float, shape: Geometry, residuals: Array, shapes: Array
+def _compare_all(
+    model: FitModel, samples: Array, end_s: float, phase_m: float, node_m: float, shapes: Array, residuals: Array
 ) -> None:
-    """Radial, along-track and cross-track residuals against the reference, moved in time and turned east."""
-    cos_east, sin_east = math.cos(east_rad), math.sin(east_rad)
+    """Against the reference moved by `phase_m` and `node_m`. A sample whose time is NaN is left out."""
+    east_rad = (node_m + phase_m / model.revolutions_a_day) / model.a_m
+    end_s, cos_east, sin_east = end_s + phase_m / model.speed_m_s, math.cos(east_rad), math.sin(east_rad)
     for k in range(len(samples)):
-        t = samples[k, 0]
-        there, velocity = reference_state(path, end_s + t)
-        radius = norm(there)
-        up, normal = scale(there, 1 / radius), unit(cross(there, inertial_velocity(there, velocity)))
-        ahead = cross(normal, up)
-        r = turn(load(samples[k], 1), cos_east, -sin_east)
-        along_m = shape.a_m * math.atan2(dot(r, ahead), dot(r, up))
-        store(residuals, 3 * k, (norm(r) - radius, along_m, shape.a_m * dot(r, normal) / norm(r)))
-
-        cos_u, sin_u = ahead[2] / shape.sin_i, up[2] / shape.sin_i
-        radial, along, across = shapes[3 * k], shapes[3 * k + 1], shapes[3 * k + 2]
-        for at, power in ((0, 1.0), (ELEMENTS, t), (2 * ELEMENTS, t * t / 2)):
-            radial[at + A], radial[at + TILT] = power, power * shape.lift_per_tilt
-            radial[at + EX], radial[at + EY] = -power * cos_u, -power * sin_u
-            along[at + PHASE], along[at + NODE] = power, power * shape.cos_i
-            along[at + EX], along[at + EY] = 2 * power * sin_u, -2 * power * cos_u
-            across[at + TILT], across[at + NODE] = power * sin_u, -power * shape.sin_i * cos_u
-        radial[_DIRECT] = 1.0
-        along[_DIRECT + 1], along[_DIRECT + 2] = normal[0], normal[1]
-        across[_DIRECT + 1], across[_DIRECT + 2] = -ahead[0], -ahead[1]
+        if not math.isnan(samples[k, 0]):
+            store(residuals, 3 * k, _compare(model, samples[k], end_s, cos_east, sin_east, shapes[3 * k : 3 * k + 3]))
 
 
-class Observer:
-    def __init__(self, parameters: FlightParameters, reference: Reference, motion: RelativeMotion, slots: int) -> None:
-        self._path, self._motion, self._left_out = reference.path, motion, parameters.tesserals_left_out
-        orbit, rates = motion.orbit, motion.rates
-        lift_per_tilt = 4.5 * orbit.oblateness * motion.cos_i * motion.sin_i
-        self._geometry = Geometry(orbit.a_m, motion.cos_i, motion.sin_i, lift_per_tilt)
-        one = np.eye(STATES)
-        self._shapes_of_state = np.vstack(
-            [one[:ELEMENTS], rates[:ELEMENTS], (rates @ rates)[:ELEMENTS], one[[LIFT, POLE_X, POLE_Y]]]
-        )
+@kernel
+def _add_burns(model: FitModel, samples: Array, burns: Array, design: Array) -> None:
+    """The state at the step's end includes a burn, so it is the positions before it that differ."""
+    for b in range(len(burns)):
+        column = design.shape[1] - len(burns) + b
+        for i in range(ELEMENTS):
+            undone_m = -burns[b, 1 + i]
+            for j in range(ELEMENTS):
+                undone_m += burns[b, 0] * model.rates[i, j] * burns[b, 1 + j]
+            for row in range(len(design)):
+                if samples[row // 3, 0] < burns[b, 0]:
+                    design[row, column] += design[row, i] * undone_m
 
-        # The variance of independent samples that would give the fit the error that the real, correlated ones give.
-        navigator, interval_s = parameters.navigator, parameters.fix_interval_s
-        white_m2, bias_m2 = (navigator.position_noise_m or 0.0) ** 2, (navigator.bias_m or 0.0) ** 2
-        spacing_s = max(motion.step_s / slots, interval_s)
-        averaged = interval_s / spacing_s if navigator.kind == "kalman" else 1.0
-        self._variance_m2 = white_m2 * averaged + bias_m2 * max(1.0, 2 * navigator.bias_memory_s / spacing_s) + 0.5
-        self._scatter_m = math.sqrt(white_m2 + bias_m2) + 3.0
 
-    def observe(self, samples: Array, end_s: float, state: Array, burns: list[KnownBurn]) -> Observation:
-        """`state` is the prediction for the step's end, at reference time `end_s`; its last values belong to `burns`."""
-        motion, orbit = self._motion, self._motion.orbit
-        mismatch = max(self._left_out, min(1.0, abs(motion.track @ state[:STATES]) / _TESSERAL_REACH_M))
-        nonlinear_m = 0.005 * abs(state[A]) + 0.002 * math.hypot(state[EX], state[EY])
-        scatter_m = self._scatter_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
-        half_drift_m = motion.rates[PHASE, A] * state[A] * motion.step_s / 2
-        phase_m, node_m = state[PHASE] - half_drift_m, state[NODE]
-        count = len(samples)
+@kernel
+def _drop_outliers(samples: Array, rest: Array, limit_m: float) -> int:
+    """Only the worst go at a time, because they drag the fit away from good positions too."""
+    worst_m = 0.0
+    for value in rest:
+        worst_m = max(worst_m, abs(value))
+    dropped = 0
+    for k in range(len(samples) if worst_m > limit_m else 0):
+        if max(abs(rest[3 * k]), abs(rest[3 * k + 1]), abs(rest[3 * k + 2])) > max(limit_m, worst_m / 8):
+            samples[k, 0] = math.nan
+            dropped += 1
+    return dropped
 
-        for _ in range(8):
-            residuals, design = self._residuals(samples, end_s, phase_m, node_m, len(state), burns)
-            residuals -= design @ state - design[:, PHASE] * phase_m - design[:, NODE] * node_m
-            basis = design[:, :ELEMENTS]
-            normal = basis.T @ design
-            inverse = np.linalg.inv(normal[:, :ELEMENTS] + _RIDGE)
-            innovation = inverse @ (basis.T @ residuals)
-            rest = residuals - basis @ innovation
-            squares = rest @ rest
-            phase_miss_m = state[PHASE] - half_drift_m + innovation[PHASE] - phase_m
-            node_miss_m = state[NODE] + innovation[NODE] - node_m
-            worst_m = np.abs(rest).max()
-            if worst_m > _OUTLIER_SIGMAS * scatter_m:
-                misses = np.abs(rest).reshape(-1, 3).max(axis=1)
-                keep = misses <= max(_OUTLIER_SIGMAS * scatter_m, 5 * np.median(misses))
-                if not keep.all():
-                    samples = samples[keep]
-                    continue
-            if abs(phase_miss_m) + abs(node_miss_m) < _RELINEARISE_M + 3 * scatter_m:
-                break
+
+@matrix_kernel
+def observe(model: FitModel, positions: Array, end_s: float, state: Array, burns: Array) -> Observation:
+    """`state` is the prediction for the step's end, at reference time `end_s`; its last values belong to `burns`."""
+    offset_m = abs(state[NODE] + state[PHASE] / model.revolutions_a_day)
+    mismatch = max(model.tesserals_left_out, min(1.0, offset_m / _TESSERAL_REACH_M))
+    nonlinear_m = 0.005 * abs(state[A]) + 0.002 * math.hypot(state[EX], state[EY])
+    scatter_m = model.scatter_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
+    # A burn that differs from the prediction bends the path in a way that the six elements cannot follow.
+    bend_m = 0.0
+    for b in range(len(burns)):
+        bend_m += 2 * abs(burns[b, 1 + A]) + abs(burns[b, 1 + TILT]) + abs(burns[b, 1 + NODE])
+    shapes_of_state = np.zeros((_SHAPES, len(state)))
+    for i in range(_SHAPES):
+        for j in range(STATES):
+            shapes_of_state[i, j] = model.shapes_of_state[i, j]
+    middle_m = state[PHASE] - model.rates[PHASE, A] * state[A] * model.step_s / 2
+    phase_m, node_m, samples, outliers, rounds = middle_m, state[NODE], positions.copy(), 0, 0
+
+    while True:
+        shapes, residuals = np.zeros((3 * len(samples), _SHAPES)), np.zeros(3 * len(samples))
+        _compare_all(model, samples, end_s, phase_m, node_m, shapes, residuals)
+        design = shapes @ shapes_of_state
+        _add_burns(model, samples, burns, design)
+        expected = state.copy()
+        expected[PHASE], expected[NODE] = state[PHASE] - phase_m, state[NODE] - node_m
+        residuals = residuals - design @ expected
+        basis = design[:, :ELEMENTS].copy()
+        normal = basis.T @ basis
+        for i in range(ELEMENTS):
+            normal[i, i] += _RIDGE
+        inverse = np.linalg.inv(normal)
+        innovation = inverse @ (residuals @ basis)
+        rest = residuals - basis @ innovation
+
+        rounds += 1
+        phase_miss_m, node_miss_m = middle_m + innovation[PHASE] - phase_m, state[NODE] + innovation[NODE] - node_m
+        far = abs(phase_miss_m) + abs(node_miss_m) > _RELINEARISE_M + 3 * scatter_m
+        dropped = _drop_outliers(samples, rest, _OUTLIER_SIGMAS * scatter_m + bend_m + 0.05 * abs(phase_miss_m))
+        outliers += dropped
+        if rounds == _MOST_ROUNDS or not (far or dropped):
+            break
+        if not dropped:
             phase_m, node_m = phase_m + phase_miss_m, node_m + node_miss_m
 
-        covariance = self._variance_m2 * inverse
-        covariance.flat[:: ELEMENTS + 1] += (mismatch * _TESSERAL_M) ** 2 + nonlinear_m**2
-        # Drag and burns that differ from the prediction bend the path in ways that the six elements cannot follow.
-        bend_m = 0.02 * abs(innovation[PHASE]) + sum(abs(burn.jump_m).max() for burn in burns)
-        fits = squares < len(rest) * (3 * scatter_m + bend_m) ** 2 and len(samples) > 0.7 * count
-        return Observation(innovation, covariance, inverse @ normal, bool(fits), count - len(samples))
-
-    def _residuals(
-        self, samples: Array, end_s: float, phase_m: float, node_m: float, states: int, burns: list[KnownBurn]
-    ) -> tuple[Array, Array]:
-        """Against a reference moved by `phase_m` and `node_m`; and their slopes by each state."""
-        orbit = self._motion.orbit
-        lead_s = phase_m / (orbit.a_m * orbit.rate_rad_s)
-        east_rad = (node_m + phase_m / orbit.revolutions_a_day) / orbit.a_m
-        residuals, shapes = np.empty(3 * len(samples)), np.zeros((3 * len(samples), _SHAPES))
-        _compare(samples, self._path, end_s + lead_s, east_rad, self._geometry, residuals, shapes)
-        design = np.zeros((len(residuals), states))
-        design[:, :STATES] = shapes @ self._shapes_of_state
-        for column, burn in enumerate(burns, states - len(burns)):
-            # The state at the step's end includes the burn, so it is the positions before it that differ.
-            before = 3 * int(np.searchsorted(samples[:, 0], burn.time_s))
-            drift = self._motion.rates[:ELEMENTS, :ELEMENTS] @ burn.jump_m
-            design[:before, column] = design[:before, :ELEMENTS] @ (burn.time_s * drift - burn.jump_m)
-        return residuals, design
+    covariance = model.variance_m2 * inverse
+    for i in range(ELEMENTS):
+        covariance[i, i] += (mismatch * _TESSERAL_M[i]) ** 2 + nonlinear_m**2
+    fits = rest @ rest < len(rest) * (3 * scatter_m + bend_m) ** 2 and outliers < 0.3 * len(samples)
+    return Observation(innovation, covariance, inverse @ (basis.T @ design), fits, outliers)

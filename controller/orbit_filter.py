@@ -9,12 +9,12 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
-from filterpy.kalman import predict, update
 
 from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.jit import matrix_kernel
 from orbitkeeper.astro.plain import SavedArray
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.observation import KnownBurn, Observation
+from orbitkeeper.controller.observation import Observation
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.relative import (
     DECAY,
@@ -40,7 +40,7 @@ from orbitkeeper.controller.relative import (
 
 _UNKNOWN_M = np.array([3e3, 1e5, 1e4, 1e4, 1e4, 1e5])
 _WATCH_STEPS = 4  # a burn's size shows within these
-_SURPRISE = 12.0  # squared sigmas along one explanation, beyond which it is believed
+_SURPRISE = 20.0  # squared sigmas along one explanation, beyond which it is believed
 _GATE = 60.0  # chi-square of six degrees of freedom, with room for the bias's heavy tails
 
 # Drag, as fractions of its present level.
@@ -50,7 +50,6 @@ _DECAY_WHITE = 0.02  # of one step's loss
 _LARGEST_JUMP = 4.0  # from one step to the next, in a great storm
 
 _RATES = [TILT_RATE, NODE_RATE, EX_RATE, EY_RATE]
-_DRIVEN = [TILT, NODE, EX, EY]
 
 
 class Outcome(Enum):
@@ -90,6 +89,28 @@ def initial_state(parameters: FlightParameters) -> OrbitFilterState:
     return OrbitFilterState(x, np.diag(sigma**2))
 
 
+@matrix_kernel
+def _predicted(x: Array, p: Array, transition: Array, noise: Array) -> tuple[Array, Array]:
+    """The noise comes first, since a change of drag acts throughout the step that is then observed."""
+    p = p.copy()
+    for i in range(len(noise)):
+        p[i, i] += noise[i]
+    return transition @ x, transition @ p @ transition.T
+
+
+@matrix_kernel
+def _updated(x: Array, p: Array, innovation: Array, noise: Array, h: Array) -> tuple[Array, Array, Array, float, Array]:
+    """In Joseph's form. Returns also the innovation's weight matrix, its misfit, and what is left of it."""
+    weight = np.linalg.inv(h @ p @ h.T + noise)
+    gain = p @ h.T @ weight
+    change, kept = gain @ innovation, np.eye(len(x)) - gain @ h
+    p = kept @ p @ kept.T + gain @ noise @ gain.T
+    for i in range(len(x)):
+        for j in range(i):
+            p[i, j] = p[j, i]
+    return x + change, p, weight, float(innovation @ (weight @ innovation)), innovation - h @ change
+
+
 class OrbitFilter:
     def __init__(self, parameters: FlightParameters, motion: RelativeMotion, state: OrbitFilterState) -> None:
         self.state, self._motion, self._quiet_m_s = state, motion, parameters.quiet_decay_m_s
@@ -105,71 +126,71 @@ class OrbitFilter:
         self._drag_noise[[A, EX, EY, TILT, NODE]] = (np.array([_DECAY_WHITE, 0.1, 0.1, 0.005, 0.005]) * step_s) ** 2
         self._drag_noise[[EX_RATE, EY_RATE]] = 0.05**2 * days
 
-        # What a known rate, held over the step, adds to the state.
-        self._forcing = np.zeros((STATES, ELEMENTS))
+        # What a known rate, held over the step, adds to the state; and the estimated rate that it belongs with.
+        self._forcing, self._known_to_rate = np.zeros((2, STATES, ELEMENTS))
         self._forcing[:ELEMENTS] = step_s * (np.eye(ELEMENTS) + motion.rates[:ELEMENTS, :ELEMENTS] * step_s / 2)
+        self._known_to_rate[_RATES, [TILT, NODE, EX, EY]] = 1.0
+        self._transitions: dict[int, Array] = {}
 
     @property
     def drag_level_m_s(self) -> float:
-        x = self.state.x
-        return float(max(x[DECAY] + max(x[GUST], x[GUST] / 2), self._quiet_m_s))
+        gust, decay = self.state.x[GUST : DECAY + 1].tolist()
+        level: float = max(decay + max(gust, gust / 2), self._quiet_m_s)
+        return level
 
-    def predict(self, known_m_s: Array, burns: list[KnownBurn], watched: list[WatchedBurn]) -> None:
-        """Over one step. `watched` has the prior of each of `burns`."""
-        state, motion = self.state, self._motion
+    def predict(self, known_m_s: Array, burns: Array, prior: float, prior_variance: float) -> None:
+        """Over one step. The prior is for the fraction of each burn that was delivered."""
+        state, motion, old = self.state, self._motion, len(self.state.x)
         noise = self._noise + self._drag_noise * self.drag_level_m_s**2
-        noise[PHASE] += (20 * state.x[A] ** 2 / motion.orbit.a_m) ** 2  # the second-order drift that is left out
-        x, p, transition = state.x, state.p, motion.transition
-        if state.watched or burns:
-            size = len(x) + len(burns)
-            x, p, transition = np.append(x, [burn.prior for burn in watched]), np.zeros((size, size)), np.eye(size)
-            p[: len(state.x), : len(state.x)], transition[:STATES, :STATES] = state.p, motion.transition
-            for i, (burn, watch) in enumerate(zip(burns, watched, strict=True), len(state.x)):
-                p[i, i] = watch.prior_variance
-                transition[:ELEMENTS, i] = burn.jump_m - burn.time_s * motion.rates[:ELEMENTS, :ELEMENTS] @ burn.jump_m
-            state.watched += watched
-        # The noise comes first, since a change of drag acts throughout the step that is then observed.
-        p.flat[: STATES * (len(x) + 1) : len(x) + 1] += noise
-        state.x, state.p = predict(x, p, transition)
-        state.x[:STATES] += self._forcing @ known_m_s
+        noise[PHASE] += (20 * state.x.item(A) ** 2 / motion.orbit.a_m) ** 2  # the second-order drift that is left out
+        x, p, transition = state.x, state.p, self._transition(old + len(burns))
+        if len(burns):
+            x, p, transition = np.append(x, [prior] * len(burns)), np.zeros_like(transition), transition.copy()
+            p[:old, :old], p[old:, old:] = state.p, prior_variance * np.eye(len(burns))
+            jumps = burns[:, 1:].T
+            transition[:ELEMENTS, old:] = jumps - burns[:, 0] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
+            state.watched += [WatchedBurn(prior, prior_variance) for _ in burns]
+        state.x, state.p = _predicted(x, p, transition, noise)
+        state.x[:STATES] += self._forcing.dot(known_m_s)
+
+    def _transition(self, size: int) -> Array:
+        if size not in self._transitions:
+            self._transitions[size] = np.eye(size)
+            self._transitions[size][:STATES, :STATES] = self._motion.transition
+        return self._transitions[size]
 
     def with_known(self, known_m_s: Array) -> Array:
         """The state, with the known rates added to the estimated rest."""
         x = self.state.x.copy()
-        x[TILT_RATE] += known_m_s[TILT]
-        x[NODE_RATE] += known_m_s[NODE]
-        x[EX_RATE] += known_m_s[EX]
-        x[EY_RATE] += known_m_s[EY]
+        x[:STATES] += self._known_to_rate.dot(known_m_s)
         return x
 
     def update(self, observation: Observation) -> tuple[Outcome, Array]:
-        """Returns also the elements as fitted to this orbit alone, cleared of drag, burns and the pole."""
+        """Returns also how far this orbit's own fit lies from the new elements."""
         state, outcome = self.state, Outcome.CONSISTENT
-        innovation, noise, h = observation.innovation_m, observation.covariance_m2, observation.sensitivity
-        weight = np.linalg.inv(h @ state.p @ h.T + noise)
-        misfit = innovation @ weight @ innovation
+        x, p, weight, misfit, rest = _updated(state.x, state.p, *observation[:3])
         if misfit > _SURPRISE:
-            misfit, outcome = self._explain(observation, weight, misfit)
+            outcome = self._explain(observation, weight)
+            x, p, weight, misfit, rest = _updated(state.x, state.p, *observation[:3])
         if not (observation.fits and misfit < _GATE):
             self.forget()
-            return Outcome.INCONSISTENT, state.x[:ELEMENTS]
-        change, p = update(np.zeros(len(state.x)), state.p, innovation, noise, h)
-        state.x, state.p = state.x + change, (p + p.T) / 2
-        return outcome, state.x[:ELEMENTS] + innovation - h @ change
+            return Outcome.INCONSISTENT, rest
+        state.x, state.p = x, p
+        return outcome, rest
 
-    def _explain(self, observation: Observation, weight: Array, misfit: float) -> tuple[float, Outcome]:
+    def _explain(self, observation: Observation, weight: Array) -> Outcome:
         """Widen the covariance for the likeliest cause of a surprise: a jump in drag, or a burn gone wrong."""
         state, h = self.state, observation.sensitivity
         gust = np.zeros(len(state.x))
         gust[:STATES] = self._motion.transition[:, GUST] * _LARGEST_JUMP * self.drag_level_m_s
-        # Each cause is a direction in the state, as long as the most that it could be. A burn's is half as long as
-        # its variance says, since a dead thruster is rarer than a storm.
+        # Each cause is a direction in the state, as long as the most that it could be. A burn needs a little more
+        # evidence, since a dead thruster is rarer than a storm.
         causes = [gust] + [state.p[:, i] / state.p[i, i] for i in range(STATES, len(state.x))]
         best = (0.0, 0.0, 0)
         for index, cause in enumerate(causes):
             seen = h @ cause
-            strength = seen @ weight @ seen
-            size = seen @ weight @ observation.innovation_m / (strength + 1e-30)
+            strength = float(seen @ weight @ seen)
+            size = float(seen @ weight @ observation.innovation_m) / (strength + 1e-30)
             evidence = size**2 * strength
             if evidence > _SURPRISE and abs(size) < 2:
                 variance = size**2 - 1 / strength
@@ -178,7 +199,7 @@ class OrbitFilter:
         state.p = state.p + variance * np.outer(causes[index], causes[index])
         if index:
             state.watched[index - 1].prior_variance += variance
-        return misfit - explained, Outcome.DRAG_JUMP if explained > 3 * _SURPRISE and not index else Outcome.CONSISTENT
+        return Outcome.DRAG_JUMP if explained and not index else Outcome.CONSISTENT
 
     def forget(self) -> None:
         """Let the next observation set the elements afresh. What is known of drag is kept."""

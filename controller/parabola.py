@@ -13,7 +13,7 @@ from orbitkeeper.astro.plain import SavedArray
 _UNKNOWN = (1e5**2, (1e4 / DAY_S) ** 2)
 _WALK = 0.25  # of ΔL0'' per root day
 _LUNAR_WALK_M_S2 = 3.0 / DAY_S**2  # per root day: the Moon's two-week ripple is not in the parabola
-_TYPICAL_OVER_S = 6 * DAY_S
+_KICK_ERROR = 0.15
 
 
 class TrackEstimate(NamedTuple):
@@ -39,21 +39,14 @@ class TrackObservation(NamedTuple):
 class ParabolaState:
     x: SavedArray = field(default_factory=lambda: np.zeros(3))
     p: SavedArray = field(default_factory=lambda: np.diag([*_UNKNOWN, (1e3 / DAY_S**2) ** 2]))
-    # The weighted running mean of ΔL0'', which is a better guess at the coming week than its latest value.
-    weighted_m_s2: float = 0.0
-    weight: float = 0.0
 
 
 class ParabolaFilter:
-    def __init__(self, step_s: float, quiet_m_s2: float, third_body: bool, state: ParabolaState) -> None:
-        self.state, self._step_s, self._quiet_m_s2 = state, step_s, quiet_m_s2
+    def __init__(self, step_s: float, third_body: bool, state: ParabolaState) -> None:
+        self.state = state
         self._transition = np.array([[1, step_s, step_s**2 / 2], [0, 1, step_s], [0, 0, 1]])
         self._noise = np.outer(self._transition[:, 2], self._transition[:, 2]) * step_s / DAY_S
         self._lunar_walk_m_s2 = _LUNAR_WALK_M_S2 if third_body else _LUNAR_WALK_M_S2 / 5
-
-    @property
-    def typical_m_s2(self) -> float:
-        return self.state.weighted_m_s2 / self.state.weight if self.state.weight else 0.0
 
     def estimate(self, ahead_s: float = 0.0) -> TrackEstimate:
         offset, rate, acceleration = self.state.x.tolist()
@@ -61,9 +54,9 @@ class ParabolaFilter:
         sigmas = (math.sqrt(max(variance, 0.0)) for variance in self.state.p.diagonal().tolist())
         return TrackEstimate(offset, rate + acceleration * ahead_s, acceleration, *sigmas)
 
-    def predict(self) -> None:
+    def predict(self, level_m_s2: float) -> None:
+        """`level_m_s2` is drag's part of ΔL0'', which sets how fast it may change."""
         state = self.state
-        level_m_s2 = max(state.x[2], self.typical_m_s2, self._quiet_m_s2)
         noise = self._noise * ((_WALK * level_m_s2) ** 2 + self._lunar_walk_m_s2**2)
         state.x, state.p = predict(state.x, state.p, self._transition, noise)
 
@@ -72,17 +65,13 @@ class ParabolaFilter:
         noise = np.diag([seen.offset_variance_m2, seen.rate_variance_m2_s2])
         h = np.array([[1, 0, 0], [0, 1, -seen.rate_age_s]])
         state.x, state.p = update(state.x, state.p, np.array([seen.offset_m, seen.rate_m_s]), noise, h)
-        kept = 1 - self._step_s / _TYPICAL_OVER_S
-        weight = 1 / (1 + state.p[2, 2] / (max(abs(state.x[2]), self._quiet_m_s2) / 2) ** 2) ** 2
-        state.weighted_m_s2 = float(kept * state.weighted_m_s2 + weight * state.x[2])
-        state.weight = float(kept * state.weight + weight)
 
     def restart(self, kick_m_s: float, since_s: float) -> None:
         """Begin a new parabola at a burn `since_s` ago. The old one gives only the first guess."""
         state = self.state
         state.x = state.x + kick_m_s * np.array([since_s, 1.0, 0.0])
         offset, rate, acceleration = state.p.diagonal()
-        state.p = np.diag([4 * offset + (kick_m_s * self._step_s) ** 2, 4 * rate + (kick_m_s / 2) ** 2, acceleration])
+        state.p = np.diag([2 * offset, 2 * rate + (_KICK_ERROR * kick_m_s) ** 2, acceleration])
 
     def forget(self) -> None:
         self.state.p = np.diag([*_UNKNOWN, 4 * self.state.p[2, 2]])

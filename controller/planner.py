@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 from orbitkeeper.controller.classic import ClassicLaw
 from orbitkeeper.controller.estimator import Estimator
-from orbitkeeper.controller.forecast import Forecast, Forecaster
+from orbitkeeper.controller.forecast import Forecaster
 from orbitkeeper.controller.messages import Reason
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.predictive import IMPULSES, PredictiveLaw
-from orbitkeeper.controller.relative import DECAY
 from orbitkeeper.controller.schedule import Schedule
 
 
@@ -26,8 +25,8 @@ class Planner:
         self, parameters: FlightParameters, estimator: Estimator, schedule: Schedule, classic: ClassicLaw | None
     ) -> None:
         self._estimator, self._schedule, self._classic = estimator, schedule, classic
-        self._predictive = PredictiveLaw(parameters, estimator.motion.orbit.drift_per_dv)
-        self._forecaster = Forecaster(estimator.motion, estimator.almanac.horizon_steps)
+        self._predictive = PredictiveLaw(parameters, estimator.motion.orbit)
+        self._forecaster = Forecaster(estimator)
 
     def plan(self, opening_us: int) -> list[Burn]:
         """The manoeuvre for a chance that opens within the coming step."""
@@ -36,15 +35,11 @@ class Planner:
     def _track_dv_m_s(self, time_us: int) -> float:
         estimator = self._estimator
         if self._classic:
-            return self._classic.dv_m_s((time_us - estimator.time_us) / 1e6)
+            ahead_s = (time_us - estimator.time_us) / 1e6
+            triggered = self._classic.is_triggered(ahead_s)
+            return self._classic.dv_m_s(ahead_s, self._forecaster.forecast()) if triggered else 0.0
         chances_us = [time_us]
         for _ in range(IMPULSES):
             chances_us.append(self._schedule.after_manoeuvre_us(chances_us[-1]))
-        per_decay = estimator.motion.parabola[2, DECAY]
-        forecast = Forecast(
-            self._forecaster.times_s,
-            self._forecaster.track_m(estimator.x, estimator.known_rates_m_s()),
-            per_decay * max(estimator.x[DECAY], 0.0),
-            per_decay * estimator.p[DECAY, DECAY] ** 0.5,
-        )
+        forecast = self._forecaster.forecast()
         return self._predictive.dv_m_s(forecast, [(chance - estimator.time_us) / 1e6 for chance in chances_us])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.forecast import Forecast
 from orbitkeeper.controller.parameters import FlightParameters
@@ -21,10 +22,12 @@ _FUTURES = ((-1.6, 0.2), (0.0, 0.6), (1.6, 0.2))  # sigmas of drag, and weight
 _DRAG_ERROR, _DRAG_ERROR_GROWTH, _DRAG_ERROR_MOST = 0.10, 0.05, 0.35  # fractions; growth is per root day
 _GAUSS_POINTS = np.array([0.1127, 0.5, 0.8873])
 _GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
+_FADE_S = 8 * DAY_S  # errors count for less the further off they are, since there will be new plans by then
+_USUAL_SIGMA = 0.12  # a settled filter's doubt about drag, which the fractions above already cover
 _SMOOTHING = 0.02  # keeps the problem well posed
 _RETROGRADE_COST = 0.6  # drag would have done that work for nothing
 _FASTEST_M_S = 1500 / DAY_S
-_BRAKING_SHARE = 0.4  # of drag that a long approach from the east relies on
+_BRAKING_SHARE = 0.4  # of the drag above the quiet level that a long approach from the east relies on
 
 
 def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
@@ -36,12 +39,16 @@ def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
 
 
 class PredictiveLaw:
-    def __init__(self, parameters: FlightParameters, drift_per_dv: float) -> None:
-        self._settings, self._drift_per_dv = parameters.controller, drift_per_dv
-        self._daily_dv_m_s, self._max_dv_m_s = parameters.protection.max_dv_per_day_m_s, parameters.propulsion.max_dv_m_s
+    def __init__(self, parameters: FlightParameters, orbit: MeanOrbit) -> None:
+        self._settings, self._drift_per_dv = parameters.controller, orbit.drift_per_dv
+        self._quiet_m_s2 = -orbit.drift_rate_m_s(parameters.quiet_decay_m_s)
+        self._daily_dv_m_s, self._max_dv_m_s = (
+            parameters.protection.max_dv_per_day_m_s,
+            parameters.propulsion.max_dv_m_s,
+        )
 
     def dv_m_s(self, forecast: Forecast, chances_s: list[float]) -> float:
-        """The along-track Δv for the first of `chances_s`, which are the next IMPULSES + 1 times a burn could be made."""
+        """The along-track Δv for the first of `chances_s`: the next IMPULSES + 1 times that allow a burn."""
         horizon_s = forecast.times_s[-1]
         edges_s = [min(chance, chances_s[0] + (horizon_s - chances_s[0]) * k / 3) for k, chance in enumerate(chances_s)]
         edges_s = [edge for edge in edges_s if edge <= horizon_s + 1]
@@ -52,7 +59,9 @@ class PredictiveLaw:
         edges = np.array(edges_s)
         lengths = edges[1:] - edges[:-1]
         times_s = (edges[:-1, None] + lengths[:, None] * _GAUSS_POINTS).ravel()
-        weights = np.sqrt(lengths[:, None] * _GAUSS_WEIGHTS / unit_s).ravel()
+        weights = np.sqrt(lengths[:, None] * _GAUSS_WEIGHTS / unit_s).ravel() * np.exp(
+            -(times_s - edges_s[0]) / (2 * _FADE_S + 2 * unit_s)
+        )
 
         # A control is the westward kick that it gives, in metres per `unit_s`.
         since = np.maximum(times_s[:, None] - edges[:-1], 0.0)
@@ -62,7 +71,12 @@ class PredictiveLaw:
 
         error_m = np.interp(times_s, forecast.times_s, forecast.track_m) - self._target_m(forecast, times_s, edges_s)
         fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
-        doubt_m = np.hypot(fraction * forecast.drag_m_s2, forecast.drag_sigma_m_s2) * times_s**2 / 2
+        changeable_m_s2 = max(forecast.drag_m_s2 - self._quiet_m_s2, 0.0)  # the air gets no thinner than that
+        unknown_m_s2 = max(forecast.drag_sigma_m_s2 - _USUAL_SIGMA * forecast.drag_m_s2, 0.0)
+        doubt_m_s2 = np.minimum(
+            np.hypot(fraction * changeable_m_s2, 2 * unknown_m_s2), changeable_m_s2 / _FUTURES[-1][0]
+        )
+        doubt_m = np.hypot(doubt_m_s2 * times_s**2 / 2, 1.5 * forecast.rate_sigma_m_s * times_s)
         kick = self._first_kick(effect, error_m * weights, doubt_m * weights)
         return -kick / unit_s / self._drift_per_dv
 
@@ -91,17 +105,18 @@ class PredictiveLaw:
     def _target_m(self, forecast: Forecast, times_s: Array, edges_s: list[float]) -> Array | float:
         """The band's centre; or, from far off, a path to it that can be stopped with the means at hand."""
         settings, spacing_s = self._settings, edges_s[1] - edges_s[0]
-        fortnight_s = min(13.66 * DAY_S, forecast.times_s[-1] / 2)  # the Moon's ripple cancels over it
-        at = [edges_s[0], 0.0, fortnight_s, 2 * fortnight_s]
-        now_m, first_m, second_m, third_m = np.interp(at, forecast.times_s, forecast.track_m).tolist()
-        offset_m = now_m - settings.centre_m
+        offset_m = float(np.interp(edges_s[0], forecast.times_s, forecast.track_m)) - settings.centre_m
         distance_m = abs(offset_m) - settings.half_band_m / 2 - forecast.drag_m_s2 * spacing_s**2 / 8
         if not distance_m > 1e-3:
             return settings.centre_m
         if offset_m > 0 and not settings.retrograde:
-            eastward_m_s2 = (first_m - 2 * second_m + third_m) / fortnight_s**2 - 2 * forecast.drag_sigma_m_s2
-            braking_m_s2 = max(eastward_m_s2 - (1 - _BRAKING_SHARE) * forecast.drag_m_s2, 0.05 / DAY_S**2)
+            drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 0.0)
+            steady_m_s2 = min(drag_m_s2, self._quiet_m_s2)
+            braking_m_s2 = steady_m_s2 + _BRAKING_SHARE * (drag_m_s2 - steady_m_s2) + forecast.sun_m_s2
+            braking_m_s2 = max(0.8 * braking_m_s2, 0.05 / DAY_S**2)
         else:
             thrust_m_s2 = -self._drift_per_dv * min(self._max_dv_m_s / spacing_s, self._daily_dv_m_s / DAY_S)
             braking_m_s2 = min(thrust_m_s2 / 4, 2 * settings.half_band_m / max(spacing_s, DAY_S / 2) ** 2)
-        return settings.centre_m + math.copysign(1.0, offset_m) * glide_m(times_s - edges_s[0], distance_m, braking_m_s2)
+        return settings.centre_m + math.copysign(1.0, offset_m) * glide_m(
+            times_s - edges_s[0], distance_m, braking_m_s2
+        )

@@ -48,7 +48,8 @@ class RelativeMotion:
     @cached_property
     def transition(self) -> Array:
         """Over one step. No rate is a tenth of a turn per step, so the series ends quickly."""
-        total: Array = sum(np.linalg.matrix_power(self.rates * self.step_s, k) / math.factorial(k) for k in range(12))
+        terms = [np.linalg.matrix_power(self.rates * self.step_s, k) / math.factorial(k) for k in range(12)]
+        total: Array = np.sum(terms, axis=0)
         return total
 
     @cached_property

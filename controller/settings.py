@@ -47,7 +47,7 @@ class ControllerSettings(Section):
     aim_m: float | None = Field(None, description="Classic laws: the parabola's west end. Default: from the band")
     offset_sigmas: float = Field(1.0, ge=-10, le=10, description="Classic laws: burn this many σ before trigger_m")
     rate_limit_m_day: float = Field(0.0, description="Classic laws: burn only when drifting east faster than this")
-    rate_sigmas: float = Field(1.0, ge=-10, le=10, description="Classic laws: and by this many σ")
+    rate_sigmas: float = Field(0.25, ge=-10, le=10, description="Classic laws: and by this many σ")
     constant_da_m: float | None = Field(
         None, gt=0, le=1e4, description="Constant law: each burn's rise. Default: from the band and the orbit"
     )
@@ -94,7 +94,7 @@ class ControllerSettings(Section):
     @property
     def west_aim_m(self) -> float:
         """Well short of the west limit: if drag falls after a burn, nothing can stop the track going further."""
-        return self.centre_m - 0.0 * self.half_band_m if self.aim_m is None else self.aim_m
+        return self.centre_m if self.aim_m is None else self.aim_m
 
     @property
     def spacing_s(self) -> float:

@@ -36,7 +36,9 @@ def read_icgem(path: Path) -> Harmonics:
         gm, radius = _number(header["gravity_constant"]), _number(header["radius"])
         degree = min(int(header["max_degree"]), MAX_DEGREE)
     except (KeyError, ValueError):
-        raise InputError(f"{path}: the header needs numbers for earth_gravity_constant, radius and max_degree.") from None
+        raise InputError(
+            f"{path}: the header needs numbers for earth_gravity_constant, radius and max_degree."
+        ) from None
     if abs(gm / EARTH_GM_M3_S2 - 1) > 1e-4 or abs(radius / EARTH_RADIUS_M - 1) > 1e-2 or degree < 2:
         raise InputError(f"{path}: the header does not describe the Earth, in metres, to degree 2 or more.")
 
@@ -57,11 +59,13 @@ def read_icgem(path: Path) -> Harmonics:
             raise InputError(f"{path}, line {number}: expected gfc, degree, order, C and S.") from None
     missing = np.argwhere(np.tril(np.isnan(c))[2:])
     if len(missing):
-        raise InputError(f"{path}: degree {missing[0, 0] + 2}, order {missing[0, 1]} is missing. Is the file cut short?")
+        raise InputError(
+            f"{path}: degree {missing[0, 0] + 2}, order {missing[0, 1]} is missing. Is the file cut short?"
+        )
     if varying:
         notices.warning(f"{path}: the terms that vary with time are left out.")
     if header.get("norm") == "unnormalized":
-        for n, m in zip(*np.tril_indices(degree + 1), strict=True):
-            factor = math.sqrt(math.perm(n + m, 2 * m) / ((2 if m else 1) * (2 * int(n) + 1)))
+        for n, m in np.transpose(np.tril_indices(degree + 1)).tolist():
+            factor = math.sqrt(math.perm(n + m, 2 * m) / ((2 if m else 1) * (2 * n + 1)))
             c[n, m], s[n, m] = c[n, m] * factor, s[n, m] * factor
     return Harmonics(gm, radius, np.nan_to_num(c), np.nan_to_num(s))

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from orbitkeeper.astro.time import format_times
 from orbitkeeper.formats.ephemeris import Ephemeris
-from orbitkeeper.formats.output import SIGNATURE
+from orbitkeeper.formats.output import SIGNATURE, write_file
 
 _BLOCK = 20_000
 _ROW = "{} {:.7f} {:.7f} {:.7f} {:.10f} {:.10f} {:.10f}\n"
@@ -30,3 +31,7 @@ def oem_text(ephemeris: Ephemeris) -> Iterator[str]:
         for at in range(0, len(times_s), _BLOCK):
             stamps, rows = format_times(times_s[at : at + _BLOCK], decimals=6), states[at : at + _BLOCK] / 1e3
             yield "".join(_ROW.format(stamp, *row) for stamp, row in zip(stamps, rows.tolist(), strict=True))
+
+
+def write_oem(ephemeris: Ephemeris, path: str | Path) -> None:
+    write_file(Path(path), oem_text(ephemeris))

@@ -59,7 +59,8 @@ def _is_celestrak_header(keys: list[str]) -> bool:
 
 
 def _celestrak_csv(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[int], Array]:
-    dates, numbers, parts = TimeColumn(path, "UTC"), [], [np.empty((0, 13))]
+    numbers: list[int] = []
+    dates, parts = TimeColumn(path, "UTC"), [np.empty((0, 13))]
     for block in read_sheet(path, lines, _is_celestrak_header, "DATE, F10.7_OBS and AP_AVG"):
         day = np.floor(unix_seconds(dates.read(block.texts("date"), block.lines) + 2) / DAY_S)
         keys = ["f10.7_obs", "f10.7_obs_center81", "ap_avg", *_AP_KEYS]
@@ -71,7 +72,8 @@ def _celestrak_csv(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[i
 
 
 def _text_rows(path: Path, lines: list[tuple[int, str]]) -> tuple[list[int], Array]:
-    numbers, rows, section = [], [], None
+    numbers: list[int] = []
+    rows, section = [], None
     for number, line in lines:
         words = line.upper().split()
         try:

@@ -82,7 +82,11 @@ def predict(memory: Array, middle_m: Vector, step_s: float, noise_m2_s3: float, 
         store_lanes(memory, _ROWS + i * WIDTH, _row(memory, i) * kept)
 
     # The second pass works on columns and writes them as rows, which symmetry allows.
-    r = gather_lanes(memory, _ROWS, WIDTH), gather_lanes(memory, _ROWS + 1, WIDTH), gather_lanes(memory, _ROWS + 2, WIDTH)
+    r = (
+        gather_lanes(memory, _ROWS, WIDTH),
+        gather_lanes(memory, _ROWS + 1, WIDTH),
+        gather_lanes(memory, _ROWS + 2, WIDTH),
+    )
     v = (
         gather_lanes(memory, _ROWS + 3, WIDTH),
         gather_lanes(memory, _ROWS + 4, WIDTH),

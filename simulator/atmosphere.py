@@ -26,7 +26,9 @@ _PATH_STEP_S = 60.0
 _BEHIND_S = 1440.0  # a burn restarts the integration some steps back
 
 
-def model_density(unix_s: Array, positions_ecef_m: Array, indices: Indices, daily_ap: bool = False) -> tuple[Array, Array]:
+def model_density(
+    unix_s: Array, positions_ecef_m: Array, indices: Indices, daily_ap: bool = False
+) -> tuple[Array, Array]:
     """Density in kg/m³, and the inverse of its scale height, from each species' own."""
     longitude, latitude, height_m, _ = erfa.ufunc.gc2gd(erfa.WGS84, positions_ecef_m)
     times = (unix_s * 1e3).astype("datetime64[ms]")

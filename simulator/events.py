@@ -1,8 +1,10 @@
 """The run's events, as sentences."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.settings import Window
 from orbitkeeper.controller.messages import Event, EventName
 from orbitkeeper.simulator.scenario import Scenario
 
@@ -42,7 +44,7 @@ def from_flight(event: Event) -> LoggedEvent:
 
 
 def injected_faults(scenario: Scenario) -> list[LoggedEvent]:
-    kinds = {
+    kinds: dict[str, Sequence[Window]] = {
         "gps-outage": scenario.gps.outages,
         "receiver-frozen": scenario.gps.frozen,
         "receiver-time-jump": scenario.gps.time_jumps,

@@ -14,7 +14,7 @@ from orbitkeeper.astro.constants import (
 )
 from orbitkeeper.astro.design import design_reference
 from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
-from orbitkeeper.astro.elements import osculating, osculating_ecef, spin_velocity, wrap
+from orbitkeeper.astro.elements import eccentricity, osculating_ecef, spin_velocity, wrap
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
 from orbitkeeper.astro.reference import Reference, longitude_rad
@@ -146,9 +146,8 @@ class Mission:
         return Atmosphere(self.weather, noise) if self.weather else None
 
     def truth(self) -> Truth:
-        forces, elements = self.forces, osculating(self.initial_gcrf)
-        step_s = STEP_S if math.hypot(elements.ex, elements.ey) < 0.1 else STEP_S / 2  # for the speed at perigee
-        return Truth(forces, self.atmosphere, self.start_s, self.initial_gcrf, step_s)
+        step_s = STEP_S if eccentricity(self.initial_gcrf) < 0.1 else STEP_S / 2  # for the speed at perigee
+        return Truth(self.forces, self.atmosphere, self.start_s, self.initial_gcrf, step_s)
 
     def _design_decay_m_s(self, activity: str, day: str) -> float:
         """How fast drag lowers the reference, under a standard level of solar activity on a fixed day."""

@@ -1,9 +1,10 @@
 """The GPS receiver: true states in, noisy fixes out."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orbitkeeper.astro.arc import state_at
 from orbitkeeper.astro.jit import kernel
@@ -26,7 +27,7 @@ class Errors(NamedTuple):
 
 
 @kernel
-def _measure(itrf: Table, errors: Errors, first_us: int, interval_us: int, noise: Array, out: Fixes) -> float:
+def _measure(itrf: Table, errors: Errors, first_us: int, interval_us: int, noise: NDArray[Any], out: Fixes) -> float:
     """Returns the sum of the squared position errors."""
     piece, squares = np.searchsorted(errors.bias_until_s, first_us / 1e6), 0.0
     for i in range(len(out)):
@@ -66,7 +67,7 @@ class Receiver:
     def fixes(self, itrf: Table, before_us: int) -> Fixes:
         """Those that are due since the last call."""
         count = max(-((self._next_us - before_us) // self._interval_us), 0)
-        fixes, noise = np.empty(count, FIX), self._noise.standard_normal((count, 6))
+        fixes, noise = np.empty(count, FIX), self._noise.standard_normal((count, 6), np.float32)
         self._squares_m2 += _measure(itrf, self._errors, self._next_us, self._interval_us, noise, fixes)
         self._next_us += count * self._interval_us
         self._measured += count
@@ -93,4 +94,6 @@ class Receiver:
         return fixes
 
     def _within(self, fixes: Fixes, window: Window) -> slice:
-        return slice(*fixes["clock_us"].searchsorted([self._start_us + microseconds(s) for s in window.span_s]).tolist())
+        return slice(
+            *fixes["clock_us"].searchsorted([self._start_us + microseconds(s) for s in window.span_s]).tolist()
+        )

@@ -154,7 +154,8 @@ def _rms(values: Array) -> float:
 
 def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube: Columns, navigation: Columns) -> Any:
     nodes, tube, navigation = (
-        {key: column[table["day"] >= settle_days] for key, column in table.items()} for table in (nodes, tube, navigation)
+        {key: column[table["day"] >= settle_days] for key, column in table.items()}
+        for table in (nodes, tube, navigation)
     )
     track_m, (west_m, east_m) = nodes["track_m"], scenario.controller.band_m
     altitude_m, distance_m = np.abs(tube["radial_m"]), np.hypot(tube["radial_m"], tube["cross_m"])
@@ -182,7 +183,11 @@ def assemble(
     telemetry = dict(zip(names, np.array(log.telemetry, float).reshape(-1, len(names)).T, strict=True))
     telemetry["day"] = _days(mission, telemetry["time_us"] / 1e6)
     nodes, burns = _node_table(mission, node_rows, telemetry), _burn_table(mission, log.burns)
-    tube = {"day": np.arange(len(tube_rows)) * TUBE_STEP_S / DAY_S, "radial_m": tube_rows[:, 0], "cross_m": tube_rows[:, 1]}
+    tube = {
+        "day": np.arange(len(tube_rows)) * TUBE_STEP_S / DAY_S,
+        "radial_m": tube_rows[:, 0],
+        "cross_m": tube_rows[:, 1],
+    }
     navigation = {"day": _days(mission, navigation_rows[:, 0]), "error_m": navigation_rows[:, 1]}
 
     settle_days = scenario.settle_days

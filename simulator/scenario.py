@@ -133,7 +133,9 @@ def check_state(state: np.ndarray, earth_fixed: bool) -> None:
         elements = osculating_ecef(state) if earth_fixed else osculating(state)
     perigee_km = (elements.a_m * (1 - math.hypot(elements.ex, elements.ey)) - EARTH_RADIUS_M) / 1e3
     if not perigee_km > 120:
-        raise ValueError(f"this state's perigee is at {perigee_km:.0f} km; it must be above 120. Check frame and units.")
+        raise ValueError(
+            f"this state's perigee is at {perigee_km:.0f} km; it must be above 120. Check frame and units."
+        )
 
 
 class Environment(Section):

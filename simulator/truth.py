@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitkeeper.astro.arc import MARGIN, sample_one
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
-from orbitkeeper.astro.elements import osculating
+from orbitkeeper.astro.elements import eccentricity
 from orbitkeeper.astro.integrator import HALF, START_ROUNDS, STENCIL, guess_start, refine_start
 from orbitkeeper.astro.motion import burn_vector
 from orbitkeeper.astro.sky import Table, itrf_from_gcrf
@@ -43,6 +43,7 @@ class Truth:
         self.forces, self._atmosphere, self._step_s = forces, atmosphere, step_s
         self.time_s = time_s
         self.reentered = False
+        self._table: Table
         self._start(state_gcrf, 0.0, new_air=True)
 
     @property
@@ -77,7 +78,9 @@ class Truth:
             until_s = min(until_s, max(self.time_s, table.start_s + (filled - 2) * table.step_s))
         self._table = table = table._replace(rows=rows[:filled])
         times_s = table.start_s + table.step_s * np.arange(filled)
-        leg = Leg(self.time_s, until_s, table, table._replace(rows=itrf_from_gcrf(self.forces.sky, times_s, table.rows)))
+        leg = Leg(
+            self.time_s, until_s, table, table._replace(rows=itrf_from_gcrf(self.forces.sky, times_s, table.rows))
+        )
         self.time_s = until_s
         return leg
 
@@ -108,9 +111,8 @@ class Truth:
         if self._atmosphere is None:
             return
         radius_m = math.sqrt(state_gcrf[:3] @ state_gcrf[:3])
-        elements = osculating(state_gcrf)
         # Density is smooth along a high, round orbit. Elsewhere it needs every step, and predictions age sooner.
-        smooth = math.hypot(elements.ex, elements.ey) < 0.006 and radius_m > EARTH_RADIUS_M + 250e3
+        smooth = eccentricity(state_gcrf) < 0.006 and radius_m > EARTH_RADIUS_M + 250e3
         state_ecef = itrf_from_gcrf(self.forces.sky, time_s, state_gcrf)
-        ahead_s, steps_apart = (_AIR_AHEAD_S, 4) if smooth else (_CLOSE_AIR_AHEAD_S, 1)
+        ahead_s, steps_apart = (_AIR_AHEAD_S, 6) if smooth else (_CLOSE_AIR_AHEAD_S, 1)
         self.forces = self.forces._replace(air=self._atmosphere.along_path(time_s, state_ecef, ahead_s, steps_apart))

@@ -72,7 +72,7 @@ class SpaceWeather:
         if first < self.first_day or last > self.last_day:
             raise InputError(
                 f"the space weather ({self.name}) runs from {_date(self.first_day)} to {_date(self.last_day)}, but "
-                f"{_date(first)}{f' to {_date(last)}' * (last > first)} is needed. Choose other dates, or other weather."
+                f"{_date(first)}{f' to {_date(last)}' * (last > first)} is needed. Choose other dates or weather."
             )
         start = max(first - 1 - self.first_day, 0)
         for mask, assumption in self.assumptions:

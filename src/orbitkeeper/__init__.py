@@ -1,1 +1,61 @@
-"""x"""
+"""Orbitkeeper: autonomous ground-track control, and the simulator that proves it.
+
+The names in `__all__` are the public API. Each is imported when it is first used, so that a board loads no simulator.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from orbitkeeper.astro.errors import InputError, RunError
+    from orbitkeeper.formats.oem_writer import write_oem
+    from orbitkeeper.reports.run import save_run
+    from orbitkeeper.simulator.designer import design
+    from orbitkeeper.simulator.ephemeris import propagate
+    from orbitkeeper.simulator.loop import simulate
+    from orbitkeeper.simulator.result import Result
+    from orbitkeeper.simulator.scenario import Scenario
+    from orbitkeeper.simulator.scenario_file import built_in_names, load_scenario, scenario_toml
+    from orbitkeeper.simulator.weather import weather_at
+
+_HOMES = {
+    "astro.errors": ("InputError", "RunError"),
+    "formats.oem_writer": ("write_oem",),
+    "reports.run": ("save_run",),
+    "simulator.designer": ("design",),
+    "simulator.ephemeris": ("propagate",),
+    "simulator.loop": ("simulate",),
+    "simulator.result": ("Result",),
+    "simulator.scenario": ("Scenario",),
+    "simulator.scenario_file": ("built_in_names", "load_scenario", "scenario_toml"),
+    "simulator.weather": ("weather_at",),
+}
+
+__all__ = [
+    "InputError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "built_in_names",
+    "design",
+    "load_scenario",
+    "propagate",
+    "save_run",
+    "scenario_toml",
+    "simulate",
+    "weather_at",
+    "write_oem",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

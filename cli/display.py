@@ -1,0 +1,66 @@
+"""The one look of every command: results on standard output, progress on standard error."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+
+def show(as_json: bool, summary: Mapping[str, Any], lines: Mapping[str, Any], written: Path | None = None) -> None:
+    """`summary` is for scripts, `lines` for people."""
+    if as_json:
+        from orbitkeeper.formats.output import json_text
+
+        print(json_text(summary), end="")
+        return
+    lines = {**lines, "written": written} if written else lines
+    width = max(map(len, lines))
+    for label, value in lines.items():
+        print(f"{label:<{width}}  {value}")
+
+
+@contextmanager
+def stop_request() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM asks for an orderly stop; a second Ctrl-C ends the program at once."""
+    stop, before = threading.Event(), {}
+
+    def ask(_number: int, _frame: object) -> None:
+        stop.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    if threading.current_thread() is threading.main_thread():
+        before = {number: signal.signal(number, ask) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def progress_bar(label: str, total: float, unit: str = "days") -> Iterator[Callable[[float], bool]]:
+    """Yields a function that takes the amount done, and returns whether the user has asked to stop."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    count = TextColumn(f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}")
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), count, TimeRemainingColumn(), "left"
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4)
+    task, terminal, quarters_said = bar.add_task(label, total=total), sys.stderr.isatty(), 0
+
+    def advance(done: float) -> bool:
+        nonlocal quarters_said
+        bar.update(task, completed=done)
+        if not terminal and total >= 30 and (quarters := int(4 * done / total)) > quarters_said:
+            quarters_said, left_s = quarters, bar.tasks[0].time_remaining
+            print(
+                f"{label}: {done:.0f} of {total:.0f} {unit}" + f", {left_s or 0:.0f} s left" * (done < total),
+                file=sys.stderr,
+            )
+        return stop.is_set()
+
+    with stop_request() as stop, bar if terminal else nullcontext():
+        yield advance

@@ -1,0 +1,56 @@
+"""The `orbitkeeper` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.astro.errors import InputError, RunError, notices
+from orbitkeeper.cli import design, propagate, scenarios, simulate, weather
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _module in (simulate, scenarios, propagate, design, weather):
+    app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"orbitkeeper {orbitkeeper.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Keep a satellite on its ground track, and prove it in simulation."""
+
+
+class _NoticeHandler(logging.Handler):
+    """Says each thing once, on whatever standard error is at the time: a progress bar redirects it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self._said:
+            self._said.add(text)
+            print(f"notice: {text}" if record.levelno > logging.INFO else text, file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a console that lacks Δ must not end a run
+    notices.handlers, notices.propagate = [_NoticeHandler()], False
+    notices.setLevel(logging.INFO)
+    try:
+        app(prog_name="orbitkeeper")
+    except (InputError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

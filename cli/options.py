@@ -1,0 +1,32 @@
+"""The options that commands share."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from orbitkeeper.simulator.scenario import Scenario
+
+SCENARIO_HELP = "A built-in's name, or a TOML file."
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False)]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a setting. May be repeated.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+OutFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="For the results. Default: under runs/.")]
+OutOem = Annotated[Path, typer.Option("--out", metavar="F.oem", help="The ephemeris to write.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also write the true orbit, in ITRF every 60 s.")]
+
+
+def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
+    from orbitkeeper.formats.toml import parse_assignments
+    from orbitkeeper.simulator.scenario_file import load_scenario
+
+    return load_scenario(name, parse_assignments(changes or []))
+
+
+def folder_or_default(out: Path | None, name: str) -> Path:
+    return out or Path("runs") / (re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "run")

@@ -1,0 +1,31 @@
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.astro.errors import RunError
+from orbitkeeper.cli.display import progress_bar, show
+from orbitkeeper.cli.options import Changes, Json, OutOem, ScenarioName, scenario_from
+
+
+def command(
+    scenario: ScenarioName,
+    out: OutOem,
+    step: Annotated[float, typer.Option(metavar="S", help="Seconds between states.")] = 60.0,
+    frame: Annotated[str, typer.Option(metavar="GCRF|ITRF", help="Of the states.")] = "GCRF",
+    changes: Changes = None,
+    as_json: Json = False,
+) -> None:
+    """Propagate the truth alone, with no control."""
+    from orbitkeeper.formats.output import check_file
+
+    loaded = scenario_from(scenario, changes)
+    check_file(out)
+    with progress_bar(loaded.name, loaded.days) as progress:
+        flown = orbitkeeper.propagate(loaded, step, frame, progress)
+        orbitkeeper.write_oem(flown.ephemeris, out)
+    states = len(flown.ephemeris.segments[0].times_s)
+    summary = {"status": flown.status, "days": flown.days, "states": states, "dv_drag_m_s": flown.dv_drag_m_s}
+    show(as_json, summary, {loaded.name: f"{flown.days:g} days, {states:,} states in {flown.ephemeris.frame}"}, out)
+    if flown.status != "done":
+        raise RunError(f"The run ended early: {flown.status}. The first {flown.days:.4g} days are written to {out}.")

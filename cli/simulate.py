@@ -1,0 +1,65 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import orbitkeeper
+from orbitkeeper.astro.errors import InputError, RunError
+from orbitkeeper.cli.display import progress_bar, show
+from orbitkeeper.cli.options import (
+    Changes,
+    Ephemeris,
+    Json,
+    NoReport,
+    OutFolder,
+    ScenarioName,
+    folder_or_default,
+    scenario_from,
+)
+
+if TYPE_CHECKING:
+    from orbitkeeper.simulator.result import Result
+
+
+def command(
+    scenario: ScenarioName,
+    changes: Changes = None,
+    out: OutFolder = None,
+    ephemeris: Ephemeris = None,
+    no_report: NoReport = False,
+    as_json: Json = False,
+) -> None:
+    """Fly a scenario in closed loop."""
+    loaded = scenario_from(scenario, changes)
+    folder = checked_outputs(folder_or_default(out, loaded.name), ephemeris)
+    with progress_bar(loaded.name, loaded.days) as progress:
+        result = orbitkeeper.simulate(loaded, ephemeris is not None, progress)
+        write_results(result, folder, ephemeris, no_report)
+    conclude(result, folder, as_json)
+
+
+def checked_outputs(folder: Path, ephemeris: Path | None) -> Path:
+    from orbitkeeper.formats.output import OutputFolder, check_file
+    from orbitkeeper.simulator.result import RUN_FILES
+
+    OutputFolder(folder, RUN_FILES)
+    if ephemeris:
+        check_file(ephemeris)
+        if ephemeris.resolve() in [folder.resolve(), *((folder / name).resolve() for name in RUN_FILES)]:
+            raise InputError(f"{ephemeris}: the run's own results go there. Choose another name for --ephemeris.")
+    return folder
+
+
+def write_results(result: "Result", folder: Path, ephemeris: Path | None, no_report: bool) -> None:
+    orbitkeeper.save_run(result, folder, report=not no_report)
+    if ephemeris and result.ephemeris and result.ephemeris.segments:
+        orbitkeeper.write_oem(result.ephemeris, ephemeris)
+
+
+def conclude(result: "Result", folder: Path, as_json: bool) -> None:
+    from orbitkeeper.reports.run import headline
+
+    summary, report = result.summary, folder / "report.html"
+    title = {result.scenario.name: f"{summary['days']:g} days, {result.scenario.controller.law} law"}
+    show(as_json, summary, title | headline(result), report if report.exists() else folder)
+    if summary["status"] != "done":
+        cause = result.events["detail"][result.events["event"] == summary["status"]][-1].rstrip(".")
+        raise RunError(f"{cause}. The first {summary['days']:.4g} days are written to {folder}.")

@@ -1,0 +1,139 @@
+"""The one look of every report: a page that holds its own script and works offline."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from numpy.typing import ArrayLike
+from plotly.offline import get_plotlyjs
+
+# Okabe and Ito's palette, which the colour-blind can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#e69f00",
+    "#cc79a7",
+    "#56b4e9",
+    "#7a8691",
+)
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
+MOST_ROWS = 500
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    caption: str
+    x_title: str
+    y_title: str
+    traces: list[Trace]
+    layout: dict[str, Any] = field(default_factory=dict)
+    wide: bool = False
+
+
+class TextTable(NamedTuple):
+    title: str
+    note: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    lines: list[str]
+    tiles: dict[str, str]
+    plots: list[Plot]
+    tables: list[TextTable] = field(default_factory=list)
+    listings: dict[str, str] = field(default_factory=dict)
+    warning: str = ""
+
+
+def plain(text: object) -> str:
+    """Plotly reads tags in its labels."""
+    return html.escape(str(text), quote=False)
+
+
+def values(numbers: ArrayLike, digits: int = 6) -> Any:
+    """Nested lists, rounded to keep the page small, with gaps for what is not finite."""
+    array = np.asarray(numbers)
+    if array.dtype.kind != "f":
+        return [plain(item) if isinstance(item, str) else item for item in array.tolist()]
+    finite = np.isfinite(array)
+    size = np.floor(np.log10(np.abs(np.where(finite & (array != 0), array, 1.0)))).clip(-30, 30)
+    scale = 10.0 ** (digits - 1 - size)
+    return np.where(finite, np.round(array * scale) / scale, np.array(None)).tolist()
+
+
+def line(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: Any) -> Trace:
+    look = {"color": colour, "width": 1.3, **style}
+    return {"type": "scatter", "mode": "lines", "name": plain(name), "x": values(x, 7), "y": values(y), "line": look}
+
+
+def points(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: Any) -> Trace:
+    return line(name, x, y) | {"mode": "markers", "marker": {"color": colour, "size": 5, **style}}
+
+
+def heat_map(x: ArrayLike, y: ArrayLike, z: ArrayLike, title: str, **style: Any) -> Trace:
+    """`z` has a row per `y`."""
+    bar = {"title": {"text": plain(title), "side": "right"}, "thickness": 12, "exponentformat": "e"}
+    cells = {"x": values(x), "y": values(y), "z": values(z, 4)}
+    return {"type": "heatmap", **cells, "colorscale": "Viridis", "colorbar": bar, **style}
+
+
+def circle(name: str, radius: float) -> Trace:
+    angle = np.linspace(0, 2 * np.pi, 121)
+    return line(name, radius * np.cos(angle), radius * np.sin(angle), RED, dash="dash")
+
+
+def band(low: float, high: float) -> dict[str, Any]:
+    """A layout that shades the permitted range of y."""
+    shape = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low, "y1": high, "layer": "below"}
+    return {"shapes": [shape | {"fillcolor": "rgba(0,158,115,0.09)", "line": {"width": 0}}]}
+
+
+SQUARE = {"yaxis": {"scaleanchor": "x"}}
+
+
+def text_table(title: str, columns: Mapping[str, Any], file: str = "") -> TextTable:
+    """The first rows of a table that `file` holds whole."""
+    count = len(next(iter(columns.values()), ()))
+    rows = zip(*(column[:MOST_ROWS] for column in columns.values()), strict=True)
+    note = (
+        f"The first {MOST_ROWS} of {count:,}; {file} has them all." if count > MOST_ROWS else "" if count else "None."
+    )
+    cells = [[figure(cell, digits=5) if isinstance(cell, float | None) else cell for cell in row] for row in rows]
+    return TextTable(title, note, list(columns), cells)
+
+
+def figure(value: float | None, unit: str = "", digits: int = 3) -> str:
+    """A number for people."""
+    if value is None or not np.isfinite(value):
+        return "none"
+    return f"{f'{value:,.0f}' if abs(value) >= 10**digits - 0.5 else f'{value:.{digits}g}'} {unit}".strip()
+
+
+def _figure(plot: Plot) -> dict[str, Any]:
+    axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#c3ccd6", "automargin": True, "exponentformat": "e"}
+    layout = {
+        "margin": {"l": 55, "r": 15, "t": 35, "b": 45},
+        "font": {"family": "system-ui, sans-serif", "size": 12.5, "color": "#1c2733"},
+        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+        **plot.layout,
+    }
+    for name, title in (("xaxis", plot.x_title), ("yaxis", plot.y_title)):
+        layout[name] = axis | {"title": {"text": plain(title)}} | plot.layout.get(name, {})
+    return {"data": plot.traces, "layout": layout}
+
+
+def render(page: Page) -> str:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    template = environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
+    return template.render(page=page, plotly=get_plotlyjs(), figures=[_figure(plot) for plot in page.plots])

@@ -1,0 +1,127 @@
+"""The report of a closed-loop run, and its folder."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.formats.output import OutputFolder
+from orbitkeeper.reports.page import (
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Page,
+    Plot,
+    band,
+    figure,
+    line,
+    points,
+    render,
+    text_table,
+)
+from orbitkeeper.simulator.result import RUN_FILES, Result
+from orbitkeeper.simulator.scenario_file import scenario_toml
+
+DAYS = "days from the start"
+
+
+def headline(result: Result) -> dict[str, str]:
+    """The figures that a person wants first."""
+    summary = result.summary
+    in_band, drag = summary["track_in_band"], summary["dv_drag_m_s"]
+    over_drag = f" ({summary['dv_along_m_s'] / drag:.2f} × drag)" if drag > 0 else ""
+    return {
+        "ΔL0, RMS": figure(summary["track_rms_m"], "m"),
+        "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
+        "nodes in band": figure(in_band and 100 * in_band, "%", 4),
+        "burns": f"{summary['burns']:,}",
+        f"Δv along track{over_drag}": figure(summary["dv_along_m_s"], "m/s"),
+        "navigation error, RMS": figure(summary["nav_rms_m"], "m"),
+    }
+
+
+def _track_plots(result: Result) -> list[Plot]:
+    nodes, burns, (west_m, east_m) = result.nodes, result.burns, result.scenario.controller.band_m
+    day, track_m = nodes["day"], nodes["track_m"]
+    at_burns_m = np.interp(burns["day"], day, track_m) if len(day) else 0 * burns["day"]
+    layout, caption = band(west_m, east_m), f"True, at each ascending node. The band is {west_m:g} to {east_m:g} m"
+    if len(day) and (reach_m := 1.15 * np.abs(track_m - (west_m + east_m) / 2).max()) < (east_m - west_m) / 5:
+        layout["yaxis"] = {"range": [(west_m + east_m) / 2 - reach_m, (west_m + east_m) / 2 + reach_m]}
+        caption += ", wider than this view"
+    traces = [line("ΔL0", day, track_m), points("burn", burns["day"], at_burns_m, RED, size=4, symbol="diamond")]
+    error_m, sigma_m = nodes["track_estimate_m"] - track_m, nodes["track_sigma_m"]
+    usual_m = 5 * np.nanmedian(np.hypot(sigma_m, error_m)) if np.isfinite(error_m).any() else 1.0
+    return [
+        Plot("Ground track", caption + ".", DAYS, "ΔL0, m east", traces, layout, wide=True),
+        Plot(
+            "Estimate against truth",
+            "What the controller predicted for each node, less the true ΔL0.",
+            DAYS,
+            "m",
+            [
+                line("error", day, error_m, width=0.7),
+                line("its own ±3σ", day, 3 * sigma_m, ORANGE),
+                line("", day, -3 * sigma_m, ORANGE) | {"showlegend": False},
+            ],
+            {"yaxis": {"range": [-usual_m, usual_m]}},
+        ),
+        Plot(
+            "Δv against drag",
+            "They differ by what the Sun's tilting of the plane does.",
+            DAYS,
+            "m/s so far",
+            [
+                line("burns", burns["day"], np.abs(burns["dv_along_m_s"]).cumsum(), RED, shape="hv"),
+                line("taken by drag", day, nodes["dv_drag_m_s"], GREY),
+            ],
+        ),
+    ]
+
+
+def _surroundings_plots(result: Result) -> list[Plot]:
+    day, error_m, weather = result.navigation["day"].astype(int), result.navigation["error_m"], result.weather
+    with np.errstate(invalid="ignore"):
+        daily_m = np.sqrt(np.bincount(day, error_m**2) / np.bincount(day))
+    span = [0, result.summary["days"]]
+    traces = [
+        line("navigator", np.arange(len(daily_m)) + 0.5, daily_m)
+        | {"mode": "lines" if len(daily_m) > 5 else "markers"},
+        line("raw fixes", span, [result.summary["fix_rms_m"]] * 2, GREY, dash="dash"),
+    ]
+    plots = [
+        Plot("Navigation error", "Position, RMS over each day.", DAYS, "m", traces, {"yaxis": {"rangemode": "tozero"}})
+    ]
+    if weather:
+        traces = [
+            line("F10.7", weather["day"], weather["f107"], ORANGE),
+            line("its 81-day mean", weather["day"], weather["f107_mean"], RED),
+            line("Ap", weather["day"], weather["ap"], GREEN),
+        ]
+        plots.insert(0, Plot("Solar flux", "The flight program never sees these.", DAYS, "flux units; Ap", traces))
+    return plots
+
+
+def run_page(result: Result) -> Page:
+    scenario, summary, events = result.scenario, result.summary, result.events
+    settled = f"Error figures leave out the first {scenario.settle_days:g} days." * (
+        0 < scenario.settle_days < summary["days"]
+    )
+    return Page(
+        scenario.name,
+        [
+            scenario.description,
+            f"Simulated for {summary['days']:g} days from {scenario.start:%Y-%m-%d}, with the "
+            f"{scenario.controller.law} law, {summary['fixes']:,} fixes and seed {scenario.seed}. {settled}",
+        ],
+        headline(result),
+        [*_track_plots(result), *_surroundings_plots(result)],
+        [text_table("Events", {key: events[key] for key in ("utc", "event", "source", "detail")}, "events.csv")],
+        {"Scenario": scenario_toml(scenario)},
+        "" if summary["status"] == "done" else f"This run ended early: {summary['status']}.",
+    )
+
+
+def save_run(result: Result, folder: str | Path, report: bool = True) -> None:
+    """Write the run's folder. Nothing in it that Orbitkeeper did not write is replaced."""
+    page = {"report.html": render(run_page(result))} if report else {}
+    OutputFolder(Path(folder), RUN_FILES).write(result.files() | page)

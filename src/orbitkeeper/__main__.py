@@ -1,0 +1,3 @@
+from orbitkeeper.cli.main import main
+
+main()
