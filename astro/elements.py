@@ -22,7 +22,8 @@ class Elements(NamedTuple):
 
 def wrap(angle_rad: ArrayLike) -> Array:
     """The same angle between -π and π."""
-    return np.mod(np.asarray(angle_rad, float) + np.pi, TWO_PI) - np.pi
+    wrapped: Array = (np.asarray(angle_rad, float) + np.pi) % TWO_PI - np.pi
+    return wrapped
 
 
 def spin_velocity(states: Array) -> Array:

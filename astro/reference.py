@@ -15,6 +15,13 @@ from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, Vector
 
+PATH_STEP_S = 120.0
+
+
+def path_table(states_ecef: Array) -> Table:
+    """Of states every PATH_STEP_S, with MARGIN rows to spare at each end."""
+    return Table(-MARGIN * PATH_STEP_S, PATH_STEP_S, states_ecef)
+
 
 @inline
 def span_s(path: Table) -> float:
@@ -53,10 +60,8 @@ class Reference:
     def node_states(self) -> Array:
         return sample(self.path, self.node_times_s)
 
-    def track_offsets_m(self, node_states_ecef: Array, nodes: NDArray[np.int_]) -> Array:
-        """ΔL0, east positive, of states at ascending nodes, against the reference's nodes with those numbers."""
-        reference = self.node_states[nodes % len(self.node_states)]
-        return EARTH_RADIUS_M * wrap(longitude_rad(node_states_ecef) - longitude_rad(reference))
+    def numbered_nodes(self, numbers: NDArray[np.int_]) -> Array:
+        return self.node_states[numbers % len(self.node_states)]
 
     def nearest_time_s(self, state_ecef: Array) -> float:
         """The reference time that has this state's argument of latitude, on the nearest track."""
@@ -70,3 +75,8 @@ class Reference:
 
 def longitude_rad(states_ecef: Array) -> Array:
     return np.arctan2(states_ecef[..., 1], states_ecef[..., 0])
+
+
+def track_offsets_m(nodes_ecef: Array, reference_nodes_ecef: Array) -> Array:
+    """ΔL0, east positive, of states at ascending nodes."""
+    return EARTH_RADIUS_M * wrap(longitude_rad(nodes_ecef) - longitude_rad(reference_nodes_ecef))

@@ -4,7 +4,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, J2, TWO_PI, YEAR_S
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, J2, J3, TWO_PI, YEAR_S
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.astro.vectors import Array
+
+LOWEST_HEIGHT_M = 180e3
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,7 @@ class MeanOrbit:
     e: float
     inclination_rad: float
     nodal_period_s: float
+    perigee_rate_rad_s: float  # how fast the eccentricity turns about its frozen value; negative is clockwise
 
     @cached_property
     def rate_rad_s(self) -> float:
@@ -32,10 +39,10 @@ class MeanOrbit:
     def oblateness(self) -> float:
         return J2 * (EARTH_RADIUS_M / self.a_m) ** 2
 
-    @cached_property
-    def perigee_rate_rad_s(self) -> float:
-        """How fast the eccentricity vector turns about its frozen value; negative is clockwise."""
-        return 0.75 * self.oblateness * self.rate_rad_s * (5 * math.cos(self.inclination_rad) ** 2 - 1)
+    def true_angle_rad(self, even_rad: Array) -> Array:
+        """The argument of latitude, from an angle that grows evenly from the node. The perigee is frozen at 90°."""
+        angle: Array = even_rad + 2 * self.e * (1 - np.cos(even_rad))
+        return angle
 
     @cached_property
     def _epsilon(self) -> float:
@@ -60,3 +67,27 @@ class MeanOrbit:
     def drift_per_dv(self) -> float:
         """The change of ΔL0' per m/s along track (eq. 10)."""
         return self.drift_rate_m_s(self.a_per_dv_s)
+
+
+def sun_synchronous(revolutions_a_day: float) -> MeanOrbit:
+    """Mean elements from first-order J2 and J3. Refuses an orbit that cannot exist."""
+    rate = TWO_PI * revolutions_a_day / DAY_S
+    a = (EARTH_GM_M3_S2 / rate**2) ** (1 / 3)
+    cos_i = 0.0
+    for _ in range(8):
+        oblateness = J2 * (EARTH_RADIUS_M / max(a, EARTH_RADIUS_M)) ** 2
+        keplerian_rate = rate / (1 + 1.5 * oblateness * (4 * min(cos_i**2, 1) - 1))
+        a = (EARTH_GM_M3_S2 / keplerian_rate**2) ** (1 / 3)
+        cos_i = -TWO_PI / YEAR_S / (1.5 * oblateness * keplerian_rate)
+    height_km = (a - EARTH_RADIUS_M) / 1e3
+    if height_km < 0:
+        problem = f"would put the orbit {-height_km:.0f} km below the ground"
+    elif height_km < LOWEST_HEIGHT_M / 1e3:
+        problem = f"would put the orbit only {height_km:.0f} km up, where it cannot last"
+    elif cos_i < -0.99:
+        problem = f"would put the orbit {height_km:.0f} km up, too high to be sun-synchronous"
+    else:
+        i = math.acos(cos_i)
+        frozen_e = -J3 / (2 * J2) * EARTH_RADIUS_M / a * math.sin(i)
+        return MeanOrbit(a, frozen_e, i, TWO_PI / rate, 0.75 * oblateness * rate * (5 * cos_i**2 - 1))
+    raise InputError(f"{revolutions_a_day:.4g} revolutions a day {problem}. A sun-synchronous orbit makes 7 to 16.")

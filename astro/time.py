@@ -102,7 +102,8 @@ def format_time(gps_s: float) -> str:
 def unix_seconds(gps_s: ArrayLike) -> Array:
     """UTC as seconds since 1970 in days of 86,400, for looking up daily tables."""
     whole, part = julian_date(gps_s, "UTC")
-    return (whole - GPS_EPOCH_JD) * DAY_S + np.round(part * DAY_S, 6) + GPS_EPOCH_UNIX_S
+    unix_s: Array = (whole - GPS_EPOCH_JD) * DAY_S + np.round(part * DAY_S, 6) + GPS_EPOCH_UNIX_S
+    return unix_s
 
 
 def microseconds(seconds: float) -> int:

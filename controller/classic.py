@@ -135,11 +135,11 @@ class ClassicLaw:
         expected_m_s2 = steady_m_s2 + changeable_m_s2 / (1 + turn_s / _DRAG_HALVES_S)
         return min(track.acceleration_m_s2 + track.acceleration_sigma_m_s2 / 2, expected_m_s2)
 
-    def dv_m_s(self, ahead_s: float, forecast: Forecast) -> float:
-        """The along-track Δv wanted `ahead_s` from now, given that the law is triggered."""
+    def dv_m_s(self, ahead_s: float, triggered_s: float, forecast: Forecast) -> float:
+        """The along-track Δv wanted `ahead_s` from now, given that the law is triggered by `triggered_s`."""
         settings, orbit, track = self._settings, self._motion.orbit, self.filter.estimate(ahead_s)
         acceleration_m_s2 = self._safe_acceleration_m_s2(track, forecast)
-        if settings.retrograde and track.offset_m < settings.west_aim_m:
+        if not needs_burn(self.filter.estimate(triggered_s), settings):
             back_m_s = (settings.west_aim_m - track.offset_m) / max(10 * DAY_S, 2 * settings.spacing_s)
             return min((back_m_s - track.rate_m_s) / orbit.drift_per_dv, 0.0)
         # Until drag has been measured, a burn on noise could send the track west for months. Only a sure sign will do.
@@ -151,6 +151,9 @@ class ClassicLaw:
             # From beyond the trigger it takes several parabolas to come back, each safer than one long one.
             depth_m = track.offset_m - settings.west_aim_m - max(track.offset_m - settings.east_trigger_m, 0.0) / 2
             change_m_s = turning_rate_m_s(acceleration_m_s2, depth_m) + track.rate_m_s - track.rate_sigma_m_s / 2
+            if wait_s := settings.spacing_s:  # it must not be back at the trigger before the next burn is allowed
+                back_m = max(settings.east_trigger_m - track.offset_m, 0.0)
+                change_m_s = max(change_m_s, track.rate_m_s + acceleration_m_s2 * wait_s / 2 - back_m / wait_s)
             return max(change_m_s, 0.0) / -orbit.drift_per_dv
         if settings.law == "constant":
             return (settings.constant_da_m or 0.0) / orbit.a_per_dv_s

@@ -1,6 +1,7 @@
 """The controller: once an orbit it estimates, decides, and queues burns; each is checked again as it is released."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from orbitkeeper.astro.constants import DAY_S
@@ -12,10 +13,9 @@ from orbitkeeper.controller.estimator import Estimator, EstimatorState, StepRepo
 from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnAck, BurnCommand, Event, EventName, Telemetry
 from orbitkeeper.controller.orbit_filter import Outcome
 from orbitkeeper.controller.parameters import FlightParameters
-from orbitkeeper.controller.planner import Burn, Planner
+from orbitkeeper.controller.planner import Burn, Planner, PlannerState
 from orbitkeeper.controller.protection import Protection, ProtectionState
 from orbitkeeper.controller.relative import A
-from orbitkeeper.controller.schedule import Schedule
 
 _ACK_WITHIN_US = 600_000_000
 _NAVIGATION_SAMPLES = 4
@@ -26,10 +26,10 @@ class ControllerState:
     estimator: EstimatorState
     classic: ClassicState = field(default_factory=ClassicState)
     protection: ProtectionState = field(default_factory=ProtectionState)
+    planner: PlannerState = field(default_factory=PlannerState)
     queued: list[BurnCommand] = field(default_factory=list)
     commanded: list[BurnCommand] = field(default_factory=list)  # and not yet acknowledged
     fired: list[BurnCommand] = field(default_factory=list)  # within this step
-    next_chance_us: int = -(2**62)
     waited: bool = False
     burns: int = 0
     manoeuvres: int = 0
@@ -39,18 +39,17 @@ class Controller:
     def __init__(
         self,
         parameters: FlightParameters,
-        reference: Reference,
+        references: Sequence[Reference],
         slots: int,
         state: ControllerState,
         events: list[Event],
     ) -> None:
         self._parameters, self._state, self._events = parameters, state, events
-        self.estimator = Estimator(parameters, reference, slots, state.estimator, events)
+        self.estimator = Estimator(parameters, references, slots, state.estimator, events)
         self.protection = Protection(parameters, state.protection, events)
-        self._schedule = Schedule(parameters.controller, parameters.start_us, self.estimator.step_us)
         classic = parameters.controller.law in ("constant", "variable", "adaptive")
         self._classic = ClassicLaw(parameters, self.estimator.motion, state.classic) if classic else None
-        self._planner = Planner(parameters, self.estimator, self._schedule, self._classic)
+        self._planner = Planner(parameters, self.estimator, self._classic, state.planner)
 
     @property
     def next_step_us(self) -> int:
@@ -66,7 +65,7 @@ class Controller:
             return self._state.queued[0].time_us
         if self._parameters.controller.law == "off":
             return 2**62
-        return self._opening_us(self.next_step_us)
+        return self._planner.opening_us(self.next_step_us + COMMAND_LEAD_US)
 
     def step(self, samples: Array, last_fix_us: int | None) -> Telemetry:
         state, estimator = self._state, self.estimator
@@ -75,11 +74,13 @@ class Controller:
         self.protection.record_step(now_us, last_fix_us, bool(report.outcome), report.outcome != Outcome.INCONSISTENT)
         if self._classic:
             self._follow(self._classic, report)
+        if self._planner.targeting and report.outcome == Outcome.CONSISTENT:
+            self._planner.targeting.calibrate()
         for command in [command for command in state.commanded if command.time_us < now_us - _ACK_WITHIN_US]:
             state.commanded.remove(command)
             self._events.append(Event(now_us, EventName.BURN_MISSED, 0.0))
 
-        opening_us = self._opening_us(now_us)
+        opening_us = self._planner.opening_us(now_us + COMMAND_LEAD_US)
         due = opening_us < self.next_step_us + COMMAND_LEAD_US and self._parameters.controller.law != "off"
         # One orbit gives a jump in drag only roughly, so a burn waits for the next. In a storm it waits only once.
         state.waited = due and report.outcome == Outcome.DRAG_JUMP and not state.waited
@@ -96,12 +97,12 @@ class Controller:
         state = self._state
         command = state.queued.pop(0)
         now_us = command.time_us - COMMAND_LEAD_US
-        if not (self.protection.allows(now_us, last_fix_us) and self._schedule.is_open(command.time_us)):
+        if not (self.protection.allows(now_us, last_fix_us) and self._planner.may_release(command)):
             self._events.append(Event(now_us, EventName.BURN_CANCELLED, command.dv_along_m_s))
             state.queued = []
             return None
         state.commanded.append(command)
-        state.next_chance_us = self._schedule.after_manoeuvre_us(command.time_us)
+        self._planner.released(command)
         self.protection.record_burn(command.time_us, _size_m_s(command), state.estimator.calibration.scale)
         return command
 
@@ -126,14 +127,11 @@ class Controller:
         if self._classic:
             self._classic.miss(lost=True)
 
-    def _opening_us(self, step_us: int) -> int:
-        return self._schedule.next_open_us(max(step_us + COMMAND_LEAD_US, self._state.next_chance_us))
-
     def _follow(self, classic: ClassicLaw, report: StepReport) -> None:
         estimator = self.estimator
         classic.advance(report.burns, self._state.estimator.calibration.proven_scale, estimator.filter.drag_level_m_s)
-        if report.outcome in (None, Outcome.INCONSISTENT):
-            classic.miss(lost=report.outcome is not None)
+        if report.new_reference or report.outcome in (None, Outcome.INCONSISTENT):
+            classic.miss(lost=report.new_reference or report.outcome is not None)
         else:
             classic.observe(estimator.driven, estimator.p, report.rest_m, report.fitted_m2)
 
@@ -152,10 +150,7 @@ class Controller:
             fraction = self.protection.permitted_fraction(opening_us, [size for *_, size in wanted], calibration.scale)
             wanted = [(burn, size, made * fraction) for burn, size, made in wanted if made * fraction >= least_m_s]
         if not wanted:
-            if not self._classic:  # a plan is costly, and will not change within a few orbits
-                state.next_chance_us = opening_us + microseconds(
-                    min(self._parameters.controller.spacing_s / 4, 6 * 3600)
-                )
+            self._planner.passed(opening_us)
             return
         state.manoeuvres += 1
         for burn, size, made in wanted:
@@ -188,6 +183,7 @@ class Controller:
             estimator.decay_m_s,
             calibration.scale,
             calibration.sigma,
+            self._state.planner.targeting.radiation_scale,
             samples[estimator.state.steps % stride :: stride].copy(),
         )
 

@@ -1,12 +1,14 @@
 """One step of estimation: positions and acknowledged burns in; the orbit, drag and the thruster's strength out."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.elements import wrap
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
@@ -29,6 +31,8 @@ from orbitkeeper.controller.relative import (
     RelativeMotion,
 )
 
+_SHORT_PERIOD_M = 0.2  # at a node, the Sun and the Moon move the track this far from its mean
+
 
 @dataclass
 class EstimatorState:
@@ -36,11 +40,13 @@ class EstimatorState:
     almanac: AlmanacState = field(default_factory=AlmanacState)
     calibration: Calibration = field(default_factory=Calibration)
     steps: int = 0  # taken so far
+    stage: int = 0
 
 
 class StepReport(NamedTuple):
     """`outcome` is None, and nothing is fitted, if the step had no positions."""
 
+    new_reference: bool
     burns: Array
     outcome: Outcome | None
     rest_m: Array  # the elements as fitted to this orbit alone, less the filter's
@@ -49,17 +55,40 @@ class StepReport(NamedTuple):
 
 class Estimator:
     def __init__(
-        self, parameters: FlightParameters, reference: Reference, slots: int, state: EstimatorState, events: list[Event]
+        self,
+        parameters: FlightParameters,
+        references: Sequence[Reference],
+        slots: int,
+        state: EstimatorState,
+        events: list[Event],
     ) -> None:
         self._parameters, self._events, self.state = parameters, events, state
+        self._references, self._slots, reference = references, slots, references[0]
         self.motion = RelativeMotion(reference.orbit, float(round(reference.orbit.nodal_period_s)))
         self.step_us = microseconds(self.motion.step_s)
         self.filter = OrbitFilter(parameters, self.motion, state.filter)
         self.almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac)
-        self._fit_model = fit_model(parameters, reference, self.motion, slots)
+        self._use_stage()
         self.driven = state.filter.x
         """After a step: the state, with the known rates added to the estimated rest."""
+
+    def _use_stage(self) -> None:
+        reference = self._references[self.state.stage]
+        self._epoch_us = self._parameters.stages[self.state.stage].epoch_us
+        self._fit_model = fit_model(self._parameters, reference.path, self.motion, self._slots)
         self._node_longitudes: list[float] = longitude_rad(reference.node_states).tolist()
+
+    def _next_stage(self) -> bool:
+        """Change to the next reference in time for the first burn toward it. Only the phase is really different."""
+        stages, state, orbit = self._parameters.stages, self.state, self.motion.orbit
+        if state.stage + 1 == len(stages) or stages[state.stage + 1].from_us > self.time_us + 3 * self.step_us:
+            return False
+        state.stage += 1
+        later_rad = orbit.rate_rad_s * (stages[state.stage].epoch_us - self._epoch_us) / 1e6
+        self.filter.change_reference(orbit.a_m * float(wrap(later_rad)))
+        self._use_stage()
+        self._events.append(Event(self.time_us, EventName.REPOSITIONING, state.stage))
+        return True
 
     @property
     def time_us(self) -> int:
@@ -86,10 +115,11 @@ class Estimator:
         """The argument of latitude, counted on from the reference's first node: good to 0.3° for some orbits ahead."""
         orbit, (a_m, phase_m) = self.motion.orbit, self.state.filter.x[A : PHASE + 1].tolist()
         phase_m += self.motion.rates.item(PHASE, A) * a_m * (time_us - self.time_us) / 1e6
-        return float(orbit.rate_rad_s * (time_us - self._parameters.reference_epoch_us) / 1e6 + phase_m / orbit.a_m)
+        return float(orbit.rate_rad_s * (time_us - self._epoch_us) / 1e6 + phase_m / orbit.a_m)
 
     def step(self, samples: Array, fired: list[BurnCommand]) -> StepReport:
         calibration, end_us = self.state.calibration, self.time_us + self.step_us
+        new_reference = self._next_stage()
         burns = np.array([self._burn_row(burn, end_us) for burn in fired]) if fired else NO_BURNS
         known_m_s = self.known_rates_m_s()[0]
         doubt = calibration.variance + (max(self._parameters.propulsion.noise, 0.005) * calibration.scale) ** 2
@@ -97,22 +127,23 @@ class Estimator:
         self.state.steps += 1
 
         if len(samples):
-            end_s = (end_us - self._parameters.reference_epoch_us) / 1e6
+            end_s = (end_us - self._epoch_us) / 1e6
             observation = observe(self._fit_model, samples, end_s, self.filter.with_known(known_m_s), burns)
-            report = StepReport(burns, *self.filter.update(observation), observation.covariance_m2)
+            report = StepReport(new_reference, burns, *self.filter.update(observation), observation.covariance_m2)
             if observation.outliers:
                 self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
             if report.outcome == Outcome.DRAG_JUMP:
                 self._events.append(Event(end_us, EventName.DRAG_JUMP, self.decay_m_s))
         else:
-            report = StepReport(burns, None, np.zeros(ELEMENTS), np.eye(ELEMENTS))
+            report = StepReport(new_reference, burns, None, np.zeros(ELEMENTS), np.eye(ELEMENTS))
         if self.state.filter.watched:
             self._calibrate()
         self.driven = self.filter.with_known(known_m_s)[:STATES]
         return report
 
     def _burn_row(self, burn: BurnCommand, end_us: int) -> list[float]:
-        jump_m = self.motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, self.angle_rad(burn.time_us))
+        angle_rad = float(self.motion.orbit.true_angle_rad(np.array(self.angle_rad(burn.time_us))))
+        jump_m = self.motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, angle_rad)
         return [(burn.time_us - end_us) / 1e6, *jump_m]
 
     def _calibrate(self) -> None:
@@ -147,5 +178,5 @@ class Estimator:
         row = np.dot((1.0, ahead_s, ahead_s**2 / 2), motion.parabola)
         row[POLE_X], row[POLE_Y] = self._pole_slopes(node)
         _, rate_m_s, acceleration_m_s2 = motion.parabola.dot(self.driven).tolist()
-        sigma_m = math.sqrt(row.dot(self.p).dot(row))
+        sigma_m = math.sqrt(row.dot(self.p).dot(row) + _SHORT_PERIOD_M**2)
         return float(row.dot(self.driven)), sigma_m, rate_m_s + acceleration_m_s2 * ahead_s, acceleration_m_s2

@@ -1,6 +1,7 @@
 """The flight program: the navigator and the controller, driven by the clock and by nothing else."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -45,8 +46,10 @@ def _state_format() -> TypeAdapter[FlightState]:
 class FlightProgram:
     """Does no I/O, reads no clock and draws no random numbers. How its inputs are batched changes nothing."""
 
-    def __init__(self, parameters: FlightParameters, reference: Reference, saved: bytes | None = None) -> None:
-        """`saved` is what `save` returned, to go on from there."""
+    def __init__(
+        self, parameters: FlightParameters, references: Sequence[Reference], saved: bytes | None = None
+    ) -> None:
+        """There is a reference for each stage. `saved` is what `save` returned, to go on from there."""
         slots = FILTERED_SLOTS if parameters.navigator.kind == "kalman" else RAW_SLOTS
         if saved is None:
             state = FlightState(
@@ -59,7 +62,7 @@ class FlightProgram:
         self._state = state
         self._events: list[Event] = []
         self._navigator = Navigator(parameters.navigator, state.navigator)
-        self._controller = Controller(parameters, reference, slots, state.controller, self._events)
+        self._controller = Controller(parameters, references, slots, state.controller, self._events)
 
     def save(self) -> bytes:
         """The whole state, as JSON."""

@@ -26,7 +26,7 @@ class Forecast(NamedTuple):
 
 class Forecaster:
     def __init__(self, estimator: Estimator) -> None:
-        motion, steps = estimator.motion, estimator.almanac.horizon_steps
+        motion, steps = estimator.motion, estimator.almanac.track_steps
         self._estimator, self._times_s = estimator, motion.step_s * np.arange(steps + 1)
         self._rows = np.empty((steps + 1, STATES))
         self._rows[0] = motion.track
@@ -36,7 +36,7 @@ class Forecaster:
     def forecast(self, jump_m: Array | None = None, jump_s: float = 0.0) -> Forecast:
         """`jump_m` is a change of the elements that is planned for `jump_s` from now."""
         estimator, step_s = self._estimator, self._estimator.motion.step_s
-        parabola, known_m_s = estimator.motion.parabola, estimator.known_rates_m_s()
+        parabola, known_m_s = estimator.motion.parabola, estimator.known_rates_m_s()[: len(self._rows) - 1]
         track_m = self._rows @ estimator.x
         shift, kick = parabola[:2, :ELEMENTS] @ known_m_s.T * step_s
         track_m[1:] += (shift + (kick.cumsum() - kick / 2) * step_s).cumsum()

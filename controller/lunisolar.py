@@ -17,6 +17,11 @@ def sun_m(gps_s: Array) -> Array:
     return position
 
 
+def moon_m(gps_s: Array) -> Array:
+    position: Array = erfa.moon98(*julian_date(gps_s, "TT"))["p"] * AU_M
+    return position
+
+
 def node_right_ascension_rad(gps_s: Array, epoch_s: float, longitude_rad: float) -> Array:
     """Of a sun-synchronous node that is at `longitude_rad` at `epoch_s`. GPS time stands in for UT1, to 0.1°."""
     angle: Array = erfa.era00(*julian_date(gps_s, "GPS")) + longitude_rad - TWO_PI * (gps_s - epoch_s) / DAY_S
@@ -34,20 +39,20 @@ def plane_axes(node_rad: Array, inclination_rad: float) -> tuple[Array, Array, A
     )
 
 
-def plane_rates_m_s(orbit: MeanOrbit, gps_s: Array, node_rad: Array, third_body: bool) -> tuple[Array, Array, Array]:
+def plane_rates_m_s(
+    orbit: MeanOrbit, gps_s: Array, node_rad: Array, sun_and_moon_m: tuple[Array, Array] | None
+) -> tuple[Array, Array, Array]:
     """The rates of the tilt, the node and the phase, each times a, averaged over an orbit."""
     to_node, ahead, normal = plane_axes(node_rad, orbit.inclination_rad)
     cos_i, sin_i = np.cos(orbit.inclination_rad), np.sin(orbit.inclination_rad)
-    tt = julian_date(gps_s, "TT")
 
-    pole = np.column_stack(erfa.xys00b(*tt))
+    pole = np.column_stack(erfa.xys00b(*julian_date(gps_s, "TT")))
     pole_rate = np.gradient(pole, gps_s, axis=0) * (1, 1, 0)
     tilt = -np.vecdot(pole_rate, normal) / sin_i
     phase = np.vecdot(pole_rate, to_node) / sin_i
     node = -phase * cos_i
 
-    bodies = ((SUN_GM_M3_S2, sun_m(gps_s)), (MOON_GM_M3_S2, erfa.moon98(*tt)["p"] * AU_M)) if third_body else ()
-    for gm, position in bodies:
+    for gm, position in zip((SUN_GM_M3_S2, MOON_GM_M3_S2), sun_and_moon_m or (), strict=False):
         distance = np.linalg.norm(position, axis=1)
         tide = gm / distance**3 / orbit.rate_rad_s
         x, y, z = (np.vecdot(position, axis) / distance for axis in (to_node, ahead, normal))

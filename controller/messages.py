@@ -34,6 +34,7 @@ class EventName(StrEnum):
     BURN_CANCELLED = "burn-cancelled"
     BURN_MISSED = "burn-missed"
     THRUSTER_CALIBRATED = "thruster-calibrated"
+    REPOSITIONING = "repositioning"
     HOLD = "hold"
     RESUME = "resume"
     CLOCK_JUMP = "clock-jump"
@@ -84,6 +85,7 @@ class Telemetry(NamedTuple):
     decay_m_s: float
     thrust_scale: float
     thrust_scale_sigma: float
+    radiation_scale: float
     navigation: Array  # a few of the step's positions: seconds from `time_us`, then Earth-fixed x, y, z
 
 

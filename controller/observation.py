@@ -7,7 +7,7 @@ import numpy as np
 
 from orbitkeeper.astro.jit import inline, kernel, matrix_kernel
 from orbitkeeper.astro.motion import inertial_velocity
-from orbitkeeper.astro.reference import Reference, reference_state
+from orbitkeeper.astro.reference import reference_state
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, Vector, cross, dot, load, norm, scale, store, turn, unit
 from orbitkeeper.controller.parameters import FlightParameters
@@ -69,14 +69,14 @@ class Observation(NamedTuple):
     outliers: int
 
 
-def fit_model(parameters: FlightParameters, reference: Reference, motion: RelativeMotion, slots: int) -> FitModel:
+def fit_model(parameters: FlightParameters, path: Table, motion: RelativeMotion, slots: int) -> FitModel:
     orbit, rates, one = motion.orbit, motion.rates, np.eye(STATES)
     navigator, interval_s = parameters.navigator, parameters.fix_interval_s
     white_m2, bias_m2 = (navigator.position_noise_m or 0.0) ** 2, (navigator.bias_m or 0.0) ** 2
     spacing_s = max(motion.step_s / slots, interval_s)
     averaged = interval_s / spacing_s if navigator.kind == "kalman" else 1.0
     return FitModel(
-        reference.path,
+        path,
         orbit.a_m,
         orbit.a_m * orbit.rate_rad_s,
         orbit.revolutions_a_day,

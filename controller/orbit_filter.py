@@ -185,7 +185,7 @@ class OrbitFilter:
         gust[:STATES] = self._motion.transition[:, GUST] * _LARGEST_JUMP * self.drag_level_m_s
         # Each cause is a direction in the state, as long as the most that it could be. A burn needs a little more
         # evidence, since a dead thruster is rarer than a storm.
-        causes = [gust] + [state.p[:, i] / state.p[i, i] for i in range(STATES, len(state.x))]
+        causes = [gust] + [burn.prior * state.p[:, i] / state.p[i, i] for i, burn in enumerate(state.watched, STATES)]
         best = (0.0, 0.0, 0)
         for index, cause in enumerate(causes):
             seen = h @ cause
@@ -198,8 +198,13 @@ class OrbitFilter:
         explained, variance, index = best
         state.p = state.p + variance * np.outer(causes[index], causes[index])
         if index:
-            state.watched[index - 1].prior_variance += variance
+            state.watched[index - 1].prior_variance += variance * state.watched[index - 1].prior ** 2
         return Outcome.DRAG_JUMP if explained and not index else Outcome.CONSISTENT
+
+    def change_reference(self, phase_m: float) -> None:
+        """Two references differ also by their tesseral terms at the first node."""
+        self.state.x[PHASE] += phase_m
+        self.state.p[:ELEMENTS, :ELEMENTS] += np.diag(np.array([2.0, 3000.0, 20.0, 20.0, 30.0, 500.0]) ** 2)
 
     def forget(self) -> None:
         """Let the next observation set the elements afresh. What is known of drag is kept."""

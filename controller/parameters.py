@@ -1,7 +1,12 @@
-"""What the ground tells the flight program before it starts. With the reference orbit, this is all that it knows."""
+"""What the ground tells the flight program before it starts. With the reference orbits, this is all that it knows."""
 
 from orbitkeeper.astro.settings import Section
-from orbitkeeper.controller.settings import ControllerSettings, ProtectionSettings
+from orbitkeeper.controller.settings import (
+    ControllerSettings,
+    EccentricitySettings,
+    InclinationSettings,
+    ProtectionSettings,
+)
 from orbitkeeper.navigator.settings import NavigatorSettings
 
 
@@ -16,11 +21,20 @@ class Propulsion(Section):
     propellant_kg: float
 
 
+class StageTimes(Section):
+    """When a reference takes over, and when its own time is zero. All but the first begin with a repositioning."""
+
+    from_us: int
+    epoch_us: int
+
+
 class FlightParameters(Section):
     start_us: int
-    reference_epoch_us: int  # when the reference's time is zero
+    stages: list[StageTimes]  # one for each reference
+    stop_days: list[float]  # a repositioning's two stop burns, after its start
     fix_interval_s: float
     third_body: bool
+    radiation_m2_kg: float  # coefficient times area over mass, as believed
     tesserals_left_out: float  # 1 if the reference lacks the field's tesseral terms, else 0
     # The design range of the orbit's decay, for ECSS's low and high solar activity. Neither depends on the date.
     quiet_decay_m_s: float
@@ -28,4 +42,6 @@ class FlightParameters(Section):
     propulsion: Propulsion
     navigator: NavigatorSettings
     controller: ControllerSettings
+    eccentricity: EccentricitySettings
+    inclination: InclinationSettings
     protection: ProtectionSettings

@@ -35,7 +35,8 @@ def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
     speed_m_s = min(_FASTEST_M_S, math.sqrt(2 * braking_m_s2 * distance_m))
     braking_s = speed_m_s / braking_m_s2
     left_s = np.maximum(distance_m / speed_m_s + braking_s / 2 - times_s, 0.0)
-    return np.where(left_s < braking_s, braking_m_s2 * left_s**2 / 2, speed_m_s * (left_s - braking_s / 2))
+    left_m: Array = np.where(left_s < braking_s, braking_m_s2 * left_s**2 / 2, speed_m_s * (left_s - braking_s / 2))
+    return left_m
 
 
 class PredictiveLaw:

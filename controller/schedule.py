@@ -1,10 +1,13 @@
-"""When burns are allowed: the interval between manoeuvres, the slots and the keep-out windows."""
+"""When burns are allowed: the interval between manoeuvres, the slots, the keep-out windows and the arcs."""
 
-from orbitkeeper.astro.constants import DAY_S
+import math
+
+from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.settings import ControllerSettings
 
 _NEVER_AGAIN_US = 2**62
+_ARC_INSET_DEG = 0.6  # the planner's argument of latitude is good to 0.3°
 _SECOND_US = 1_000_000
 
 
@@ -14,6 +17,8 @@ def whole_second(time_us: int) -> int:
 
 class Schedule:
     def __init__(self, settings: ControllerSettings, start_us: int, step_us: int) -> None:
+        self._start_us, self._arcs_deg = start_us, settings.arcs_deg
+        self._arc_turn_us = microseconds(settings.arc_turn_days * DAY_S)
         self._interval_us = max(microseconds(settings.min_burn_interval_h * 3600), step_us)
         self._slot_period_us = microseconds((settings.slot_days or 0) * DAY_S)
         self._first_slot_us = start_us + microseconds(settings.first_slot_day * DAY_S)
@@ -43,6 +48,13 @@ class Schedule:
             if time_us == before_us:
                 break
         return time_us
+
+    def arc_rad(self, time_us: int) -> tuple[float, float]:
+        """Where the arc that is permitted at this time starts, and its length."""
+        if not self._arcs_deg:
+            return 0.0, TWO_PI
+        first, last = self._arcs_deg[(time_us - self._start_us) // self._arc_turn_us % len(self._arcs_deg)]
+        return math.radians(first + _ARC_INSET_DEG), math.radians(((last - first) % 360 or 360) - 2 * _ARC_INSET_DEG)
 
     def is_open(self, time_us: int) -> bool:
         return self.next_open_us(time_us) == time_us

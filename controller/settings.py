@@ -1,4 +1,4 @@
-"""The [controller] and [protection] sections."""
+"""The sections of a scenario that configure the controller."""
 
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -40,6 +40,10 @@ class ControllerSettings(Section):
     keep_out: list[KeepOut] = Field(
         [], max_length=1000, description="No burns in these: [{ day = 10, hours = 6, every_days = 1 }]"
     )
+    arcs_deg: list[Pair] = Field(
+        [], max_length=100, description="Burn only from and to these arguments of latitude: [[236.8, 53.7]]"
+    )
+    arc_turn_days: float = Field(1.0, ge=0.1, le=1e5, description="Several arcs take turns, each for this long")
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
         None, description="Classic laws: where ΔL0' is observed. Default: successive values if there is a navigator"
     )
@@ -65,6 +69,15 @@ class ControllerSettings(Section):
         if not -1e6 <= band[0] <= band[1] - 1 < 1e6:
             raise ValueError("give the west limit, then the east, in metres and at least 1 m apart: [-150, 150].")
         return band
+
+    @field_validator("arcs_deg")
+    @classmethod
+    def _wide_enough(cls, arcs: list[list[float]]) -> list[list[float]]:
+        if any(max(map(abs, arc)) > 360 or 0 < (arc[1] - arc[0]) % 360 < 10 or arc[0] == arc[1] for arc in arcs):
+            raise ValueError(
+                "each arc runs forward from its first angle to its second, in degrees, and needs 10° or more."
+            )
+        return arcs
 
     @field_validator("adaptive_table")
     @classmethod
@@ -100,6 +113,33 @@ class ControllerSettings(Section):
     def spacing_s(self) -> float:
         """The usual least time from one manoeuvre to the next."""
         return max(self.min_burn_interval_h * 3600, (self.slot_days or 0) * 86400)
+
+
+class EccentricitySettings(Section):
+    """Eccentricity targeting, which is on once there is a limit or an altitude band."""
+
+    limit: float | None = Field(None, ge=1e-7, le=1e-3, description="On the size of e against the reference")
+    altitude_band_m: float | None = Field(None, ge=1, le=1e4, description="Or a limit on altitude, each way")
+    targeting: bool = Field(True, description="Off, the limits are only reported against")
+    pairs: bool = Field(True, description="Whether opposed burns may be added where drag make-up is not enough")
+    srp_area_m2: float | None = Field(None, ge=0, le=1e4, description="As believed on board. Default: the true one")
+
+    @property
+    def has_limit(self) -> bool:
+        return bool(self.limit or self.altitude_band_m)
+
+    @property
+    def active(self) -> bool:
+        return self.targeting and self.has_limit
+
+
+class InclinationSettings(Section):
+    """Keeping the orbit plane with cross-track burns, which is on once there is a band."""
+
+    band_m: float | None = Field(
+        None, ge=0, le=1e5, description="On a·Δi: the track's error at high latitude. 0 is off"
+    )
+    ltan_limit_s: float = Field(60.0, gt=0, le=1e4, description="On the error of local time, each way")
 
 
 class ProtectionSettings(Section):

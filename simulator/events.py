@@ -25,6 +25,7 @@ _SENTENCES = {
     EventName.BURN_CANCELLED: "A planned burn of {:.4g} m/s was withheld",
     EventName.BURN_MISSED: "A commanded burn did not happen",
     EventName.THRUSTER_CALIBRATED: "The thruster gives {:.2f} times what is commanded",
+    EventName.REPOSITIONING: "Repositioning {:.0f} begins; ΔL0 is now taken against the next reference",
     EventName.HOLD: "The ground ordered a hold",
     EventName.RESUME: "The ground ordered burns to resume",
     EventName.CLOCK_JUMP: "The clock leapt {:.0f} s ahead",

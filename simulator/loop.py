@@ -10,6 +10,7 @@ from orbitkeeper.controller.flight import FlightProgram
 from orbitkeeper.controller.messages import BurnAck, BurnCommand, Flight, Inputs, Order, Outputs
 from orbitkeeper.simulator.ephemeris import Progress, Recorder
 from orbitkeeper.simulator.events import LoggedEvent, from_flight, injected_faults
+from orbitkeeper.simulator.feasibility import notice_if_unholdable
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.monitor import Monitor
 from orbitkeeper.simulator.receiver import Receiver
@@ -39,13 +40,15 @@ class ClosedLoop:
     def __init__(self, mission: Mission, ephemeris: bool = False) -> None:
         scenario = mission.scenario
         self._mission, self._truth = mission, mission.truth()
+        notice_if_unholdable(mission)
         self._receiver, self._thruster = Receiver(scenario), TrueThruster(scenario)
-        self._monitor = Monitor(mission.reference, mission.start_s, mission.epoch_s)
+        self._monitor = Monitor(mission.stages)
         self._recorder = Recorder(mission, 60.0, "ITRF") if ephemeris else None
         self.log = Log([], [], injected_faults(scenario))
         self.clock_us = self._quiet_until_us = start_us = microseconds(mission.start_s)
         self._end_us = microseconds(mission.end_s)
         self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
+        self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
         self._orders = _orders(scenario, start_us)
         outside = sorted(scenario.operations.outside_burns, key=lambda burn: burn.day)
         self._outside = deque((start_us + microseconds(round(burn.day * DAY_S)), burn) for burn in outside)
@@ -82,6 +85,7 @@ class ClosedLoop:
         until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
         until_us = min(until_us, self._commands[0].time_us) if self._commands else until_us
         until_us = min(until_us, self._outside[0][0]) if self._outside else until_us
+        until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
         leg = self._truth.advance(until_us / 1e6)
         self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
         if self._recorder:
@@ -134,4 +138,4 @@ def simulate(scenario: Scenario, ephemeris: bool = False, progress: Progress | N
     """Fly a scenario in closed loop. With `ephemeris`, the result also holds the true orbit in ITRF every 60 s."""
     mission = Mission(scenario)
     loop = ClosedLoop(mission, ephemeris)
-    return loop.run(FlightProgram(mission.flight_parameters, mission.onboard_reference), progress)
+    return loop.run(FlightProgram(mission.flight_parameters, mission.onboard_references), progress)

@@ -12,21 +12,23 @@ from orbitkeeper.astro.constants import (
     STANDARD_GRAVITY_M_S2,
     TWO_PI,
 )
-from orbitkeeper.astro.design import design_reference
+from orbitkeeper.astro.design import design_drifting, design_reference
 from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
 from orbitkeeper.astro.elements import eccentricity, osculating_ecef, spin_velocity, wrap
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
 from orbitkeeper.astro.reference import Reference, longitude_rad
+from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
 from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, microseconds, parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.parameters import FlightParameters, Propulsion
+from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
 from orbitkeeper.simulator.atmosphere import NO_AIR, Atmosphere, density_noise
 from orbitkeeper.simulator.forces import Forces
 from orbitkeeper.simulator.randomness import Source, stream
 from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario
+from orbitkeeper.simulator.stages import Stage, drifting_stages
 from orbitkeeper.simulator.truth import STEP_S, Truth
 from orbitkeeper.simulator.weather import SpaceWeather, load_weather
 
@@ -38,6 +40,17 @@ def node_time_s(day_s: float, ltan_h: float, longitude_rad: float) -> float:
     midnight_s = float(unix_seconds(day_s)) // DAY_S * DAY_S - GPS_EPOCH_UNIX_S
     ut1_s = midnight_s + (ltan_h * 3600 - longitude_rad / TWO_PI * DAY_S) % DAY_S
     return ut1_s - float(earth_orientation(np.array(ut1_s))[0])
+
+
+def check_near(state_ecef: Array, orbit: MeanOrbit, origin: str) -> None:
+    elements = osculating_ecef(state_ecef)
+    e, tilt_rad = math.hypot(elements.ex, elements.ey), elements.inclination_rad - orbit.inclination_rad
+    if not (abs(elements.a_m - orbit.a_m) < _NEAR_A_M and e < 0.01 and abs(tilt_rad) < _NEAR_INCLINATION_RAD):
+        raise InputError(
+            f"{origin}: this orbit (a {elements.a_m / 1e3:.0f} km, e {e:.4f}, i "
+            f"{math.degrees(elements.inclination_rad):.2f}°) is not the scenario's (a {orbit.a_m / 1e3:.0f} km, "
+            f"i {math.degrees(orbit.inclination_rad):.2f}°). Check the scenario's [reference]."
+        )
 
 
 class Mission:
@@ -74,44 +87,48 @@ class Mission:
         return self.scenario.reference
 
     @cached_property
-    def reference(self) -> Reference:
+    def stages(self) -> list[Stage]:
+        """A given state is matched to the nearest track of a repeating reference, by longitude."""
         cycle = self.cycle
-        longitude = math.radians(cycle.node_longitude_deg)
-        return design_reference(cycle.revolutions, cycle.cycle_days, self.harmonics, longitude).reference
+        if not cycle.repeats:
+            stages = drifting_stages(cycle, self.harmonics, self.start_s, self.end_s, self._first_node_s)
+        else:
+            longitude = math.radians(cycle.node_longitude_deg)
+            reference = design_reference(cycle.revolutions, cycle.cycle_days, self.harmonics, longitude).reference
+            stages = [Stage(self.start_s, self.start_s, self._first_node_s, reference)]
+        if self.scenario.initial.has_state:
+            state_ecef, reference = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf), stages[0].reference
+            check_near(state_ecef, reference.orbit, f"{self.scenario.name}: [initial]")
+            if cycle.repeats:
+                stages[0] = stages[0]._replace(epoch_s=self.start_s - reference.nearest_time_s(state_ecef))
+        return stages
+
+    @property
+    def reference(self) -> Reference:
+        """The first, if there are several."""
+        return self.stages[0].reference
+
+    @property
+    def _first_node_s(self) -> float:
+        return node_time_s(self.start_s, self.cycle.ltan_h, math.radians(self.cycle.node_longitude_deg))
 
     @cached_property
-    def onboard_reference(self) -> Reference:
-        """Without the tesseral correction, a zonal orbit through the middle of the full one's nodes."""
-        full = self.reference
-        if not self._tesserals_left_out:
-            return full
-        nodes, longitudes = len(full.node_states), longitude_rad(full.node_states)
+    def onboard_references(self) -> list[Reference]:
+        """Without the tesseral correction, a zonal orbit through the middle of each full one's nodes."""
+        references = [stage.reference for stage in self.stages]
+        return [self._zonal(full) for full in references] if self._tesserals_left_out else references
+
+    def _zonal(self, full: Reference) -> Reference:
+        nodes, longitudes, days = len(full.node_states), longitude_rad(full.node_states), round(full.span_s / DAY_S)
         scatter = wrap(longitudes - longitudes[0] + TWO_PI * np.arange(nodes) / full.orbit.revolutions_a_day)
         middle = round(float(longitudes[0] + scatter.mean()), 9)
-        return design_reference(nodes, round(full.span_s / DAY_S), self.harmonics.zonal(), middle).reference
+        if self.cycle.repeats:
+            return design_reference(nodes, days, self.harmonics.zonal(), middle).reference
+        return design_drifting(full.orbit.nodal_period_s, days, self.harmonics.zonal(), middle)
 
     @property
     def _tesserals_left_out(self) -> bool:
         return not self.scenario.controller.tesseral_correction and self.harmonics.c.shape[1] > 1
-
-    @cached_property
-    def epoch_s(self) -> float:
-        """When the reference's time is zero. A given state is matched to the nearest track, by longitude."""
-        if not self.scenario.initial.has_state:
-            return node_time_s(self.start_s, self.cycle.ltan_h, math.radians(self.cycle.node_longitude_deg))
-        state_ecef = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf)
-        self.check_near_reference(state_ecef, f"{self.scenario.name}: [initial]")
-        return self.start_s - self.reference.nearest_time_s(state_ecef)
-
-    def check_near_reference(self, state_ecef: Array, origin: str) -> None:
-        elements, orbit = osculating_ecef(state_ecef), self.reference.orbit
-        near = abs(elements.a_m - orbit.a_m) < _NEAR_A_M and math.hypot(elements.ex, elements.ey) < 0.01
-        if not (near and abs(elements.inclination_rad - orbit.inclination_rad) < _NEAR_INCLINATION_RAD):
-            raise InputError(
-                f"{origin}: this orbit (a {elements.a_m / 1e3:.0f} km, e {math.hypot(elements.ex, elements.ey):.4f}, "
-                f"i {math.degrees(elements.inclination_rad):.2f}°) is not the reference of {self.scenario.name} "
-                f"(a {orbit.a_m / 1e3:.0f} km, i {math.degrees(orbit.inclination_rad):.2f}°). Check [reference]."
-            )
 
     @cached_property
     def initial_gcrf(self) -> Array:
@@ -121,7 +138,7 @@ class Mission:
             return state if initial.frame == "GCRF" else gcrf_from_itrf(self.sky, self.start_s, state)
         # An offset track is the same orbit plane, flown early or late.
         east_rad = initial.track_offset_m / EARTH_RADIUS_M
-        reference_s = self.start_s - self.epoch_s + east_rad / TWO_PI * DAY_S
+        reference_s = self.start_s - self.stages[0].epoch_s + east_rad / TWO_PI * DAY_S
         state = turned_east(self.reference.states(np.array([reference_s]))[0], east_rad)
         # The real pole is not the reference's. Keeping the velocity against the stars keeps the semi-major axis.
         about_mean_pole = gcrf_from_itrf(steady_sky(), 0.0, state)
@@ -152,7 +169,7 @@ class Mission:
     def _design_decay_m_s(self, activity: str, day: str) -> float:
         """How fast drag lowers the reference, under a standard level of solar activity on a fixed day."""
         reference = self.reference
-        epoch_s = node_time_s(parse_time(day), self.cycle.ltan_h, math.radians(self.cycle.node_longitude_deg))
+        epoch_s = node_time_s(parse_time(day), self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
         times_s = np.linspace(0, 15 * reference.orbit.nodal_period_s, 300, endpoint=False)
         states = reference.states(times_s)
         air = Atmosphere(load_weather(activity, epoch_s, epoch_s + 2 * DAY_S))
@@ -165,11 +182,15 @@ class Mission:
     @cached_property
     def flight_parameters(self) -> FlightParameters:
         scenario, thruster, receiver = self.scenario, self.scenario.thruster, self.scenario.gps.figures
+        spacecraft, believed_m2 = scenario.spacecraft, scenario.eccentricity.srp_area_m2
+        area_m2 = spacecraft.srp_area_m2 if believed_m2 is None else believed_m2
         return FlightParameters(
             start_us=microseconds(self.start_s),
-            reference_epoch_us=microseconds(self.epoch_s),
+            stages=[StageTimes(from_us=microseconds(s.from_s), epoch_us=microseconds(s.epoch_s)) for s in self.stages],
+            stop_days=self.cycle.stop_days,
             fix_interval_s=receiver.interval_s,
             third_body=scenario.environment.third_body,
+            radiation_m2_kg=scenario.environment.srp * spacecraft.srp_coefficient * area_m2 / spacecraft.mass_kg,
             tesserals_left_out=float(self._tesserals_left_out),
             # The air is thinnest in July and thickest in October.
             quiet_decay_m_s=self._design_decay_m_s("ecss-low", "2000-07-20"),
@@ -184,5 +205,7 @@ class Mission:
             ),
             navigator=scenario.navigator.completed(*receiver[:3]),
             controller=scenario.controller,
+            eccentricity=scenario.eccentricity,
+            inclination=scenario.inclination,
             protection=scenario.protection,
         )

@@ -7,10 +7,11 @@ import numpy as np
 from orbitkeeper.astro.arc import ascending_nodes_s, sample, state_at
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.jit import kernel
-from orbitkeeper.astro.reference import Reference, reference_state
+from orbitkeeper.astro.reference import reference_state
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, add, cross, dot, norm, unit
 from orbitkeeper.controller.messages import Telemetry
+from orbitkeeper.simulator.stages import Stage
 from orbitkeeper.simulator.truth import Leg
 
 TUBE_STEP_S = 173.0  # 10° of the orbit, and no divisor of any period
@@ -37,13 +38,16 @@ def _tube(itrf: Table, path: Table, first_s: float, reference_s: float, out: Arr
 class Monitor:
     """Legs are measured some days' worth at a time, which costs far less than one by one."""
 
-    def __init__(self, reference: Reference, start_s: float, epoch_s: float) -> None:
-        self._reference, self._start_s, self._reference_s = reference, start_s, start_s - epoch_s
+    def __init__(self, stages: list[Stage]) -> None:
+        """No leg may cross from one stage into the next."""
+        self._stages, self._start_s = stages, stages[0].from_s
+        self._stage, self._reference_s = -1, 0.0
+        self._next_node: int | None = None
         self._legs: list[Leg] = []
         self._measured = 0  # of `_legs`
         self._waiting: list[Telemetry] = []
         self._tube_samples = 0
-        self._nodes, self._tube, self._navigation = [np.empty((0, 8))], [np.empty((0, 2))], [np.empty((0, 2))]
+        self._nodes, self._tube, self._navigation = [np.empty((0, 14))], [np.empty((0, 2))], [np.empty((0, 2))]
 
     def add(self, leg: Leg, telemetry: list[Telemetry]) -> None:
         self._legs.append(leg)
@@ -52,7 +56,7 @@ class Monitor:
             self._measure()
 
     def tables(self) -> tuple[Array, Array, Array]:
-        """Nodes (time, Earth-fixed state, drag so far); the tube (radial, cross); navigation (time, error)."""
+        """Nodes (time, drag so far, own and reference state); the tube (radial, cross); navigation (time, error)."""
         self._measure()
         return np.vstack(self._nodes), np.vstack(self._tube), np.vstack(self._navigation)
 
@@ -75,10 +79,19 @@ class Monitor:
         self._measured, self._waiting = len(self._legs), []
 
     def _measure_leg(self, leg: Leg) -> None:
-        times_s = ascending_nodes_s(leg.itrf, leg.start_s, leg.end_s)
-        self._nodes.append(np.column_stack([times_s, sample(leg.itrf, times_s), leg.drag_dv_m_s(times_s)]))
-        tube = np.empty((max(math.ceil((leg.end_s - self._start_s) / TUBE_STEP_S) - self._tube_samples, 0), 2))
         first_s = self._start_s + self._tube_samples * TUBE_STEP_S
-        self._reference_s = _tube(leg.itrf, self._reference.path, first_s, self._reference_s, tube)
+        if self._stage + 1 < len(self._stages) and leg.start_s > self._stages[self._stage + 1].from_s - 1e-3:
+            self._stage += 1
+            # The first node is matched by its time. The others are counted, however far the orbit strays.
+            self._reference_s, self._next_node = first_s - self._stages[self._stage].epoch_s, None
+        _, _, epoch_s, reference = self._stages[self._stage]
+        if len(times_s := ascending_nodes_s(leg.itrf, leg.start_s, leg.end_s)):
+            if self._next_node is None:
+                self._next_node = round((times_s[0] - epoch_s) / reference.orbit.nodal_period_s)
+            there = reference.numbered_nodes(self._next_node + np.arange(len(times_s)))
+            self._nodes.append(np.column_stack([times_s, leg.drag_dv_m_s(times_s), sample(leg.itrf, times_s), there]))
+            self._next_node += len(times_s)
+        tube = np.empty((max(math.ceil((leg.end_s - self._start_s) / TUBE_STEP_S) - self._tube_samples, 0), 2))
+        self._reference_s = _tube(leg.itrf, reference.path, first_s, self._reference_s, tube)
         self._tube.append(tube)
         self._tube_samples += len(tube)

@@ -11,7 +11,7 @@ from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.earth_orientation import earth_orientation
 from orbitkeeper.astro.elements import osculating_ecef, wrap
 from orbitkeeper.astro.errors import notices
-from orbitkeeper.astro.reference import longitude_rad
+from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.time import format_times, unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.messages import Telemetry
@@ -25,6 +25,7 @@ from orbitkeeper.simulator.scenario_file import scenario_toml
 
 FORMAT_VERSION = 1
 RUN_FILES = ("summary.json", "scenario.toml", "nodes.csv", "burns.csv", "events.csv", "report.html")
+_USUAL_ALTITUDE_BAND_M = 500.0
 Columns = dict[str, NDArray[Any]]
 
 
@@ -81,11 +82,15 @@ def _days(mission: Mission, times_s: Array) -> Array:
     return np.round((times_s - mission.start_s) / DAY_S, 6)
 
 
+def _in_science(mission: Mission, times_s: Array) -> NDArray[np.int_]:
+    """1 outside the repositionings."""
+    edges_s = [edge for stage in mission.stages[1:] for edge in (stage.from_s, stage.science_s)]
+    return 1 - np.searchsorted(edges_s, times_s, "right") % 2
+
+
 def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
-    reference, times_s, states = mission.reference, rows[:, 0], rows[:, 1:7]
-    first = round((times_s[0] - mission.epoch_s) / reference.orbit.nodal_period_s) if len(rows) else 0
-    numbers = first + np.arange(len(rows))
-    own, there = osculating_ecef(states), osculating_ecef(reference.node_states[numbers % len(reference.node_states)])
+    times_s, states = rows[:, 0], rows[:, 2:8]
+    own, there = osculating_ecef(states), osculating_ecef(rows[:, 8:])
 
     # What the flight program had predicted for each node, at its last step before it.
     latest = telemetry["time_us"].searchsorted(times_s * 1e6) - 1
@@ -98,7 +103,7 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
     return {
         "utc": utc_column(times_s),
         "orbit": 1 + np.arange(len(rows)),
-        "track_m": reference.track_offsets_m(states, numbers).round(3),
+        "track_m": track_offsets_m(states, rows[:, 8:]).round(3),
         "track_estimate_m": estimate_m.round(3),
         "ex": (own.ex - there.ex).round(10),
         "ey": (own.ey - there.ey).round(10),
@@ -106,7 +111,8 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
         "track_sigma_m": told["track_sigma_m"].round(3),
         "inclination_deg": np.degrees(own.inclination_rad - there.inclination_rad).round(7),
         "ltan_s": (wrap(local_rad + longitude_rad(states)) / TWO_PI * DAY_S).round(3),
-        "dv_drag_m_s": rows[:, 7].round(7),
+        "dv_drag_m_s": rows[:, 1].round(7),
+        "science": _in_science(mission, times_s),
     }
 
 
@@ -154,7 +160,7 @@ def _rms(values: Array) -> float:
 
 def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube: Columns, navigation: Columns) -> Any:
     nodes, tube, navigation = (
-        {key: column[table["day"] >= settle_days] for key, column in table.items()}
+        {key: column[(table["day"] >= settle_days) & (table.get("science", 1) == 1)] for key, column in table.items()}
         for table in (nodes, tube, navigation)
     )
     track_m, (west_m, east_m) = nodes["track_m"], scenario.controller.band_m
@@ -167,7 +173,9 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
         "nav_rms_m": _over(navigation["error_m"], _rms),
         "ecc_max": _over(np.hypot(nodes["ex"], nodes["ey"]), np.max),
         "altitude_max_m": _over(altitude_m, np.max),
-        "altitude_in_band": _over(altitude_m <= 500, np.mean),
+        "altitude_in_band": _over(
+            altitude_m <= (scenario.eccentricity.altitude_band_m or _USUAL_ALTITUDE_BAND_M), np.mean
+        ),
         "tube_rms_m": _over(distance_m, _rms),
         "tube_max_m": _over(distance_m, np.max),
         "ltan_max_s": _over(np.abs(nodes["ltan_s"]), np.max),
@@ -188,6 +196,7 @@ def assemble(
         "radial_m": tube_rows[:, 0],
         "cross_m": tube_rows[:, 1],
     }
+    tube["science"] = _in_science(mission, mission.start_s + tube["day"] * DAY_S)
     navigation = {"day": _days(mission, navigation_rows[:, 0]), "error_m": navigation_rows[:, 1]}
 
     settle_days = scenario.settle_days

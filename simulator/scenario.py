@@ -15,7 +15,13 @@ from orbitkeeper.astro.elements import osculating, osculating_ecef
 from orbitkeeper.astro.gravity import parse_gravity
 from orbitkeeper.astro.settings import Section, Window
 from orbitkeeper.astro.time import gps_from_datetime, unix_seconds
-from orbitkeeper.controller.settings import ControllerSettings, ProtectionSettings
+from orbitkeeper.controller.settings import (
+    ControllerSettings,
+    EccentricitySettings,
+    InclinationSettings,
+    Pair,
+    ProtectionSettings,
+)
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
 
@@ -63,13 +69,20 @@ class Spacecraft(Section):
 
 
 class ReferenceSettings(Section):
-    """The repeating, sun-synchronous, frozen orbit to be held."""
+    """The sun-synchronous, frozen orbit to be held."""
 
     revolutions: int = Field(ge=1, le=10**6, description="In one cycle")
     cycle_days: int = Field(ge=1, le=10**5, description="Its length")
     ltan: str | None = Field(None, description='Mean local time of the ascending node, such as "22:30"')
     ltdn: str | None = Field(None, description="Or that of the descending node")
     node_longitude_deg: float = Field(0.0, ge=-360, le=360, description="Of the cycle's first ascending node")
+    drift_west_m: float = Field(0.0, ge=-1e5, le=1e5, description="How far the track moves in each cycle")
+    science_days: float | None = Field(
+        None, ge=5, le=1e4, description="Between repositionings. Default: there are none"
+    )
+    repositioning_days: float = Field(9.0, ge=3, le=100, description="How long each takes; its errors are not counted")
+    shift_west_m: float = Field(0.0, ge=-3e5, le=3e5, description="How far it moves the track")
+    stop_days: Pair = Field([5.0, 7.0], description="Its two stop burns, in days after its start burn")
 
     @field_validator("ltan", "ltdn", mode="before")
     @classmethod
@@ -83,7 +96,17 @@ class ReferenceSettings(Section):
         if (self.ltan is None) == (self.ltdn is None):
             raise ValueError('give either ltan or ltdn, such as ltan = "22:30".')
         check_cycle(self.revolutions, self.cycle_days)
+        if self.shift_west_m and not self.science_days:
+            raise ValueError("shift_west_m needs science_days, the time between repositionings.")
+        if not 1 <= self.stop_days[0] <= self.stop_days[1] - 1 <= self.repositioning_days - 2:
+            raise ValueError(
+                "the start, the two stop_days and the end of repositioning_days must be a day apart or more."
+            )
         return self
+
+    @property
+    def repeats(self) -> bool:
+        return not (self.drift_west_m or self.science_days)
 
     @property
     def ltan_h(self) -> float:
@@ -252,6 +275,8 @@ class Scenario(Section):
     gps: Gps = Field(default_factory=Gps.model_construct)
     navigator: NavigatorSettings = Field(default_factory=NavigatorSettings.model_construct)
     controller: ControllerSettings = Field(default_factory=ControllerSettings.model_construct)
+    eccentricity: EccentricitySettings = Field(default_factory=EccentricitySettings.model_construct)
+    inclination: InclinationSettings = Field(default_factory=InclinationSettings.model_construct)
     thruster: Thruster = Field(default_factory=Thruster.model_construct)
     protection: ProtectionSettings = Field(default_factory=ProtectionSettings.model_construct)
     operations: Operations = Field(default_factory=Operations.model_construct)

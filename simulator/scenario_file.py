@@ -21,6 +21,7 @@ _FREE_TEXT = {"name", "description", "start", *(key for _, key in FILE_KEYS)}
 # Setting a key of one group drops the other groups' keys that the base had set.
 _ALTERNATIVES = {
     "reference": ({"ltan"}, {"ltdn"}),
+    "eccentricity": ({"limit"}, {"altitude_band_m"}),
     "initial": ({"track_offset_m", "a_offset_m"}, {"frame", "position_m", "velocity_m_s"}, {"file"}),
 }
 

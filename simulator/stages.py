@@ -1,0 +1,47 @@
+"""A mission's references in time: one that repeats, or a drifting one for each science period."""
+
+import math
+from typing import NamedTuple
+
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
+from orbitkeeper.astro.design import design_drifting
+from orbitkeeper.astro.gravity import Harmonics
+from orbitkeeper.astro.reference import Reference
+from orbitkeeper.simulator.scenario import ReferenceSettings
+
+_SPARE_S = DAY_S  # each table reaches this far past its use, for a satellite that is early or late
+
+
+class Stage(NamedTuple):
+    """A reference that holds from `from_s`. Errors against it count from `science_s`, once it has been reached."""
+
+    from_s: float
+    science_s: float
+    epoch_s: float  # when its time is zero
+    reference: Reference
+
+
+def _west_s(distance_m: float) -> float:
+    """At one local time, a node that is later is further west."""
+    return distance_m / EARTH_RADIUS_M / TWO_PI * DAY_S
+
+
+def drifting_stages(
+    cycle: ReferenceSettings, harmonics: Harmonics, start_s: float, end_s: float, first_node_s: float
+) -> list[Stage]:
+    period_s = (cycle.cycle_days * DAY_S + _west_s(cycle.drift_west_m)) / cycle.revolutions
+    science_s, moving_s = (cycle.science_days or math.inf) * DAY_S, cycle.repositioning_days * DAY_S
+    stages: list[Stage] = []
+    from_s = reached_s = start_s
+    while from_s < end_s:
+        until_s, shifted_s = reached_s + science_s, first_node_s + len(stages) * _west_s(cycle.shift_west_m)
+        nodes = math.floor((from_s - _SPARE_S - shifted_s) / period_s)
+        since_s = len(stages) * _west_s(cycle.shift_west_m) + nodes * period_s
+        longitude = (math.radians(cycle.node_longitude_deg) - TWO_PI * since_s / DAY_S) % TWO_PI
+        # A period is designed whole even if the run ends within it, so that a longer run flies the same reference.
+        days = math.ceil(((until_s if cycle.science_days else end_s) + 2 * _SPARE_S - from_s) / DAY_S) + 1
+        stages.append(
+            Stage(from_s, reached_s, first_node_s + since_s, design_drifting(period_s, days, harmonics, longitude))
+        )
+        from_s, reached_s = until_s, until_s + moving_s
+    return stages
