@@ -10,8 +10,6 @@ from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, J
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.vectors import Array
 
-LOWEST_HEIGHT_M = 180e3
-
 
 @dataclass(frozen=True)
 class MeanOrbit:
@@ -69,7 +67,7 @@ class MeanOrbit:
         return self.drift_rate_m_s(self.a_per_dv_s)
 
 
-def sun_synchronous(revolutions_a_day: float) -> MeanOrbit:
+def sun_synchronous(revolutions_a_day: float, lowest_m: float = 180e3) -> MeanOrbit:
     """Mean elements from first-order J2 and J3. Refuses an orbit that cannot exist."""
     rate = TWO_PI * revolutions_a_day / DAY_S
     a = (EARTH_GM_M3_S2 / rate**2) ** (1 / 3)
@@ -82,7 +80,7 @@ def sun_synchronous(revolutions_a_day: float) -> MeanOrbit:
     height_km = (a - EARTH_RADIUS_M) / 1e3
     if height_km < 0:
         problem = f"would put the orbit {-height_km:.0f} km below the ground"
-    elif height_km < LOWEST_HEIGHT_M / 1e3:
+    elif height_km < lowest_m / 1e3:
         problem = f"would put the orbit only {height_km:.0f} km up, where it cannot last"
     elif cos_i < -0.99:
         problem = f"would put the orbit {height_km:.0f} km up, too high to be sun-synchronous"

@@ -101,7 +101,8 @@ class Shooting:
         """The mean elements plus J2's short-period terms at the node."""
         guess, i = self._guess, self._guess.inclination_rad
         short_period = np.array([math.sin(i) ** 2, 1 - 2 / 3 * math.sin(i) ** 2, 0, math.sin(2 * i) / 4])
-        return guess.a_m * (np.array([1, 0, guess.e, i]) + 1.5 * guess.oblateness * short_period)
+        unknowns: Array = guess.a_m * (np.array([1, 0, guess.e, i]) + 1.5 * guess.oblateness * short_period)
+        return unknowns
 
     def _fly(self, unknowns: Array) -> Table:
         ex, ey, inclination_rad = unknowns[1:4] / self._guess.a_m

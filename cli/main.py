@@ -9,10 +9,10 @@ import typer
 
 import orbitkeeper
 from orbitkeeper.astro.errors import InputError, RunError, notices
-from orbitkeeper.cli import design, propagate, scenarios, simulate, weather
+from orbitkeeper.cli import design, eccentricity, eccentricity_map, propagate, scenarios, simulate, weather
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _module in (simulate, scenarios, propagate, design, weather):
+for _module in (simulate, scenarios, propagate, design, weather, eccentricity, eccentricity_map):
     app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
 
 

@@ -1,6 +1,7 @@
 """The options that commands share."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,7 @@ Changes = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 OutFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="For the results. Default: under runs/.")]
 OutOem = Annotated[Path, typer.Option("--out", metavar="F.oem", help="The ephemeris to write.")]
+SpaceWeather = Annotated[str, typer.Option(metavar="W", help="observed, ecss-low, ecss-high, or a file.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also write the true orbit, in ITRF every 60 s.")]
 
@@ -28,5 +30,8 @@ def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
     return load_scenario(name, parse_assignments(changes or []))
 
 
-def folder_or_default(out: Path | None, name: str) -> Path:
-    return out or Path("runs") / (re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "run")
+def checked_folder(out: Path | None, name: str, files: Iterable[str]) -> Path:
+    """Where the results will go. A folder that cannot take them is refused now, before the work."""
+    from orbitkeeper.formats.output import OutputFolder
+
+    return OutputFolder(out or Path("runs") / (re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "run"), files).path

@@ -11,7 +11,7 @@ from orbitkeeper.cli.options import (
     NoReport,
     OutFolder,
     ScenarioName,
-    folder_or_default,
+    checked_folder,
     scenario_from,
 )
 
@@ -29,21 +29,21 @@ def command(
 ) -> None:
     """Fly a scenario in closed loop."""
     loaded = scenario_from(scenario, changes)
-    folder = checked_outputs(folder_or_default(out, loaded.name), ephemeris)
+    folder = checked_outputs(out, loaded.name, ephemeris)
     with progress_bar(loaded.name, loaded.days) as progress:
         result = orbitkeeper.simulate(loaded, ephemeris is not None, progress)
         write_results(result, folder, ephemeris, no_report)
     conclude(result, folder, as_json)
 
 
-def checked_outputs(folder: Path, ephemeris: Path | None) -> Path:
-    from orbitkeeper.formats.output import OutputFolder, check_file
+def checked_outputs(out: Path | None, name: str, ephemeris: Path | None) -> Path:
+    from orbitkeeper.formats.output import check_file
     from orbitkeeper.simulator.result import RUN_FILES
 
-    OutputFolder(folder, RUN_FILES)
+    folder = checked_folder(out, name, RUN_FILES)
     if ephemeris:
         check_file(ephemeris)
-        if ephemeris.resolve() in [folder.resolve(), *((folder / name).resolve() for name in RUN_FILES)]:
+        if ephemeris.resolve() in [folder.resolve(), *((folder / file).resolve() for file in RUN_FILES)]:
             raise InputError(f"{ephemeris}: the run's own results go there. Choose another name for --ephemeris.")
     return folder
 

@@ -17,6 +17,7 @@ from orbitkeeper.controller.settings import ControllerSettings
 
 _KEEP_UP = 1.5  # a burn at every chance must beat drag by this much, or the track could never be won back
 _LEAST_M_S2 = 0.2 / DAY_S**2
+_ORBITS_S = 4 * 3600  # a wait of a couple of orbits is no wait
 _DRAG_HALVES_S = 20 * DAY_S  # what a burn allows for
 _LUNISOLAR_RATE_M_S = 40 / DAY_S  # eq. 2 leaves it out. Three times its size, since it is alike from orbit to orbit
 
@@ -133,6 +134,8 @@ class ClassicLaw:
         steady_m_s2 = min(self._quiet_m_s2, forecast.drag_m_s2) + forecast.sun_m_s2
         turn_s = math.sqrt(2 * self._settings.half_band_m / max(steady_m_s2 + changeable_m_s2, _LEAST_M_S2))
         expected_m_s2 = steady_m_s2 + changeable_m_s2 / (1 + turn_s / _DRAG_HALVES_S)
+        if self._settings.spacing_s > 2 * DAY_S:  # today's value says little about so long a wait
+            return expected_m_s2
         return min(track.acceleration_m_s2 + track.acceleration_sigma_m_s2 / 2, expected_m_s2)
 
     def dv_m_s(self, ahead_s: float, triggered_s: float, forecast: Forecast) -> float:
@@ -147,16 +150,17 @@ class ClassicLaw:
         surely_out = track.offset_m - 2 * track.offset_sigma_m > settings.east_trigger_m
         if vague and not (surely_out and track.rate_m_s > 3 * track.rate_sigma_m_s):
             return 0.0
+        # The track must not be back at the trigger before the next burn is allowed.
+        wait_s, back_m = settings.spacing_s, max(settings.east_trigger_m - track.offset_m, 0.0)
+        least_m_s = track.rate_m_s + acceleration_m_s2 * wait_s / 2 - back_m / wait_s if wait_s > _ORBITS_S else 0.0
         if settings.law == "variable":
             # From beyond the trigger it takes several parabolas to come back, each safer than one long one.
             depth_m = track.offset_m - settings.west_aim_m - max(track.offset_m - settings.east_trigger_m, 0.0) / 2
             change_m_s = turning_rate_m_s(acceleration_m_s2, depth_m) + track.rate_m_s - track.rate_sigma_m_s / 2
-            if wait_s := settings.spacing_s:  # it must not be back at the trigger before the next burn is allowed
-                back_m = max(settings.east_trigger_m - track.offset_m, 0.0)
-                change_m_s = max(change_m_s, track.rate_m_s + acceleration_m_s2 * wait_s / 2 - back_m / wait_s)
-            return max(change_m_s, 0.0) / -orbit.drift_per_dv
+            return max(change_m_s, least_m_s, 0.0) / -orbit.drift_per_dv
         if settings.law == "constant":
             return (settings.constant_da_m or 0.0) / orbit.a_per_dv_s
         table = settings.adaptive_table or []
         row = max(bisect.bisect(table, acceleration_m_s2 * DAY_S**2, key=lambda row: row[0]) - 1, 0)
-        return settings.adaptive_gain * table[row][1] / orbit.a_per_dv_s
+        sizes_m_s = [settings.adaptive_gain * rise_m / orbit.a_per_dv_s for _, rise_m in table[row:]]
+        return next((size for size in sizes_m_s if size * -orbit.drift_per_dv >= least_m_s), sizes_m_s[-1])

@@ -59,7 +59,8 @@ class FreeDrift:
         return turned
 
     def at(self, time_s: Array | float, w: Complex | complex) -> Complex:
-        return self.turn(time_s) * (w + np.interp(time_s, self.times_s, self._carried))
+        e: Complex = self.turn(time_s) * (w + np.interp(time_s, self.times_s, self._carried))
+        return e
 
     def carry(self, e: complex, from_s: float, to_s: float) -> complex:
         """Where e goes, or came from."""

@@ -160,12 +160,12 @@ def observe(model: FitModel, positions: Array, end_s: float, state: Array, burns
     """`state` is the prediction for the step's end, at reference time `end_s`; its last values belong to `burns`."""
     offset_m = abs(state[NODE] + state[PHASE] / model.revolutions_a_day)
     mismatch = max(model.tesserals_left_out, min(1.0, offset_m / _TESSERAL_REACH_M))
-    nonlinear_m = 0.005 * abs(state[A]) + 0.002 * math.hypot(state[EX], state[EY])
-    scatter_m = model.scatter_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
     # A burn that differs from the prediction bends the path in a way that the six elements cannot follow.
     bend_m = 0.0
     for b in range(len(burns)):
         bend_m += 2 * abs(burns[b, 1 + A]) + abs(burns[b, 1 + TILT]) + abs(burns[b, 1 + NODE])
+    nonlinear_m = 0.005 * abs(state[A]) + 0.002 * math.hypot(state[EX], state[EY]) + 0.003 * bend_m
+    scatter_m = model.scatter_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
     shapes_of_state = np.zeros((_SHAPES, len(state)))
     for i in range(_SHAPES):
         for j in range(STATES):

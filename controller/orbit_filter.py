@@ -142,7 +142,8 @@ class OrbitFilter:
         """Over one step. The prior is for the fraction of each burn that was delivered."""
         state, motion, old = self.state, self._motion, len(self.state.x)
         noise = self._noise + self._drag_noise * self.drag_level_m_s**2
-        noise[PHASE] += (20 * state.x.item(A) ** 2 / motion.orbit.a_m) ** 2  # the second-order drift that is left out
+        far_m = abs(state.x.item(A)) + (np.abs(burns[:, 1 + A]).sum() if len(burns) else 0.0)
+        noise[PHASE] += (20 * far_m**2 / motion.orbit.a_m) ** 2  # the second-order drift that is left out
         x, p, transition = state.x, state.p, self._transition(old + len(burns))
         if len(burns):
             x, p, transition = np.append(x, [prior] * len(burns)), np.zeros_like(transition), transition.copy()

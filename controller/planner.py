@@ -165,7 +165,7 @@ class Planner:
         return [Burn(times_us[i], rises_m[i] / per_dv, 0.0, reason) for i in np.flatnonzero(rises_m).tolist()]
 
     def _repositioning_burns_us(self, opening_us: int) -> list[int]:
-        """The burn that is due, then those after it; none if it is a routine chance. A burn long overdue is left out."""
+        """The burn that is due, then those after it; none at a routine chance. One long overdue is left out."""
         burns_us = self._timetable.burns_after(self._state.repositioned_us)
         if not burns_us or burns_us[0] > opening_us:
             return []

@@ -24,8 +24,9 @@ _GAUSS_POINTS = np.array([0.1127, 0.5, 0.8873])
 _GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
 _FADE_S = 8 * DAY_S  # errors count for less the further off they are, since there will be new plans by then
 _USUAL_SIGMA = 0.12  # a settled filter's doubt about drag, which the fractions above already cover
+_LEAN = 0.2  # of a parabola's depth
 _SMOOTHING = 0.02  # keeps the problem well posed
-_RETROGRADE_COST = 0.6  # drag would have done that work for nothing
+_RETROGRADE_COST = 0.6
 _FASTEST_M_S = 1500 / DAY_S
 _BRAKING_SHARE = 0.4  # of the drag above the quiet level that a long approach from the east relies on
 
@@ -51,6 +52,9 @@ class PredictiveLaw:
     def dv_m_s(self, forecast: Forecast, chances_s: list[float]) -> float:
         """The along-track Δv for the first of `chances_s`: the next IMPULSES + 1 times that allow a burn."""
         horizon_s = forecast.times_s[-1]
+        unknown_m_s2 = max(forecast.drag_sigma_m_s2 - _USUAL_SIGMA * forecast.drag_m_s2, 0.0)
+        if self._better_to_wait(forecast, chances_s, unknown_m_s2):
+            return 0.0
         edges_s = [min(chance, chances_s[0] + (horizon_s - chances_s[0]) * k / 3) for k, chance in enumerate(chances_s)]
         edges_s = [edge for edge in edges_s if edge <= horizon_s + 1]
         impulses, unit_s = len(edges_s) - 1, edges_s[1] - edges_s[0]
@@ -73,18 +77,27 @@ class PredictiveLaw:
         error_m = np.interp(times_s, forecast.times_s, forecast.track_m) - self._target_m(forecast, times_s, edges_s)
         fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
         changeable_m_s2 = max(forecast.drag_m_s2 - self._quiet_m_s2, 0.0)  # the air gets no thinner than that
-        unknown_m_s2 = max(forecast.drag_sigma_m_s2 - _USUAL_SIGMA * forecast.drag_m_s2, 0.0)
         doubt_m_s2 = np.minimum(
             np.hypot(fraction * changeable_m_s2, 2 * unknown_m_s2), changeable_m_s2 / _FUTURES[-1][0]
         )
         doubt_m = np.hypot(doubt_m_s2 * times_s**2 / 2, 1.5 * forecast.rate_sigma_m_s * times_s)
-        kick = self._first_kick(effect, error_m * weights, doubt_m * weights)
+        # Waiting for drag instead of burning against it is thrift when the error is small, and neglect when it is not.
+        small_m = self._settings.half_band_m / 20
+        retrograde_cost = _RETROGRADE_COST * small_m / max(small_m, abs(error_m[len(_GAUSS_POINTS) - 1]))
+        kick = self._first_kick(effect, error_m * weights, doubt_m * weights, retrograde_cost)
         return -kick / unit_s / self._drift_per_dv
 
-    def _first_kick(self, effect: Array, error_m: Array, doubt_m: Array) -> float:
+    def _better_to_wait(self, forecast: Forecast, chances_s: list[float], unknown_m_s2: float) -> bool:
+        """A burn bars the next for a whole interval. While the track is safe, drag is first measured well enough."""
+        settings = self._settings
+        soon_m = np.interp(chances_s[0] + 2 * DAY_S, forecast.times_s, forecast.track_m) - settings.centre_m
+        vague = unknown_m_s2 * (chances_s[1] - chances_s[0]) ** 2 > settings.half_band_m / 10
+        return vague and not settings.slot_days and bool(abs(soon_m) < settings.half_band_m / 2)
+
+    def _first_kick(self, effect: Array, error_m: Array, doubt_m: Array, retrograde_cost: float) -> float:
         """Least squares with no control negative. A retrograde burn is a control of its own."""
         ways = 2 if self._settings.retrograde else 1
-        costs = np.array([_SMOOTHING, _RETROGRADE_COST][:ways] * effect.shape[1])
+        costs = np.array([_SMOOTHING, _SMOOTHING + retrograde_cost][:ways] * effect.shape[1])
         if ways == 2:
             effect = np.repeat(effect, 2, axis=1) * np.tile([1.0, -1.0], effect.shape[1])
         points, later = effect.shape[0], effect.shape[1] - ways
@@ -107,9 +120,11 @@ class PredictiveLaw:
         """The band's centre; or, from far off, a path to it that can be stopped with the means at hand."""
         settings, spacing_s = self._settings, edges_s[1] - edges_s[0]
         offset_m = float(np.interp(edges_s[0], forecast.times_s, forecast.track_m)) - settings.centre_m
-        distance_m = abs(offset_m) - settings.half_band_m / 2 - forecast.drag_m_s2 * spacing_s**2 / 8
+        depth_m = forecast.drag_m_s2 * spacing_s**2 / 8
+        distance_m = abs(offset_m) - settings.half_band_m / 2 - depth_m
         if not distance_m > 1e-3:
-            return settings.centre_m
+            # The parabolas' cusps stand further east of their mean than their ends west, and storms push east too.
+            return settings.centre_m - min(max(depth_m - settings.half_band_m / 4, 0.0), depth_m) * _LEAN
         if offset_m > 0 and not settings.retrograde:
             drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 0.0)
             steady_m_s2 = min(drag_m_s2, self._quiet_m_s2)

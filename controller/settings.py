@@ -35,7 +35,9 @@ class ControllerSettings(Section):
     slot_days: float | None = Field(
         None, ge=0.1, le=90, description="Manoeuvre only in slots this far apart. Default: at any time"
     )
-    first_slot_day: float = Field(0.5, ge=0, le=1e5, description="When the first slot opens, in days from the start")
+    first_slot_day: float | None = Field(
+        None, ge=0, le=1e5, description="When the first opens. Default: on day 2 at the latest"
+    )
     slot_hours: float = Field(3.5, ge=0.05, le=24 * 90, description="How long a slot stays open")
     keep_out: list[KeepOut] = Field(
         [], max_length=1000, description="No burns in these: [{ day = 10, hours = 6, every_days = 1 }]"

@@ -51,7 +51,8 @@ def chances_ahead(
 ) -> Chances:
     """From the span's start, which is one, and in seconds from it. Beyond `most`, each stands for several."""
     time_us, end_us = span_us
-    stride_us, rows = max((end_us - time_us) // most, microseconds(DAY_S)), []
+    stride_us = max((end_us - time_us) // most, microseconds(DAY_S))
+    rows: list[tuple[float, ...]] = []
     while time_us < end_us or not rows:
         next_us = max(schedule.after_manoeuvre_us(time_us), time_us + microseconds(DAY_S))
         block_us = max(next_us, schedule.next_open_us(time_us + stride_us * 3 // 4))

@@ -23,6 +23,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
 MOST_ROWS = 500
+DAYS = "days from the start"
 Trace = dict[str, Any]
 
 

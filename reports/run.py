@@ -6,13 +6,16 @@ import numpy as np
 
 from orbitkeeper.formats.output import OutputFolder
 from orbitkeeper.reports.page import (
+    DAYS,
     GREEN,
     GREY,
     ORANGE,
     RED,
+    SQUARE,
     Page,
     Plot,
     band,
+    circle,
     figure,
     line,
     points,
@@ -22,7 +25,7 @@ from orbitkeeper.reports.page import (
 from orbitkeeper.simulator.result import RUN_FILES, Result
 from orbitkeeper.simulator.scenario_file import scenario_toml
 
-DAYS = "days from the start"
+_MOST_POINTS = 4000
 
 
 def headline(result: Result) -> dict[str, str]:
@@ -42,14 +45,18 @@ def headline(result: Result) -> dict[str, str]:
 
 def _track_plots(result: Result) -> list[Plot]:
     nodes, burns, (west_m, east_m) = result.nodes, result.burns, result.scenario.controller.band_m
-    day, track_m = nodes["day"], nodes["track_m"]
+    day, track_m = nodes["day"], np.where(nodes["science"], nodes["track_m"], np.nan)
     at_burns_m = np.interp(burns["day"], day, track_m) if len(day) else 0 * burns["day"]
     layout, caption = band(west_m, east_m), f"True, at each ascending node. The band is {west_m:g} to {east_m:g} m"
-    if len(day) and (reach_m := 1.15 * np.abs(track_m - (west_m + east_m) / 2).max()) < (east_m - west_m) / 5:
+    if (
+        np.isfinite(track_m).any()
+        and (reach_m := 1.15 * np.nanmax(np.abs(track_m - (west_m + east_m) / 2))) < (east_m - west_m) / 5
+    ):
         layout["yaxis"] = {"range": [(west_m + east_m) / 2 - reach_m, (west_m + east_m) / 2 + reach_m]}
         caption += ", wider than this view"
+    caption += ". The gaps are repositionings" * (not nodes["science"].all())
     traces = [line("ΔL0", day, track_m), points("burn", burns["day"], at_burns_m, RED, size=4, symbol="diamond")]
-    error_m, sigma_m = nodes["track_estimate_m"] - track_m, nodes["track_sigma_m"]
+    error_m, sigma_m = nodes["track_estimate_m"] - nodes["track_m"], nodes["track_sigma_m"]
     usual_m = 5 * np.nanmedian(np.hypot(sigma_m, error_m)) if np.isfinite(error_m).any() else 1.0
     return [
         Plot("Ground track", caption + ".", DAYS, "ΔL0, m east", traces, layout, wide=True),
@@ -67,7 +74,7 @@ def _track_plots(result: Result) -> list[Plot]:
         ),
         Plot(
             "Δv against drag",
-            "They differ by what the Sun's tilting of the plane does.",
+            "The Sun, opposed pairs and repositionings make them differ.",
             DAYS,
             "m/s so far",
             [
@@ -75,6 +82,38 @@ def _track_plots(result: Result) -> list[Plot]:
                 line("taken by drag", day, nodes["dv_drag_m_s"], GREY),
             ],
         ),
+    ]
+
+
+def _tube_plots(result: Result) -> list[Plot]:
+    nodes, tube, settings = result.nodes, result.tube, result.scenario.eccentricity
+    if not len(tube["day"]):
+        return []
+    ex, ey, tilt_deg = (np.where(nodes["science"], nodes[key], np.nan) for key in ("ex", "ey", "inclination_deg"))
+    limit = result.summary["ecc_limit"]
+    path = [line("e", ex, ey, width=0.8), *([circle("limit", limit)] if limit else [])]
+    radial_m = np.where(tube["science"], tube["radial_m"], np.nan)
+    starts = np.arange(0, len(radial_m), max(len(radial_m) // 1000, 1))
+    highest_m, lowest_m = np.fmax.reduceat(radial_m, starts), np.fmin.reduceat(radial_m, starts)
+    envelope = [line("highest", tube["day"][starts], highest_m), line("lowest", tube["day"][starts], lowest_m, GREEN)]
+    shade = band(-settings.altitude_band_m, settings.altitude_band_m) if settings.altitude_band_m else {}
+    some = slice(None, None, len(radial_m) // _MOST_POINTS + 1)
+    section = points("satellite", tube["cross_m"][some], radial_m[some], size=2.5, opacity=0.5)
+    second_axis = {
+        "yaxis2": {"overlaying": "y", "side": "right", "title": {"text": "local time, s"}, "showgrid": False}
+    }
+    plane = [
+        line("inclination", nodes["day"], 1e3 * tilt_deg),
+        line("local time", nodes["day"], nodes["ltan_s"], ORANGE) | {"yaxis": "y2"},
+    ]
+    margin = {"margin": {"l": 55, "r": 55, "t": 35, "b": 45}}
+    return [
+        Plot("Eccentricity", "At each node, against the reference.", "ex", "ey", path, SQUARE),
+        Plot("Altitude error", "Its range round the orbit.", DAYS, "m", envelope, shade),
+        Plot(
+            "The tube", "Across the reference's path, at all latitudes.", "to the left, m", "up, m", [section], SQUARE
+        ),
+        Plot("Orbit plane", "Against the reference.", DAYS, "inclination, 0.001°", plane, second_axis | margin),
     ]
 
 
@@ -114,7 +153,7 @@ def run_page(result: Result) -> Page:
             f"{scenario.controller.law} law, {summary['fixes']:,} fixes and seed {scenario.seed}. {settled}",
         ],
         headline(result),
-        [*_track_plots(result), *_surroundings_plots(result)],
+        [*_track_plots(result), *_tube_plots(result), *_surroundings_plots(result)],
         [text_table("Events", {key: events[key] for key in ("utc", "event", "source", "detail")}, "events.csv")],
         {"Scenario": scenario_toml(scenario)},
         "" if summary["status"] == "done" else f"This run ended early: {summary['status']}.",

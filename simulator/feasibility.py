@@ -43,7 +43,7 @@ def mission_path(mission: Mission, drift: Complex, decay_m_s: Array, freely: boo
     """The path from the start, given each day's drift and decay. `freely` lifts the arcs, the slots and the caps."""
     parameters, orbit = mission.flight_parameters, mission.reference.orbit
     if freely:
-        plain = {"slot_days": None, "min_burn_interval_h": 0.0, "keep_out": [], "arcs_deg": []}
+        plain: dict[str, object] = {"slot_days": None, "min_burn_interval_h": 0.0, "keep_out": [], "arcs_deg": []}
         parameters = parameters.model_copy(update={"controller": parameters.controller.model_copy(update=plain)})
     schedule = Schedule(parameters.controller, parameters.start_us, microseconds(orbit.nodal_period_s))
     free, days = FreeDrift(orbit.perigee_rate_rad_s, DAY_S, orbit.a_m * drift), np.arange(len(drift) + 1)

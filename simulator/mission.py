@@ -14,7 +14,7 @@ from orbitkeeper.astro.constants import (
 )
 from orbitkeeper.astro.design import design_drifting, design_reference
 from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
-from orbitkeeper.astro.elements import eccentricity, osculating_ecef, spin_velocity, wrap
+from orbitkeeper.astro.elements import eccentricity, osculating_ecef, wrap
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
 from orbitkeeper.astro.reference import Reference, longitude_rad
@@ -25,6 +25,7 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
 from orbitkeeper.simulator.atmosphere import NO_AIR, Atmosphere, density_noise
+from orbitkeeper.simulator.averaging import DragRates, drag_rates
 from orbitkeeper.simulator.forces import Forces
 from orbitkeeper.simulator.randomness import Source, stream
 from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario
@@ -166,18 +167,21 @@ class Mission:
         step_s = STEP_S if eccentricity(self.initial_gcrf) < 0.1 else STEP_S / 2  # for the speed at perigee
         return Truth(self.forces, self.atmosphere, self.start_s, self.initial_gcrf, step_s)
 
-    def _design_decay_m_s(self, activity: str, day: str) -> float:
-        """How fast drag lowers the reference, under a standard level of solar activity on a fixed day."""
-        reference = self.reference
-        epoch_s = node_time_s(parse_time(day), self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
-        times_s = np.linspace(0, 15 * reference.orbit.nodal_period_s, 300, endpoint=False)
+    def drag_on_day(self, air: Atmosphere, day_s: float) -> DragRates:
+        """On the reference's first day of orbits, flown at its local time on the UTC day of `day_s`."""
+        reference, orbit = self.reference, self.reference.orbit
+        epoch_s = node_time_s(day_s, self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
+        orbits = round(orbit.revolutions_a_day)
+        times_s = np.linspace(0, orbits * orbit.nodal_period_s, 20 * orbits, endpoint=False)
         states = reference.states(times_s)
-        air = Atmosphere(load_weather(activity, epoch_s, epoch_s + 2 * DAY_S))
-        density, _ = air.density(epoch_s + times_s, states[:, :3])
-        wind = states[:, 3:]
-        power = density * np.linalg.norm(wind, axis=1) * np.vecdot(wind, (states + spin_velocity(states))[:, 3:])
-        slowing_m_s2 = 0.5 * self.scenario.spacecraft.drag_m2_kg * power.mean() / reference.orbit.speed_m_s
-        return max(float(slowing_m_s2 * reference.orbit.a_per_dv_s), 1e-8)
+        density, _ = air.density(day_s + (epoch_s + times_s - day_s) % DAY_S, states[:, :3])
+        return drag_rates(states, density, self.scenario.spacecraft.drag_m2_kg, orbit.a_m)
+
+    def _design_decay_m_s(self, activity: str, day: str) -> float:
+        """Under a standard level of solar activity, on a fixed day."""
+        day_s = parse_time(day)
+        air = Atmosphere(load_weather(activity, day_s, day_s + DAY_S))
+        return max(float(self.drag_on_day(air, day_s).decay_m_s), 1e-8)
 
     @cached_property
     def flight_parameters(self) -> FlightParameters:

@@ -15,6 +15,7 @@ from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.time import format_times, unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.messages import Telemetry
+from orbitkeeper.controller.targeting import limit_m
 from orbitkeeper.formats.ephemeris import Ephemeris
 from orbitkeeper.formats.output import csv_text, json_text
 from orbitkeeper.simulator.events import LoggedEvent
@@ -72,6 +73,13 @@ class Result:
             "burns.csv": csv_text(self.burns),
             "events.csv": csv_text(self.events),
         }
+
+
+def records(table: Columns) -> list[dict[str, Any]]:
+    """A table by rows, for JSON."""
+    return [
+        dict(zip(table, row, strict=True)) for row in zip(*(column.tolist() for column in table.values()), strict=True)
+    ]
 
 
 def utc_column(times_s: Array) -> NDArray[np.str_]:
@@ -182,6 +190,14 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
     }
 
 
+def _eccentricity_limit(mission: Mission) -> float | None:
+    """With no room left for the rise and fall of a."""
+    orbit = mission.reference.orbit
+    return (
+        limit_m(mission.flight_parameters, orbit, 0.0) / orbit.a_m if mission.scenario.eccentricity.has_limit else None
+    )
+
+
 def assemble(
     mission: Mission, status: str, totals: dict[str, float], log: Log, monitor: Monitor, ephemeris: Ephemeris | None
 ) -> Result:
@@ -211,6 +227,7 @@ def assemble(
         "manoeuvres": int(burns["manoeuvre"].max(initial=0)),
         "dv_along_m_s": float(np.abs(burns["dv_along_m_s"]).sum()),
         "dv_cross_m_s": float(np.abs(burns["dv_cross_m_s"]).sum()),
+        "ecc_limit": _eccentricity_limit(mission),
         **_error_figures(scenario, settle_days, nodes, tube, navigation),
     }
     summary = {key: float(f"{value:.9g}") if isinstance(value, float) else value for key, value in summary.items()}

@@ -152,6 +152,8 @@ def load_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
         return steady_weather(source, *STEADY[source], start_s, end_s)
     if source == "compressed-cycle":
         return _compressed_cycle(start_s, end_s)
+    if source != "observed" and not Path(source).exists():
+        raise InputError(f"{source}: there is no such file. Name one, or one of: {', '.join(NAMED_SOURCES)}.")
     weather = _observed() if source == "observed" else _daily(read_weather(Path(source)), source)
     weather.check_span(start_s, end_s)
     return weather

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from orbitkeeper.analysis.eccentricity import eccentricity
+    from orbitkeeper.analysis.eccentricity_map import eccentricity_map
     from orbitkeeper.astro.errors import InputError, RunError
     from orbitkeeper.formats.oem_writer import write_oem
     from orbitkeeper.reports.run import save_run
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from orbitkeeper.simulator.weather import weather_at
 
 _HOMES = {
+    "analysis.eccentricity": ("eccentricity",),
+    "analysis.eccentricity_map": ("eccentricity_map",),
     "astro.errors": ("InputError", "RunError"),
     "formats.oem_writer": ("write_oem",),
     "reports.run": ("save_run",),
@@ -40,6 +44,8 @@ __all__ = [
     "Scenario",
     "built_in_names",
     "design",
+    "eccentricity",
+    "eccentricity_map",
     "load_scenario",
     "propagate",
     "save_run",
