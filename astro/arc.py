@@ -15,9 +15,9 @@ MARGIN = 4
 @inline
 def state_at(arc: Table, time_s: float) -> tuple[Vector, Vector]:
     """Lagrange interpolation through eight rows: a tenth of a millimetre at 60 s, a few millimetres at 120 s."""
-    place = (time_s - arc.start_s) / arc.step_s
-    first = min(max(int(place) - 3, 0), len(arc.rows) - 8)
-    x = place - first
+    # Written so that no bit of the result depends on where the table happens to start.
+    first = min(max(int((time_s - arc.start_s) / arc.step_s + 1e-10) - 3, 0), len(arc.rows) - 8)
+    x = (time_s - (arc.start_s + first * arc.step_s)) / arc.step_s
     p01, p23, p45, p67 = x * (x - 1), (x - 2) * (x - 3), (x - 4) * (x - 5), (x - 6) * (x - 7)
     low, high = p01 * p23, p45 * p67
     weights = (
@@ -66,7 +66,7 @@ def _find_nodes(arc: Table, after_s: float, until_s: float, out: Array) -> int:
         next_z = state_at(arc, end_s)[0][2]
         if z < 0.0 <= next_z:
             time_s = start_s + (end_s - start_s) * z / (z - next_z)
-            for _ in range(3):
+            for _ in range(4):
                 r, v = state_at(arc, time_s)
                 time_s -= r[2] / v[2]
             out[found] = time_s

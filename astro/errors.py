@@ -12,3 +12,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that started could not go on."""
+
+
+class Stopped(RunError):
+    """The user asked to stop while something was being waited for."""

@@ -41,6 +41,12 @@ def _sources(module: str) -> frozenset[bytes]:
     return frozenset({hashlib.sha256(text).digest()}).union(*imported)
 
 
+def kernel_folder(module: str) -> Path:
+    """numba watches only a function's own file, so the folder is named for every source that its module depends on."""
+    key = hashlib.sha256(numba.__version__.encode() + b"".join(sorted(_sources(module))))
+    return cache_folder() / "kernels" / key.hexdigest()[:16]
+
+
 @functools.cache
 def _announce_compilation() -> None:
     notices.info("Compiling the numerical kernels. This happens once.")
@@ -72,17 +78,13 @@ def _compile(function: Function, allocates: bool = False, **options: Any) -> Any
 
 
 def kernel(function: Function, allocates: bool = False) -> Function:
-    """Compile a function that Python calls, and keep the result in the user's cache.
-
-    numba watches only the function's own file, so the folder is named for every source that the module depends on.
-    """
+    """Compile a function that Python calls, and keep the result in the user's cache."""
     if numba is None or numba.config.DISABLE_JIT:
         return function
     compiled = _compile(function, allocates)
     own_setting = numba.config.CACHE_DIR
     with suppress(OSError, RuntimeError):  # nowhere to write: compile in each process
-        key = hashlib.sha256(b"".join(sorted(_sources(function.__module__.removeprefix("orbitkeeper.")))))
-        folder = cache_folder() / "kernels" / key.hexdigest()[:16]
+        folder = kernel_folder(function.__module__.removeprefix("orbitkeeper."))
         folder.mkdir(parents=True, exist_ok=True)
         numba.config.CACHE_DIR = str(folder)
         cache = _ForgivingCache(function)

@@ -1,5 +1,6 @@
 """The `orbitkeeper` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
 
+import importlib
 import logging
 import os
 import sys
@@ -9,11 +10,12 @@ import typer
 
 import orbitkeeper
 from orbitkeeper.astro.errors import InputError, RunError, notices
-from orbitkeeper.cli import design, eccentricity, eccentricity_map, propagate, scenarios, simulate, weather
+
+_COMMANDS = "simulate scenarios propagate design weather eccentricity eccentricity-map board hil replay"
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _module in (simulate, scenarios, propagate, design, weather, eccentricity, eccentricity_map):
-    app.command(_module.__name__.rpartition(".")[2].replace("_", "-"))(_module.command)
+for _name in _COMMANDS.split():
+    app.command(_name)(importlib.import_module(f"orbitkeeper.cli.{_name.replace('-', '_')}").command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,3 +56,10 @@ def main() -> None:
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except ModuleNotFoundError as error:
+        if error.name != "pymsis":
+            raise
+        print(
+            "error: this needs pymsis, which is not installed here. On 32-bit ARM only `board` runs.", file=sys.stderr
+        )
+        sys.exit(2)

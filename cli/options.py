@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orbitkeeper.astro.errors import InputError
+
 if TYPE_CHECKING:
     from orbitkeeper.simulator.scenario import Scenario
 
@@ -19,6 +21,11 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and n
 OutFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="For the results. Default: under runs/.")]
 OutOem = Annotated[Path, typer.Option("--out", metavar="F.oem", help="The ephemeris to write.")]
 SpaceWeather = Annotated[str, typer.Option(metavar="W", help="observed, ecss-low, ecss-high, or a file.")]
+PORT_HELP = "A serial device, or a pyserial URL."
+PortName = Annotated[str | None, typer.Option("--port", metavar="DEVICE", help=PORT_HELP)]
+Loopback = Annotated[bool, typer.Option("--loopback", help="Emulate the board on this machine instead.")]
+Baud = Annotated[int, typer.Option(metavar="B", help="The same at both ends.")]
+Patience = Annotated[float, typer.Option(metavar="S", help="Seconds to wait for a link that has gone silent.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also write the true orbit, in ITRF every 60 s.")]
 
@@ -35,3 +42,9 @@ def checked_folder(out: Path | None, name: str, files: Iterable[str]) -> Path:
     from orbitkeeper.formats.output import OutputFolder
 
     return OutputFolder(out or Path("runs") / (re.sub(r"[^\w-]+", "-", name).strip("-")[:80] or "run"), files).path
+
+
+def chosen_port(port: str | None, loopback: bool) -> str | None:
+    if bool(port) == loopback:
+        raise InputError("Give either --port DEVICE, for a board, or --loopback, to emulate one.")
+    return port or None

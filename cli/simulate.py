@@ -36,15 +36,17 @@ def command(
     conclude(result, folder, as_json)
 
 
-def checked_outputs(out: Path | None, name: str, ephemeris: Path | None) -> Path:
+def checked_outputs(out: Path | None, name: str, *extras: Path | None) -> Path:
     from orbitkeeper.formats.output import check_file
     from orbitkeeper.simulator.result import RUN_FILES
 
     folder = checked_folder(out, name, RUN_FILES)
-    if ephemeris:
-        check_file(ephemeris)
-        if ephemeris.resolve() in [folder.resolve(), *((folder / file).resolve() for file in RUN_FILES)]:
-            raise InputError(f"{ephemeris}: the run's own results go there. Choose another name for --ephemeris.")
+    taken = [folder.resolve(), *((folder / file).resolve() for file in RUN_FILES)]
+    for path in filter(None, extras):
+        check_file(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path}: another of the run's outputs goes there. Choose another name.")
+        taken.append(path.resolve())
     return folder
 
 

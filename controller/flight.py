@@ -64,6 +64,10 @@ class FlightProgram:
         self._navigator = Navigator(parameters.navigator, state.navigator)
         self._controller = Controller(parameters, references, slots, state.controller, self._events)
 
+    @property
+    def quiet_until_us(self) -> int:
+        return self._controller.quiet_until_us
+
     def save(self) -> bytes:
         """The whole state, as JSON."""
         return _state_format().dump_json(self._state)

@@ -11,6 +11,8 @@ COMMAND_LEAD_US = 60_000_000
 
 
 class Reason(StrEnum):
+    """Here and in EventName, the order gives the codes on the link: add new names at the end."""
+
     TRACK = "track"
     ECCENTRICITY = "eccentricity"
     INCLINATION = "inclination"

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from filterpy.kalman import predict, update
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.plain import SavedArray
@@ -43,7 +42,9 @@ class ParabolaState:
 
 class ParabolaFilter:
     def __init__(self, step_s: float, third_body: bool, state: ParabolaState) -> None:
-        self.state = state
+        from filterpy import kalman  # it loads scipy.stats, which the predictive law's runs can do without
+
+        self.state, self._kalman = state, kalman
         self._transition = np.array([[1, step_s, step_s**2 / 2], [0, 1, step_s], [0, 0, 1]])
         self._noise = np.outer(self._transition[:, 2], self._transition[:, 2]) * step_s / DAY_S
         self._lunar_walk_m_s2 = _LUNAR_WALK_M_S2 if third_body else _LUNAR_WALK_M_S2 / 5
@@ -58,13 +59,13 @@ class ParabolaFilter:
         """`level_m_s2` is drag's part of ΔL0'', which sets how fast it may change."""
         state = self.state
         noise = self._noise * ((_WALK * level_m_s2) ** 2 + self._lunar_walk_m_s2**2)
-        state.x, state.p = predict(state.x, state.p, self._transition, noise)
+        state.x, state.p = self._kalman.predict(state.x, state.p, self._transition, noise)
 
     def update(self, seen: TrackObservation) -> None:
         state = self.state
         noise = np.diag([seen.offset_variance_m2, seen.rate_variance_m2_s2])
         h = np.array([[1, 0, 0], [0, 1, -seen.rate_age_s]])
-        state.x, state.p = update(state.x, state.p, np.array([seen.offset_m, seen.rate_m_s]), noise, h)
+        state.x, state.p = self._kalman.update(state.x, state.p, np.array([seen.offset_m, seen.rate_m_s]), noise, h)
 
     def restart(self, kick_m_s: float, since_s: float) -> None:
         """Begin a new parabola at a burn `since_s` ago. The old one gives only the first guess."""

@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.storage import atomic_writer
@@ -36,24 +36,31 @@ def _check_writable(folder: Path) -> None:
             raise InputError(f"{existing}: there is no permission to write here. Choose another place for the output.")
 
 
-def check_file(path: Path, signature: bytes = SIGNATURE.encode()) -> None:
+def check_file(path: Path) -> None:
     """Refuse to replace a file that lacks the product's signature. Call this before the work as well."""
     _check_writable(path.parent)
     if path.exists():
         with _writing(path):
             if path.is_file():
                 with path.open("rb") as file:
-                    if (head := file.read(200)) == b"" or signature in head:
+                    if (head := file.read(200)) == b"" or SIGNATURE.encode() in head:
                         return
         raise InputError(f"{path}: this exists, and Orbitkeeper did not write it. Move it, or choose another name.")
 
 
-def write_file(path: Path, pieces: Iterable[str]) -> None:
+@contextmanager
+def binary_file(path: Path) -> Iterator[BinaryIO]:
+    """A single output. Whoever writes it puts SIGNATURE near its start."""
     check_file(path)
     with _writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_writer(path) as file:
-            file.writelines(piece.encode() for piece in pieces)
+            yield file
+
+
+def write_file(path: Path, pieces: Iterable[str]) -> None:
+    with binary_file(path) as file:
+        file.writelines(piece.encode() for piece in pieces)
 
 
 def _digest(data: bytes) -> str:

@@ -33,7 +33,7 @@ def headline(result: Result) -> dict[str, str]:
     summary = result.summary
     in_band, drag = summary["track_in_band"], summary["dv_drag_m_s"]
     over_drag = f" ({summary['dv_along_m_s'] / drag:.2f} × drag)" if drag > 0 else ""
-    return {
+    lines = {
         "ΔL0, RMS": figure(summary["track_rms_m"], "m"),
         "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
         "nodes in band": figure(in_band and 100 * in_band, "%", 4),
@@ -41,6 +41,16 @@ def headline(result: Result) -> dict[str, str]:
         f"Δv along track{over_drag}": figure(summary["dv_along_m_s"], "m/s"),
         "navigation error, RMS": figure(summary["nav_rms_m"], "m"),
     }
+    if link := summary.get("link"):
+        lines |= {
+            "board": "emulated" if link["emulated"] else link["board_machine"],
+            "step latency, mean": figure(link["latency_mean_ms"], "ms"),
+            "board's time per fix": figure(link["board_ms_per_fix"], "ms"),
+            "board's memory": figure(link["board_memory_mb"], "MB"),
+            "resends; board restarts": f"{link['resends']:,}; {link['board_restarts']}",
+            "missed deadlines": f"{link['missed_deadlines']:,}",
+        }
+    return lines
 
 
 def _track_plots(result: Result) -> list[Plot]:
@@ -98,9 +108,15 @@ def _tube_plots(result: Result) -> list[Plot]:
     envelope = [line("highest", tube["day"][starts], highest_m), line("lowest", tube["day"][starts], lowest_m, GREEN)]
     shade = band(-settings.altitude_band_m, settings.altitude_band_m) if settings.altitude_band_m else {}
     some = slice(None, None, len(radial_m) // _MOST_POINTS + 1)
-    section = points("satellite", tube["cross_m"][some], radial_m[some], size=2.5, opacity=0.5)
+    section = points("satellite", (tube["cross_m"] + 0 * radial_m)[some], radial_m[some], size=2.5, opacity=0.5)
     second_axis = {
-        "yaxis2": {"overlaying": "y", "side": "right", "title": {"text": "local time, s"}, "showgrid": False}
+        "yaxis2": {
+            "overlaying": "y",
+            "side": "right",
+            "title": {"text": "local time, s"},
+            "showgrid": False,
+            "tickmode": "auto",
+        }
     }
     plane = [
         line("inclination", nodes["day"], 1e3 * tilt_deg),
@@ -140,6 +156,23 @@ def _surroundings_plots(result: Result) -> list[Plot]:
     return plots
 
 
+def _link_plots(result: Result) -> list[Plot]:
+    if not (link := result.link):
+        return []
+    day, log = link["day"], {"yaxis": {"type": "log"}}
+    times = [
+        line("whole step", day, 1e3 * link["latency_s"] / link["exchanges"]),
+        line("the board's computing", day, 1e3 * link["compute_s"] / link["exchanges"], ORANGE),
+    ]
+    errors = [line("resends", day, link["resends"], RED), line("damaged frames", day, link["damaged_frames"], GREY)]
+    from_zero = {"yaxis": {"rangemode": "tozero"}}
+    return [
+        Plot("Step latency", "From a step's first fix to its last answer.", DAYS, "ms", times, log, wide=True),
+        Plot("Board memory", "Resident.", DAYS, "MB", [line("memory", day, link["memory_mb"])], from_zero),
+        Plot("Link errors", "So far. None of them changes the result.", DAYS, "count", errors, from_zero),
+    ]
+
+
 def run_page(result: Result) -> Page:
     scenario, summary, events = result.scenario, result.summary, result.events
     settled = f"Error figures leave out the first {scenario.settle_days:g} days." * (
@@ -153,7 +186,7 @@ def run_page(result: Result) -> Page:
             f"{scenario.controller.law} law, {summary['fixes']:,} fixes and seed {scenario.seed}. {settled}",
         ],
         headline(result),
-        [*_track_plots(result), *_tube_plots(result), *_surroundings_plots(result)],
+        [*_track_plots(result), *_tube_plots(result), *_surroundings_plots(result), *_link_plots(result)],
         [text_table("Events", {key: events[key] for key in ("utc", "event", "source", "detail")}, "events.csv")],
         {"Scenario": scenario_toml(scenario)},
         "" if summary["status"] == "done" else f"This run ended early: {summary['status']}.",

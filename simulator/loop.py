@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import RunError
+from orbitkeeper.astro.errors import RunError, Stopped
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.flight import FlightProgram
 from orbitkeeper.controller.messages import BurnAck, BurnCommand, Flight, Inputs, Order, Outputs
@@ -68,7 +68,7 @@ class ClosedLoop:
                 elif progress and progress((self._truth.time_s - self._mission.start_s) / DAY_S):
                     status, detail = "interrupted", "The run was stopped"
         except RunError as error:
-            status, detail = "link-lost", str(error)
+            status, detail = "interrupted" if isinstance(error, Stopped) else "link-lost", str(error)
         if status != "done":
             self.log.events.append(LoggedEvent(self._truth.time_s, "truth", status, detail))
         ephemeris = self._recorder.ephemeris() if self._recorder else None

@@ -63,6 +63,7 @@ class Result:
     navigation: Columns
     weather: Columns
     ephemeris: Ephemeris | None
+    link: Columns | None = None  # of a run on a board: a row for each orbit or so
 
     def files(self) -> dict[str, str]:
         """The run folder's files but for the report, by name."""

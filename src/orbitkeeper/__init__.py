@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from orbitkeeper.analysis.eccentricity_map import eccentricity_map
     from orbitkeeper.astro.errors import InputError, RunError
     from orbitkeeper.formats.oem_writer import write_oem
+    from orbitkeeper.hil.board import run_board
+    from orbitkeeper.hil.host import Link, hardware_in_the_loop, replay
     from orbitkeeper.reports.run import save_run
     from orbitkeeper.simulator.designer import design
     from orbitkeeper.simulator.ephemeris import propagate
@@ -27,6 +29,8 @@ _HOMES = {
     "analysis.eccentricity_map": ("eccentricity_map",),
     "astro.errors": ("InputError", "RunError"),
     "formats.oem_writer": ("write_oem",),
+    "hil.board": ("run_board",),
+    "hil.host": ("Link", "hardware_in_the_loop", "replay"),
     "reports.run": ("save_run",),
     "simulator.designer": ("design",),
     "simulator.ephemeris": ("propagate",),
@@ -39,6 +43,7 @@ _HOMES = {
 
 __all__ = [
     "InputError",
+    "Link",
     "Result",
     "RunError",
     "Scenario",
@@ -46,8 +51,11 @@ __all__ = [
     "design",
     "eccentricity",
     "eccentricity_map",
+    "hardware_in_the_loop",
     "load_scenario",
     "propagate",
+    "replay",
+    "run_board",
     "save_run",
     "scenario_toml",
     "simulate",

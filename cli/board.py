@@ -1,0 +1,19 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.cli.display import stop_request
+from orbitkeeper.cli.options import PORT_HELP, Baud
+
+
+def command(
+    port: Annotated[str, typer.Option(metavar="DEVICE", help=PORT_HELP)],
+    baud: Baud = 115200,
+    state: Annotated[Path | None, typer.Option(metavar="DIR", help="Outlives a restart. Default: the user's.")] = None,
+    once: Annotated[bool, typer.Option("--once", help="End when the port goes away, instead of waiting.")] = False,
+) -> None:
+    """Run the flight program on a board, for a host to drive."""
+    with stop_request() as stop:
+        orbitkeeper.run_board(port, baud, state, stop.is_set, once)

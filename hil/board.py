@@ -1,0 +1,152 @@
+"""The board's end of the link: it answers each request, and can be asked anything twice without harm."""
+
+import os
+import platform
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+import platformdirs
+
+from orbitkeeper.astro.errors import notices
+from orbitkeeper.astro.jit import HAVE_NUMBA
+from orbitkeeper.hil.board_run import BoardRun
+from orbitkeeper.hil.framing import VERSION, Frame, FrameReader, encode_frame
+from orbitkeeper.hil.messages import (
+    HELD,
+    INPUT_KINDS,
+    PIECE,
+    PLACE,
+    START,
+    WELCOME,
+    Kind,
+    Refusal,
+    Status,
+    decode_input,
+    encode_status,
+    unpack,
+)
+from orbitkeeper.hil.port import DEFAULT_BAUD, Port, SerialPort
+from orbitkeeper.hil.store import Store
+
+_BUSY_EVERY_S = 0.5
+
+
+def _memory_kb() -> int:
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") // 1024
+    return 0
+
+
+def _refusal(code: Refusal, text: str) -> tuple[Kind, bytes]:
+    return Kind.REFUSED, bytes([code]) + text.encode()[:400]
+
+
+class Board:
+    def __init__(self, store: Store) -> None:
+        self._store, self._boot = store, int.from_bytes(os.urandom(4), "little")
+        self._checkpoint = store.load()
+        self._run: BoardRun | None = None
+        self._memory_kb, self._memory_read_s = 0, -1e9
+
+    def answer(self, request: Frame) -> Frame:
+        try:
+            kind, body = self._handle(request)
+        except ValueError as error:
+            kind, body = _refusal(Refusal.MALFORMED, str(error))
+        except Exception as error:  # a full disk, say. The state may be half changed, so it is read again
+            kind, body = _refusal(Refusal.FAILED, f"{type(error).__name__}: {error}")
+            self._run, self._checkpoint = None, self._store.load()
+        return Frame(kind, request.sequence, body)
+
+    def save(self) -> None:
+        if self._run:
+            self._run.save()
+
+    def _handle(self, request: Frame) -> tuple[Kind, bytes]:
+        if request.version != VERSION:
+            return _refusal(Refusal.VERSION, f"this board speaks version {VERSION}")
+        if request.kind == Kind.HELLO:
+            return Kind.WELCOME, WELCOME.pack(HAVE_NUMBA) + platform.machine().encode()
+        if request.kind == Kind.PIECE:
+            name, length, offset = unpack(PIECE, request.body, exact=False)
+            return Kind.HELD, HELD.pack(self._store.add_piece(name, length, offset, request.body[PIECE.size :]))
+        if request.kind == Kind.START:
+            number, parameters = unpack(START, request.body)
+            if not (run := self._resumed(number)):
+                self._run = self._checkpoint = None  # first, so that two runs never share the memory
+                run = self._run = BoardRun.started(self._store, number, parameters)
+            return self._status(run, 0.0)
+        if request.kind not in (*INPUT_KINDS, Kind.POLL):
+            raise ValueError(f"message {request.kind:#04x} is unknown")
+        number, index, received = unpack(PLACE, request.body, exact=False)
+        if not (run := self._resumed(number)):
+            return _refusal(Refusal.NO_SUCH_RUN, "the board has no state for this run")
+        run.drop_received(received)
+        began_s = time.perf_counter()
+        if request.kind != Kind.POLL and index == run.next_input:
+            run.take(decode_input(request.kind, request.body[PLACE.size :]))
+            run.drop_received(received)  # after a restart, outputs come again
+        return self._status(run, time.perf_counter() - began_s)
+
+    def _resumed(self, number: int) -> BoardRun | None:
+        if self._checkpoint and self._checkpoint.run == number:
+            self._run, self._checkpoint = BoardRun(self._store, self._checkpoint), None
+            notices.info(f"Resumed the run at input {self._run.next_input}.")
+        return self._run if self._run and self._run.number == number else None
+
+    def _status(self, run: BoardRun, compute_s: float) -> tuple[Kind, bytes]:
+        if time.monotonic() > self._memory_read_s + 0.2:
+            self._memory_kb, self._memory_read_s = _memory_kb(), time.monotonic()
+        records, compute_us = run.records_that_fit(), min(round(compute_s * 1e6), 2**32 - 1)
+        progress = run.next_input, run.saved_input, run.quiet_until_us
+        waiting = min(len(run.outbox) - len(records), 2**16 - 1)
+        return Kind.STATUS, encode_status(
+            Status(self._boot, *progress, compute_us, self._memory_kb, run.first_output, waiting, records)
+        )
+
+
+def serve(board: Board, port: Port, stop: Callable[[], bool]) -> None:
+    """Answer until told to stop. While an answer takes long, as the first does, the host is told to wait."""
+    reader, writing, done = FrameReader(), threading.Lock(), threading.Event()
+    working_on: list[Frame] = []
+
+    def send(frame: Frame) -> None:
+        with writing:
+            port.write(encode_frame(frame))
+
+    def reassure() -> None:
+        seen: list[Frame] = []
+        while not done.wait(_BUSY_EVERY_S):
+            before, seen = seen, working_on.copy()
+            if seen and before and seen[0] is before[0]:
+                send(Frame(Kind.BUSY, seen[0].sequence, b""))
+
+    threading.Thread(target=reassure, daemon=True).start()
+    try:
+        while not stop():
+            damaged = reader.damaged
+            # The host asks one thing at a time, so of several requests only the last still matters.
+            working_on[:] = [frame for frame in reader.feed(port.read(0.2)) if frame.kind < Kind.WELCOME][-1:]
+            if working_on:
+                send(board.answer(working_on[0]))
+                working_on.clear()
+            elif reader.damaged > damaged:
+                send(Frame(Kind.DAMAGED, 0, b""))
+        board.save()
+    finally:
+        done.set()
+
+
+def run_board(
+    port: str, baud: int = DEFAULT_BAUD, state: str | Path | None = None, stop: Callable[[], bool] = lambda: False,
+    once: bool = False,
+) -> None:  # fmt: skip
+    """Be the board until `stop` returns True. With `once`, a lost port ends it too, instead of being waited for."""
+    with closing(SerialPort(port, baud)) as line:
+        folder = Path(state or platformdirs.user_state_dir("orbitkeeper"))
+        board = Board(Store(folder))
+        notices.info(f"Listening on {port} at {baud} baud, with its state in {folder}.")
+        serve(board, line, lambda: stop() or (once and line.lost))

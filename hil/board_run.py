@@ -1,0 +1,70 @@
+"""A run on the board: the flight program, its place in the stream of inputs, and the outputs not yet taken."""
+
+import itertools
+import time
+
+from orbitkeeper.controller.messages import Inputs
+from orbitkeeper.hil.messages import RECORDS_ROOM, encode_output
+from orbitkeeper.hil.store import Checkpoint, Store
+from orbitkeeper.hil.uplink import decode_parameters, decode_reference
+from orbitkeeper.hil.warm_up import ensure_compiled
+
+_SAVE_EVERY_S = 10.0  # spares an SD card; the host sends again whatever a restart loses
+_SAVE_EVERY_INPUTS = 5000
+_MOST_WAITING = 20_000
+
+
+class BoardRun:
+    def __init__(self, store: Store, checkpoint: Checkpoint) -> None:
+        # Imported only now, so that a board that has just started answers its host at once.
+        from orbitkeeper.controller.flight import FlightProgram
+
+        parameters, names = decode_parameters(store.block(checkpoint.parameters))
+        ensure_compiled(store, checkpoint.parameters)
+        references = [decode_reference(store.block(name)) for name in names]
+        self._flight = FlightProgram(parameters, references, checkpoint.flight or None)
+        self._store, self._blocks = store, [checkpoint.parameters, *names]
+        self.number, self.first_output, self.outbox = checkpoint.run, checkpoint.first_output, checkpoint.outbox
+        self.next_input = self.saved_input = checkpoint.next_input
+        self._saved_s = time.monotonic()
+
+    @classmethod
+    def started(cls, store: Store, number: int, parameters: bytes) -> "BoardRun":
+        run = cls(store, Checkpoint(number, parameters, 0, 0, [], b""))
+        run.save()
+        store.prune(run._blocks)
+        return run
+
+    @property
+    def quiet_until_us(self) -> int:
+        return self._flight.quiet_until_us
+
+    def take(self, inputs: Inputs) -> None:
+        """A burn is on the disk before it is on the line, so that no restart can decide it a second time."""
+        if len(self.outbox) > _MOST_WAITING:
+            raise ValueError("too many outputs are waiting; take them first")
+        outputs = self._flight.exchange(inputs)
+        for group in (outputs.telemetry, outputs.events, outputs.commands):
+            self.outbox += [encode_output(output) for output in group]
+        self.next_input += 1
+        due = (
+            time.monotonic() > self._saved_s + _SAVE_EVERY_S or self.next_input >= self.saved_input + _SAVE_EVERY_INPUTS
+        )
+        if outputs.commands or due:
+            self.save()
+
+    def drop_received(self, received: int) -> None:
+        count = min(max(received - self.first_output, 0), len(self.outbox))
+        del self.outbox[:count]
+        self.first_output += count
+
+    def records_that_fit(self) -> list[bytes]:
+        totals = itertools.takewhile(lambda total: total <= RECORDS_ROOM, itertools.accumulate(map(len, self.outbox)))
+        return self.outbox[: len(list(totals))]
+
+    def save(self) -> None:
+        flight = self._flight.save()
+        self._store.save(
+            Checkpoint(self.number, self._blocks[0], self.next_input, self.first_output, self.outbox, flight)
+        )
+        self.saved_input, self._saved_s = self.next_input, time.monotonic()

@@ -1,0 +1,152 @@
+"""The closed loop with the flight program on a board, and the replay of a recording to one."""
+
+import itertools
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.errors import InputError, RunError
+from orbitkeeper.controller.messages import BurnCommand, Inputs, Outputs
+from orbitkeeper.hil.channel import Channel
+from orbitkeeper.hil.loopback import loopback
+from orbitkeeper.hil.messages import INPUT_KINDS, Kind, decode_output
+from orbitkeeper.hil.port import DEFAULT_BAUD, SerialPort
+from orbitkeeper.hil.recording import BLOCK, OUTPUT, read_recording, recorder
+from orbitkeeper.hil.remote import RemoteFlight
+from orbitkeeper.hil.statistics import LinkStatistics
+from orbitkeeper.hil.uplink import encode_uplink
+from orbitkeeper.simulator.loop import ClosedLoop
+from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.result import Log, Result
+from orbitkeeper.simulator.scenario import Scenario
+
+_GREETING_S = 6.0
+_PACED_STEP_S = 0.2  # of wall time
+
+
+@dataclass(frozen=True)
+class Link:
+    """How to reach the board. With no `port`, it is emulated on this machine."""
+
+    port: str | None = None
+    baud: int = DEFAULT_BAUD
+    patience_s: float = 20.0  # how long a silent link is waited for, once it has worked
+    stop: Callable[[], bool] = field(default=lambda: False, compare=False)  # asked often; True ends the run
+
+
+Watcher = Callable[[float, Log, LinkStatistics], None]
+
+
+@contextmanager
+def _connected(link: Link, record: Path | None = None) -> Iterator[RemoteFlight]:
+    if not 0 < link.patience_s < 1e7:
+        raise InputError(f"--patience {link.patience_s}: give a positive number of seconds.")
+    line = closing(SerialPort(link.port, link.baud)) if link.port else loopback(max(link.baud, DEFAULT_BAUD))
+    with line as port, recorder(record) as write:
+        remote = RemoteFlight(Channel(port, link.stop), link.patience_s, write)
+        remote.greet(_GREETING_S if link.port else 60.0)
+        yield remote
+
+
+class _Paced:
+    """Holds each exchange until its time. Its answer is due before the next one is."""
+
+    def __init__(self, remote: RemoteFlight, speed: float, step_s: float, stop: Callable[[], bool]) -> None:
+        self._remote, self._speed, self._step_s, self._stop = remote, speed, step_s, stop
+        self._zero_s: float | None = None
+
+    def exchange(self, inputs: Inputs) -> Outputs:
+        wall_s = inputs.clock_us / 1e6 / self._speed
+        if self._zero_s is None:  # the clock starts after the first answer, which loads the board's kernels
+            outputs = self._remote.exchange(inputs)
+            self._zero_s = time.monotonic() - wall_s
+            return outputs
+        while (early_s := self._zero_s + wall_s - time.monotonic()) > 0 and not self._stop():
+            time.sleep(min(early_s, 0.2))
+        outputs = self._remote.exchange(inputs)
+        self._remote.statistics.missed_deadlines += (
+            time.monotonic() > self._zero_s + wall_s + self._step_s / self._speed
+        )
+        return outputs
+
+
+def hardware_in_the_loop(
+    scenario: Scenario,
+    link: Link,
+    speed: float | None = None,
+    record: str | Path | None = None,
+    ephemeris: bool = False,
+    watch: Watcher | None = None,
+) -> Result:
+    """As `simulate`, over a serial line: in lock-step, or at `speed` times real time. `record` keeps the traffic."""
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(f"--speed {speed}: give a positive multiple of real time, or leave it out for lock-step.")
+    mission = Mission(scenario)
+    _ = mission.weather  # bad dates are refused before the board is troubled
+    with _connected(link, Path(record) if record else None) as remote:
+        loop, step_s = ClosedLoop(mission, ephemeris), mission.reference.orbit.nodal_period_s
+        remote.start(encode_uplink(mission.flight_parameters, mission.onboard_references))
+
+        def progress(days: float) -> bool:
+            if watch:
+                watch(days, loop.log, remote.statistics)
+            return link.stop()
+
+        if speed:
+            step_s = min(max(speed * _PACED_STEP_S, scenario.gps.figures.interval_s), step_s)
+        result = loop.run(_Paced(remote, speed, step_s, link.stop) if speed else remote, progress, step_s)
+    table, about = remote.statistics.table(), remote.statistics.summary() | {"emulated": link.port is None}
+    table["day"] = (table["clock_us"] / 1e6 - mission.start_s) / DAY_S
+    return replace(result, summary=result.summary | {"link": about}, link=table)
+
+
+def replay(recording: str | Path, link: Link) -> dict[str, Any]:
+    """Send a recording's inputs to a board, and compare its answers with the recorded ones."""
+    path = Path(recording)
+    kinds = {kind for kind, _ in read_recording(path)}  # also finds damage before the board is troubled
+    if BLOCK not in kinds or not kinds <= {BLOCK, OUTPUT, *INPUT_KINDS}:
+        raise InputError(f"{path}: the recording holds no run, or is damaged.")
+    report: dict[str, Any] = {"inputs": 0, "outputs": 0, "different": 0, "first_difference": None}
+    burns: tuple[list[BurnCommand], list[BurnCommand]] = [], []
+    queues: tuple[deque[bytes], deque[bytes]] = deque(), deque()  # recorded, and answered now
+
+    def compare(recorded: bytes | None, answered: bytes | None) -> None:
+        report["outputs"] += recorded is not None
+        outputs = [decode_output(record) if record else None for record in (recorded, answered)]
+        for kept, output in zip(burns, outputs, strict=True):
+            kept += [output] if isinstance(output, BurnCommand) else []
+        if recorded != answered:
+            report["different"] += 1
+            texts = [f"{type(output).__name__}{output[:-1]}" if output else "nothing" for output in outputs]
+            report["first_difference"] = report["first_difference"] or f"recorded {texts[0]}; answered {texts[1]}"
+
+    try:
+        with _connected(link) as remote:
+            for kind, entries in itertools.groupby(read_recording(path), lambda entry: entry[0]):
+                if link.stop():
+                    raise RunError("The replay was stopped.")
+                if kind == BLOCK:
+                    remote.start([body for _, body in entries])
+                elif kind == OUTPUT:
+                    queues[0].extend(body for _, body in entries)
+                else:
+                    messages = [(Kind(kind), body) for _, body in entries]
+                    queues[1].extend(remote.send(messages))
+                    report["inputs"] += len(messages)
+                while all(queues):
+                    compare(queues[0].popleft(), queues[1].popleft())
+        for recorded, answered in itertools.zip_longest(*queues):
+            compare(recorded, answered)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise RunError(f"{path}: the recording or the board's answer makes no sense: {error}.") from None
+    gaps = [math.dist(old[3:5], new[3:5]) / (math.hypot(*old[3:5]) or 1) for old, new in zip(*burns, strict=False)]
+    same = {"identical": not report["different"], "burns": len(burns[0]), "burns_answered": len(burns[1])}
+    return same | {"largest_burn_difference": max(gaps, default=0.0)} | report

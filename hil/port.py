@@ -1,0 +1,85 @@
+"""The serial port: bytes in and out, and a port that comes back after it was lost."""
+
+import errno
+import select
+import time
+from contextlib import suppress
+from typing import Protocol
+
+import serial
+
+from orbitkeeper.astro.errors import InputError
+
+DEFAULT_BAUD = 115200
+_POLL_S = 0.02
+
+
+class Port(Protocol):
+    """Neither call raises: a lost port is a silent one, with `lost` set, until it returns."""
+
+    name: str
+    baud: int
+    lost: bool
+    reopened: int
+
+    def read(self, within_s: float) -> bytes:
+        """Whatever has come, as soon as anything has."""
+
+    def write(self, data: bytes) -> None: ...
+
+
+class SerialPort:
+    """A device's name, or any of pyserial's URLs."""
+
+    def __init__(self, name: str, baud: int = DEFAULT_BAUD) -> None:
+        self.name, self.baud, self.lost, self.reopened = name, baud, False, 0
+        if not 300 <= baud <= 12_000_000:
+            raise InputError(f"--baud {baud}: it must be 300 to 12000000, and the same at both ends.")
+        try:
+            self._open()
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            advice = {
+                errno.ENOENT: "there is no such port. Check the cable; `python -m serial.tools.list_ports` lists them.",
+                errno.EACCES: "no permission. Run `sudo usermod -aG dialout $USER`, then log in again.",
+                errno.EAGAIN: "another program has this port open. Close it.",
+                errno.EBUSY: "another program has this port open. Close it.",
+            }.get(getattr(error, "errno", None) or 0, f"cannot be opened as a serial port ({error}). Check its name.")
+            raise InputError(f"{name}: {advice}") from None
+
+    def _open(self) -> None:
+        self._serial = serial.serial_for_url(self.name, self.baud, timeout=_POLL_S, write_timeout=2.0, exclusive=True)
+        self._waitable = False
+        with suppress(OSError, AttributeError):  # Windows ports and some URLs have no descriptor to wait on
+            self._serial.fileno()
+            self._serial.timeout, self._waitable = 0, True
+
+    def read(self, within_s: float) -> bytes:
+        try:
+            if self.lost:
+                time.sleep(min(within_s, 0.1))
+                self._open()
+                self.lost, self.reopened = False, self.reopened + 1
+            elif not self._waitable:
+                return bytes(self._serial.read(max(self._serial.in_waiting, 1)))
+            elif select.select([self._serial], [], [], within_s)[0]:
+                return bytes(self._serial.read(4096))
+        except (OSError, ValueError):
+            self._lose()
+        return b""
+
+    def write(self, data: bytes) -> None:
+        try:
+            if not self.lost:
+                self._serial.write(data)
+        except serial.SerialTimeoutException:
+            pass  # nothing is draining the line; the frame will be sent again
+        except OSError:
+            self._lose()
+
+    def _lose(self) -> None:
+        self.lost = True
+        self.close()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()

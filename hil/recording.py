@@ -1,0 +1,53 @@
+"""A run's traffic on disk: each block, input and output once, however often the line made it travel."""
+
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.formats.output import SIGNATURE, binary_file
+from orbitkeeper.formats.text import open_bytes
+from orbitkeeper.hil.framing import MAX_BODY
+from orbitkeeper.hil.messages import PLACE
+from orbitkeeper.hil.uplink import MAX_BLOCK
+
+BLOCK, OUTPUT, END = 0x02, 0x83, 0x00  # an input is filed under its message's own kind
+LIMIT_MB = 8000
+_FORMAT_VERSION = 1
+_MAGIC = f"{SIGNATURE}: link recording\n".encode()
+_ENTRY = struct.Struct("<BI")
+
+
+@contextmanager
+def recorder(path: Path | None) -> Iterator[Callable[[int, bytes], None]]:
+    if path is None:
+        yield lambda _kind, _body: None
+        return
+    with binary_file(path) as file:
+
+        def record(kind: int, body: bytes) -> None:
+            file.write(_ENTRY.pack(kind, len(body)) + body)
+
+        file.write(_MAGIC + bytes([_FORMAT_VERSION]))
+        yield record
+        record(END, b"")
+
+
+def read_recording(path: Path) -> Iterator[tuple[int, bytes]]:
+    with open_bytes(path, LIMIT_MB) as file:
+        if file.read(len(_MAGIC)) != _MAGIC:
+            raise InputError(f"{path}: not a link recording. Make one with `orbitkeeper hil --record`.")
+        if file.read(1) > bytes([_FORMAT_VERSION]):
+            raise InputError(f"{path}: a later release wrote this. Upgrade Orbitkeeper.")
+        while len(head := file.read(_ENTRY.size)) == _ENTRY.size:
+            kind, length = _ENTRY.unpack(head)
+            if kind == END:
+                return
+            if (
+                length > (MAX_BLOCK if kind == BLOCK else MAX_BODY - PLACE.size)
+                or len(body := file.read(length)) < length
+            ):
+                break
+            yield kind, body
+        raise InputError(f"{path}, byte {file.tell()}: the recording is damaged or cut short. Copy it again.")

@@ -1,0 +1,133 @@
+"""The flight program at the far end of a link, as the simulator sees it."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from orbitkeeper.astro.errors import RunError, notices
+from orbitkeeper.controller.messages import BurnCommand, Event, Inputs, Outputs
+from orbitkeeper.hil.channel import Channel
+from orbitkeeper.hil.framing import MAX_BODY
+from orbitkeeper.hil.messages import (
+    HELD,
+    PIECE,
+    PLACE,
+    START,
+    WELCOME,
+    Kind,
+    Refusal,
+    Status,
+    decode_output,
+    decode_status,
+    encode_inputs,
+    unpack,
+)
+from orbitkeeper.hil.recording import BLOCK, OUTPUT
+from orbitkeeper.hil.statistics import LinkStatistics
+from orbitkeeper.hil.uplink import digest
+
+_MOST_UNSAVED = 200_000
+
+
+class RemoteFlight:
+    """Keeps each input until the board has saved past it, so that a restarted board can be brought up to date."""
+
+    def __init__(self, channel: Channel, patience_s: float, record: Callable[[int, bytes], None]) -> None:
+        self._channel, self._patience_s, self._record = channel, patience_s, record
+        self.statistics = LinkStatistics(channel)
+        self._run = int.from_bytes(os.urandom(4), "little")
+        self._unsaved: deque[tuple[Kind, bytes]] = deque()
+        self._first_unsaved = self._next_input = self._received = self._quiet_until_us = 0
+
+    def greet(self, patience_s: float) -> None:
+        body = self._ask(Kind.HELLO, b"", Kind.WELCOME, patience_s)
+        self.statistics.board_compiled = body[:1] == WELCOME.pack(True)
+        self.statistics.board_machine = "".join(filter(str.isprintable, body[WELCOME.size :].decode(errors="replace")))
+
+    def start(self, blocks: list[bytes]) -> None:
+        """Send whatever the board lacks of these; the last is the parameters."""
+        try:
+            for block in blocks:
+                self._record(BLOCK, block)
+                self._upload(block)
+            self._take(decode_status(self._ask(Kind.START, START.pack(self._run, digest(blocks[-1])), Kind.STATUS)))
+        except ValueError as error:
+            raise self._nonsense(error) from None
+        self.statistics.set_up_done()
+
+    def exchange(self, inputs: Inputs) -> Outputs:
+        began_s, outputs = time.perf_counter(), Outputs(0, [], [], [])
+        try:
+            for output in map(decode_output, self.send(encode_inputs(inputs))):
+                if isinstance(output, BurnCommand):
+                    outputs.commands.append(output)
+                elif isinstance(output, Event):
+                    outputs.events.append(output)
+                else:
+                    outputs.telemetry.append(output)
+        except ValueError as error:
+            raise self._nonsense(error) from None
+        self.statistics.exchanged(inputs, time.perf_counter() - began_s)
+        return outputs._replace(quiet_until_us=self._quiet_until_us)
+
+    def send(self, messages: Iterable[tuple[Kind, bytes]]) -> list[bytes]:
+        """Returns every output record that these inputs cause, each once."""
+        for kind, body in messages:
+            self._record(kind, body)
+            self._unsaved.append((kind, body))
+        records, waiting, stalled = [], 0, 0
+        while (place := self._next_input - self._first_unsaved) < len(self._unsaved) or waiting:
+            kind, body = self._unsaved[place] if place < len(self._unsaved) else (Kind.POLL, b"")
+            before = self._next_input, self._received
+            status = decode_status(self._ask(kind, PLACE.pack(self._run, *before) + body, Kind.STATUS))
+            records += self._take(status)
+            waiting, stalled = status.waiting, (stalled + 1) * (before == (self._next_input, self._received))
+            if stalled > 20 or len(self._unsaved) > _MOST_UNSAVED:
+                raise ValueError("it takes no input, or never saves")
+        return records
+
+    def _take(self, status: Status) -> list[bytes]:
+        sent = self._first_unsaved + len(self._unsaved)
+        if not self._first_unsaved <= status.saved_input <= status.next_input <= sent:
+            raise ValueError("its saved state does not belong to this point of the run")
+        if status.records and status.first_output > self._received:
+            raise ValueError("it skipped an output")
+        for _ in range(status.saved_input - self._first_unsaved):
+            self._unsaved.popleft()
+        self._first_unsaved, self._next_input = status.saved_input, status.next_input
+        self._quiet_until_us = status.quiet_until_us
+        self.statistics.answered(status)
+        fresh = status.records[self._received - status.first_output :]
+        self._received += len(fresh)
+        for record in fresh:
+            self._record(OUTPUT, record)
+        return fresh
+
+    def _upload(self, block: bytes) -> None:
+        """The first piece is empty: it only asks how much the board already holds."""
+        name, held, room, setbacks = digest(block), 0, 0, 0
+        while held < len(block):
+            piece = PIECE.pack(name, len(block), held) + block[held : held + room]
+            before, (held,) = held, unpack(HELD, self._ask(Kind.PIECE, piece, Kind.HELD))
+            if not room and len(block) - held > 100_000:
+                notices.info(f"Sending the reference orbit ({len(block) / 1e6:.1f} MB). The board keeps it.")
+            if (setbacks := setbacks + (held <= before)) > 5:
+                raise ValueError("it cannot store what is sent")
+            room = MAX_BODY - PIECE.size
+
+    def _ask(self, kind: Kind, body: bytes, expected: Kind, patience_s: float | None = None) -> bytes:
+        reply = self._channel.ask(kind, body, patience_s or self._patience_s)
+        if reply.kind == expected:
+            return reply.body
+        reason = f"message {reply.kind:#04x} came instead of {expected.name}"
+        with suppress(ValueError, IndexError):
+            if reply.kind == Kind.REFUSED:
+                reason = ascii(reply.body[1:].decode(errors="replace"))[1:-1]
+                if Refusal(reply.body[0]) == Refusal.NO_SUCH_RUN:
+                    reason += ". Check that its --state folder outlives a restart, and that no other host uses it"
+        raise RunError(f"{self._channel.port.name}: the board refused: {reason}.")
+
+    def _nonsense(self, error: ValueError) -> RunError:
+        return RunError(f"{self._channel.port.name}: the board's answer makes no sense: {error}. Check its program.")

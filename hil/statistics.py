@@ -1,0 +1,74 @@
+"""The link's health and the board's load."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitkeeper.controller.messages import Inputs
+from orbitkeeper.hil.channel import Channel
+from orbitkeeper.hil.messages import Status
+
+_ROW_US = 3_000_000_000  # short exchanges share a row, so that a paced year stays small
+
+
+class Row(NamedTuple):
+    clock_us: int
+    exchanges: int
+    latency_s: float  # summed
+    longest_s: float
+    compute_s: float
+    memory_mb: float
+    resends: int  # so far
+    damaged_frames: int
+
+
+class LinkStatistics:
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self.board_machine, self.board_compiled = "", False
+        self.restarts = self.missed_deadlines = self.fixes = self._set_up_bytes = 0
+        self.rows: list[Row] = []
+        self._boot: int | None = None
+        self._compute_s = self._memory_mb = 0.0
+
+    @property
+    def _bytes(self) -> int:
+        return self._channel.counters.bytes_sent + self._channel.counters.bytes_received
+
+    def set_up_done(self) -> None:
+        self._set_up_bytes = self._bytes
+
+    def answered(self, status: Status) -> None:
+        self.restarts += self._boot not in (None, status.boot)
+        self._boot, self._memory_mb = status.boot, status.memory_kb * 1024 / 1e6
+        self._compute_s += status.compute_us / 1e6
+
+    def exchanged(self, inputs: Inputs, latency_s: float) -> None:
+        self.fixes += len(inputs.fixes)
+        counters, old = self._channel.counters, Row(inputs.clock_us, 0, 0.0, 0.0, 0.0, 0.0, 0, 0)
+        if self.rows and inputs.clock_us < self.rows[-1].clock_us + _ROW_US:
+            old = self.rows.pop()
+        times_s = old.latency_s + latency_s, max(old.longest_s, latency_s), old.compute_s + self._compute_s
+        self.rows.append(
+            Row(old.clock_us, old.exchanges + 1, *times_s, self._memory_mb, counters.resends, counters.damaged_frames)
+        )
+        self._compute_s = 0.0
+
+    def table(self) -> dict[str, np.ndarray]:
+        return dict(zip(Row._fields, np.array(self.rows, float).reshape(-1, len(Row._fields)).T, strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        table, fixes = self.table(), max(self.fixes, 1)
+        return asdict(self._channel.counters) | {
+            "reconnections": self._channel.port.reopened,
+            "board_restarts": self.restarts,
+            "missed_deadlines": self.missed_deadlines,
+            "bytes_per_fix": round((self._bytes - self._set_up_bytes) / fixes, 2),
+            "latency_mean_ms": round(1e3 * float(table["latency_s"].sum() / max(table["exchanges"].sum(), 1)), 3),
+            "latency_max_ms": round(1e3 * float(table["longest_s"].max(initial=0)), 3),
+            "board_ms_per_fix": round(1e3 * float(table["compute_s"].sum()) / fixes, 5),
+            "board_memory_mb": round(float(table["memory_mb"].max(initial=0)), 1),
+            "board_machine": self.board_machine,
+            "board_compiled": self.board_compiled,
+        }
