@@ -21,8 +21,7 @@ class Schedule:
         self._arc_turn_us = microseconds(settings.arc_turn_days * DAY_S)
         self._interval_us = max(microseconds(settings.min_burn_interval_h * 3600), step_us)
         self._slot_period_us = microseconds((settings.slot_days or 0) * DAY_S)
-        first_day = min(settings.slot_days or 0, 2) if settings.first_slot_day is None else settings.first_slot_day
-        self._first_slot_us = start_us + microseconds(first_day * DAY_S)
+        self._first_slot_us = start_us + microseconds(settings.opening_day * DAY_S)
         self._slot_us = min(microseconds(settings.slot_hours * 3600), self._slot_period_us)
         self._keep_outs = sorted(
             (

@@ -112,6 +112,11 @@ class ControllerSettings(Section):
         return self.centre_m if self.aim_m is None else self.aim_m
 
     @property
+    def opening_day(self) -> float:
+        """Of the first slot. Two days are enough to measure drag."""
+        return min(self.slot_days or 0, 2) if self.first_slot_day is None else self.first_slot_day
+
+    @property
     def spacing_s(self) -> float:
         """The usual least time from one manoeuvre to the next."""
         return max(self.min_burn_interval_h * 3600, (self.slot_days or 0) * 86400)

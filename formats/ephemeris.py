@@ -1,18 +1,79 @@
 """An orbit as a table of states: what every orbit file is read into and written from."""
 
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.astro.frames import KNOWN, frame_named, to_itrf
+from orbitkeeper.astro.time import AHEAD_OF_GPS_S
 from orbitkeeper.astro.vectors import Array
+
+LIMIT_MB = 2000  # a year of 10-second states is 400 MB as an OEM
+_EARLIEST_S, _LATEST_S = -8e8, 3.7e9  # 1954 to 2097
 
 
 class Segment(NamedTuple):
-    """States in m and m/s at rising GPS times, with no burn between them."""
+    """States in m and m/s at GPS times, with no burn marked between them. A velocity that is not known is NaN."""
 
     times_s: Array
     states: Array
+    origin: str = ""  # the file and line where it starts
 
 
 class Ephemeris(NamedTuple):
+    """`approximate` marks states from mean elements, which are good to about a kilometre."""
+
     name: str
     frame: str
     segments: list[Segment]
+    approximate: bool = False
+
+
+def known_frame(name: str, place: Callable[[], str]) -> str:
+    if frame := frame_named(name):
+        return frame
+    raise InputError(f"{place()}: the frame {name[:40]!r} is not known. Export the orbit in one of {KNOWN}.")
+
+
+def known_scale(name: str, place: Callable[[], str]) -> str:
+    if (scale := name.strip().upper()) in ("UTC", *AHEAD_OF_GPS_S):
+        return scale
+    raise InputError(f"{place()}: the time system {name[:40]!r} is not known. Export the orbit in UTC, TAI, TT or GPS.")
+
+
+def numbers(path: Path, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Array:
+    """Rows of equal length. Fortran's D exponent is understood."""
+    try:
+        return np.array(rows, float)
+    except ValueError:
+        values = []
+        for index, row in enumerate(rows):
+            try:
+                values.append([float(cell.upper().replace("D", "E")) for cell in row])
+            except ValueError:
+                problem = f"expected numbers with decimal points, not {' '.join(row)[:100]!r}"
+                raise InputError(f"{path}, line {lines[index]}: {problem}.") from None
+        return np.array(values)
+
+
+def earth_fixed(path: Path, lines: Sequence[int], frame: str, times_s: Array, states: Array) -> Segment:
+    """Checks a block of states that a file gives, and brings it into ITRF."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        radius_m, speed_m_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
+    checks = (
+        (~((times_s > _EARLIEST_S) & (times_s < _LATEST_S)), "the time is not one from 1955 to 2096"),
+        (~((radius_m > 6.4e6) & (radius_m < 5e8)), "the position is not in orbit about the Earth. Check its unit"),
+        ((speed_m_s > 4e4) | ((speed_m_s < 20) & (radius_m < 2e7)), "the velocity is not an orbit's. Check its unit"),
+    )
+    for wrong, problem in checks:
+        if wrong.any():
+            raise InputError(f"{path}, line {lines[int(wrong.argmax())]}: {problem}.")
+    return Segment(times_s, to_itrf(frame, times_s, states), f"{path}, line {lines[0]}")
+
+
+def joined(blocks: Sequence[Segment]) -> Segment:
+    times_s, states, origins = zip(*blocks, strict=True)
+    return Segment(np.concatenate(times_s), np.concatenate(states), origins[0])

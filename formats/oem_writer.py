@@ -24,7 +24,7 @@ def metadata(name: str, frame: str) -> str:
 
 def oem_text(ephemeris: Ephemeris) -> Iterator[str]:
     yield message_header("OEM", format_times(ephemeris.segments[0].times_s[0])[0])
-    for times_s, states in ephemeris.segments:
+    for times_s, states, _ in ephemeris.segments:
         first, last = format_times(times_s[[0, -1]], decimals=6)
         about = metadata(ephemeris.name, ephemeris.frame)
         yield f"\nMETA_START\n{about}START_TIME = {first}\nSTOP_TIME = {last}\nMETA_STOP\n\n"

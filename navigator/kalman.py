@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
+from orbitkeeper.astro.carry import LONGEST_STEP_S, field_step
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
-from orbitkeeper.astro.gravity import Field, harmonic_acceleration
+from orbitkeeper.astro.gravity import Field
 from orbitkeeper.astro.jit import inline, kernel
 from orbitkeeper.astro.motion import burn_vector, earth_fixed_step, inertial_velocity
 from orbitkeeper.astro.vectors import Array, Vector, add, dot, load, norm, scale, store, turn
@@ -23,7 +24,6 @@ from orbitkeeper.navigator.covariance import (
 from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict, in_orbit, repaired_time_us
 
 NEVER_US = -(2**62)
-_LONGEST_STEP_S = 15.0
 _LONGEST_GAP_US = 3 * 3600 * 10**6  # bounds the work for one fix; after more, a fresh start is as good
 _GATE = 50.0  # chi-square of six degrees of freedom: one good fix in 2e8 is lost
 _CONFIRMED_AFTER = 4  # fixes that agree
@@ -49,21 +49,15 @@ class Progress(NamedTuple):
 
 
 @inline
-def _step(model: Model, r: Vector, v: Vector, step_s: float) -> tuple[Vector, Vector]:
-    extra = harmonic_acceleration(model.field, add(r, v, step_s / 2)) if model.field.degree else (0.0, 0.0, 0.0)
-    return earth_fixed_step(r, v, step_s, extra)
-
-
-@inline
 def _propagate(model: Model, memory: Array, span_s: float) -> None:
-    steps = math.ceil(span_s / _LONGEST_STEP_S)
+    steps = math.ceil(span_s / LONGEST_STEP_S)
     for _ in range(steps):
         step_s = span_s / steps
         r, v = load(memory, POSITION), load(memory, VELOCITY)
         fading = step_s / model.bias_memory_s
         kept = 1 / (1 + fading * (1 + fading * (0.5 + fading / 6)))  # exp(-fading)
         predict(memory, add(r, v, step_s / 2), step_s, model.process_m2_s3, model.bias_m2, kept)
-        r, v = _step(model, r, v, step_s)
+        r, v = field_step(model.field, r, v, step_s)
         store(memory, POSITION, r)
         store(memory, VELOCITY, v)
 
@@ -74,7 +68,7 @@ def _velocity_between(first_m: Vector, second_m: Vector, span_s: float) -> Vecto
     rate = math.sqrt(EARTH_GM_M3_S2 / norm(first_m) ** 3)
     if rate * span_s > 2.0:
         return math.nan, math.nan, math.nan
-    reach_s, steps = math.sin(rate * span_s) / rate, math.ceil(span_s / _LONGEST_STEP_S)
+    reach_s, steps = math.sin(rate * span_s) / rate, math.ceil(span_s / LONGEST_STEP_S)
     cos, sin = math.cos(EARTH_RATE_RAD_S * span_s), math.sin(EARTH_RATE_RAD_S * span_s)
     start = scale(add(turn(second_m, cos, sin), first_m, -math.cos(rate * span_s)), 1 / reach_s)
     v = start = add(start, inertial_velocity(first_m, (0.0, 0.0, 0.0)), -1.0)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
+from orbitkeeper.astro.carry import beyond_j3
+from orbitkeeper.astro.gravity import egm2008, parse_gravity
 from orbitkeeper.astro.plain import SavedArray
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.covariance import SIZE, covariance
@@ -22,11 +23,6 @@ class NavigatorState:
 
 def _model(settings: NavigatorSettings) -> Model:
     assert settings.position_noise_m and settings.velocity_noise_m_s and settings.process_noise_m2_s3  # noqa: PT018
-    degree, order = parse_gravity(settings.gravity)
-    full = egm2008().truncated(degree, order)
-    c = full.c.copy()
-    c[2:4, 0] = 0.0  # J2 and J3 are in the step itself
-    rest = make_field(Harmonics(full.gm_m3_s2, full.radius_m, c, full.s))
     return Model(
         settings.kind == "kalman",
         settings.position_noise_m**2,
@@ -34,7 +30,7 @@ def _model(settings: NavigatorSettings) -> Model:
         (settings.bias_m or 0.0) ** 2,
         settings.bias_memory_s,
         settings.process_noise_m2_s3,
-        rest if order or degree > 3 else rest._replace(degree=0),
+        beyond_j3(egm2008().truncated(*parse_gravity(settings.gravity))),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from orbitkeeper.astro.arc import sample
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.errors import InputError
-from orbitkeeper.formats.ephemeris import Ephemeris, Segment
+from orbitkeeper.formats.ephemeris import Ephemeris, Segment, joined
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenario import Scenario
 from orbitkeeper.simulator.truth import Leg
@@ -42,7 +42,7 @@ class Recorder:
     def end_segment(self) -> None:
         if self._last and self._parts:
             self._sample(self._last, np.array([self._last.end_s]))
-            times_s, states = (np.concatenate(column) for column in zip(*self._parts, strict=True))
+            times_s, states, _ = joined(self._parts)
             distinct = np.diff(times_s, append=np.inf) > 1e-4
             self._segments.append(Segment(times_s[distinct], states[distinct]))
             self._parts = []

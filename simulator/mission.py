@@ -18,9 +18,8 @@ from orbitkeeper.astro.elements import eccentricity, osculating_ecef, wrap
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
 from orbitkeeper.astro.reference import Reference, longitude_rad
-from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
-from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, microseconds, parse_time, unix_seconds
+from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, format_time, microseconds, parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
@@ -28,12 +27,12 @@ from orbitkeeper.simulator.atmosphere import NO_AIR, Atmosphere, density_noise
 from orbitkeeper.simulator.averaging import DragRates, drag_rates
 from orbitkeeper.simulator.forces import Forces
 from orbitkeeper.simulator.randomness import Source, stream
-from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario
+from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario, check_state
 from orbitkeeper.simulator.stages import Stage, drifting_stages
 from orbitkeeper.simulator.truth import STEP_S, Truth
 from orbitkeeper.simulator.weather import SpaceWeather, load_weather
 
-_NEAR_A_M, _NEAR_INCLINATION_RAD = 30e3, math.radians(0.5)
+_NEAR_A_M, _NEAR_INCLINATION_RAD = 10e3, math.radians(0.4)
 
 
 def node_time_s(day_s: float, ltan_h: float, longitude_rad: float) -> float:
@@ -43,12 +42,16 @@ def node_time_s(day_s: float, ltan_h: float, longitude_rad: float) -> float:
     return ut1_s - float(earth_orientation(np.array(ut1_s))[0])
 
 
-def check_near(state_ecef: Array, orbit: MeanOrbit, origin: str) -> None:
-    elements = osculating_ecef(state_ecef)
+def check_near(state_ecef: Array, reference: Reference, origin: str) -> None:
+    elements, orbit = osculating_ecef(state_ecef), reference.orbit
+    # J2 swings the osculating a by 9 km each way, twice an orbit.
+    a_m = elements.a_m * (
+        1 - 1.5 * orbit.oblateness * math.sin(orbit.inclination_rad) ** 2 * np.cos(2 * elements.arg_latitude_rad)
+    )
     e, tilt_rad = math.hypot(elements.ex, elements.ey), elements.inclination_rad - orbit.inclination_rad
-    if not (abs(elements.a_m - orbit.a_m) < _NEAR_A_M and e < 0.01 and abs(tilt_rad) < _NEAR_INCLINATION_RAD):
+    if not (abs(a_m - orbit.a_m) < _NEAR_A_M and e < 0.01 and abs(tilt_rad) < _NEAR_INCLINATION_RAD):
         raise InputError(
-            f"{origin}: this orbit (a {elements.a_m / 1e3:.0f} km, e {e:.4f}, i "
+            f"{origin}: this orbit (a {a_m / 1e3:.0f} km, e {e:.4f}, i "
             f"{math.degrees(elements.inclination_rad):.2f}°) is not the scenario's (a {orbit.a_m / 1e3:.0f} km, "
             f"i {math.degrees(orbit.inclination_rad):.2f}°). Check the scenario's [reference]."
         )
@@ -99,7 +102,7 @@ class Mission:
             stages = [Stage(self.start_s, self.start_s, self._first_node_s, reference)]
         if self.scenario.initial.has_state:
             state_ecef, reference = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf), stages[0].reference
-            check_near(state_ecef, reference.orbit, f"{self.scenario.name}: [initial]")
+            check_near(state_ecef, reference, f"{self.scenario.name}: [initial]")
             if cycle.repeats:
                 stages[0] = stages[0]._replace(epoch_s=self.start_s - reference.nearest_time_s(state_ecef))
         return stages
@@ -134,6 +137,8 @@ class Mission:
     @cached_property
     def initial_gcrf(self) -> Array:
         initial = self.scenario.initial
+        if initial.file:
+            return gcrf_from_itrf(self.sky, self.start_s, self._state_in_file(initial.file))
         if initial.position_m and initial.velocity_m_s:
             state = np.array(initial.position_m + initial.velocity_m_s)
             return state if initial.frame == "GCRF" else gcrf_from_itrf(self.sky, self.start_s, state)
@@ -149,6 +154,22 @@ class Mission:
             gcrf_from_itrf(self.sky, self.start_s, np.append(vector, np.zeros(3)))[:3] for vector in (state[:3], axes)
         )
         return np.concatenate([position * growth, velocity / math.sqrt(growth)])
+
+    def _state_in_file(self, path: str) -> Array:
+        from orbitkeeper.simulator.flown import read_flown  # most runs need none of the readers
+
+        orbit, start_s = read_flown([path], self.harmonics), np.array([self.start_s])
+        if not orbit.covers(start_s, slack_s=120.0)[0]:
+            raise InputError(
+                f"{path}: it runs from {format_time(orbit.times_s[0])} to {format_time(orbit.times_s[-1])}, and has no "
+                f"state at the start, {format_time(self.start_s)}. Change start, or leave it out to take the file's."
+            )
+        state: Array = orbit.at(start_s)[0]
+        try:
+            check_state(state, earth_fixed=True)
+        except ValueError as error:
+            raise InputError(f"{orbit.segments[0].origin}: {error}") from None
+        return state
 
     @cached_property
     def forces(self) -> Forces:

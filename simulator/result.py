@@ -87,6 +87,11 @@ def utc_column(times_s: Array) -> NDArray[np.str_]:
     return np.array([stamp + "Z" for stamp in format_times(times_s)], str)
 
 
+def local_time_error_s(times_s: Array, nodes_ecef: Array, ltan_h: float) -> Array:
+    greenwich_rad = TWO_PI * (times_s + earth_orientation(times_s)[0]) / DAY_S
+    return wrap(greenwich_rad + longitude_rad(nodes_ecef) - TWO_PI * ltan_h / 24) / TWO_PI * DAY_S
+
+
 def _days(mission: Mission, times_s: Array) -> Array:
     return np.round((times_s - mission.start_s) / DAY_S, 6)
 
@@ -108,7 +113,6 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
     estimate_m = told["track_m"] + late_s * (told["rate_m_s"] + late_s * told["acceleration_m_s2"] / 2)
     estimate_m[~(told["track_sigma_m"] < 5e3)] = np.nan  # it has not yet found the orbit
 
-    local_rad = TWO_PI * ((times_s + earth_orientation(times_s)[0]) / DAY_S - mission.cycle.ltan_h / 24)
     return {
         "utc": utc_column(times_s),
         "orbit": 1 + np.arange(len(rows)),
@@ -119,7 +123,7 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
         "day": _days(mission, times_s),
         "track_sigma_m": told["track_sigma_m"].round(3),
         "inclination_deg": np.degrees(own.inclination_rad - there.inclination_rad).round(7),
-        "ltan_s": (wrap(local_rad + longitude_rad(states)) / TWO_PI * DAY_S).round(3),
+        "ltan_s": local_time_error_s(times_s, states, mission.cycle.ltan_h).round(3),
         "dv_drag_m_s": rows[:, 1].round(7),
         "science": _in_science(mission, times_s),
     }

@@ -114,13 +114,14 @@ class ReferenceSettings(Section):
 
 
 class Initial(Section):
-    """Where the run starts: on the reference, unless offsets or a state are given."""
+    """Where the run starts: on the reference, unless offsets, a state or a file are given."""
 
     track_offset_m: float = Field(0.0, ge=-1e5, le=1e5, description="ΔL0, east positive")
     a_offset_m: float = Field(0.0, ge=-1e4, le=1e4, description="Mean semi-major axis over the reference's")
     frame: Literal["GCRF", "ITRF"] | None = Field(None, description="Of position_m and velocity_m_s")
     position_m: Triple | None = Field(None, description="An osculating state at the start")
     velocity_m_s: Triple | None = Field(None, description="In ITRF, relative to the turning Earth")
+    file: str | None = Field(None, description="Or any orbit file. With no start given, the run begins where it does")
 
     @field_validator("frame", mode="before")
     @classmethod
@@ -132,15 +133,15 @@ class Initial(Section):
         given = [value is not None for value in (self.frame, self.position_m, self.velocity_m_s)]
         if any(given) and not all(given):
             raise ValueError('a state needs all of frame ("GCRF" or "ITRF"), position_m and velocity_m_s.')
-        if any(given) and (self.track_offset_m or self.a_offset_m):
-            raise ValueError("give a state, or offsets from the reference, but not both.")
+        if any(given) + bool(self.track_offset_m or self.a_offset_m) + bool(self.file) > 1:
+            raise ValueError("give only one of these: a state, a file, or offsets from the reference.")
         if self.position_m and self.velocity_m_s:
             check_state(np.array(self.position_m + self.velocity_m_s), self.frame == "ITRF")
         return self
 
     @property
     def has_state(self) -> bool:
-        return self.position_m is not None
+        return bool(self.position_m or self.file)
 
 
 def check_state(state: np.ndarray, earth_fixed: bool) -> None:

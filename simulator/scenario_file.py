@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from orbitkeeper.astro.errors import InputError
+from orbitkeeper.astro.time import format_times
 from orbitkeeper.formats.toml import Settings, line_of, lower_keys, parse_toml, problems, read_toml, section_type
 from orbitkeeper.simulator.scenario import Scenario
 from orbitkeeper.simulator.weather import NAMED_SOURCES
@@ -58,7 +59,7 @@ def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
 
 
 def _tidied(settings: Settings, folder: Path) -> Settings:
-    """Choices in small letters, and files by their full paths."""
+    """Choices in small letters, files by their full paths, and the start from an orbit file that comes without one."""
     settings = copy.deepcopy(settings)
     for table in (settings, *(value for value in settings.values() if isinstance(value, dict))):
         table.update({k: v.strip().lower() for k, v in table.items() if isinstance(v, str) and k not in _FREE_TEXT})
@@ -67,6 +68,11 @@ def _tidied(settings: Settings, folder: Path) -> Settings:
             named = key == "space_weather" and value.strip().lower() in NAMED_SOURCES
             with suppress(OSError, ValueError, RuntimeError):  # reported below, as no such file
                 part[key] = value.strip().lower() if named else str((folder / Path(value).expanduser()).resolve())
+    file = initial.get("file") if isinstance(initial := settings.get("initial"), dict) else None
+    if isinstance(file, str) and _is_file(file) and "start" not in settings:
+        from orbitkeeper.formats.orbit_file import read_orbit  # most runs need none of the readers
+
+        settings["start"] = format_times(min(part.times_s.min() for part in read_orbit(file).segments), decimals=6)[0]
     return settings
 
 

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from orbitkeeper.analysis.assess import assess
     from orbitkeeper.analysis.eccentricity import eccentricity
     from orbitkeeper.analysis.eccentricity_map import eccentricity_map
+    from orbitkeeper.analysis.navigate import navigate
     from orbitkeeper.astro.errors import InputError, RunError
     from orbitkeeper.formats.oem_writer import write_oem
+    from orbitkeeper.formats.orbit_file import read_fixes, read_orbit
     from orbitkeeper.hil.board import run_board
     from orbitkeeper.hil.host import Link, hardware_in_the_loop, replay
     from orbitkeeper.reports.run import save_run
@@ -25,10 +28,13 @@ if TYPE_CHECKING:
     from orbitkeeper.simulator.weather import weather_at
 
 _HOMES = {
+    "analysis.assess": ("assess",),
     "analysis.eccentricity": ("eccentricity",),
     "analysis.eccentricity_map": ("eccentricity_map",),
+    "analysis.navigate": ("navigate",),
     "astro.errors": ("InputError", "RunError"),
     "formats.oem_writer": ("write_oem",),
+    "formats.orbit_file": ("read_fixes", "read_orbit"),
     "hil.board": ("run_board",),
     "hil.host": ("Link", "hardware_in_the_loop", "replay"),
     "reports.run": ("save_run",),
@@ -47,13 +53,17 @@ __all__ = [
     "Result",
     "RunError",
     "Scenario",
+    "assess",
     "built_in_names",
     "design",
     "eccentricity",
     "eccentricity_map",
     "hardware_in_the_loop",
     "load_scenario",
+    "navigate",
     "propagate",
+    "read_fixes",
+    "read_orbit",
     "replay",
     "run_board",
     "save_run",

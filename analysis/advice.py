@@ -1,0 +1,112 @@
+"""What the flight controller would do next, given a flown orbit."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitkeeper.analysis.burn_finder import FoundBurn
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import format_time, microseconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.advisor import Advisor
+from orbitkeeper.controller.controller import ControllerState
+from orbitkeeper.controller.estimator import EstimatorState
+from orbitkeeper.controller.messages import BurnCommand, Reason
+from orbitkeeper.controller.orbit_filter import initial_state
+from orbitkeeper.controller.parameters import FlightParameters, StageTimes
+from orbitkeeper.controller.samples import FILTERED_SLOTS
+from orbitkeeper.formats.opm_writer import PlannedBurn
+from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.simulator.flown import FlownOrbit
+from orbitkeeper.simulator.mission import Mission
+
+AHEAD_DAYS = 120
+_BEHIND_S = 45 * DAY_S
+_LEAST_ORBITS = 6
+# A real orbit differs from the reference by tides and by the field's higher terms, which act like a receiver's bias.
+_PRECISE_M, _APPROXIMATE_M = 3.0, 300.0
+
+
+class Advice(NamedTuple):
+    summary: dict[str, Any]
+    burns: list[PlannedBurn]
+    forecast: Array  # rows of time and ΔL0
+
+
+def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float) -> FlightParameters:
+    """The scenario's own, moved to start with the data. Its slots and windows keep their dates."""
+    parameters, settings = mission.flight_parameters, mission.scenario.controller
+    earlier_days = (mission.start_s - start_s) / DAY_S
+    moved = {
+        "keep_out": [window.model_copy(update={"day": window.day + earlier_days}) for window in settings.keep_out],
+        "first_slot_day": (settings.opening_day + earlier_days) % (settings.slot_days or 1),
+    }
+    stages = parameters.stages
+    if mission.cycle.repeats:
+        first = int(orbit.times_s.searchsorted(start_s))
+        epoch_s = orbit.times_s[first] - mission.reference.nearest_time_s(orbit.states[first])
+        stages = [StageTimes(from_us=microseconds(start_s), epoch_us=microseconds(epoch_s))]
+    error_m = _APPROXIMATE_M if orbit.approximate else _PRECISE_M
+    changes = {
+        "start_us": microseconds(start_s),
+        "stages": stages,
+        "fix_interval_s": step_s / FILTERED_SLOTS,
+        "tesserals_left_out": float(orbit.approximate),  # mean elements have none
+        "navigator": NavigatorSettings(kind="none").completed(0.1, 0.01, error_m),
+        "controller": settings.model_copy(update=moved),
+    }
+    return parameters.model_copy(update=changes)
+
+
+def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice:
+    step_s, end_s = round(mission.reference.orbit.nodal_period_s), float(orbit.times_s[-1])
+    first_s = orbit.times_s[orbit.times_s.searchsorted(end_s - _BEHIND_S)]
+    steps = math.ceil((end_s - first_s) / step_s - 0.5)
+    parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s)
+    state = ControllerState(EstimatorState(initial_state(parameters)))
+    state.estimator.calibration.variance = 0.01**2  # these burns are measured ones
+    advisor = Advisor(parameters, [stage.reference for stage in mission.stages], FILTERED_SLOTS, state, [])
+    fitted, before_end_s = [], step_s * ((np.arange(FILTERED_SLOTS) + 0.5) / FILTERED_SLOTS - 1)
+    for until_s in end_s - step_s * np.arange(steps)[::-1]:
+        times_s = before_end_s[orbit.covers(until_s + before_end_s)]
+        burns = [
+            BurnCommand(0, microseconds(burn.time_s), 0, burn.along_m_s, burn.cross_m_s, Reason.TRACK)
+            for burn in past
+            if until_s - step_s < burn.time_s <= until_s
+        ]
+        fitted.append(advisor.watch(np.column_stack([times_s, orbit.at(until_s + times_s)[:, :3]]), burns))
+
+    summary: dict[str, Any] = dict.fromkeys(("leaves_band_utc", "burn_utc", "dv_along_m_s", "dv_cross_m_s"))
+    summary |= {"law": parameters.controller.law, "burns": []}
+    if sum(fitted) < _LEAST_ORBITS or not fitted[-1]:
+        note = f"No advice: it takes {_LEAST_ORBITS} recent orbits that fit the reference, the last one among them."
+        return Advice(summary | {"note": note}, [], np.zeros((0, 2)))
+    summary["decay_m_day"] = advisor.estimator.decay_m_s * DAY_S
+    nodes, planned = advisor.look_ahead(round(AHEAD_DAYS * DAY_S / step_s))
+    forecast, (west_m, east_m), propulsion = np.array(nodes), parameters.controller.band_m, parameters.propulsion
+    if (outside := (forecast[:, 1] < west_m) | (forecast[:, 1] > east_m)).any():
+        summary["leaves_band_utc"] = format_time(forecast[outside.argmax(), 0] if not outside[0] else end_s)
+    advised = [
+        PlannedBurn(
+            time_us / 1e6,
+            float(along),
+            float(cross),
+            propulsion.mass_kg * math.hypot(along, cross) / propulsion.exhaust_m_s,
+        )
+        for time_us, along, cross, _ in planned
+    ]
+    summary["burns"] = [
+        {"utc": format_time(b.time_s), "dv_along_m_s": b.along_m_s, "dv_cross_m_s": b.cross_m_s} for b in advised
+    ]
+    if advised:
+        summary |= {
+            "burn_utc": format_time(advised[0].time_s),
+            "dv_along_m_s": sum(burn.along_m_s for burn in advised),
+            "dv_cross_m_s": sum(burn.cross_m_s for burn in advised),
+        }
+    note = (
+        "The track is already outside its band. " * bool(outside[0])
+        + f"It looks {AHEAD_DAYS} days ahead, with drag as it is now."
+    )
+    return Advice(summary | {"note": note}, advised, forecast)

@@ -1,0 +1,155 @@
+"""A flown orbit against a scenario's reference."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orbitkeeper.analysis.advice import AHEAD_DAYS, advise
+from orbitkeeper.analysis.burn_finder import FoundBurn, find_burns
+from orbitkeeper.astro.carry import nearest
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
+from orbitkeeper.astro.earth_orientation import notice_if_uncovered
+from orbitkeeper.astro.elements import osculating_ecef, wrap
+from orbitkeeper.astro.errors import InputError, notices
+from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
+from orbitkeeper.astro.sky import gcrf_from_itrf, real_sky
+from orbitkeeper.astro.time import format_time
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
+from orbitkeeper.simulator.flown import FlownOrbit, read_flown
+from orbitkeeper.simulator.mission import Mission, check_near
+from orbitkeeper.simulator.result import Columns, local_time_error_s, records, utc_column
+from orbitkeeper.simulator.scenario import MAX_DAYS, Scenario
+
+_PARABOLA_OVER_S = 30 * DAY_S
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Each table's `day` counts from the first state. `opm` is the last state and the advised burns, as CCSDS text."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    nodes: Columns
+    burns: Columns
+    forecast: Columns
+    opm: str
+
+
+def _reference_nodes(mission: Mission, times_s: Array, nodes: Array) -> Array:
+    """Matched by longitude, so that no one need know the day of the cycle. A drifting reference is matched by date."""
+    if mission.cycle.repeats:
+        there = mission.reference.node_states
+        order = np.argsort(longitude_rad(there))
+        longitudes = np.concatenate([longitude_rad(there[order]) + turn for turn in (-TWO_PI, 0, TWO_PI)])
+        closest: Array = there[order[nearest(longitudes, longitude_rad(nodes)) % len(order)]]
+        return closest
+    matched = np.empty_like(nodes)
+    for from_s, _, epoch_s, reference in mission.stages:
+        later = times_s >= from_s - 1
+        matched[later] = reference.numbered_nodes(
+            np.rint((times_s[later] - epoch_s) / reference.orbit.nodal_period_s).astype(int)
+        )
+    return matched
+
+
+def _mission_for(scenario: Scenario, orbit: FlownOrbit) -> Mission:
+    days = (orbit.times_s[-1] - scenario.start_s) / DAY_S + AHEAD_DAYS + 2
+    if scenario.reference is None or scenario.reference.repeats:
+        return Mission(scenario)
+    if orbit.times_s[0] < scenario.start_s - 1 or days > MAX_DAYS:
+        raise InputError(f"{orbit.segments[0].origin}: a drifting reference begins at the scenario's start. Set start.")
+    return Mission(scenario.model_copy(update={"days": days}))
+
+
+def _parabola(times_s: Array, track_m: Array, burns: list[FoundBurn]) -> dict[str, Any] | None:
+    """Since the last burn, as at the last node."""
+    since = times_s > max([times_s[-1] - _PARABOLA_OVER_S, *(burn.time_s for burn in burns)])
+    if since.sum() < 5:
+        return None
+    half, rate, offset = np.polyfit((times_s[since] - times_s[-1]) / DAY_S, track_m[since], 2).tolist()
+    figures = {"track_m": offset, "rate_m_day": rate, "acceleration_m_day2": 2 * half}
+    return {"utc": format_time(times_s[-1]), "nodes": int(since.sum()), **figures}
+
+
+def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str:
+    end_s, craft = float(orbit.times_s[-1]), scenario.spacecraft
+    spacecraft = {
+        "MASS": craft.mass_kg,
+        "SOLAR_RAD_AREA": craft.srp_area_m2,
+        "SOLAR_RAD_COEFF": craft.srp_coefficient,
+        "DRAG_AREA": craft.drag_area_m2,
+        "DRAG_COEFF": craft.drag_coefficient,
+    }
+    return opm_text(
+        scenario.name, end_s, gcrf_from_itrf(real_sky(end_s, end_s), end_s, orbit.states[-1]), spacecraft, burns
+    )
+
+
+def assess(files: Iterable[str | Path] | str | Path, scenario: Scenario) -> Assessment:
+    """The files may come in any order and format, with gaps and overlaps."""
+    files = [files] if isinstance(files, str | Path) else list(files)
+    orbit = read_flown(files, Mission(scenario).harmonics)
+    mission, start_s, end_s = _mission_for(scenario, orbit), float(orbit.times_s[0]), float(orbit.times_s[-1])
+    notice_if_uncovered(start_s, end_s)
+    # A file's last state is judged, since a mission may begin well away from its reference.
+    for segment in {segment.origin.rpartition(", line")[0]: segment for segment in orbit.segments}.values():
+        check_near(segment.states[-1], mission.reference, segment.origin)
+    times_s, states = orbit.ascending_nodes()
+    if not len(times_s):
+        raise InputError(
+            f"{orbit.segments[0].origin}: the states, {format_time(start_s)} to {format_time(end_s)}, hold no ascending "
+            "node, which is where ΔL0 is measured. Give a whole orbit or more, with states at most 30 minutes apart."
+        )
+    matched, cycle = _reference_nodes(mission, times_s, states), mission.cycle
+    own, there, tracks = (
+        osculating_ecef(states),
+        osculating_ecef(matched),
+        cycle.revolutions // math.gcd(cycle.revolutions, cycle.cycle_days),
+    )
+    grid_m = EARTH_RADIUS_M * wrap(tracks * (longitude_rad(states) - math.radians(cycle.node_longitude_deg))) / tracks
+    nodes: Columns = {
+        "utc": utc_column(times_s),
+        "track_m": (track_m := track_offsets_m(states, matched)).round(3),
+        "grid_m": grid_m.round(3),
+        "ex": (own.ex - there.ex).round(10),
+        "ey": (own.ey - there.ey).round(10),
+        "longitude_deg": np.degrees(longitude_rad(states)).round(7),
+        "ltan_s": local_time_error_s(times_s, states, cycle.ltan_h).round(2),
+        "day": ((times_s - start_s) / DAY_S).round(6),
+    }
+    if abs(late_s := nodes["ltan_s"][-1]) > 1800:
+        notices.warning(
+            f"The orbit's local time is {late_s / 3600:+.1f} h from the scenario's. Is it the right scenario?"
+        )
+
+    found, least_m_s = find_burns(orbit)
+    table = np.reshape(found, (-1, 3))
+    burns: Columns = {
+        "utc": utc_column(table[:, 0]),
+        "dv_along_m_s": table[:, 1].round(6),
+        "dv_cross_m_s": table[:, 2].round(6),
+        "day": ((table[:, 0] - start_s) / DAY_S).round(6),
+    }
+    advice, (west_m, east_m) = advise(mission, orbit, found), scenario.controller.band_m
+    summary = {
+        "format_version": 1,
+        "start_utc": format_time(start_s),
+        "end_utc": format_time(end_s),
+        "gaps": int((~orbit.unbroken).sum()),
+        "track_min_m": float(nodes["track_m"].min()),
+        "track_max_m": float(nodes["track_m"].max()),
+        "track_in_band": float(np.mean((track_m >= west_m) & (track_m <= east_m))),
+        "ecc_max": float(np.hypot(nodes["ex"], nodes["ey"]).max()),
+        "smallest_visible_burn_m_s": least_m_s,
+        "parabola": _parabola(times_s, track_m, found),
+        "advice": advice.summary,
+        "burns": records(burns),
+        "nodes": records(nodes),
+    }
+    forecast = {"day": (advice.forecast[:, 0] - start_s) / DAY_S, "track_m": advice.forecast[:, 1]}
+    return Assessment(scenario, summary, nodes, burns, forecast, _opm(scenario, orbit, advice.burns))

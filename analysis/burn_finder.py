@@ -1,0 +1,58 @@
+"""Finds burns in a flown orbit: steps over which the velocity changed by more than gravity explains."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.carry import carry
+from orbitkeeper.astro.elements import spin_velocity
+from orbitkeeper.simulator.flown import FlownOrbit
+
+_LEAST_M_S = 7e-4
+_SIGMAS = 8.0
+_UNMODELLED_M_S2 = 5e-6  # the Sun, the Moon, the pole's wander and drag, with room to spare
+
+
+class FoundBurn(NamedTuple):
+    time_s: float
+    along_m_s: float
+    cross_m_s: float
+
+
+def find_burns(orbit: FlownOrbit) -> tuple[list[FoundBurn], float]:
+    """Returns also the smallest burn that could be told from the noise. A burn inside a gap is not seen."""
+    steps = np.flatnonzero(orbit.unbroken)
+    if orbit.approximate or not len(steps):
+        return [], np.nan
+    spans_s, after = np.diff(orbit.times_s)[steps], orbit.states[steps + 1]
+    change = after - carry(orbit.field, orbit.states[steps], spans_s)
+    velocity = (after + spin_velocity(after))[:, 3:]
+    axes = np.stack([velocity, np.cross(after[:, :3], velocity)], axis=1)
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    moved_m, dv_m_s = np.vecdot(axes, change[:, None, :3]), np.vecdot(axes, change[:, None, 3:])
+    dv_m_s[:, 0] -= np.median(dv_m_s[:, 0] / np.maximum(spans_s, 1.0)) * spans_s  # steady drag
+
+    size_m_s = np.linalg.norm(dv_m_s, axis=1)
+    noise_m_s = float(np.median(size_m_s))
+    least_m_s = np.maximum(max(_LEAST_M_S, _SIGMAS * noise_m_s), _UNMODELLED_M_S2 * spans_s)
+    # Where two sources meet, the position jumps too, by more than any burn of that size could move it.
+    reach_m = (
+        1.2 * np.linalg.norm(change[:, 3:], axis=1) * spans_s + 0.05 + 5 * np.median(np.linalg.norm(moved_m, axis=1))
+    )
+    fired = np.flatnonzero((size_m_s > least_m_s) & (np.linalg.norm(change[:, :3], axis=1) < reach_m))
+
+    groups: list[list[int]] = []
+    for i in fired.tolist():  # a long burn fills several steps in a row
+        goes_on = (
+            groups
+            and steps[i] == steps[groups[-1][-1]] + 1
+            and dv_m_s[i] @ dv_m_s[i - 1] > 0.5 * size_m_s[i] * size_m_s[i - 1]
+        )
+        groups += [] if goes_on else [[]]
+        groups[-1].append(i)
+    burns = []
+    for group in groups:
+        before_end_s = np.clip(np.vecdot(moved_m[group], dv_m_s[group]) / size_m_s[group] ** 2, 0, spans_s[group])
+        time_s = np.average(orbit.times_s[steps[group] + 1] - before_end_s, weights=size_m_s[group])
+        burns.append(FoundBurn(float(time_s), *dv_m_s[group].sum(axis=0).tolist()))
+    return burns, float(np.median(least_m_s))

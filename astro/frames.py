@@ -1,0 +1,42 @@
+"""The frames that users' files come in."""
+
+import re
+
+import erfa
+import numpy as np
+
+from orbitkeeper.astro.sky import itrf_from_gcrf, real_sky
+from orbitkeeper.astro.time import julian_date
+from orbitkeeper.astro.vectors import Array
+
+KNOWN = "GCRF, ICRF, EME2000, TOD, TEME and ITRF"
+_INERTIAL = {"GCRF": "GCRF", "ICRF": "GCRF", "EME2000": "EME2000", "J2000": "EME2000", "TOD": "TOD", "TEME": "TEME"}
+_KNOTS_S = 3 * 3600.0  # linear interpolation then leaves a millimetre of nutation
+
+
+def frame_named(name: str) -> str | None:
+    """ITRF's realisations differ by centimetres, and are taken as one."""
+    name = name.strip().upper()
+    fixed = re.fullmatch(r"ITR[FS]?[-_ ]?\d*|IG[SB]\d\d|IGC\d\d|SLR\d\d|WGS-?84|EARTH_FIXED|ECEF", name)
+    return "ITRF" if fixed else _INERTIAL.get(name)
+
+
+def _from_gcrf(frame: str, gps_s: Array) -> Array:
+    tt = julian_date(gps_s, "TT")
+    matrices: Array = erfa.bp06(*tt)[0] if frame == "EME2000" else erfa.pnm06a(*tt)
+    if frame == "TEME":  # its x axis is the one that the 1982 sidereal time counts from; UT1 cancels
+        matrices = erfa.rz(erfa.gst06a(*tt, *tt) - erfa.gmst82(*tt), matrices)
+    return matrices
+
+
+def to_itrf(frame: str, times_s: Array, states: Array) -> Array:
+    """`frame` is what `frame_named` gave. A velocity that is NaN stays so."""
+    if frame == "ITRF":
+        return states
+    if frame != "GCRF":
+        below = np.floor(times_s / _KNOTS_S)
+        knots = np.unique(np.concatenate([below, below + 1]))
+        at, share, matrices = knots.searchsorted(below), times_s / _KNOTS_S - below, _from_gcrf(frame, knots * _KNOTS_S)
+        matrices = matrices[at] + share[:, None, None] * (matrices[at + 1] - matrices[at])
+        states = (states.reshape(-1, 2, 3) @ matrices).reshape(-1, 6)
+    return itrf_from_gcrf(real_sky(times_s.min(), times_s.max()), times_s, states)

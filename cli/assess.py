@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.cli.display import show
+from orbitkeeper.cli.options import SCENARIO_HELP, Changes, Json, OutFolder, checked_folder, scenario_from
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="OEM, SP3, EOF, CSV, TLE or OMM; gzip too.")],
+    scenario: Annotated[str, typer.Option("--scenario", metavar="SCENARIO", help=SCENARIO_HELP)],
+    changes: Changes = None,
+    out: OutFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Measure a flown orbit, find its burns, and advise the next."""
+    from orbitkeeper.reports.assessment import FILES, headline, save_assessment
+
+    loaded = scenario_from(scenario, changes)
+    folder = checked_folder(out, f"{loaded.name}-assessed", FILES)
+    assessment = orbitkeeper.assess(files, loaded)
+    save_assessment(assessment, folder)
+    show(as_json, assessment.summary, headline(assessment), folder / "report.html")

@@ -1,0 +1,38 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.cli.display import show
+from orbitkeeper.cli.options import Changes, Json, OutOem, scenario_from
+
+
+def command(
+    fixes: Annotated[Path, typer.Argument(help="CSV, NMEA, UBX or any orbit file; gzip too.")],
+    out: OutOem,
+    scenario: Annotated[
+        str, typer.Option("--scenario", metavar="SCENARIO", help="Only its [navigator] is used.")
+    ] = "cbers",
+    precise: Annotated[Path | None, typer.Option(metavar="F", help="An orbit to take the errors against.")] = None,
+    changes: Changes = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the page, F.html.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Run the flight navigator on recorded fixes."""
+    from orbitkeeper.formats.output import check_file, write_file
+    from orbitkeeper.reports.navigation import headline, navigation_page
+    from orbitkeeper.reports.page import render
+
+    check_file(out)
+    page = out.with_suffix(".html")
+    if out.resolve() in (page.resolve(), fixes.resolve(), precise and precise.resolve()):
+        raise InputError(f"{out}: that is an input, or the page's name. Choose another, ending in .oem.")
+    if not no_report:
+        check_file(page)
+    navigation = orbitkeeper.navigate(fixes, scenario_from(scenario, changes), precise)
+    orbitkeeper.write_oem(navigation.ephemeris, out)
+    if not no_report:
+        write_file(page, [render(navigation_page(navigation))])
+    show(as_json, navigation.summary, headline(navigation) | ({} if no_report else {"report": page}), out)

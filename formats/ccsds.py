@@ -1,0 +1,116 @@
+"""CCSDS keywords, from key-value text or XML, and the two messages that are nothing else: OPM and OMM."""
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.ephemeris import Ephemeris, earth_fixed, known_frame, known_scale
+from orbitkeeper.formats.text import read_lines
+from orbitkeeper.formats.xml import ElementLines, elements, fields
+
+STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_LIMIT_MB = 50
+
+
+def in_kilometres(unit: str | None) -> bool:
+    return (unit or "km").strip().lower() in ("km", "km/s")
+
+
+def key_value(path: Path, number: int, line: str) -> tuple[str, str, str]:
+    """The key, the value and any unit in brackets."""
+    key, equals, value = line.partition("=")
+    if not equals:
+        raise InputError(f"{path}, line {number}: expected KEY = value, not {line.strip()[:60]!r}. Is it cut short?")
+    value, _, unit = value.partition("[")
+    return key.strip().upper(), value.strip(), unit.strip(" \t]")
+
+
+class Keywords:
+    """Values that know their line. A key that comes again, as a manoeuvre's do, keeps its first value."""
+
+    def __init__(self, path: Path, line: int = 1) -> None:
+        self.path, self._line = path, line
+        self._entries: dict[str, tuple[int | Callable[[], int], str, str]] = {}
+
+    def add(self, line: int | Callable[[], int], key: str, value: str, unit: str) -> None:
+        self._entries.setdefault(key, (line, value, unit))
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._entries
+
+    def line(self, key: str) -> int:
+        line = self._entries[key][0] if key in self else self._line
+        return line() if callable(line) else line
+
+    def place(self, key: str) -> str:
+        return f"{self.path}, line {self.line(key)}"
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key not in self and default is None:
+            raise InputError(f"{self.place(key)}: {key} is missing from what starts here. Is the file cut short?")
+        return self._entries[key][1] if key in self else default or ""
+
+    def number(self, key: str, default: str | None = None) -> float:
+        text = self.text(key, default)
+        if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) or not math.isfinite(float(text)):
+            raise InputError(f"{self.place(key)}: {key} is {text[:40]!r}. Expected a number with a decimal point.")
+        if key in STATE_KEYS and not in_kilometres(self._entries[key][2]):
+            raise InputError(f"{self.place(key)}: {key} must be in km or km/s, as the standard says.")
+        return float(text)
+
+    def time_s(self, key: str) -> float:
+        text = self.text(key)
+        try:
+            return float(TimeColumn(self.path, self.scale).read([text], [0])[0])
+        except InputError as error:
+            raise InputError(str(error).replace(", line 0:", f", line {self.line(key)}:")) from None
+
+    @property
+    def scale(self) -> str:
+        name = self.text("TIME_SYSTEM")
+        return known_scale(name, lambda: self.place("TIME_SYSTEM"))
+
+    @property
+    def frame(self) -> str:
+        if self.text("CENTER_NAME", "EARTH").upper() != "EARTH":
+            raise InputError(f"{self.place('CENTER_NAME')}: the centre must be EARTH.")
+        return known_frame(self.text("REF_FRAME"), lambda: self.place("REF_FRAME"))
+
+
+def xml_keywords(path: Path, element: Element, index: int) -> Keywords:
+    """`index` is how many elements like this one came before it."""
+    keywords = Keywords(path)
+    for key, inner in fields(element).items():
+        lines = ElementLines(path, key, index, 1)
+        keywords.add(lambda lines=lines: lines[0], key, (inner.text or "").strip(), inner.get("units", ""))  # type: ignore[misc]
+    return keywords
+
+
+def read_messages(path: Path, xml: bool) -> list[Keywords]:
+    """A file may hold several, one after another."""
+    if xml:
+        return [xml_keywords(path, element, i) for i, (_, element) in enumerate(elements(path, ("SEGMENT",)))]
+    messages: list[Keywords] = []
+    for number, line in read_lines(path, _LIMIT_MB):
+        word = line.split()[0].upper()
+        if word.startswith("CCSDS_O"):
+            messages.append(Keywords(path, number))
+        elif messages and word not in ("COMMENT", "META_START", "META_STOP"):
+            messages[-1].add(number, *key_value(path, number, line))
+    return messages
+
+
+def read_opm(path: Path, xml: bool) -> Ephemeris:
+    """Only the state is read: any manoeuvres in it are plans."""
+    segments, name = [], ""
+    for message in read_messages(path, xml):
+        state, name = 1e3 * np.array([[message.number(key) for key in STATE_KEYS]]), message.text("OBJECT_NAME", "")
+        times_s = np.array([message.time_s("EPOCH")])
+        segments.append(earth_fixed(path, [message.line("X")], message.frame, times_s, state))
+    return Ephemeris(name, "ITRF", segments)

@@ -1,0 +1,53 @@
+"""ESA's Earth Explorer orbit files, as the Sentinels' are."""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from orbitkeeper.astro.errors import InputError, notices
+from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.ephemeris import Ephemeris, Segment, earth_fixed, joined, known_frame, numbers
+from orbitkeeper.formats.sheet import BLOCK_ROWS
+from orbitkeeper.formats.xml import ElementLines, elements, fields
+
+_KEYS = ("X", "Y", "Z", "VX", "VY", "VZ")
+_FRAMES = {"TRUE_DATE": "TOD", "GEO_MEAN_2000": "EME2000", "GM2000": "EME2000"}
+
+
+def _row(vector: Element, plain: bool) -> tuple[str, list[str], bool]:
+    """The stamp, the numbers, and whether they are in metres. `plain` is for names as ESA writes them, and is quick."""
+    find = vector.find if plain else fields(vector).get
+    stamp, parts = find("UTC"), [part for key in _KEYS if (part := find(key)) is not None]
+    if stamp is None or len(parts) < len(_KEYS):
+        return _row(vector, False) if plain else ("", [], False)
+    in_metres = parts[0].get("unit", "m") == "m" and parts[3].get("unit", "m/s") == "m/s"
+    return (stamp.text or "").rpartition("=")[2].strip(), [part.text or "" for part in parts], in_metres
+
+
+def read_eof(path: Path) -> Ephemeris:
+    frame, name, done = "ITRF", "", 0
+    blocks: list[Segment] = []
+    stamps: list[str] = []
+    rows: list[list[str]] = []
+    for tag, element in elements(path, ("OSV", "LIST_OF_OSVS", "REF_FRAME", "MISSION")):
+        if tag == "OSV":
+            stamp, row, in_metres = _row(element, True)
+            if not in_metres:
+                line = ElementLines(path, tag, done, 0)[len(rows)]
+                raise InputError(f"{path}, line {line}: an OSV needs UTC, and X to VZ in m and m/s.")
+            stamps.append(stamp)
+            rows.append(row)
+        elif tag == "MISSION":
+            name = (element.text or "").strip()
+        elif tag == "REF_FRAME":
+            text = (element.text or "").strip().upper()
+            frame = known_frame(
+                _FRAMES.get(text, text), lambda: f"{path}, line {ElementLines(path, 'REF_FRAME', 0, 1)[0]}"
+            )
+        if rows and (tag != "OSV" or len(rows) == BLOCK_ROWS):
+            lines = ElementLines(path, "OSV", done, len(rows))
+            times_s = TimeColumn(path, "UTC").read(stamps, lines)
+            blocks.append(earth_fixed(path, lines, frame, times_s, numbers(path, rows, lines)))
+            done, stamps, rows = done + len(rows), [], []
+        if tag == "LIST_OF_OSVS" and element.get("count", str(done)).strip() != str(done):
+            notices.warning(f"{path}: the header counts {element.get('count')} states, but there are {done}.")
+    return Ephemeris(name, "ITRF", [joined(blocks)] if blocks else [])

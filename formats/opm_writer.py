@@ -1,0 +1,36 @@
+"""Writes a CCSDS Orbit Parameter Message (502.0-B-2) with planned burns, as key-value text."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from orbitkeeper.astro.time import format_times
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.ccsds import STATE_KEYS
+from orbitkeeper.formats.oem_writer import message_header, metadata
+
+
+class PlannedBurn(NamedTuple):
+    time_s: float
+    along_m_s: float
+    cross_m_s: float
+    propellant_kg: float
+
+
+def opm_text(
+    name: str, time_s: float, state_gcrf: Array, spacecraft: Mapping[str, float], burns: Sequence[PlannedBurn]
+) -> str:
+    """`spacecraft` has the standard's keys, in its order. An impulse is a burn of no duration."""
+    epoch = format_times(time_s, decimals=6)[0]
+    lines = [message_header("OPM", epoch), metadata(name, "GCRF"), f"EPOCH = {epoch}"]
+    lines += [
+        f"{key} = {value / 1e3:.10f} [km{'/s' * ('DOT' in key)}]"
+        for key, value in zip(STATE_KEYS, state_gcrf, strict=True)
+    ]
+    lines += ["", *(f"{key} = {value:.6f}" for key, value in spacecraft.items())]
+    for burn in burns:
+        lines += ["", f"MAN_EPOCH_IGNITION = {format_times(burn.time_s)[0]}", "MAN_DURATION = 0.0 [s]"]
+        lines += [f"MAN_DELTA_MASS = {-burn.propellant_kg:.9f} [kg]", "MAN_REF_FRAME = RTN"]
+        lines += [
+            f"MAN_DV_{k} = {dv / 1e3:.12f} [km/s]" for k, dv in enumerate((0.0, burn.along_m_s, burn.cross_m_s), 1)
+        ]
+    return "\n".join(lines) + "\n"

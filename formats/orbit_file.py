@@ -1,0 +1,85 @@
+"""Any file of states or fixes. The format is told by its content, never by its name."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.astro.errors import InputError, notices
+from orbitkeeper.formats.ccsds import read_opm
+from orbitkeeper.formats.element_sets import read_omm, read_tle
+from orbitkeeper.formats.eof import read_eof
+from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined
+from orbitkeeper.formats.oem_reader import read_oem_text, read_oem_xml
+from orbitkeeper.formats.receiver_logs import read_nmea, read_ubx
+from orbitkeeper.formats.sheet import find_header
+from orbitkeeper.formats.sp3 import read_sp3
+from orbitkeeper.formats.states_csv import EXPECTED, is_header, read_rows
+from orbitkeeper.formats.text import open_bytes
+
+_ORBIT_FORMATS: dict[str, Callable[[Path], Ephemeris]] = {
+    r"<(\w+:)?(Earth_(Explorer|Observation)_File|List_of_OSVs)": read_eof,
+    r"<(\w+:)?oem[\s>]": read_oem_xml,
+    r"<(\w+:)?opm[\s>]": partial(read_opm, xml=True),
+    r"<(\w+:)?omm[\s>]": partial(read_omm, xml=True),
+    r"^[ \t]*CCSDS_OEM_VERS": read_oem_text,
+    r"^[ \t]*CCSDS_OPM_VERS": partial(read_opm, xml=False),
+    r"^[ \t]*CCSDS_OMM_VERS": partial(read_omm, xml=False),
+    r"^[ \t]*#[a-d][PV]\d{4}": read_sp3,
+    r"^[ \t]*1 [ \w]{5}[UCS ] .*\.\d{8}": read_tle,
+    r"<!(DOCTYPE|ENTITY)": read_eof,  # which refuses it, and says why
+}
+
+
+def _reader(path: Path) -> Callable[[Path], Ephemeris] | Callable[[Path], Segment] | None:
+    """None stands for a table."""
+    with open_bytes(path, LIMIT_MB) as file:
+        head = file.read(1 << 16)
+    if re.search(rb"\xb5\x62\x01[\x01\x06\x07]", head):
+        return read_ubx
+    text = re.sub(rb"[\0\x80-\xff]", b"", head).decode().replace("\r", "\n")  # the marks are ASCII in any encoding
+    for mark, reader in _ORBIT_FORMATS.items():
+        if re.search(mark, text, re.MULTILINE | re.IGNORECASE):
+            return reader
+    if re.search(r"\$G[A-Z](GGA|RMC|GSV|ZDA),", text):
+        return read_nmea
+    if any(find_header(line, is_header) for line in [line for line in text.split("\n") if line.strip()][:100]):
+        return None
+    problem = "not a format that is known" if text.strip() else "the file is empty"
+    raise InputError(
+        f"{path}, line 1: {problem}. Give OEM, OPM, OMM, TLE, SP3, EOF, NMEA, UBX, or a table of {EXPECTED}."
+    )
+
+
+def read_orbit(path: str | Path) -> Ephemeris:
+    """States in ITRF, from an orbit file of any kind."""
+    path = Path(path)
+    if (reader := _reader(path)) is None:
+        blocks = []
+        for lines, times_s, states in read_rows(path):
+            if not (known := np.isfinite(states[:, :3]).all(axis=1)).all():
+                notices.warning(f"{path}, line {lines[int(known.argmin())]}: rows with no position are skipped.")
+            if known.any():
+                blocks.append(earth_fixed(path, np.array(lines)[known].tolist(), "ITRF", times_s[known], states[known]))
+        ephemeris = Ephemeris(path.stem, "ITRF", [joined(blocks)] if blocks else [])
+    elif isinstance(found := reader(path), Segment):
+        ephemeris = Ephemeris(path.stem, "ITRF", [earth_fixed(path, [1] * len(found.times_s), "ITRF", *found[:2])])
+    else:
+        ephemeris = found
+    if not ephemeris.segments:
+        raise InputError(f"{path}: the file holds no states. Is it cut short?")
+    return ephemeris
+
+
+def read_fixes(path: str | Path) -> Segment:
+    """In the file's own order, and unchecked: judging them is the navigator's work."""
+    path = Path(path)
+    if (reader := _reader(path)) is None:
+        blocks = [Segment(times_s, states, f"{path}, line {lines[0]}") for lines, times_s, states in read_rows(path)]
+    else:
+        blocks = [found] if isinstance(found := reader(path), Segment) else found.segments
+    if not blocks:
+        raise InputError(f"{path}: the file holds no fixes. Is it cut short?")
+    return joined(blocks)

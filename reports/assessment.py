@@ -1,0 +1,97 @@
+"""The page and the folder of `assess`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.analysis.assess import Assessment
+from orbitkeeper.formats.output import OutputFolder, csv_text, json_text
+from orbitkeeper.reports.page import (
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    SQUARE,
+    Page,
+    Plot,
+    band,
+    circle,
+    figure,
+    line,
+    points,
+    render,
+    text_table,
+)
+
+FILES = ("assessment.json", "nodes.csv", "burns.csv", "advice.opm", "report.html")
+_DAYS = "days from the first state"
+
+
+def headline(assessment: Assessment) -> dict[str, str]:
+    summary, advice = assessment.summary, assessment.summary["advice"]
+    lines = {
+        "ascending nodes": f"{len(summary['nodes']):,}",
+        "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
+        "burns found": f"{len(summary['burns'])}",
+    }
+    if "decay_m_day" not in advice:
+        return lines | {"advice": "too little data"}
+    size = f"{figure(1e3 * advice['dv_along_m_s'], 'mm/s')}" if advice["burns"] else "none"
+    size += f", {figure(advice['dv_cross_m_s'], 'm/s')} across" if advice["dv_cross_m_s"] else ""
+    return lines | {
+        "out of band, if left alone": (advice["leaves_band_utc"] or "not in sight")[:16].replace("T", " "),
+        "next burn, UTC": (advice["burn_utc"] or "not in sight")[:16].replace("T", " "),
+        "its size": size,
+    }
+
+
+def _page(assessment: Assessment) -> Page:
+    summary, nodes, burns, scenario = assessment.summary, assessment.nodes, assessment.burns, assessment.scenario
+    day, forecast, (west_m, east_m) = nodes["day"], assessment.forecast, scenario.controller.band_m
+    traces = [points("flown", day, nodes["track_m"], size=4)]
+    if len(burns["day"]):
+        traces.append(
+            points("burn", burns["day"], np.interp(burns["day"], day, nodes["track_m"]), RED, symbol="diamond")
+        )
+    if fit := summary["parabola"]:
+        since = day[-fit["nodes"] :] - day[-1]
+        fitted_m = np.polyval([fit["acceleration_m_day2"] / 2, fit["rate_m_day"], fit["track_m"]], since)
+        traces.append(line("parabola", day[-1] + since, fitted_m, ORANGE))
+    reach_m = max(east_m - west_m, 1.5 * np.abs(nodes["track_m"][-1] - (west_m + east_m) / 2))
+    shown = np.logical_and.accumulate(np.abs(forecast["track_m"] - (west_m + east_m) / 2) < 0.7 * reach_m)
+    traces.append(line("forecast with no burn", forecast["day"][shown], forecast["track_m"][shown], GREEN, dash="dot"))
+    ring = [circle("limit", scenario.eccentricity.limit)] if scenario.eccentricity.limit else []
+    grid = [points("even grid", day, nodes["grid_m"], GREY, size=4), points("reference", day, nodes["track_m"], size=4)]
+    plots = [
+        Plot("Ground track", "Against the reference.", _DAYS, "ΔL0, m east", traces, band(west_m, east_m), wide=True),
+        Plot("Against the even grid", "Its scatter is the field's tesseral terms.", _DAYS, "m east", grid),
+        Plot(
+            "Eccentricity",
+            "At each node, against the reference.",
+            "ex",
+            "ey",
+            [points("e", nodes["ex"], nodes["ey"], size=3), *ring],
+            SQUARE,
+        ),
+    ]
+    least_m_s, advice = summary["smallest_visible_burn_m_s"], summary["advice"]
+    lines = [
+        f"{summary['start_utc']} to {summary['end_utc']}, with {summary['gaps']} gaps. "
+        + (
+            f"Burns under {figure(1e3 * least_m_s, 'mm/s', 2)} or inside a gap would not show."
+            if least_m_s > 0
+            else "These data cannot show burns."
+        ),
+        f"The advice is the {advice['law']} law's. {advice['note']}",
+    ]
+    advised = {key: [burn[key] for burn in advice["burns"]] for key in ("utc", "dv_along_m_s", "dv_cross_m_s")}
+    tables = [text_table("Advised burns", advised), text_table("Burns found", burns, "burns.csv")]
+    return Page(
+        f"{scenario.name}: flown orbit", lines, headline(assessment), plots, tables, {"advice.opm": assessment.opm}
+    )
+
+
+def save_assessment(assessment: Assessment, folder: str | Path) -> None:
+    tables = csv_text(assessment.nodes), csv_text(assessment.burns)
+    texts = json_text(assessment.summary), *tables, assessment.opm, render(_page(assessment))
+    OutputFolder(Path(folder), FILES).write(dict(zip(FILES, texts, strict=True)))
