@@ -97,13 +97,13 @@ def assess(files: Iterable[str | Path] | str | Path, scenario: Scenario) -> Asse
     mission, start_s, end_s = _mission_for(scenario, orbit), float(orbit.times_s[0]), float(orbit.times_s[-1])
     notice_if_uncovered(start_s, end_s)
     # A file's last state is judged, since a mission may begin well away from its reference.
-    for segment in {segment.origin.rpartition(", line")[0]: segment for segment in orbit.segments}.values():
+    for segment in {segment.file: segment for segment in orbit.segments}.values():
         check_near(segment.states[-1], mission.reference, segment.origin)
     times_s, states = orbit.ascending_nodes()
     if not len(times_s):
         raise InputError(
-            f"{orbit.segments[0].origin}: the states, {format_time(start_s)} to {format_time(end_s)}, hold no ascending "
-            "node, which is where ΔL0 is measured. Give a whole orbit or more, with states at most 30 minutes apart."
+            f"{orbit.segments[0].origin}: the states, {format_time(start_s)} to {format_time(end_s)}, hold no "
+            "ascending node, where ΔL0 is measured. Give a whole orbit, with states 30 minutes apart or less."
         )
     matched, cycle = _reference_nodes(mission, times_s, states), mission.cycle
     own, there, tracks = (

@@ -30,15 +30,17 @@ def find_burns(orbit: FlownOrbit) -> tuple[list[FoundBurn], float]:
     axes = np.stack([velocity, np.cross(after[:, :3], velocity)], axis=1)
     axes /= np.linalg.norm(axes, axis=2, keepdims=True)
     moved_m, dv_m_s = np.vecdot(axes, change[:, None, :3]), np.vecdot(axes, change[:, None, 3:])
-    dv_m_s[:, 0] -= np.median(dv_m_s[:, 0] / np.maximum(spans_s, 1.0)) * spans_s  # steady drag
-
-    size_m_s = np.linalg.norm(dv_m_s, axis=1)
-    noise_m_s = float(np.median(size_m_s))
-    least_m_s = np.maximum(max(_LEAST_M_S, _SIGMAS * noise_m_s), _UNMODELLED_M_S2 * spans_s)
+    size_m_s, least_m_s, reach_m = np.empty((3, len(steps)))
+    sources = orbit.sources[steps + 1]
+    for own in np.split(np.argsort(sources, kind="stable"), np.flatnonzero(np.diff(np.sort(sources))) + 1):
+        # Each file has its own drag, which is steady, and its own noise.
+        dv_m_s[own, 0] -= np.median(dv_m_s[own, 0] / np.maximum(spans_s[own], 1.0)) * spans_s[own]
+        size_m_s[own] = np.linalg.norm(dv_m_s[own], axis=1)
+        least_m_s[own] = max(_LEAST_M_S, _SIGMAS * np.median(size_m_s[own]))
+        reach_m[own] = 0.05 + 5 * np.median(np.linalg.norm(moved_m[own], axis=1))
+    least_m_s = np.maximum(least_m_s, _UNMODELLED_M_S2 * spans_s)
     # Where two sources meet, the position jumps too, by more than any burn of that size could move it.
-    reach_m = (
-        1.2 * np.linalg.norm(change[:, 3:], axis=1) * spans_s + 0.05 + 5 * np.median(np.linalg.norm(moved_m, axis=1))
-    )
+    reach_m += 1.2 * np.linalg.norm(change[:, 3:], axis=1) * spans_s
     fired = np.flatnonzero((size_m_s > least_m_s) & (np.linalg.norm(change[:, :3], axis=1) < reach_m))
 
     groups: list[list[int]] = []

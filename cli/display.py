@@ -54,7 +54,7 @@ def progress_bar(label: str, total: float, unit: str = "days") -> Iterator[Calla
     def advance(done: float) -> bool:
         nonlocal quarters_said
         bar.update(task, completed=done)
-        if not terminal and total >= 30 and (quarters := int(4 * done / total)) > quarters_said:
+        if not terminal and total >= 8 and (quarters := int(4 * done / total)) > quarters_said:
             quarters_said, left_s = quarters, bar.tasks[0].time_remaining
             print(
                 f"{label}: {done:.0f} of {total:.0f} {unit}" + f", {left_s or 0:.0f} s left" * (done < total),

@@ -11,7 +11,8 @@ import typer
 import orbitkeeper
 from orbitkeeper.astro.errors import InputError, RunError, notices
 
-_COMMANDS = "simulate scenarios propagate design weather eccentricity eccentricity-map board hil replay assess navigate"
+_COMMANDS = """simulate scenarios propagate design weather eccentricity eccentricity-map
+    board hil replay study assess navigate deorbit"""
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _name in _COMMANDS.split():

@@ -20,7 +20,7 @@ Changes = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 OutFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="For the results. Default: under runs/.")]
 OutOem = Annotated[Path, typer.Option("--out", metavar="F.oem", help="The ephemeris to write.")]
-SpaceWeather = Annotated[str, typer.Option(metavar="W", help="observed, ecss-low, ecss-high, or a file.")]
+SpaceWeather = Annotated[str, typer.Option(metavar="W", help="observed, ecss-low, ecss-high, 1000K or a file.")]
 PORT_HELP = "A serial device, or a pyserial URL."
 PortName = Annotated[str | None, typer.Option("--port", metavar="DEVICE", help=PORT_HELP)]
 Loopback = Annotated[bool, typer.Option("--loopback", help="Emulate the board on this machine instead.")]
@@ -30,7 +30,7 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.ht
 Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also write the true orbit, in ITRF every 60 s.")]
 
 
-def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
+def scenario_from(name: "str | Scenario", changes: list[str] | None) -> "Scenario":
     from orbitkeeper.formats.toml import parse_assignments
     from orbitkeeper.simulator.scenario_file import load_scenario
 

@@ -22,6 +22,10 @@ class Segment(NamedTuple):
     states: Array
     origin: str = ""  # the file and line where it starts
 
+    @property
+    def file(self) -> str:
+        return self.origin.rpartition(", line")[0]
+
 
 class Ephemeris(NamedTuple):
     """`approximate` marks states from mean elements, which are good to about a kilometre."""

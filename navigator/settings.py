@@ -20,7 +20,7 @@ class NavigatorSettings(Section):
     bias_m: float | None = Field(None, ge=0, le=1e5, description="Slow error, per axis. Default: the receiver's")
     bias_memory_s: float = Field(300.0, ge=10, le=1e6, description="How long the bias lasts")
     process_noise_m2_s3: float | None = Field(
-        None, gt=0, le=1, description="Spectral density of the forces left out. Default: from gravity"
+        None, gt=0, le=1, description="Spectral density of the forces left out. Default: from gravity and drag"
     )
 
     @field_validator("gravity")
@@ -29,14 +29,16 @@ class NavigatorSettings(Section):
         parse_gravity(name, MAX_DEGREE)
         return name
 
-    def completed(self, position_noise_m: float, velocity_noise_m_s: float, bias_m: float) -> "NavigatorSettings":
+    def completed(
+        self, position_noise_m: float, velocity_noise_m_s: float, bias_m: float, drag_m_s2: float = 0.0
+    ) -> "NavigatorSettings":
         """With the receiver's figures wherever the user gave none."""
         degree, order = parse_gravity(self.gravity)
         defaults = {
             "position_noise_m": max(position_noise_m, 0.01),
             "velocity_noise_m_s": max(velocity_noise_m_s, 1e-4),
             "bias_m": bias_m,
-            # What the field leaves out falls roughly as Kaula's rule says; drag and the Moon set the floor.
-            "process_noise_m2_s3": 5e-6 / max(min(degree, order) / 2, 1) ** 2.5 + 2e-9,
+            # What the field leaves out falls roughly as Kaula's rule says; the Moon and drag set the floor.
+            "process_noise_m2_s3": 5e-6 / max(min(degree, order) / 2, 1) ** 3 + 1e-9 + 3000 * drag_m_s2**2,
         }
         return self.model_copy(update={key: value for key, value in defaults.items() if getattr(self, key) is None})

@@ -35,6 +35,12 @@ class FlownOrbit:
     def field(self) -> Field:
         return beyond_j3(self.harmonics)
 
+    @cached_property
+    def sources(self) -> NDArray[np.int_]:
+        """For each state, a number for the file that it came from."""
+        files = np.unique([segment.file for segment in self.segments], return_inverse=True)[1]
+        return np.repeat(files, [len(segment.times_s) for segment in self.segments])
+
     def at(self, times_s: Array) -> Array:
         return carried_to(self.field, self.times_s, self.states, times_s)
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from orbitkeeper.astro.constants import AU_M, MOON_GM_M3_S2, SOLAR_PRESSURE_N_M2, SUN_GM_M3_S2
 from orbitkeeper.astro.gravity import Field, harmonic_acceleration
 from orbitkeeper.astro.integrator import (
@@ -20,11 +22,12 @@ from orbitkeeper.astro.jit import inline, kernel
 from orbitkeeper.astro.motion import rough_height_m
 from orbitkeeper.astro.shadow import mean_sunlight
 from orbitkeeper.astro.sky import MOON, SUN, Table, attitude, lookup, to_earth_axes, to_sky_axes
-from orbitkeeper.astro.vectors import Vector, add, cross, dot, load, norm, scale, store
+from orbitkeeper.astro.vectors import Vector, add, cross, dot, load, norm, scale, store, unit
 
 REENTRY_HEIGHT_M = 120e3
 DRAG_DV, ROW_LENGTH = COLUMNS, COLUMNS + 1  # a column after the integrator's: the speed that drag has taken so far
 DONE, NEEDS_AIR, REENTERED = range(3)
+NO_PUSH = Table(0.0, 1.0, np.zeros((0, 2)))
 _AIR_TOLERANCE = 0.1  # scale heights between the path flown and the one that the density was worked out for
 
 
@@ -35,6 +38,7 @@ class Forces(NamedTuple):
     drag_m2_kg: float  # coefficient times area over mass; 0 for none
     radiation_m2_kg: float
     third_body: bool
+    push: Table  # a low thrust: radial and transverse acceleration for each step
 
 
 @inline
@@ -51,6 +55,12 @@ def _sun_and_moon(forces: Forces, time_s: float, r: Vector, v: Vector, step_s: f
         strength = forces.radiation_m2_kg * SOLAR_PRESSURE_N_M2 * AU_M**2 * mean_sunlight(r, v, sun, step_s)
         total = add(total, central_acceleration(-strength, add(r, sun, -1.0)), 1.0)
     return total
+
+
+@inline
+def _low_thrust(push: Table, time_s: float, r: Vector, v: Vector) -> Vector:
+    row = push.rows[min(max(int((time_s - push.start_s) / push.step_s + 0.5), 0), len(push.rows) - 1)]
+    return add(scale(unit(r), row[0]), unit(cross(cross(r, v), r)), row[1])
 
 
 @kernel
@@ -70,6 +80,8 @@ def integrate(forces: Forces, table: Table, first: int, end: int) -> tuple[int, 
             return i, REENTERED
 
         total = _sun_and_moon(forces, time_s, r, v, step_s)
+        if len(forces.push.rows):
+            total = add(total, _low_thrust(forces.push, time_s, r, v), 1.0)
         slowing_m_s2 = 0.0
         if forces.drag_m2_kg > 0:
             log_density, for_height_m, fall_off = lookup(air, time_s, 0)

@@ -25,7 +25,7 @@ from orbitkeeper.controller.parameters import FlightParameters, Propulsion, Stag
 from orbitkeeper.formats.icgem import read_icgem
 from orbitkeeper.simulator.atmosphere import NO_AIR, Atmosphere, density_noise
 from orbitkeeper.simulator.averaging import DragRates, drag_rates
-from orbitkeeper.simulator.forces import Forces
+from orbitkeeper.simulator.forces import NO_PUSH, Forces
 from orbitkeeper.simulator.randomness import Source, stream
 from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario, check_state
 from orbitkeeper.simulator.stages import Stage, drifting_stages
@@ -176,7 +176,9 @@ class Mission:
         environment, spacecraft = self.scenario.environment, self.scenario.spacecraft
         drag_m2_kg = spacecraft.drag_m2_kg if self.weather else 0.0
         radiation_m2_kg = spacecraft.radiation_m2_kg if environment.srp else 0.0
-        return Forces(make_field(self.harmonics), self.sky, NO_AIR, drag_m2_kg, radiation_m2_kg, environment.third_body)
+        return Forces(
+            make_field(self.harmonics), self.sky, NO_AIR, drag_m2_kg, radiation_m2_kg, environment.third_body, NO_PUSH
+        )
 
     @cached_property
     def atmosphere(self) -> Atmosphere | None:
@@ -209,6 +211,9 @@ class Mission:
         scenario, thruster, receiver = self.scenario, self.scenario.thruster, self.scenario.gps.figures
         spacecraft, believed_m2 = scenario.spacecraft, scenario.eccentricity.srp_area_m2
         area_m2 = spacecraft.srp_area_m2 if believed_m2 is None else believed_m2
+        active_m_s = self._design_decay_m_s(
+            "ecss-high", "2000-10-25"
+        )  # the air is thickest in October, thinnest in July
         return FlightParameters(
             start_us=microseconds(self.start_s),
             stages=[StageTimes(from_us=microseconds(s.from_s), epoch_us=microseconds(s.epoch_s)) for s in self.stages],
@@ -217,9 +222,8 @@ class Mission:
             third_body=scenario.environment.third_body,
             radiation_m2_kg=scenario.environment.srp * spacecraft.srp_coefficient * area_m2 / spacecraft.mass_kg,
             tesserals_left_out=float(self._tesserals_left_out),
-            # The air is thinnest in July and thickest in October.
             quiet_decay_m_s=self._design_decay_m_s("ecss-low", "2000-07-20"),
-            active_decay_m_s=self._design_decay_m_s("ecss-high", "2000-10-25"),
+            active_decay_m_s=active_m_s,
             propulsion=Propulsion(
                 min_dv_m_s=thruster.min_dv_m_s,
                 max_dv_m_s=thruster.max_dv_m_s,
@@ -228,7 +232,7 @@ class Mission:
                 mass_kg=scenario.spacecraft.mass_kg,
                 propellant_kg=scenario.spacecraft.tank_kg,
             ),
-            navigator=scenario.navigator.completed(*receiver[:3]),
+            navigator=scenario.navigator.completed(*receiver[:3], active_m_s / self.reference.orbit.a_per_dv_s),
             controller=scenario.controller,
             eccentricity=scenario.eccentricity,
             inclination=scenario.inclination,

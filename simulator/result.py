@@ -26,6 +26,11 @@ from orbitkeeper.simulator.scenario_file import scenario_toml
 
 FORMAT_VERSION = 1
 RUN_FILES = ("summary.json", "scenario.toml", "nodes.csv", "burns.csv", "events.csv", "report.html")
+FIGURES = (
+    "days", "fixes", "burns", "manoeuvres", "track_rms_m", "track_min_m", "track_max_m", "track_in_band",
+    "dv_along_m_s", "dv_cross_m_s", "dv_drag_m_s", "propellant_kg", "nav_rms_m", "fix_rms_m", "ecc_max", "ecc_limit",
+    "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s",
+)  # fmt: skip
 _USUAL_ALTITUDE_BAND_M = 500.0
 Columns = dict[str, NDArray[Any]]
 
@@ -224,9 +229,7 @@ def assemble(
     if settle_days and not (nodes["day"] >= settle_days).any():
         notices.warning(f"The run ends within its {settle_days:g} settling days, so the error figures cover all of it.")
         settle_days = 0.0
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "status": status,
+    figures = {
         **totals,
         "burns": len(log.burns),
         "manoeuvres": int(burns["manoeuvre"].max(initial=0)),
@@ -235,7 +238,8 @@ def assemble(
         "ecc_limit": _eccentricity_limit(mission),
         **_error_figures(scenario, settle_days, nodes, tube, navigation),
     }
-    summary = {key: float(f"{value:.9g}") if isinstance(value, float) else value for key, value in summary.items()}
+    summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": status}
+    summary |= {key: float(f"{x:.9g}") if isinstance(x := figures[key], float) else x for key in FIGURES}
     events = _event_table(mission, log.events, mission.start_s + days * DAY_S)
     weather = _weather_table(mission, days)
     return Result(scenario, summary, nodes, burns, events, telemetry, tube, navigation, weather, ephemeris)

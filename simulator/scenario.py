@@ -171,7 +171,8 @@ class Environment(Section):
     srp: bool = Field(True, description="Solar radiation pressure")
     atmosphere: Literal["nrlmsise00", "none"] = Field("nrlmsise00", description="For drag")
     space_weather: str = Field(
-        "observed", description='"observed", "compressed-cycle", "ecss-low", "ecss-high", or a file'
+        "observed",
+        description='"observed", "compressed-cycle", "ecss-low", "ecss-high", an exosphere like "1000K", or a file',
     )
     density_noise: float = Field(
         0.0, ge=0, le=1, description="What the model misses, as a fraction: log-normal, with a day's memory"

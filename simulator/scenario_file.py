@@ -14,7 +14,7 @@ from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.time import format_times
 from orbitkeeper.formats.toml import Settings, line_of, lower_keys, parse_toml, problems, read_toml, section_type
 from orbitkeeper.simulator.scenario import Scenario
-from orbitkeeper.simulator.weather import NAMED_SOURCES
+from orbitkeeper.simulator.weather import NAMED_SOURCES, is_named
 
 BUILT_IN_FOLDER = Path(__file__).parent / "scenarios"
 FILE_KEYS = (("environment", "gravity_file"), ("environment", "space_weather"), ("initial", "file"))
@@ -65,7 +65,7 @@ def _tidied(settings: Settings, folder: Path) -> Settings:
         table.update({k: v.strip().lower() for k, v in table.items() if isinstance(v, str) and k not in _FREE_TEXT})
     for section, key in FILE_KEYS:
         if isinstance(part := settings.get(section), dict) and isinstance(value := part.get(key), str):
-            named = key == "space_weather" and value.strip().lower() in NAMED_SOURCES
+            named = key == "space_weather" and is_named(value.strip().lower())
             with suppress(OSError, ValueError, RuntimeError):  # reported below, as no such file
                 part[key] = value.strip().lower() if named else str((folder / Path(value).expanduser()).resolve())
     file = initial.get("file") if isinstance(initial := settings.get("initial"), dict) else None
@@ -125,7 +125,7 @@ def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, A
 
 def user_files(scenario: Scenario) -> dict[tuple[str, str], str]:
     values = {(section, key): getattr(getattr(scenario, section), key, None) for section, key in FILE_KEYS}
-    return {place: value for place, value in values.items() if value and value not in NAMED_SOURCES}
+    return {place: value for place, value in values.items() if value and not is_named(value)}
 
 
 def toml_value(value: Any) -> str:

@@ -40,7 +40,7 @@ class Truth:
     def __init__(
         self, forces: Forces, atmosphere: Atmosphere | None, time_s: float, state_gcrf: Array, step_s: float = STEP_S
     ) -> None:
-        self.forces, self._atmosphere, self._step_s = forces, atmosphere, step_s
+        self.forces, self._atmosphere, self.step_s = forces, atmosphere, step_s
         self.time_s = time_s
         self.reentered = False
         self._table: Table
@@ -88,22 +88,33 @@ class Truth:
         """An impulse now, after which the mass is `mass_ratio` times what it was."""
         state = self.state_gcrf
         state[3:] += burn_vector(load(state, 0), load(state, 3), along_m_s, cross_m_s)
-        self.forces = self.forces._replace(
-            drag_m2_kg=self.forces.drag_m2_kg / mass_ratio, radiation_m2_kg=self.forces.radiation_m2_kg / mass_ratio
-        )
+        self.lighten(mass_ratio)
         self._start(state, self.drag_dv_m_s, new_air=math.hypot(along_m_s, cross_m_s) > 0.5)
 
+    def lighten(self, mass_ratio: float) -> None:
+        drag_m2_kg, radiation_m2_kg = self.forces.drag_m2_kg / mass_ratio, self.forces.radiation_m2_kg / mass_ratio
+        self.forces = self.forces._replace(drag_m2_kg=drag_m2_kg, radiation_m2_kg=radiation_m2_kg)
+
+    def steer(self, start_s: float, push_m_s2: Array) -> None:
+        """A low thrust, as a row of radial and transverse acceleration per step. Rows count from `frontier_s` on."""
+        self.forces = self.forces._replace(push=Table(start_s, self.step_s, push_m_s2))
+
+    @property
+    def frontier_s(self) -> float:
+        """The integrator runs a few steps ahead of `time_s`. This is its first step not yet taken."""
+        return self._table.start_s + len(self._table.rows) * self.step_s
+
     def _row(self, time_s: float) -> int:
-        return math.floor((time_s - self._table.start_s) / self._step_s)
+        return math.floor((time_s - self._table.start_s) / self.step_s)
 
     def _start(self, state_gcrf: Array, drag_dv_m_s: float, new_air: bool) -> None:
         if new_air:
             self._renew_air(self.time_s, state_gcrf)
-        rows = guess_start(state_gcrf, self.forces.field.gm_m3_s2, self._step_s, STENCIL, ROW_LENGTH)
-        self._table = Table(self.time_s - HALF * self._step_s, self._step_s, rows)
+        rows = guess_start(state_gcrf, self.forces.field.gm_m3_s2, self.step_s, STENCIL, ROW_LENGTH)
+        self._table = Table(self.time_s - HALF * self.step_s, self.step_s, rows)
         for _ in range(START_ROUNDS):
             _, outcome = integrate(self.forces, self._table, 0, STENCIL)
-            refine_start(rows, self._step_s)
+            refine_start(rows, self.step_s)
         self.reentered = outcome != DONE
         rows[:, DRAG_DV] += drag_dv_m_s - rows[HALF, DRAG_DV]
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class Indices(NamedTuple):
     f107: Array  # observed on the day before
     f107_mean: Array  # 81 days, centred
     ap: Array  # daily; now; 3, 6 and 9 h before; means over 12 to 33 h and 36 to 57 h before
+
+
+def is_named(source: str) -> bool:
+    """As against a file. "1000K" is steady weather that gives the exosphere that temperature."""
+    return source in NAMED_SOURCES or bool(re.fullmatch(r"\d{1,5} ?[kK]", source))
 
 
 def _date(day: float) -> str:
@@ -146,17 +152,45 @@ def _compressed_cycle(start_s: float, end_s: float) -> SpaceWeather:
     return SpaceWeather(base.name, base.first_day, 70 + flux, 70 + mean, base.daily_ap, base.ap)
 
 
-def load_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
-    """A named source or a file, checked to cover the span."""
+def _whole(source: str, start_s: float, end_s: float) -> SpaceWeather:
     if source in STEADY:
         return steady_weather(source, *STEADY[source], start_s, end_s)
     if source == "compressed-cycle":
         return _compressed_cycle(start_s, end_s)
-    if source != "observed" and not Path(source).exists():
-        raise InputError(f"{source}: there is no such file. Name one, or one of: {', '.join(NAMED_SOURCES)}.")
-    weather = _observed() if source == "observed" else _daily(read_weather(Path(source)), source)
+    if source == "observed":
+        return _observed()
+    if is_named(source):
+        from orbitkeeper.simulator.exosphere import indices_for  # it needs the density model
+
+        return steady_weather(source, *indices_for(float(source[:-1])), start_s, end_s)
+    if not Path(source).exists():
+        raise InputError(f"{source}: there is no such file. Name one, or one of: {', '.join(NAMED_SOURCES)}, 1000K.")
+    return _daily(read_weather(Path(source)), source)
+
+
+def load_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
+    """A named source or a file, checked to cover the span."""
+    weather = _whole(source, start_s, end_s)
     weather.check_span(start_s, end_s)
     return weather
+
+
+def extended_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
+    """For lifetimes, which outlast any forecast: past its end, a table repeats its last eleven years."""
+    weather = _whole(source, start_s, end_s)
+    weather.check_span(start_s, start_s)
+    known, cycle = len(weather.flux), min(len(weather.flux), 4018)
+    days = np.arange(max(known, math.ceil(float(unix_seconds(end_s)) / DAY_S) - weather.first_day))
+    again = np.where(days < known, days, known - cycle + (days - known) % cycle)
+    assumptions = [(np.pad(mask, (0, len(days) - known)), text) for mask, text in weather.assumptions]
+    assumptions.append((days >= known, f"the table has ended, so its last {cycle / 365.25:.3g} years are repeated"))
+    values = (
+        weather.flux[again],
+        weather.flux_mean[again],
+        weather.daily_ap[again],
+        weather.ap.reshape(-1, 8)[again].ravel(),
+    )
+    return SpaceWeather(weather.name, weather.first_day, *values, tuple(assumptions))
 
 
 def weather_at(time: str, file: str | Path | None = None) -> dict[str, float | list[float]]:

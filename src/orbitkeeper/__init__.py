@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from orbitkeeper.analysis.assess import assess
+    from orbitkeeper.analysis.deorbit.plan import debris_scenario, deorbit, lifetime
     from orbitkeeper.analysis.eccentricity import eccentricity
     from orbitkeeper.analysis.eccentricity_map import eccentricity_map
     from orbitkeeper.analysis.navigate import navigate
@@ -26,9 +27,11 @@ if TYPE_CHECKING:
     from orbitkeeper.simulator.scenario import Scenario
     from orbitkeeper.simulator.scenario_file import built_in_names, load_scenario, scenario_toml
     from orbitkeeper.simulator.weather import weather_at
+    from orbitkeeper.studies.study import run_study
 
 _HOMES = {
     "analysis.assess": ("assess",),
+    "analysis.deorbit.plan": ("debris_scenario", "deorbit", "lifetime"),
     "analysis.eccentricity": ("eccentricity",),
     "analysis.eccentricity_map": ("eccentricity_map",),
     "analysis.navigate": ("navigate",),
@@ -45,6 +48,7 @@ _HOMES = {
     "simulator.scenario": ("Scenario",),
     "simulator.scenario_file": ("built_in_names", "load_scenario", "scenario_toml"),
     "simulator.weather": ("weather_at",),
+    "studies.study": ("run_study",),
 }
 
 __all__ = [
@@ -55,10 +59,13 @@ __all__ = [
     "Scenario",
     "assess",
     "built_in_names",
+    "debris_scenario",
+    "deorbit",
     "design",
     "eccentricity",
     "eccentricity_map",
     "hardware_in_the_loop",
+    "lifetime",
     "load_scenario",
     "navigate",
     "propagate",
@@ -66,6 +73,7 @@ __all__ = [
     "read_orbit",
     "replay",
     "run_board",
+    "run_study",
     "save_run",
     "scenario_toml",
     "simulate",

@@ -1,3 +1,4 @@
 from orbitkeeper.cli.main import main
 
-main()
+if __name__ == "__main__":  # a study's workers import this file too
+    main()

@@ -1,0 +1,1 @@
+"""End of life: a low-thrust descent, and the decay that follows it."""

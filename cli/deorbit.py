@@ -1,0 +1,55 @@
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.astro.errors import RunError
+from orbitkeeper.cli.display import progress_bar, show
+from orbitkeeper.cli.options import Changes, Json, OutFolder, checked_folder, scenario_from
+
+
+def command(
+    circular_km: Annotated[float | None, typer.Option(metavar="H", help="Descend to a circular orbit.")] = None,
+    perigee_km: Annotated[float | None, typer.Option(metavar="H", help="Or lower only the perigee.")] = None,
+    objective: Annotated[str, typer.Option(metavar="energy|propellant", help="What to make least.")] = "energy",
+    days: Annotated[
+        float | None,
+        typer.Option(metavar="D", help="Time allowed. Default: the least for energy; twice that for propellant."),
+    ] = None,
+    max_thrust_n: Annotated[float, typer.Option(metavar="F", help="The thruster's limit.")] = 0.07,
+    isp_s: Annotated[float, typer.Option(metavar="S", help="Its specific impulse.")] = 3000.0,
+    years: Annotated[
+        list[float] | None,
+        typer.Option(metavar="Y", help="Find the highest perigee that is down by then. Default: 5 and 25."),
+    ] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            "--scenario", metavar="SCENARIO", help="Its spacecraft, orbit and weather. Default: debris at 800 km."
+        ),
+    ] = None,
+    changes: Changes = None,
+    out: OutFolder = None,
+    as_json: Json = False,
+) -> None:
+    """Plan and fly a low-thrust descent, and give the life left after it."""
+    from orbitkeeper.reports.deorbit import FILES, choices, headline, save_deorbit
+
+    loaded = scenario_from(scenario or orbitkeeper.debris_scenario(), changes)
+    folder = checked_folder(out, f"{loaded.name}-deorbit", FILES)
+    with progress_bar(loaded.name, 100, "% of the descent") as progress:
+        plan = orbitkeeper.deorbit(
+            circular_km,
+            perigee_km,
+            scenario=loaded,
+            objective=objective.lower(),
+            days=days,
+            max_thrust_n=max_thrust_n,
+            isp_s=isp_s,
+            years=years or (5.0, 25.0),
+            progress=lambda done: progress(100 * done),
+        )
+        save_deorbit(plan, folder)
+    show(as_json, plan.summary, headline(plan) | choices(plan), folder / "report.html")
+    if plan.summary["status"] != "done":
+        raise RunError(f"The descent ended early: {plan.summary['status']}. What was flown is written to {folder}.")

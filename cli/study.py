@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import orbitkeeper
+from orbitkeeper.astro.errors import RunError
+from orbitkeeper.cli.display import progress_bar, show
+from orbitkeeper.cli.options import Json, OutFolder, checked_folder
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="What to vary, and how.")],
+    out: OutFolder = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="On this machine. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to use instead.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a sweep, a Monte Carlo or a tuning; or resume one."""
+    from orbitkeeper.studies.plan import load_plan
+
+    plan = load_plan(file)
+
+    from orbitkeeper.reports.study import FILES, headline, save_study
+
+    folder = checked_folder(out, file.stem, FILES)
+    with progress_bar(file.stem, plan.settings.count, "runs") as progress:
+        study = orbitkeeper.run_study(plan, folder, workers, scheduler, progress)
+        save_study(study, folder)
+    winner = {"winner": folder / "best.toml"} if study.winner else {}
+    show(as_json, study.summary, headline(study) | winner, folder / "report.html")
+    if ended := study.summary["ended_early"]:
+        raise RunError(f"{ended.rstrip('.')}. The finished runs are kept in {folder}; the same command resumes it.")

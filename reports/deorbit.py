@@ -1,0 +1,127 @@
+"""The page and the folder of `deorbit`."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.analysis.deorbit.plan import Deorbit
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.formats.oem_writer import oem_text
+from orbitkeeper.formats.output import OutputFolder, csv_text, json_text
+from orbitkeeper.reports.page import (
+    DAYS,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Page,
+    Plot,
+    figure,
+    line,
+    points,
+    render,
+    text_table,
+)
+from orbitkeeper.simulator.result import Columns, utc_column
+
+FILES = ("deorbit.json", "thrust.csv", "heights.csv", "ephemeris.oem", "report.html")
+
+
+def _duration(days: float | None) -> str:
+    if days is None or not math.isfinite(days):
+        return "not followed" if days is None else "over 150 years"
+    return figure(days, "days") if days < 730 else figure(days / 365.25, "years")
+
+
+def headline(plan: Deorbit) -> dict[str, str]:
+    summary = plan.summary
+    return {
+        "transfer": figure(summary["transfer_days"], "days"),
+        "propellant": figure(summary["propellant_kg"], "kg"),
+        "largest thrust": figure(1e3 * summary["max_thrust_n"], "mN"),
+        "release orbit": f"{summary['apogee_km']:.0f} × {summary['perigee_km']:.0f} km",
+        "life after release": _duration(summary["lifetime_days"]),
+    }
+
+
+def choices(plan: Deorbit) -> dict[str, str]:
+    if not (same := plan.summary.get("same_lifetime")):
+        return {}
+    pair = (
+        f"{figure(same['circular_km'], 'km')} circular, or {same['apogee_km']:.0f} × {figure(same['perigee_km'], 'km')}"
+    )
+    return {
+        "orbits of equal life": f"{pair}: {_duration(same['days'])}"
+        if math.isfinite(same["days"])
+        else "over 40 years",
+        "best local time for the perigee": f"{plan.summary['best_perigee_local_time_h']:g} h",
+        **{
+            f"highest perigee for {row['years']:g} years": figure(row["perigee_km"], "km")
+            for row in plan.summary["highest_perigees"]
+        },
+    }
+
+
+def _heights(title: str, caption: str, x_title: str, table: Columns) -> Plot:
+    traces = [line("apogee", table["day"], table["apogee_km"]), line("perigee", table["day"], table["perigee_km"], RED)]
+    return Plot(title, caption, x_title, "km", traces)
+
+
+def _page(plan: Deorbit) -> Page:
+    thrust, planned, trade = plan.thrust, plan.summary["without_drag"], plan.trade
+    some = slice(len(thrust["day"]) // 2, len(thrust["day"]) // 2 + 300)
+    hours = 24 * (thrust["day"][some] - thrust["day"][some][:1])
+    pushes = [
+        line("transverse", hours, 1e3 * thrust["transverse_n"][some]),
+        line("radial", hours, 1e3 * thrust["radial_n"][some], ORANGE),
+    ]
+    options = [
+        line("least propellant", trade["days"], trade["propellant_kg"]) | {"mode": "lines+markers"},
+        points("least energy", [planned["energy_days"]], [planned["energy_propellant_kg"]], RED, size=9),
+        line("impulsive bound", trade["days"][[0, -1]], [planned["impulsive_propellant_kg"]] * 2, GREY, dash="dash"),
+    ]
+    plots = [
+        _heights("The descent", "Mean elements, as flown with all forces.", DAYS, plan.heights),
+        Plot("Thrust", "Five hours from the middle of the descent.", "hours", "mN", pushes),
+        Plot(
+            "Propellant",
+            "As flown.",
+            DAYS,
+            "kg so far",
+            [line("used", plan.heights["day"], plan.heights["propellant_kg"])],
+        ),
+        Plot("Propellant against time", "As planned, without drag.", "days allowed", "kg", options),
+    ]
+    if energy := plan.energy:
+        losses = [
+            line("eccentric", energy["local_time_h"], energy["eccentric_j_kg"]),
+            line("circular", energy["local_time_h"], energy["circular_j_kg"], GREEN),
+        ]
+        caption, from_zero = (
+            "For the two orbits of equal life, with the perigee at the node.",
+            {"yaxis": {"rangemode": "tozero"}},
+        )
+        plots += [
+            _heights("After release", "Decay, averaged over the orbit.", "days from release", plan.decay),
+            Plot("Energy lost per orbit", caption, "local time of the node, h", "J/kg", losses, from_zero),
+        ]
+    scenario, status, answers = plan.scenario, plan.summary["status"], choices(plan)
+    air = f"the weather {scenario.environment.space_weather}" if scenario.environment.atmosphere != "none" else "no air"
+    about = f"Simulated from {scenario.start:%Y-%m-%d} for least {plan.summary['objective']}, with {air}."
+    tables = [text_table("Choosing the release orbit", {"question": list(answers), "answer": list(answers.values())})]
+    return Page(
+        f"{scenario.name}: de-orbit",
+        [about],
+        headline(plan),
+        plots,
+        tables,
+        warning=f"The descent ended early: {status}." * (status != "done"),
+    )
+
+
+def save_deorbit(plan: Deorbit, folder: str | Path) -> None:
+    thrust = {"utc": utc_column(plan.scenario.start_s + np.round(plan.thrust["day"] * DAY_S, 3)), **plan.thrust}
+    ephemeris = "".join(oem_text(plan.ephemeris)) if plan.ephemeris.segments else ""
+    texts = json_text(plan.summary), csv_text(thrust), csv_text(plan.heights), ephemeris, render(_page(plan))
+    OutputFolder(Path(folder), FILES).write({name: text for name, text in zip(FILES, texts, strict=True) if text})

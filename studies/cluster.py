@@ -1,0 +1,109 @@
+"""Runs jobs with Dask: on this machine, or on a cluster that is already up."""
+
+import logging
+import os
+import queue
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster
+
+import orbitkeeper
+from orbitkeeper.astro.errors import InputError, RunError, Stopped, notices
+from orbitkeeper.studies.job import Job, Outcome, failed, run_job
+
+_CONNECT_S = 8
+
+
+class Cluster:
+    """Nothing is started until there is something to run."""
+
+    def __init__(self, workers: int | None, scheduler: str | None, stop: Callable[[], bool]) -> None:
+        if workers is not None and (scheduler or not 1 <= workers <= 1024):
+            raise InputError("Give --workers, from 1 to 1024, or --scheduler, but not both.")
+        self._workers, self._scheduler, self._stop = workers, scheduler, stop
+        self._client: Any = None
+        self._files: dict[str, Any] = {}
+        self._exits = ExitStack()
+
+    def close(self) -> None:
+        self._exits.close()
+
+    def _connect(self, jobs: int) -> Any:
+        if self._scheduler:
+            try:
+                client = self._exits.enter_context(Client(self._scheduler, timeout=_CONNECT_S, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check it."
+                ) from None
+            if not client.nthreads():
+                notices.warning(f"The scheduler has no workers yet. Start some: dask worker {self._scheduler}")
+            return client
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        # A worker's only thread computes; sampling it, or timing it, is pure cost.
+        quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
+        self._exits.enter_context(dask.config.set(quiet | {"distributed.admin.tick.interval": "200ms"}))
+        cluster = LocalCluster(
+            n_workers=self._workers or min(cores, max(jobs, 1)),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            local_directory=self._exits.enter_context(tempfile.TemporaryDirectory(prefix="orbitkeeper-dask-")),
+        )
+        client = self._exits.enter_context(Client(self._exits.enter_context(cluster), set_as_default=False))
+        if os.name == "posix":  # Ctrl-C then reaches only the study, which stops its workers itself
+            client.run(os.setpgid, 0, 0)
+        return client
+
+    def run(
+        self, jobs: Sequence[Job], contents: Mapping[str, bytes], expected: int
+    ) -> Iterator[tuple[Job, Outcome, bool]]:
+        """Each outcome as it comes, and whether it would be the same again. `expected` is the most jobs to come."""
+        if not jobs:
+            return
+        client = self._client = self._client or self._connect(expected)
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        waiting, flying, threads = list(reversed(jobs)), dict[Any, Job](), sum(client.nthreads().values())
+        while waiting or flying:
+            # Only a few are out at a time, so that memory does not grow with the study. The last ones are held back
+            # until a worker is free, so that none waits in one worker's queue while another idles.
+            while waiting and len(flying) < max(threads, 1) * (1 + (len(waiting) > 2 * threads)):
+                job = waiting.pop()
+                for name in set(job.files) - self._files.keys():  # as tasks, so that they outlive a worker
+                    self._files[name] = client.submit(bytes, contents[name], pure=False)
+                files, key = {name: self._files[name] for name in job.files}, f"run-{uuid.uuid4().hex}"
+                future = client.submit(run_job, job.settings, files, orbitkeeper.__version__, key=key)
+                future.add_done_callback(finished.put)
+                flying[future] = job
+            if self._stop():
+                raise Stopped("The study was stopped")
+            try:
+                future = finished.get(timeout=0.5)
+            except queue.Empty:
+                if client.status != "running":
+                    raise RunError("The scheduler was lost") from None
+                threads = sum(client.nthreads().values()) if self._scheduler else threads
+                continue
+            yield flying.pop(future), *_outcome(future)
+            future.release()
+
+
+def _outcome(future: Any) -> tuple[Outcome, bool]:
+    if future.cancelled():
+        raise RunError("The scheduler was lost")
+    try:
+        return future.result(), True
+    except RunError:
+        raise
+    except KilledWorker:
+        return failed("its worker died each time that it was tried"), False
+    except Exception as error:  # a fault in one run must not end the others
+        return failed(f"{type(error).__name__}: {error}"), False

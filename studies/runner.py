@@ -1,0 +1,54 @@
+"""Turns cases into rows: from the store where they have been flown before, else by flying them."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from orbitkeeper.astro.errors import InputError
+from orbitkeeper.studies.cluster import Cluster
+from orbitkeeper.studies.job import Job, Outcome, Packer, failed
+from orbitkeeper.studies.plan import Case, Plan
+from orbitkeeper.studies.store import RunStore
+
+
+class Row(NamedTuple):
+    case: Case
+    outcome: Outcome
+
+
+class Runner:
+    def __init__(self, plan: Plan, store: RunStore, cluster: Cluster, progress: Callable[[int], object]) -> None:
+        self._plan, self._store, self._cluster, self._progress = plan, store, cluster, progress
+        self._packer, self._flown = Packer(), set[str]()
+        self.rows: list[Row] = []
+        self.reused, self.run_seconds = 0, 0.0
+
+    def run(self, cases: Iterable[Case]) -> list[Row]:
+        """Rows keep the order of the cases, whatever order they finish in. Those done are kept if the rest fail."""
+        cases = list(cases)
+        outcomes: dict[int, Outcome] = {}
+        wanted: dict[Job, list[int]] = {}
+        for index, case in enumerate(cases):
+            try:
+                job = self._packer.job(self._plan.scenario(case))
+            except InputError as error:
+                outcomes[index] = failed(str(error))
+                continue
+            if stored := self._store.get(job.key):
+                outcomes[index] = stored
+                self.reused += job.key not in self._flown
+            else:
+                wanted.setdefault(job, []).append(index)
+        try:
+            self._progress(len(self.rows) + len(outcomes))
+            to_come = self._plan.settings.count - len(self.rows) - len(outcomes)
+            for job, outcome, lasting in self._cluster.run(list(wanted), self._packer.contents, to_come):
+                if lasting:
+                    self._store.put(job.key, outcome)
+                self._flown.add(job.key)
+                self.run_seconds += outcome.seconds
+                outcomes |= dict.fromkeys(wanted.pop(job), outcome)
+                self._progress(len(self.rows) + len(outcomes))
+        finally:
+            rows = [Row(cases[index], outcomes[index]) for index in sorted(outcomes)]
+            self.rows += rows
+        return rows

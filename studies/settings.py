@@ -1,0 +1,188 @@
+"""What a study file holds."""
+
+import math
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from orbitkeeper.astro.settings import Section
+from orbitkeeper.controller.settings import Pair
+from orbitkeeper.simulator.result import FIGURES
+
+FORMAT_VERSION = 1
+MAX_RUNS = 20_000
+
+
+def flattened(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
+    """TOML makes nested tables of keys that are not in quotes. A table with any of `leaves` is a value."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict) and value and not leaves & value.keys()
+        flat |= {f"{key}.{inner}": item for inner, item in flattened(value, leaves).items()} if nested else {key: value}
+    return flat
+
+
+class Range(Section):
+    """The values that a key may take. Exactly one way is given."""
+
+    uniform: Pair | None = Field(None, description="[lowest, highest]")
+    log_uniform: Pair | None = Field(None, description="[lowest, highest], even in the logarithm")
+    integer: list[int] | None = Field(None, min_length=2, max_length=2, description="[lowest, highest], whole numbers")
+    choice: list[Any] | None = Field(None, min_length=1, description="A list of values")
+    normal: Pair | None = Field(None, description="[mean, standard deviation]; Monte Carlo only")
+    log_normal: Pair | None = Field(None, description="[median, standard deviation of the logarithm]; Monte Carlo only")
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise ValueError(f"give exactly one of: {', '.join(type(self).model_fields)}.")
+        if (ends := self.uniform or self.log_uniform or self.integer) and not -1e15 < ends[0] < ends[1] < 1e15:
+            raise ValueError(f"the range {ends} is empty. Give the lowest value, then a higher one.")
+        if (spread := self.normal or self.log_normal) and spread[1] <= 0:
+            raise ValueError("the standard deviation must be positive.")
+        if (positive := self.log_uniform or self.log_normal) and positive[0] <= 0:
+            raise ValueError("a logarithmic range needs positive values.")
+        return self
+
+    @property
+    def samples(self) -> list[Any]:
+        """Values that should all be valid."""
+        return (
+            self.choice
+            or self.uniform
+            or self.log_uniform
+            or self.integer
+            or (self.normal or self.log_normal or [])[:1]
+        )
+
+
+class _Varying(Section):
+    vary: dict[str, Range] = Field({}, description="A range for each scenario key")
+    seed: int = Field(1, ge=0, lt=2**32, description="Of the draws, or of the search")
+
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _flat(cls, table: Any) -> Any:
+        return flattened(table, frozenset(Range.model_fields))
+
+
+class MonteCarlo(_Varying):
+    """Each run has its own seed, a year from `years`, and a draw of each varied key."""
+
+    runs: int | None = Field(None, ge=1, description="Default: one for each of the seeds in each of the years")
+
+
+class Constraint(Section):
+    """Limits on a figure's mean."""
+
+    min: float | None = Field(None, description="At least")
+    max: float | None = Field(None, description="At most")
+    max_ratio: float | None = Field(None, gt=0, description="At most this many times the untuned scenario's")
+
+    def excess(self, value: float, untuned: float) -> float:
+        """How far the limits are broken, as a fraction of them."""
+        highs = [self.max, None if self.max_ratio is None else self.max_ratio * untuned]
+        breaches = [(value - high, high) for high in highs if high is not None]
+        breaches += [] if self.min is None else [(self.min - value, self.min)]
+        return sum(max(over, 0.0) / (abs(limit) or 1.0) for over, limit in breaches)
+
+
+class Optimise(_Varying):
+    """Each trial is scored by its mean over the study's seeds and years."""
+
+    trials: int = Field(40, ge=1, description="How many")
+    batch: int = Field(4, ge=1, le=1000, description="Trials proposed at once. Raise it for a large cluster")
+    minimise: list[str] = Field([], description="Summary keys. The first objective picks the winner")
+    maximise: list[str] = Field([], description="Likewise")
+    constraints: dict[str, Constraint] = Field({}, description="By summary key: burns = { max = 100 }")
+    check_seeds: list[int] | None = Field(None, min_length=1, description="For the winner. Default: as many new ones")
+    check_years: list[int] | None = Field(None, min_length=1, description="Likewise. Default: the nearest unused years")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.vary or not self.objectives:
+            raise ValueError(
+                'it needs keys under [optimise.vary], and an objective such as minimise = ["track_rms_m"].'
+            )
+        if unknown := [key for key in (*self.objectives, *self.constraints) if key not in FIGURES]:
+            raise ValueError(f"{unknown[0]} is not a figure of the summary. They are: {', '.join(FIGURES)}.")
+        if any(span.normal or span.log_normal for span in self.vary.values()):
+            raise ValueError("a search needs ranges with ends: uniform, log_uniform, integer or choice.")
+        return self
+
+    @property
+    def objectives(self) -> dict[str, int]:
+        """Each with the sign that makes it something to lower."""
+        return dict.fromkeys(self.minimise, 1) | dict.fromkeys(self.maximise, -1)
+
+
+class StudySettings(Section):
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Of this file")
+    scenario: str = Field(description="A built-in, or a TOML file beside this one")
+    kind: Literal["sweep", "monte-carlo", "optimise"] = Field(
+        "sweep", description="Which of the last three tables is used"
+    )
+    seeds: list[int] | None = Field(None, min_length=1, description="Default: the scenario's")
+    years: list[int] | None = Field(
+        None,
+        min_length=1,
+        description="Start years, as a list or { first = 1960, last = 2025 }. Default: the scenario's",
+    )
+    set: dict[str, Any] = Field({}, description="Changes to the scenario, for every run")
+    sweep: dict[str, list[Any]] = Field({}, description="A list of values for each scenario key")
+    monte_carlo: MonteCarlo | None = None
+    optimise: Optimise | None = None
+
+    @field_validator("set", "sweep", mode="before")
+    @classmethod
+    def _flat(cls, table: Any) -> Any:
+        return flattened(table)
+
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _spelling(cls, kind: Any) -> Any:
+        return kind.lower().replace("_", "-").replace("ize", "ise") if isinstance(kind, str) else kind
+
+    @field_validator("seeds", "years", mode="before")
+    @classmethod
+    def _span(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        if value.keys() != {"first", "last"} or not all(isinstance(end, int) for end in value.values()):
+            raise ValueError("give a list, or { first = 1, last = 10 }.")
+        if not 0 < (count := value["last"] - value["first"] + 1) <= MAX_RUNS:
+            raise ValueError(f"the range holds {max(count, 0):,} values; it must hold 1 to {MAX_RUNS:,}.")
+        return list(range(value["first"], value["last"] + 1))
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> Self:
+        for kind, table in {"sweep": self.sweep, "monte-carlo": self.monte_carlo, "optimise": self.optimise}.items():
+            if table and kind != self.kind:
+                raise ValueError(f'[{kind.replace("-", "_")}] needs kind = "{kind}", but the kind is "{self.kind}".')
+        if self.kind == "optimise" and not self.optimise:
+            raise ValueError("[optimise] is missing. It says what to vary, and what to make least.")
+        if empty := [key for key, values in self.sweep.items() if not values]:
+            raise ValueError(f"the sweep's list for {empty[0]} is empty. Give it at least one value.")
+        if "seed" in self.varied or ("start" in self.varied and self.years):
+            raise ValueError("seeds and start years are varied with seeds and years, at the top of the file.")
+        if self.count > MAX_RUNS:
+            raise ValueError(f"this study has {self.count:,} runs; the limit is {MAX_RUNS:,}. Split it, or thin it.")
+        return self
+
+    @property
+    def varied(self) -> dict[str, list[Any]]:
+        """Each varied key, with values of it that should be valid."""
+        table = self.monte_carlo or self.optimise
+        return {key: span.samples for key, span in table.vary.items()} if table else self.sweep
+
+    @property
+    def count(self) -> int:
+        seeds, years = len(self.seeds or [0]), len(self.years or [0])
+        if search := self.optimise:
+            checks = len(search.check_seeds or range(seeds)) * len(search.check_years or range(years))
+            return (search.trials + 1) * seeds * years + 2 * checks
+        if self.monte_carlo and self.monte_carlo.runs:
+            return self.monte_carlo.runs
+        return math.prod(map(len, self.sweep.values())) * seeds * years

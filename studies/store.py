@@ -1,0 +1,59 @@
+"""Finished runs, each on the disk from the moment that it ends."""
+
+import json
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+from orbitkeeper.astro.errors import InputError, RunError
+from orbitkeeper.studies.job import Outcome
+
+FILE = "runs.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = 0x4F4B5354
+
+
+class RunStore:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / FILE
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._database = sqlite3.connect(self._path, timeout=30)
+            marks = [
+                self._database.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("application_id", "user_version", "page_count")
+            ]
+            if not any(marks):
+                self._database.executescript(
+                    f"BEGIN; PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
+                    "CREATE TABLE IF NOT EXISTS runs (key TEXT PRIMARY KEY, summary TEXT, reason TEXT, track BLOB);"
+                    "COMMIT"
+                )
+            elif marks[0] != _APPLICATION_ID:
+                raise sqlite3.DatabaseError("Orbitkeeper did not write it")
+            elif marks[1] > FORMAT_VERSION:
+                raise sqlite3.DatabaseError("a later release wrote it")
+        except (OSError, sqlite3.Error) as error:
+            self.close()
+            raise InputError(f"{self._path}: cannot be used ({error}). Move it, or choose another --out.") from None
+
+    def get(self, key: str) -> Outcome | None:
+        try:
+            row = self._database.execute("SELECT summary, reason, track FROM runs WHERE key = ?", (key,)).fetchone()
+            return Outcome(json.loads(row[0]), row[1], row[2]) if row else None
+        except (sqlite3.Error, ValueError) as error:
+            raise InputError(
+                f"{self._path}: damaged ({error}). Move it away, and the runs will be flown again."
+            ) from None
+
+    def put(self, key: str, outcome: Outcome) -> None:
+        try:
+            with self._database:
+                row = key, json.dumps(outcome.summary), outcome.reason, outcome.track
+                self._database.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?)", row)
+        except sqlite3.Error as error:
+            raise RunError(f"{self._path}: a run cannot be stored ({error}). Check the disk, then resume.") from None
+
+    def close(self) -> None:
+        with suppress(AttributeError):
+            self._database.close()

@@ -1,0 +1,128 @@
+"""A whole study: planned, run or resumed, and summed up."""
+
+import importlib.util
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from orbitkeeper.astro.errors import InputError, RunError
+
+if not all(map(importlib.util.find_spec, ("distributed", "optuna"))):
+    raise InputError("Studies need the study extra, for Dask and Optuna. In the clone, run: pip install '.[study]'")
+
+from orbitkeeper.simulator.result import FIGURES
+from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.studies.cluster import Cluster
+from orbitkeeper.studies.plan import Case, Plan, load_plan
+from orbitkeeper.studies.runner import Row, Runner
+from orbitkeeper.studies.statistics import grouped, importance, leaving_band, means, spread
+from orbitkeeper.studies.store import RunStore
+
+
+@dataclass(frozen=True)
+class Study:
+    """`runs` is the table of runs.csv. `winner` is the tuned scenario, if a search found one."""
+
+    plan: Plan
+    summary: dict[str, Any]
+    rows: list[Row]
+    winner: Scenario | None
+
+    @property
+    def runs(self) -> dict[str, list[Any]]:
+        cases, outcomes, settings = (
+            [row.case for row in self.rows],
+            [row.outcome for row in self.rows],
+            self.plan.settings,
+        )
+        table: dict[str, list[Any]] = {"trial": [case.group for case in cases]} if settings.optimise else {}
+        table |= {key: [_cell(case.values.get(key)) for case in cases] for key in settings.varied}
+        table |= {"seed": [case.seed for case in cases]}
+        table |= {"year": [case.year for case in cases]} if any(case.year for case in cases) else {}
+        table |= {
+            "status": [outcome.summary["status"] for outcome in outcomes],
+            "reason": [outcome.reason for outcome in outcomes],
+        }
+        # A sweep over days keeps its own column: the days asked for.
+        return table | {
+            key: [one.summary.get(key) for one in outcomes] for key in (*FIGURES, "format_version") if key not in table
+        }
+
+    @property
+    def compared(self) -> list[Row]:
+        """The rows that show the varied keys' effect: not a search's checks, nor its untuned runs."""
+        return [row for row in self.rows if not self.plan.settings.optimise or row.case.group.startswith("trial")]
+
+
+def _cell(value: Any) -> Any:
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+def _findings(study: Study) -> dict[str, Any]:
+    settings, rows = study.plan.settings, study.compared
+    keys = [*settings.varied, *["year"] * (len(study.plan.years) > 1)]
+    figures = list(settings.optimise.objectives) if settings.optimise else ["track_rms_m", "burns", "dv_along_m_s"]
+    findings: dict[str, Any] = {"importance": {figure: importance(rows, keys, figure) for figure in figures}}
+    if settings.kind == "monte-carlo":
+        findings |= {"chance_of_leaving_band": leaving_band(rows), "percentiles": spread(rows)}
+    elif settings.kind == "sweep":
+        findings["points"] = [
+            {
+                "name": name,
+                "values": own[0].case.values,
+                "scores": means(own),
+                "chance_of_leaving_band": leaving_band(own),
+            }
+            for name, own in grouped(rows).items()
+        ]
+    return findings
+
+
+def run_study(
+    file: str | Path | Plan,
+    folder: str | Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], bool | None] | None = None,
+) -> Study:
+    """Runs are stored in `folder` as they end, and reused from there. `progress` is told how many are done, often, and
+    stops the study by returning True. A script that calls this needs an `if __name__ == "__main__":` guard."""
+    plan, began_s, done = file if isinstance(file, Plan) else load_plan(Path(file)), time.perf_counter(), 0
+
+    def tell(count: int | None = None) -> bool:
+        nonlocal done
+        done = done if count is None else count
+        return bool(progress and progress(done))
+
+    tuning: dict[str, Any] = {}
+    ended = ""
+    with closing(Cluster(workers, scheduler, tell)) as cluster, closing(RunStore(Path(folder))) as store:
+        runner = Runner(plan, store, cluster, tell)
+        try:
+            if plan.settings.optimise:
+                from orbitkeeper.studies.search import tune  # Optuna is slow to load
+
+                tuning = tune(plan, runner)
+            else:
+                runner.run(plan.cases())
+        except RunError as error:
+            ended = str(error)
+    summary: dict[str, Any] = {
+        "format_version": 1,
+        "kind": plan.settings.kind,
+        "ended_early": ended or None,
+        "runs": len(runner.rows),
+        "failed": sum(bool(row.outcome.reason) for row in runner.rows),
+        "reused": runner.reused,
+        "wall_s": round(time.perf_counter() - began_s, 2),
+        "runs_own_s": round(runner.run_seconds, 2),
+    }
+    best = tuning.get("winner")
+    study = Study(
+        plan, summary, runner.rows, plan.scenario(Case("", best["values"], plan.base.seed, None)) if best else None
+    )
+    summary |= _findings(study) | tuning
+    return study
