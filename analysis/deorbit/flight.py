@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orbitkeeper.analysis.deorbit.lifetime import Decay
 from orbitkeeper.analysis.deorbit.orbit import Orbit, mean_orbit, true_angle_rad
 from orbitkeeper.analysis.deorbit.transfer import Transfer, least_energy, least_propellant
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
@@ -17,6 +18,7 @@ from orbitkeeper.simulator.result import Columns
 _CLOSE_KM = 0.1
 _WITHIN_STEP = (np.arange(8) + 0.5) / 8 - 0.5  # a step gets its mean thrust, wherever a switch falls in it
 _PLANS = 40
+_LEAN = 1.3  # the bulge is stronger above the target than at it; and too much lean is damped away, too little is not
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,29 @@ def _thrust_n(descent: Descent, transfer: Transfer, per_m_s: float, angles_rad: 
     return rows * (1 - 1e-12)
 
 
-def fly(mission: Mission, descent: Descent, planned_s: float, progress: Progress | None = None) -> Flown:
+def _allowing_for_drag(
+    orbit: Orbit, target: Orbit, decay: Decay | None, time_s: float, left_s: float, sink_m_s: float
+) -> Orbit:
+    """What thrust must aim at, for a circular orbit to come out round. `sink_m_s` is how fast thrust alone lowers it.
+
+    Drag does the last of the descent, and the bulge makes the orbit eccentric meanwhile: e tends to twice the scale
+    height times drift over decay. Thrust leans the other way beforehand.
+    """
+    e, a_m = 0j, target.a_m
+    if decay:
+        decay_m_s, drift, scale_m = decay.rates(target, time_s, DAY_S)
+        thinner = math.exp((target.a_m - orbit.a_m) / scale_m)
+        by_drag_m = scale_m * math.log((sink_m_s + decay_m_s) / (sink_m_s + decay_m_s * thinner))
+        e, a_m = -drift / decay_m_s * _LEAN * 2 * scale_m * math.expm1(by_drag_m / (2 * scale_m)), a_m + 0.9 * by_drag_m
+    # J2 turns e about its frozen value until then.
+    return target._replace(
+        a_m=a_m, e=target.frozen_e + (e - target.frozen_e) * complex(np.exp(-1j * orbit.perigee_rate_rad_s * left_s))
+    )
+
+
+def fly(
+    mission: Mission, descent: Descent, decay: Decay | None, planned_s: float, progress: Progress | None = None
+) -> Flown:
     """Until the target height is reached. `progress` is told the fraction of the descent that is done."""
     truth, recorder = mission.truth(), Recorder(mission, 60.0, "GCRF")
     step_s, field, engine = truth.step_s, mission.forces.field, descent.engine
@@ -111,13 +135,22 @@ def fly(mission: Mission, descent: Descent, planned_s: float, progress: Progress
             status = "interrupted"
         if status != "done" or above_km < _CLOSE_KM:
             break
-        transfer, left_s = descent.plan(
-            orbit, descent.target(orbit, axis_rad, truth.drag_dv_m_s), mass_kg, transfer, planned_s - steps * step_s
-        )
         # Legs shorten toward the end, and whenever drag is bringing the orbit down faster than the plan.
         falling_s = leg_s * above_km / (last_km - above_km) if last_km > above_km else math.inf
+        sinking_s = math.inf
+        if decay:
+            decay_m_s = decay.rates(orbit, truth.time_s, orbit.period_s).decay_m_s
+            sinking_s = (orbit.a_m - EARTH_RADIUS_M - 1e3 * descent.perigee_km) / decay_m_s
+        target, due_s = descent.target(orbit, axis_rad, truth.drag_dv_m_s), planned_s - steps * step_s
+        if descent.apogee_km is None:
+            sink_m_s = 1e3 * first_km / planned_s
+            left_s = min(1e3 * above_km / sink_m_s, sinking_s / 2)
+            target = _allowing_for_drag(orbit, target, decay, truth.time_s, left_s, sink_m_s)
+        transfer, left_s = descent.plan(orbit, target, mass_kg, transfer, due_s)
         longest_s = min(max(left_s / _PLANS, 12 * orbit.period_s), 2 * DAY_S, 3 * leg_s or orbit.period_s)
-        leg_steps = max(int(min(longest_s, left_s / 3, falling_s / 4, mission.end_s - truth.time_s) / step_s), 2)
+        leg_steps = max(
+            int(min(longest_s, left_s / 3, falling_s / 4, sinking_s / 6, mission.end_s - truth.time_s) / step_s), 2
+        )
 
         ahead = np.arange(round((truth.frontier_s - mission.start_s) / step_s), steps + leg_steps + 10)
         ahead_s = (ahead[:, None] - steps + _WITHIN_STEP) * step_s

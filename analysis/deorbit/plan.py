@@ -242,7 +242,7 @@ def deorbit(
     }
 
     flown = fly(
-        Mission(scenario.model_copy(update={"days": 1.25 * planned_s / DAY_S + 2})), descent, planned_s, progress
+        Mission(scenario.model_copy(update={"days": 1.25 * planned_s / DAY_S + 2})), descent, decay, planned_s, progress
     )
     orbit = flown.orbit
     if (

@@ -1,0 +1,95 @@
+"""Whole years, against the bounds that docs/validation.md lists. The seed is not the one that was tuned on."""
+
+import numpy as np
+import pytest
+
+EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "west_m", "east_m"),
+    [
+        ("inpe-diode", {"controller__tesseral_correction": False}, -200, 400),
+        ("inpe-diode", {}, -100, 100),
+        ("inpe-raw-gps", {}, -500, 500),
+        (
+            "inpe-raw-gps",
+            {"controller__law": "adaptive", "gps__interval_s": 60, "controller__min_burn_interval_h": 24},
+            -1000,
+            1700,
+        ),
+        ("inpe-navigator", {}, -300, 300),
+        ("inpe-navigator", {"controller__law": "adaptive"}, -150, 150),
+        ("inpe-navigator", {"controller__law": "predictive"}, -100, 100),
+        ("cbers", {"start": "2009-01-01"}, -100, 100),
+    ],
+)
+def test_the_track_stays_within(fly, name, changes, west_m, east_m):
+    result = fly(name, seed=21, **changes)
+    assert west_m <= result.summary["track_min_m"] < result.summary["track_max_m"] <= east_m
+    assert result.burns["dv_along_m_s"].min() > 0
+    assert result.summary["dv_along_m_s"] < 1.05 * result.summary["dv_drag_m_s"]
+    if name == "inpe-navigator":
+        assert result.summary["nav_rms_m"] < 2 / 3 * np.sqrt(6) * 100
+
+
+@pytest.mark.parametrize(("law", "gravity"), [("adaptive", "40x40"), ("variable", "j2j3")])
+def test_the_classic_laws_hold_cbers(fly, law, gravity):
+    summary = fly(seed=21, controller__law=law, environment__gravity=gravity, **EVERY_ORBIT).summary
+    assert summary["track_in_band"] >= 0.99
+    assert summary["dv_along_m_s"] <= 1.1 * summary["dv_drag_m_s"]
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "rms_m", "peak_m", "over_drag"),
+    [
+        ("cbers", {}, 6, 40, 1.03),
+        ("cbers", {"controller__min_burn_interval_h": 6}, 2.5, 15, 1.03),
+        ("prisma", {}, 4, 25, 1.25),
+        ("terrasar-x", {"start": "2024-01-01", "controller__min_burn_interval_h": 6}, 5, 50, 1.03),
+    ],
+)
+def test_the_predictive_law_holds_metres(fly, name, changes, rms_m, peak_m, over_drag):
+    summary = fly(name, seed=21, **changes).summary
+    assert summary["track_rms_m"] <= rms_m
+    assert max(-summary["track_min_m"], summary["track_max_m"]) <= peak_m
+    assert summary["dv_along_m_s"] <= over_drag * summary["dv_drag_m_s"]
+
+
+def test_the_constant_law_always_makes_the_same_burn(fly):
+    burns = fly(
+        days=20, controller__law="constant", controller__constant_da_m=8, thruster__noise=0, **EVERY_ORBIT
+    ).burns
+    assert burns["dv_along_m_s"] == pytest.approx(8 * 7467 / (2 * 7148865), rel=1e-3)
+    assert np.diff(burns["day"]).min() * 86400 >= 6022
+
+
+@pytest.mark.parametrize(("offset_m", "rise_m"), [(20e3, -200), (-20e3, -200), (20e3, 0)])
+def test_acquisition_does_not_overshoot(fly, offset_m, rise_m):
+    nodes = fly(days=80, initial__track_offset_m=offset_m, initial__a_offset_m=rise_m).nodes
+    assert nodes["track_m"][0] == pytest.approx(offset_m, abs=200)
+    assert (np.sign(offset_m) * nodes["track_m"]).min() > -150
+    assert np.abs(nodes["track_m"][-100:]).max() < 40
+
+
+def test_burns_keep_to_slots_and_out_of_windows(fly):
+    windows = [{"day": 0, "hours": 1.5, "every_days": 1}, {"day": 13.9, "hours": 12}]
+    days = fly(days=30, controller__slot_days=2, controller__keep_out=windows).burns["day"]
+    assert len(days) >= 11
+    assert (days % 2 * 24 > 1.4999).all()
+    assert (days % 2 * 24 < 3.5).all()
+    assert not ((days > 13.9) & (days < 14.4)).any()
+
+
+@pytest.mark.parametrize("law", ["predictive", "variable"])
+def test_the_stated_sigmas_are_honest_over_many_seeds(fly, law):
+    track, scale = [], []
+    for seed in range(16):
+        result = fly(days=20, seed=seed, controller__law=law, thruster__scale=1.2)
+        track += list(
+            ((result.nodes["track_estimate_m"] - result.nodes["track_m"]) / result.nodes["track_sigma_m"])[30:]
+        )
+        scale.append((result.telemetry["thrust_scale"][-1] - 1.2) / result.telemetry["thrust_scale_sigma"][-1])
+    assert 0.75 < np.sqrt(np.mean(np.square(track))) < 1.3
+    assert np.mean(np.abs(track) < 3) > 0.985
+    assert 0.5 < np.sqrt(np.mean(np.square(scale))) < 1.6  # only sixteen samples
