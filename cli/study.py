@@ -17,12 +17,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run a sweep, a Monte Carlo or a tuning; or resume one."""
+    from orbitkeeper.reports.study import FILES, headline, save_study
     from orbitkeeper.studies.plan import load_plan
 
     plan = load_plan(file)
-
-    from orbitkeeper.reports.study import FILES, headline, save_study
-
     folder = checked_folder(out, file.stem, FILES)
     with progress_bar(file.stem, plan.settings.count, "runs") as progress:
         study = orbitkeeper.run_study(plan, folder, workers, scheduler, progress)

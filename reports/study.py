@@ -127,9 +127,7 @@ def _heat_maps(study: Study) -> list[Plot]:
         keys, results = sorted(shares, key=lambda key: -shares[key])[:3], column(rows, name)
         for pair in itertools.combinations(keys, 2):
             most = 12 if study.plan.settings.kind == "sweep" else 5
-            (xs, i), (ys, j) = (
-                levels([r.case.year if key == "year" else r.case.values[key] for r in rows], most) for key in pair
-            )
+            (xs, i), (ys, j) = (levels([r.setting(key) for r in rows], most) for key in pair)
             sums, counts, known = np.zeros((len(ys), len(xs))), np.zeros((len(ys), len(xs))), np.isfinite(results)
             np.add.at(sums, (j[known], i[known]), results[known])
             np.add.at(counts, (j[known], i[known]), 1)
@@ -204,7 +202,7 @@ def _page(study: Study) -> Page:
     listings = (
         {"best.toml": scenario_toml(study.winner)} if study.winner else {"The base scenario": scenario_toml(plan.base)}
     )
-    about = f"A {plan.settings.kind} study of {plan.base.name}, simulated."
+    about = f"A study of {plan.base.name}, simulated. Its kind is {plan.settings.kind}."
     return Page(plan.path.stem, [about], headline(study), plots, _tables(study), listings, f"{ended}." if ended else "")
 
 

@@ -29,7 +29,7 @@ RUN_FILES = ("summary.json", "scenario.toml", "nodes.csv", "burns.csv", "events.
 FIGURES = (
     "days", "fixes", "burns", "manoeuvres", "track_rms_m", "track_min_m", "track_max_m", "track_in_band",
     "dv_along_m_s", "dv_cross_m_s", "dv_drag_m_s", "propellant_kg", "nav_rms_m", "fix_rms_m", "ecc_max", "ecc_limit",
-    "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s",
+    "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s", "f107_mean",
 )  # fmt: skip
 _USUAL_ALTITUDE_BAND_M = 500.0
 Columns = dict[str, NDArray[Any]]
@@ -229,17 +229,18 @@ def assemble(
     if settle_days and not (nodes["day"] >= settle_days).any():
         notices.warning(f"The run ends within its {settle_days:g} settling days, so the error figures cover all of it.")
         settle_days = 0.0
+    weather = _weather_table(mission, days)
     figures = {
         **totals,
         "burns": len(log.burns),
         "manoeuvres": int(burns["manoeuvre"].max(initial=0)),
         "dv_along_m_s": float(np.abs(burns["dv_along_m_s"]).sum()),
         "dv_cross_m_s": float(np.abs(burns["dv_cross_m_s"]).sum()),
+        "f107_mean": float(weather["f107"].mean()) if len(weather.get("f107", ())) else None,
         "ecc_limit": _eccentricity_limit(mission),
         **_error_figures(scenario, settle_days, nodes, tube, navigation),
     }
     summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": status}
     summary |= {key: float(f"{x:.9g}") if isinstance(x := figures[key], float) else x for key in FIGURES}
     events = _event_table(mission, log.events, mission.start_s + days * DAY_S)
-    weather = _weather_table(mission, days)
     return Result(scenario, summary, nodes, burns, events, telemetry, tube, navigation, weather, ephemeris)

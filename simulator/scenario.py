@@ -86,7 +86,9 @@ class ReferenceSettings(Section):
 
     @field_validator("ltan", "ltdn", mode="before")
     @classmethod
-    def _local_time(cls, value: Any) -> str:
+    def _local_time(cls, value: Any) -> str | None:
+        if value is None:
+            return None
         text = value.isoformat() if isinstance(value, time) else str(value)
         local_time_h(text)
         return text

@@ -1,1 +1,8 @@
 """Sweeps, Monte Carlo and tuning."""
+
+import importlib.util
+
+from orbitkeeper.astro.errors import InputError
+
+if not all(map(importlib.util.find_spec, ("distributed", "optuna"))):
+    raise InputError("Studies need the study extra, for Dask and Optuna. In the clone, run: pip install '.[study]'")

@@ -127,6 +127,14 @@ def _check(plan: Plan, text: str) -> None:
         line = _line_with(text, key) or _line_with(text, key.rpartition(".")[2])
         return InputError(f"{plan.path}{f', line {line}' if line else ''}: {error}")
 
+    seeds, years = plan.unseen() if settings.optimise else ([], [])
+    checks = [("years", seed, year) for year in [*plan.years, *years]]
+    for key, one, year in checks + [("seeds", end(plan.seeds + seeds), plan.years[0]) for end in (min, max)]:
+        try:
+            mission = Mission(plan.scenario(Case("", {}, one, year)))
+            _ = mission.weather, mission.cycle
+        except InputError as error:
+            raise refuse(key, error) from None
     for key, values in settings.varied.items():
         others = {other: samples for other, samples in settings.varied.items() if other != key}
         for value in values:
@@ -139,14 +147,6 @@ def _check(plan: Plan, text: str) -> None:
                     errors.append(error)
             else:
                 raise refuse(key, errors[0])
-    seeds, years = plan.unseen() if settings.optimise else ([], [])
-    checks = [("seeds", one, plan.years[0]) for one in {min(plan.seeds + seeds), max(plan.seeds + seeds)}]
-    for key, one, year in checks + [("years", seed, year) for year in [*plan.years, *years]]:
-        try:
-            mission = Mission(plan.scenario(Case("", {}, one, year)))
-            _ = mission.weather, mission.cycle
-        except InputError as error:
-            raise refuse(key, error) from None
 
 
 def _line_with(text: str, key: str) -> int | None:

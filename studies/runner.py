@@ -1,7 +1,7 @@
 """Turns cases into rows: from the store where they have been flown before, else by flying them."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from orbitkeeper.astro.errors import InputError
 from orbitkeeper.studies.cluster import Cluster
@@ -13,6 +13,10 @@ from orbitkeeper.studies.store import RunStore
 class Row(NamedTuple):
     case: Case
     outcome: Outcome
+
+    def setting(self, key: str) -> Any:
+        """A varied key's value. A year counts by its mean solar flux, which is how it acts."""
+        return self.outcome.summary.get(key) or 0.0 if key == "f107_mean" else self.case.values[key]
 
 
 class Runner:

@@ -89,7 +89,7 @@ def levels(values: Sequence[Any], most: int) -> tuple[list[str], NDArray[np.int_
         places = {label: place for place, label in enumerate(distinct)}
         return distinct, np.array([places[label] for label in labels], int)
     edges = np.unique(np.quantile(values, np.linspace(0, 1, most + 1)))
-    return [f"{edges[k]:.4g} to {edges[k + 1]:.4g}" for k in range(len(edges) - 1)], np.searchsorted(
+    return [f"{edges[k]:.3g} to {edges[k + 1]:.3g}" for k in range(len(edges) - 1)], np.searchsorted(
         edges[1:-1], values
     )
 
@@ -102,7 +102,7 @@ def importance(rows: Sequence[Row], keys: Sequence[str], figure: str) -> dict[st
     ranks = (ordered.searchsorted(values) + ordered.searchsorted(values, "right")) / 2
     shares = {}
     for key in keys:
-        settings = [row.case.year if key == "year" else row.case.values[key] for row in kept]
+        settings = [row.setting(key) for row in kept]
         places = np.unique(levels(settings, max(min(len(kept) // 5, 8), 4))[1], return_inverse=True)[1]
         if 1 < (count := places.max(initial=0) + 1) < len(kept) and ranks.var():
             rest = ranks - (np.bincount(places, ranks) / np.bincount(places))[places]

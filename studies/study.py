@@ -1,6 +1,5 @@
 """A whole study: planned, run or resumed, and summed up."""
 
-import importlib.util
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -8,11 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from orbitkeeper.astro.errors import InputError, RunError
-
-if not all(map(importlib.util.find_spec, ("distributed", "optuna"))):
-    raise InputError("Studies need the study extra, for Dask and Optuna. In the clone, run: pip install '.[study]'")
-
+from orbitkeeper.astro.errors import RunError
 from orbitkeeper.simulator.result import FIGURES
 from orbitkeeper.simulator.scenario import Scenario
 from orbitkeeper.studies.cluster import Cluster
@@ -63,7 +58,7 @@ def _cell(value: Any) -> Any:
 
 def _findings(study: Study) -> dict[str, Any]:
     settings, rows = study.plan.settings, study.compared
-    keys = [*settings.varied, *["year"] * (len(study.plan.years) > 1)]
+    keys = [*settings.varied, *["f107_mean"] * (len(study.plan.years) > 1)]
     figures = list(settings.optimise.objectives) if settings.optimise else ["track_rms_m", "burns", "dv_along_m_s"]
     findings: dict[str, Any] = {"importance": {figure: importance(rows, keys, figure) for figure in figures}}
     if settings.kind == "monte-carlo":
