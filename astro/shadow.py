@@ -24,7 +24,8 @@ def sunlight(position_m: Vector, sun_m: Vector) -> float:
     radius, distance = norm(r), norm(to_sun)
     apart = math.acos(max(-1.0, min(1.0, -dot(r, to_sun) / (radius * distance))))
     clear = (apart - math.asin(min(1.0, EARTH_RADIUS_M / radius))) * distance / SUN_RADIUS_M
-    clear = max(-1.0, min(1.0, clear))
+    if abs(clear) >= 1:
+        return 1.0 * (clear > 0)
     return 0.5 + (math.asin(clear) + clear * math.sqrt(1 - clear * clear)) / math.pi
 
 

@@ -38,7 +38,5 @@ def process(*words: Any, **environment: str) -> tuple[float, float]:
 
 def report(what: str, value: float, limit: float, detail: str = "", at_least: bool = False) -> None:
     met = value >= limit if at_least else value <= limit
-    print(
-        f"{what:<52}{value:>9.3g}  {'at least' if at_least else 'at most'} {limit:<6g}{'' if met else 'MISSED  '}{detail}",
-        flush=True,
-    )
+    bound = f"{'at least' if at_least else 'at most'} {limit:<6g}{'' if met else 'MISSED  '}"
+    print(f"{what:<52}{value:>9.3g}  {bound}{detail}", flush=True)

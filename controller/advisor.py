@@ -46,6 +46,6 @@ class Advisor(Controller):
             if estimator.state.filter.p.shape == settled[0].shape:
                 estimator.state.filter.p = settled[0]
             if self._classic:  # the orbit filter's forecast stands in for the observations
-                self._classic.advance(report.burns, 1.0, estimator.filter.drag_level_m_s)
+                self._classic.advance(report.burns, estimator.state.calibration, estimator.filter.drag_level_m_s)
                 parabola.x, parabola.p = estimator.motion.parabola @ estimator.driven, settled[1]
         return nodes, burns

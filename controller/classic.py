@@ -9,6 +9,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.calibration import Calibration
 from orbitkeeper.controller.forecast import Forecast
 from orbitkeeper.controller.parabola import ParabolaFilter, ParabolaState, TrackEstimate, TrackObservation
 from orbitkeeper.controller.parameters import FlightParameters
@@ -83,10 +84,11 @@ class ClassicLaw:
         self._rate_error_m_s = _LUNISOLAR_RATE_M_S if parameters.third_body else _LUNISOLAR_RATE_M_S / 10
         self._in_plane = motion.track[:ELEMENTS] * (np.arange(ELEMENTS) != NODE)
 
-    def advance(self, burns: Array, scale: float, decay_m_s: float) -> None:
+    def advance(self, burns: Array, calibration: Calibration, decay_m_s: float) -> None:
         self.filter.predict(self._motion.parabola.item(2, DECAY) * decay_m_s)
         for burn in burns:
-            self.filter.restart(scale * float(self._motion.parabola[1, :ELEMENTS] @ burn[1:]), -burn[0])
+            shift_m, kick_m_s = calibration.scale * self._motion.parabola[:2, :ELEMENTS] @ burn[1:]
+            self.filter.restart(shift_m, kick_m_s, calibration.sigma / calibration.scale, -burn[0])
             self._state.previous = None
 
     def miss(self, lost: bool) -> None:

@@ -129,7 +129,7 @@ class Controller:
 
     def _follow(self, classic: ClassicLaw, report: StepReport) -> None:
         estimator = self.estimator
-        classic.advance(report.burns, self._state.estimator.calibration.proven_scale, estimator.filter.drag_level_m_s)
+        classic.advance(report.burns, estimator.state.calibration, estimator.filter.drag_level_m_s)
         if report.new_reference or report.outcome in (None, Outcome.INCONSISTENT):
             classic.miss(lost=report.new_reference or report.outcome is not None)
         else:
@@ -173,6 +173,8 @@ class Controller:
             track = self._classic.track_at_node(ahead_s, estimator.p, estimator.pole_shift_m(node))
         else:
             track = estimator.track_at_node(ahead_s, node)
+        for burn in (*self._state.commanded, *self._state.queued):
+            track = estimator.with_burn(track, burn, ahead_s)
         stride = max(-(-len(samples) // _NAVIGATION_SAMPLES), 1)
         return Telemetry(
             estimator.time_us,

@@ -31,6 +31,7 @@ from orbitkeeper.controller.relative import (
     RelativeMotion,
 )
 
+Track = tuple[float, float, float, float]  # ΔL0, its sigma, its rate and its acceleration
 _SHORT_PERIOD_M = 0.2  # at a node, the Sun and the Moon move the track this far from its mean
 
 
@@ -122,8 +123,7 @@ class Estimator:
         new_reference = self._next_stage()
         burns = np.array([self._burn_row(burn, end_us) for burn in fired]) if fired else NO_BURNS
         known_m_s = self.known_rates_m_s()[0]
-        doubt = calibration.variance + (max(self._parameters.propulsion.noise, 0.005) * calibration.scale) ** 2
-        self.filter.predict(known_m_s, burns, calibration.scale, doubt)
+        self.filter.predict(known_m_s, burns, calibration.scale, self._burn_variance)
         self.state.steps += 1
 
         if len(samples):
@@ -172,8 +172,24 @@ class Estimator:
         per_x, per_y = self._pole_slopes(node)
         return float(per_x * self.driven.item(POLE_X) + per_y * self.driven.item(POLE_Y))
 
-    def track_at_node(self, ahead_s: float, node: int) -> tuple[float, float, float, float]:
-        """ΔL0 with its sigma, rate and acceleration. The wander of the pole is part of it."""
+    def with_burn(self, track: Track, burn: BurnCommand, ahead_s: float) -> Track:
+        """The track `ahead_s` from now, if this burn is made before then."""
+        burn_s, *jump_m = self._burn_row(burn, self.time_us)
+        if burn_s > ahead_s:
+            return track
+        shift_m, kick_m_s = (self.motion.parabola[:2, :ELEMENTS] @ jump_m).tolist()
+        shift_m, scale = shift_m + kick_m_s * (ahead_s - burn_s), self.state.calibration.scale
+        sigma_m = math.hypot(track[1], shift_m * math.sqrt(self._burn_variance))
+        return track[0] + scale * shift_m, sigma_m, track[2] + scale * kick_m_s, track[3]
+
+    @property
+    def _burn_variance(self) -> float:
+        """Of the fraction of a burn that is delivered."""
+        calibration = self.state.calibration
+        return calibration.variance + (max(self._parameters.propulsion.noise, 0.005) * calibration.scale) ** 2
+
+    def track_at_node(self, ahead_s: float, node: int) -> Track:
+        """The wander of the pole is part of it."""
         motion = self.motion
         row = np.dot((1.0, ahead_s, ahead_s**2 / 2), motion.parabola)
         row[POLE_X], row[POLE_Y] = self._pole_slopes(node)

@@ -67,12 +67,15 @@ class ParabolaFilter:
         h = np.array([[1, 0, 0], [0, 1, -seen.rate_age_s]])
         state.x, state.p = self._kalman.update(state.x, state.p, np.array([seen.offset_m, seen.rate_m_s]), noise, h)
 
-    def restart(self, kick_m_s: float, since_s: float) -> None:
-        """Begin a new parabola at a burn `since_s` ago. The old one gives only the first guess."""
+    def restart(self, shift_m: float, kick_m_s: float, doubt: float, since_s: float) -> None:
+        """Begin a new parabola at a burn `since_s` ago. The old one gives only the first guess.
+
+        `doubt` is the fraction by which the burn may be wrong.
+        """
         state = self.state
-        state.x = state.x + kick_m_s * np.array([since_s, 1.0, 0.0])
-        offset, rate, acceleration = state.p.diagonal()
-        state.p = np.diag([2 * offset, 2 * rate + (_KICK_ERROR * kick_m_s) ** 2, acceleration])
+        change = np.array([shift_m + kick_m_s * since_s, kick_m_s, 0.0])
+        state.x = state.x + change
+        state.p = np.diag(state.p.diagonal() * (2, 2, 1)) + max(doubt, _KICK_ERROR) ** 2 * np.outer(change, change)
 
     def forget(self) -> None:
         self.state.p = np.diag([*_UNKNOWN, 4 * self.state.p[2, 2]])

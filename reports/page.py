@@ -121,9 +121,9 @@ def figure(value: float | None, unit: str = "", digits: int = 3) -> str:
 
 
 def _figure(plot: Plot) -> dict[str, Any]:
-    axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#c3ccd6", "automargin": True, "exponentformat": "e"}
+    axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#c3ccd6", "exponentformat": "e"}
     layout = {
-        "margin": {"l": 55, "r": 15, "t": 35, "b": 45},
+        "margin": {"l": 70, "r": 15, "t": 40, "b": 50},
         "font": {"family": "system-ui, sans-serif", "size": 12.5, "color": "#1c2733"},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         **plot.layout,

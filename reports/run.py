@@ -122,7 +122,7 @@ def _tube_plots(result: Result) -> list[Plot]:
         line("inclination", nodes["day"], 1e3 * tilt_deg),
         line("local time", nodes["day"], nodes["ltan_s"], ORANGE) | {"yaxis": "y2"},
     ]
-    margin = {"margin": {"l": 55, "r": 55, "t": 35, "b": 45}}
+    margin = {"margin": {"l": 70, "r": 55, "t": 40, "b": 50}}
     return [
         Plot("Eccentricity", "At each node, against the reference.", "ex", "ey", path, SQUARE),
         Plot("Altitude error", "Its range round the orbit.", DAYS, "m", envelope, shade),

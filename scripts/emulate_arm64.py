@@ -15,12 +15,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import cobs
 import numpy as np
 
 import orbitkeeper
 
 PROJECT = Path(__file__).resolve().parent.parent
-NEEDED = "astropy-iers-data cobs filterpy numba numpy platformdirs pydantic pyerfa pyserial scipy typer"
+NEEDED = "astropy-iers-data filterpy numba numpy platformdirs pydantic pyerfa pyserial scipy typer"
 PLATFORMS = ("manylinux2014", "manylinux_2_27", "manylinux_2_28")
 
 
@@ -35,6 +36,8 @@ def prepare(folder: Path) -> None:
             [*pip, *platforms, "-c", PROJECT / "constraints.txt", "--target", folder / "site", *NEEDED.split()],
             check=True,
         )
+        # It has no wheel for ARM, and falls back on its own Python code.
+        shutil.copytree(Path(cobs.__file__).parent, folder / "site/cobs", ignore=shutil.ignore_patterns("*.so"))
 
 
 def relay(source: socket.socket, sink: socket.socket) -> None:

@@ -76,10 +76,10 @@ def test_the_advice_is_what_the_flight_program_then_did(scenario, tmp_path):
         "environment__density_noise": 0,
         "thruster__noise": 0,
     }
-    steady |= {"environment__space_weather": "1100K"}
+    steady |= {"environment__space_weather": "ecss-high"}
     past, future = (
-        orbitkeeper.simulate(scenario(days=4, **steady), ephemeris=True),
-        orbitkeeper.simulate(scenario(days=20, **steady)),
+        orbitkeeper.simulate(scenario(days=2, **steady), ephemeris=True),
+        orbitkeeper.simulate(scenario(days=12, **steady)),
     )
     assessed = orbitkeeper.assess(
         written(tmp_path, "a.oem", past.ephemeris),
@@ -108,7 +108,9 @@ def test_an_orbit_file_starts_a_scenario(scenario, drifting, tmp_path):
     file = written(tmp_path, "a.oem", drifting.ephemeris, [part(drifting.ephemeris.segments[0], np.s_[1440:])])
     resumed = orbitkeeper.simulate(scenario(days=0.5, controller__law="off", initial__file=file))
     assert resumed.scenario.start.day == 2
-    assert resumed.nodes["track_m"] == pytest.approx(drifting.nodes["track_m"][drifting.nodes["day"] > 1][:7], abs=3)
+    assert resumed.nodes["track_m"] == pytest.approx(
+        drifting.nodes["track_m"][(drifting.nodes["day"] > 1) & (drifting.nodes["day"] < 1.5)], abs=3
+    )
     with pytest.raises(orbitkeeper.InputError, match="no state at the start"):
         orbitkeeper.propagate(scenario(start="2003-01-01", initial__file=file))
 

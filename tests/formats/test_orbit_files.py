@@ -150,13 +150,13 @@ def test_an_opm_gives_its_state(saved, content):
     ],
 )
 def test_frames_match_vallados_example(saved, frame, position_km):
-    """Fundamentals of Astrodynamics and Applications, example 3-15. Its older models differ from ours by under 1 m."""
+    """Fundamentals of Astrodynamics and Applications, example 3-15. Its older true equinox is 1.8 m off."""
     text = (
         f"CCSDS_OEM_VERS = 2.0\nMETA_START\nREF_FRAME = {frame}\nTIME_SYSTEM = UTC\n"
         f"META_STOP\n2004-04-06T07:51:28.386009 {position_km} -4.7 0.8 5.5\n"
     )
-    assert (
-        math.dist(read_orbit(saved(text)).segments[0].states[0, :3], (-1033479.383, 7901295.2754, 6380356.5958)) < 1.5
+    assert math.dist(read_orbit(saved(text)).segments[0].states[0, :3], (-1033479.383, 7901295.2754, 6380356.5958)) < (
+        2 if frame == "TOD" else 1.2
     )
 
 

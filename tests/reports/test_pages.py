@@ -26,7 +26,7 @@ def opened(tmp_path):
         words = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / path).as_uri()]
         done = subprocess.run(words, capture_output=True, text=True, timeout=120)
         body = re.sub(r"<script>.*?</script>", "", done.stdout, flags=re.DOTALL)
-        assert "CONSOLE" not in done.stderr
+        assert [line for line in done.stderr.splitlines() if "CONSOLE" in line] == []
         assert "default-src 'none'" in body
         assert "<img" not in re.sub(r'="[^"]*"', "", body)
         assert body.count("js-plotly-plot") >= body.count('class="plot ') >= 2

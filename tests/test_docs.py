@@ -1,0 +1,44 @@
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from orbitkeeper.studies.plan import load_plan
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_the_tutorial_runs_as_written(command, tmp_path):
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
+    for language, text in blocks:
+        if language == "toml":
+            (tmp_path / text.split()[1]).write_text(text, "utf-8")
+        elif language == "python":
+            assert subprocess.run([sys.executable, "-c", text], cwd=tmp_path, capture_output=True, check=True).stdout
+        elif language == "sh":
+            for line in text.splitlines():
+                command(*shlex.split(line)[1:])
+    assert (tmp_path / "runs/board/burns.csv").read_bytes() == (tmp_path / "runs/tuned/burns.csv").read_bytes()
+
+
+def test_the_settings_page_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "build_settings_page.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"]()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_is_a_valid_study(path):
+    assert load_plan(path).settings.count >= 8
+
+
+def test_links_lead_somewhere():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [
+        page.parent / link for page in pages for link in re.findall(r"\]\(([^):#]+)[^):]*\)", page.read_text("utf-8"))
+    ]
+    assert len(links) > 15
+    assert [link for link in links if not link.exists()] == []
