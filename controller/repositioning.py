@@ -10,8 +10,8 @@ from orbitkeeper.controller.forecast import Forecast
 from orbitkeeper.controller.parameters import FlightParameters
 
 # The second stop is kept small. Its own error is the one that cannot be mended before science begins.
-_LAST_STOP_SHARE = 0.04
-_FIRMNESS = (1e-3, 1.0, 1.4)  # against a change to the big burns, the second stop and the routine burn after it
+_LAST_STOP_SHARE = 0.02
+_FIRMNESS = (1e-3, 3.0, 1.0)  # against a change to the big burns, the second stop and the routine burn after it
 
 
 class Timetable:
