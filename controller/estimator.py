@@ -9,6 +9,7 @@ import numpy as np
 
 from orbitkeeper.astro.constants import TWO_PI
 from orbitkeeper.astro.elements import wrap
+from orbitkeeper.astro.jit import matrix_kernel
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
@@ -52,6 +53,22 @@ class StepReport(NamedTuple):
     outcome: Outcome | None
     rest_m: Array  # the elements as fitted to this orbit alone, less the filter's
     fitted_m2: Array
+
+
+@matrix_kernel
+def _track_ahead(parabola: Array, x: Array, p: Array, ahead_s: float, per_pole_x: float, per_pole_y: float) -> Track:
+    row, track_m, rate_m_s, acceleration_m_s2, variance_m2 = np.empty(STATES), 0.0, 0.0, 0.0, _SHORT_PERIOD_M**2
+    for i in range(STATES):
+        row[i] = parabola[0, i] + ahead_s * (parabola[1, i] + ahead_s / 2 * parabola[2, i])
+    row[POLE_X], row[POLE_Y] = per_pole_x, per_pole_y
+    for i in range(STATES):
+        track_m += row[i] * x[i]
+        rate_m_s += parabola[1, i] * x[i]
+        acceleration_m_s2 += parabola[2, i] * x[i]
+        for j in range(STATES):
+            variance_m2 += row[i] * p[i, j] * row[j]
+    rate_m_s += acceleration_m_s2 * ahead_s
+    return float(track_m), math.sqrt(variance_m2), float(rate_m_s), float(acceleration_m_s2)
 
 
 class Estimator:
@@ -190,9 +207,4 @@ class Estimator:
 
     def track_at_node(self, ahead_s: float, node: int) -> Track:
         """The wander of the pole is part of it."""
-        motion = self.motion
-        row = np.dot((1.0, ahead_s, ahead_s**2 / 2), motion.parabola)
-        row[POLE_X], row[POLE_Y] = self._pole_slopes(node)
-        _, rate_m_s, acceleration_m_s2 = motion.parabola.dot(self.driven).tolist()
-        sigma_m = math.sqrt(row.dot(self.p).dot(row) + _SHORT_PERIOD_M**2)
-        return float(row.dot(self.driven)), sigma_m, rate_m_s + acceleration_m_s2 * ahead_s, acceleration_m_s2
+        return _track_ahead(self.motion.parabola, self.driven, self.state.filter.p, ahead_s, *self._pole_slopes(node))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.jit import matrix_kernel
+from orbitkeeper.astro.jit import kernel, matrix_kernel
 from orbitkeeper.astro.plain import SavedArray
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.observation import Observation
@@ -90,12 +90,22 @@ def initial_state(parameters: FlightParameters) -> OrbitFilterState:
 
 
 @matrix_kernel
-def _predicted(x: Array, p: Array, transition: Array, noise: Array) -> tuple[Array, Array]:
+def _predicted(
+    x: Array, p: Array, transition: Array, noises: Array, drag_m_s: float, phase_m2: float
+) -> tuple[Array, Array]:
     """The noise comes first, since a change of drag acts throughout the step that is then observed."""
     p = p.copy()
-    for i in range(len(noise)):
-        p[i, i] += noise[i]
+    p[PHASE, PHASE] += phase_m2
+    for i in range(STATES):
+        p[i, i] += noises[0, i] + noises[1, i] * drag_m_s**2
     return transition @ x, transition @ p @ transition.T
+
+
+@kernel
+def _add_known(x: Array, effect: Array, known_m_s: Array) -> None:
+    for i in range(STATES):
+        for j in range(ELEMENTS):
+            x[i] += effect[i, j] * known_m_s[j]
 
 
 @matrix_kernel
@@ -117,14 +127,14 @@ class OrbitFilter:
         step_s, days = motion.step_s, motion.step_s / DAY_S
 
         # Process noise per step: one part is fixed, and one grows with the square of the drag.
-        self._noise, self._drag_noise = np.zeros((2, STATES))
-        self._noise[[A, PHASE, EX, EY, TILT, NODE]] = np.array([0.02, 0.1, 0.1, 0.1, 0.05, 0.05]) ** 2
-        self._noise[_RATES] = (np.array([0.1, 0.1, 1.0, 1.0]) / DAY_S) ** 2 * days
-        self._noise[[LIFT, POLE_X, POLE_Y]] = np.array([0.25, 0.3, 0.3]) ** 2 * days
-        self._drag_noise[GUST] = GUST_SIGMA**2 * 2 * step_s / MEMORY_S[GUST]
-        self._drag_noise[DECAY] = _DECAY_WALK**2 * days
-        self._drag_noise[[A, EX, EY, TILT, NODE]] = (np.array([_DECAY_WHITE, 0.1, 0.1, 0.005, 0.005]) * step_s) ** 2
-        self._drag_noise[[EX_RATE, EY_RATE]] = 0.05**2 * days
+        fixed, by_drag = self._noises = np.zeros((2, STATES))
+        fixed[[A, PHASE, EX, EY, TILT, NODE]] = np.array([0.02, 0.1, 0.1, 0.1, 0.05, 0.05]) ** 2
+        fixed[_RATES] = (np.array([0.1, 0.1, 1.0, 1.0]) / DAY_S) ** 2 * days
+        fixed[[LIFT, POLE_X, POLE_Y]] = np.array([0.25, 0.3, 0.3]) ** 2 * days
+        by_drag[GUST] = GUST_SIGMA**2 * 2 * step_s / MEMORY_S[GUST]
+        by_drag[DECAY] = _DECAY_WALK**2 * days
+        by_drag[[A, EX, EY, TILT, NODE]] = (np.array([_DECAY_WHITE, 0.1, 0.1, 0.005, 0.005]) * step_s) ** 2
+        by_drag[[EX_RATE, EY_RATE]] = 0.05**2 * days
 
         # What a known rate, held over the step, adds to the state; and the estimated rate that it belongs with.
         self._forcing, self._known_to_rate = np.zeros((2, STATES, ELEMENTS))
@@ -141,9 +151,8 @@ class OrbitFilter:
     def predict(self, known_m_s: Array, burns: Array, prior: float, prior_variance: float) -> None:
         """Over one step. The prior is for the fraction of each burn that was delivered."""
         state, motion, old = self.state, self._motion, len(self.state.x)
-        noise = self._noise + self._drag_noise * self.drag_level_m_s**2
         far_m = abs(state.x.item(A)) + (np.abs(burns[:, 1 + A]).sum() if len(burns) else 0.0)
-        noise[PHASE] += (20 * far_m**2 / motion.orbit.a_m) ** 2  # the second-order drift that is left out
+        phase_m2 = (20 * far_m**2 / motion.orbit.a_m) ** 2  # the second-order drift that is left out
         x, p, transition = state.x, state.p, self._transition(old + len(burns))
         if len(burns):
             x, p, transition = np.append(x, [prior] * len(burns)), np.zeros_like(transition), transition.copy()
@@ -151,8 +160,8 @@ class OrbitFilter:
             jumps = burns[:, 1:].T
             transition[:ELEMENTS, old:] = jumps - burns[:, 0] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
             state.watched += [WatchedBurn(prior, prior_variance) for _ in burns]
-        state.x, state.p = _predicted(x, p, transition, noise)
-        state.x[:STATES] += self._forcing.dot(known_m_s)
+        state.x, state.p = _predicted(x, p, transition, self._noises, self.drag_level_m_s, phase_m2)
+        _add_known(state.x, self._forcing, known_m_s)
 
     def _transition(self, size: int) -> Array:
         if size not in self._transitions:
@@ -163,7 +172,7 @@ class OrbitFilter:
     def with_known(self, known_m_s: Array) -> Array:
         """The state, with the known rates added to the estimated rest."""
         x = self.state.x.copy()
-        x[:STATES] += self._known_to_rate.dot(known_m_s)
+        _add_known(x, self._known_to_rate, known_m_s)
         return x
 
     def update(self, observation: Observation) -> tuple[Outcome, Array]:

@@ -108,7 +108,7 @@ def _misfit(model: Model, memory: Array, innovation_m: Vector, v: Vector) -> flo
 
 
 @kernel
-def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: Estimates) -> Progress:
+def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: Estimates) -> tuple[int, int, int]:
     """Run the fixes through the filter, and write an estimate and a verdict for each."""
     state_us, used, rejected = progress
     for i in range(len(fixes)):
@@ -158,7 +158,7 @@ def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: 
         store(estimate["state_ecef"], 0, load(memory, POSITION))
         store(estimate["state_ecef"], 3, load(memory, VELOCITY))
         store(estimate["innovation_m"], 0, innovation_m)
-    return Progress(state_us, used, rejected)
+    return state_us, used, rejected  # a named tuple is slow to hand back
 
 
 @kernel

@@ -43,7 +43,7 @@ class Navigator:
 
     def process(self, fixes: Fixes) -> Estimates:
         estimates = np.empty(len(fixes), ESTIMATE)
-        self.state.progress = process(self._model, self.state.memory, self.state.progress, fixes, estimates)
+        self.state.progress = Progress(*process(self._model, self.state.memory, self.state.progress, fixes, estimates))
         return estimates
 
     def add_burn(self, time_us: int, along_m_s: float, cross_m_s: float) -> None:
