@@ -91,24 +91,24 @@ def _thrust_n(descent: Descent, transfer: Transfer, per_m_s: float, angles_rad: 
     return rows * (1 - 1e-12)
 
 
-def _allowing_for_drag(
-    orbit: Orbit, target: Orbit, decay: Decay | None, time_s: float, left_s: float, sink_m_s: float
-) -> Orbit:
+def _allowing_for_drag(orbit: Orbit, target: Orbit, decay: Decay | None, time_s: float, sink_m_s: float) -> Orbit:
     """What thrust must aim at, for a circular orbit to come out round. `sink_m_s` is how fast thrust alone lowers it.
 
     Drag does the last of the descent, and the bulge makes the orbit eccentric meanwhile: e tends to twice the scale
-    height times drift over decay. Thrust leans the other way beforehand.
+    height times drift over decay. Thrust leans the other way beforehand, and leaves as much more of the height to drag.
     """
-    e, a_m = 0j, target.a_m
+    e, by_drag_m = 0j, 0.0
     if decay:
         decay_m_s, drift, scale_m = decay.rates(target, time_s, DAY_S)
         thinner = math.exp((target.a_m - orbit.a_m) / scale_m)
         by_drag_m = scale_m * math.log((sink_m_s + decay_m_s) / (sink_m_s + decay_m_s * thinner))
-        e, a_m = -drift / decay_m_s * _LEAN * 2 * scale_m * math.expm1(by_drag_m / (2 * scale_m)), a_m + 0.9 * by_drag_m
+        e = -drift / decay_m_s * _LEAN * 2 * scale_m * math.expm1(by_drag_m / (2 * scale_m))
+    lean_m = abs(e) * target.a_m
+    left_s = (orbit.a_m - target.a_m - by_drag_m) * (1 + lean_m / (orbit.a_m - target.a_m)) / sink_m_s
     # J2 turns e about its frozen value until then.
-    return target._replace(
-        a_m=a_m, e=target.frozen_e + (e - target.frozen_e) * complex(np.exp(-1j * orbit.perigee_rate_rad_s * left_s))
-    )
+    turn = complex(np.exp(-1j * orbit.perigee_rate_rad_s * left_s))
+    a_m = min(target.a_m + 0.9 * by_drag_m + lean_m, orbit.a_m - 0.05 * (orbit.a_m - target.a_m - by_drag_m))
+    return target._replace(a_m=a_m, e=target.frozen_e + (e - target.frozen_e) * turn)
 
 
 def fly(
@@ -143,9 +143,7 @@ def fly(
             sinking_s = (orbit.a_m - EARTH_RADIUS_M - 1e3 * descent.perigee_km) / decay_m_s
         target, due_s = descent.target(orbit, axis_rad, truth.drag_dv_m_s), planned_s - steps * step_s
         if descent.apogee_km is None:
-            sink_m_s = 1e3 * first_km / planned_s
-            left_s = min(1e3 * above_km / sink_m_s, sinking_s / 2)
-            target = _allowing_for_drag(orbit, target, decay, truth.time_s, left_s, sink_m_s)
+            target = _allowing_for_drag(orbit, target, decay, truth.time_s, 1e3 * first_km / planned_s)
         transfer, left_s = descent.plan(orbit, target, mass_kg, transfer, due_s)
         longest_s = min(max(left_s / _PLANS, 12 * orbit.period_s), 2 * DAY_S, 3 * leg_s or orbit.period_s)
         leg_steps = max(

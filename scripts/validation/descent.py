@@ -64,5 +64,5 @@ def section() -> str:
   NRLMSISE-00, which reaches 1500 K only with storm-level Ap. That heats the poles, and at 180 km it moves the densest
   hour away from the afternoon. Our perigee is also put where it loses most, which widens or narrows the rule with height.
 - **Release orbits.** Drag takes the apogee down while the perigee is lowered, and we spend nothing to put it back. In
-  the last case, drag at 300 km is over twenty times the thrust, so the bulge decides how round the orbit is.
+  the last case, drag at 300 km is over twenty times the thrust, so a round orbit costs a lean against the bulge.
 """

@@ -85,3 +85,10 @@ def test_the_highest_perigee_comes_down_just_in_time(debris):
 def test_what_cannot_be_flown_is_refused_with_the_range_that_can(request_, message):
     with pytest.raises(orbitkeeper.InputError, match=message):
         orbitkeeper.deorbit(**request_)
+
+
+def test_it_ends_round_where_drag_far_outweighs_the_thrust():
+    changes = {"environment.space_weather": "1500K", "spacecraft.drag_area_m2": 400}
+    scenario = orbitkeeper.load_scenario(orbitkeeper.debris_scenario(), changes)
+    summary = orbitkeeper.deorbit(circular_km=300, scenario=scenario, years=()).summary
+    assert (summary["perigee_km"], summary["apogee_km"]) == pytest.approx((300, 300), abs=5)
