@@ -1,5 +1,6 @@
 """The Earth's attitude, the Sun and the Moon: tabulated with ERFA, interpolated in kernels."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ def sun_and_moon_m(gps_s: Array) -> tuple[Array, Array]:
     return -erfa.ufunc.epv00(*tt)[0]["p"] * AU_M, erfa.moon98(*tt)["p"] * AU_M
 
 
+@functools.lru_cache(maxsize=8)  # a study flies the same few years again and again
 def real_sky(start_s: float, end_s: float) -> Table:
     """IAU 2006/2000A with the IERS Earth orientation, valid from a day before the span to a day after."""
     gps_s = _STEP_S * np.arange(math.floor(start_s / _STEP_S) - 4, math.ceil(end_s / _STEP_S) + 5)

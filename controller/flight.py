@@ -79,9 +79,10 @@ class FlightProgram:
         messages: list[BurnAck | Order] = [*inputs.orders, *inputs.acks]
         messages.sort(key=lambda message: message.time_us)
         while True:
-            message_us = min(messages[0].time_us, inputs.clock_us) if messages else None
             release_us, step_us = controller.next_release_us, controller.next_step_us
-            now_us = min(time for time in (step_us, release_us, message_us) if time is not None)
+            now_us = step_us if release_us is None else min(step_us, release_us)
+            if messages:
+                now_us = min(now_us, messages[0].time_us, inputs.clock_us)
             if now_us > inputs.clock_us:
                 break
             fixes = self._navigate(fixes, int(fixes["clock_us"].searchsorted(now_us)))

@@ -1,6 +1,7 @@
 """One run, as it travels to a worker and back. It carries the user's files, so workers need no shared disk."""
 
 import hashlib
+import importlib.metadata
 import json
 import logging
 import tempfile
@@ -11,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import orbitkeeper
 from orbitkeeper.astro.errors import InputError, RunError, notices
+from orbitkeeper.simulator.loop import simulate
 from orbitkeeper.simulator.scenario import Scenario
 from orbitkeeper.simulator.scenario_file import load_scenario, user_files
 
+VERSION = importlib.metadata.version("orbitkeeper")
 TRACK_POINTS = 240
 FILE_LIMIT_MB = 300
 
@@ -28,7 +30,7 @@ class Job(NamedTuple):
 
     @property
     def key(self) -> str:
-        return hashlib.sha256(f"{orbitkeeper.__version__} {self.settings}".encode()).hexdigest()
+        return hashlib.sha256(f"{VERSION} {self.settings}".encode()).hexdigest()
 
 
 class Outcome(NamedTuple):
@@ -65,8 +67,8 @@ class Packer:
 
 def run_job(settings: str, files: Mapping[str, bytes], version: str) -> Outcome:
     """On a worker."""
-    if version != orbitkeeper.__version__:
-        raise RunError(f"A worker has Orbitkeeper {orbitkeeper.__version__}, not {version}. Install the same on all.")
+    if version != VERSION:
+        raise RunError(f"A worker has Orbitkeeper {VERSION}, not {version}. Install the same on all.")
     notices.setLevel(logging.ERROR)  # the study's own process has given them
     began_s = time.perf_counter()
     with tempfile.TemporaryDirectory(prefix="orbitkeeper-") as folder:
@@ -75,7 +77,7 @@ def run_job(settings: str, files: Mapping[str, bytes], version: str) -> Outcome:
             settings = settings.replace(f'"{name}"', json.dumps(str(Path(folder) / name)))
         try:
             scenario = load_scenario(Scenario.model_validate(json.loads(settings)))
-            result = orbitkeeper.simulate(scenario)
+            result = simulate(scenario)
         except InputError as error:
             reason = str(error)
             for name in files:

@@ -129,7 +129,8 @@ most), and `tesserals` is `controller.tesseral_correction`.
 {table("run | RMS | range | Δv over drag | burns", (row(run, held) for run in laws.values()))}
 
 The classic laws work from the east edge of the band, so their RMS is mostly that offset. Δv is below what drag takes
-because the Sun's tilting of the plane does part of the work.
+because the Sun's tilting of the plane does part of the work. The plot is seed 1, and cuts off the constant law's
+deepest swings: its one burn size is too large whenever drag falls.
 
 ## The classic laws against Orlando and Kuga
 
