@@ -11,7 +11,7 @@ from orbitkeeper.astro.constants import ARCSEC_RAD, AU_M, DAY_S, EARTH_RATE_RAD_
 from orbitkeeper.astro.earth_orientation import earth_orientation
 from orbitkeeper.astro.jit import inline, kernel, unsigned
 from orbitkeeper.astro.time import julian_date
-from orbitkeeper.astro.vectors import Array, Vector, add, cross, dot, load, scale, store, turn
+from orbitkeeper.astro.vectors import Array, Vector, add, cross, dot, load, scale, store
 
 # Columns: the celestial pole's X and Y and the rotation angle's offset; the terrestrial pole; the Sun; the Moon.
 ATTITUDE, POLE, SUN, MOON = 0, 3, 6, 9
@@ -137,4 +137,5 @@ def gcrf_from_itrf(sky: Table, times_s: Array | float, states: Array) -> Array:
 
 def turned_east(state: Array, angle_rad: float) -> Array:
     cos, sin = math.cos(angle_rad), math.sin(angle_rad)
-    return np.array([*turn(load(state, 0), cos, sin), *turn(load(state, 3), cos, sin)])
+    x, y, z = state.reshape(2, 3).T
+    return np.column_stack([cos * x - sin * y, sin * x + cos * y, z]).ravel()

@@ -9,15 +9,22 @@ from orbitkeeper.astro.arc import MARGIN, sample_one
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.elements import eccentricity
 from orbitkeeper.astro.integrator import HALF, START_ROUNDS, STENCIL, guess_start, refine_start
+from orbitkeeper.astro.jit import kernel
 from orbitkeeper.astro.motion import burn_vector
 from orbitkeeper.astro.sky import Table, itrf_from_gcrf
-from orbitkeeper.astro.vectors import Array, load
+from orbitkeeper.astro.vectors import Array, add, load, store
 from orbitkeeper.simulator.atmosphere import Atmosphere
 from orbitkeeper.simulator.forces import DONE, DRAG_DV, NEEDS_AIR, ROW_LENGTH, Forces, integrate
 
 STEP_S = 60.0
 _AIR_AHEAD_S = DAY_S
 _CLOSE_AIR_AHEAD_S = DAY_S / 8
+
+
+@kernel
+def _add_burn(state: Array, along_m_s: float, cross_m_s: float) -> None:
+    r, v = load(state, 0), load(state, 3)
+    store(state, 3, add(v, burn_vector(r, v, along_m_s, cross_m_s), 1.0))
 
 
 class Leg(NamedTuple):
@@ -87,7 +94,7 @@ class Truth:
     def burn(self, along_m_s: float, cross_m_s: float, mass_ratio: float) -> None:
         """An impulse now, after which the mass is `mass_ratio` times what it was."""
         state = self.state_gcrf
-        state[3:] += burn_vector(load(state, 0), load(state, 3), along_m_s, cross_m_s)
+        _add_burn(state, float(along_m_s), float(cross_m_s))
         self.lighten(mass_ratio)
         self._start(state, self.drag_dv_m_s, new_air=math.hypot(along_m_s, cross_m_s) > 0.5)
 
