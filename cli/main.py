@@ -1,5 +1,7 @@
 """The `orbitkeeper` command. Each subcommand imports what it needs when it runs, so that --help is quick."""
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -47,6 +49,10 @@ class _NoticeHandler(logging.Handler):
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
+    # Collecting among the libraries' many objects, as they load and again at exit, slows a short run.
+    atexit.register(gc.freeze)
+    if sys.argv[1:2] != ["board"]:  # there, memory matters more
+        gc.set_threshold(50_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console that lacks Δ must not end a run
