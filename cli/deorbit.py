@@ -16,6 +16,9 @@ def command(
         float | None,
         typer.Option(metavar="D", help="Time allowed. Default: the least for energy; twice that for propellant."),
     ] = None,
+    free_apogee: Annotated[
+        bool, typer.Option("--free-apogee", help="Save propellant: do not make up what drag takes from the apogee.")
+    ] = False,
     max_thrust_n: Annotated[float, typer.Option(metavar="F", help="The thruster's limit.")] = 0.07,
     isp_s: Annotated[float, typer.Option(metavar="S", help="Its specific impulse.")] = 3000.0,
     years: Annotated[
@@ -44,6 +47,7 @@ def command(
             scenario=loaded,
             objective=objective.lower(),
             days=days,
+            free_apogee=free_apogee,
             max_thrust_n=max_thrust_n,
             isp_s=isp_s,
             years=years or (5.0, 25.0),

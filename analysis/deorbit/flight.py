@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orbitkeeper.analysis.deorbit.lifetime import Decay
+from orbitkeeper.analysis.deorbit.descent import Descent
+from orbitkeeper.analysis.deorbit.guidance import Guide, Moment
 from orbitkeeper.analysis.deorbit.orbit import Orbit, mean_orbit, true_angle_rad
-from orbitkeeper.analysis.deorbit.transfer import Transfer, least_energy, least_propellant
+from orbitkeeper.analysis.deorbit.transfer import Transfer
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import Ephemeris
@@ -15,54 +16,9 @@ from orbitkeeper.simulator.ephemeris import Progress, Recorder
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.result import Columns
 
-_CLOSE_KM = 0.1
+_CLOSE_KM, _NEAR_KM = 0.1, 4.0
 _WITHIN_STEP = (np.arange(8) + 0.5) / 8 - 0.5  # a step gets its mean thrust, wherever a switch falls in it
 _PLANS = 40
-_LEAN = 1.3  # the bulge is stronger above the target than at it; and too much lean is damped away, too little is not
-
-
-@dataclass(frozen=True)
-class Engine:
-    thrust_n: float
-    exhaust_m_s: float
-
-
-@dataclass(frozen=True)
-class Descent:
-    """What is to be flown. With no `apogee_km`, the release orbit is circular. `pace` is the time allowed over the
-    least that the energy objective needs. `axis_rad` is where the perigee is first aimed."""
-
-    perigee_km: float
-    apogee_km: float | None
-    axis_rad: float
-    coasting: bool
-    pace: float
-    engine: Engine
-
-    def above_km(self, orbit: Orbit) -> float:
-        height_km = orbit.perigee_km if self.apogee_km else (orbit.a_m - EARTH_RADIUS_M) / 1e3
-        return height_km - self.perigee_km
-
-    def target(self, orbit: Orbit, axis_rad: float, drag_dv_m_s: float) -> Orbit:
-        """Thrust holds the apogee, but never buys back what drag has taken from it."""
-        if self.apogee_km is None:
-            return orbit.with_heights(self.perigee_km, self.perigee_km)
-        lost_km = 5 * orbit.a_m / orbit.speed_m_s * drag_dv_m_s / 1e3
-        apogee_km = max(min(self.apogee_km, max(orbit.apogee_km, self.apogee_km - lost_km)), self.perigee_km)
-        # Once the orbit is clearly eccentric, turning its axis would cost propellant and gain nothing.
-        formed = orbit.apogee_km - orbit.perigee_km > 0.25 * (apogee_km - self.perigee_km)
-        return orbit.with_heights(self.perigee_km, apogee_km, float(np.angle(orbit.e)) if formed else axis_rad)
-
-    def plan(
-        self, orbit: Orbit, target: Orbit, mass_kg: float, like: Transfer | None = None, due_s: float = math.inf
-    ) -> tuple[Transfer, float]:
-        """Returns also the time that it takes. It hurries, as far as the thrust allows, to end by `due_s`."""
-        transfer = least_energy(orbit, target)
-        due_m_s = due_s * self.engine.thrust_n / mass_kg
-        most_m_s = min(self.pace * transfer.peak_m_s, max(due_m_s, transfer.peak_m_s))
-        if self.coasting:
-            transfer = least_propellant(orbit, target, most_m_s, like)
-        return transfer, most_m_s * mass_kg / self.engine.thrust_n
 
 
 @dataclass(frozen=True)
@@ -84,36 +40,22 @@ def _thrust_n(descent: Descent, transfer: Transfer, per_m_s: float, angles_rad: 
     size_n, limit_n = np.hypot(*force_n) + 1e-30, descent.engine.thrust_n
     if descent.coasting:
         # Where any share of coasting is as good, as in a circular descent, it is flown as two arcs an orbit.
-        wanted_n = limit_n * (size_n / limit_n > 0.01 + 0.98 * np.abs(angles_rad.ravel() / np.pi % 1 * 2 - 1))
+        off_axis = (angles_rad.ravel() - math.atan2(transfer.path[0, 5], transfer.path[0, 4])) / np.pi + 0.5
+        wanted_n = limit_n * (size_n / limit_n > 0.01 + 0.98 * np.abs(off_axis % 1 * 2 - 1))
     else:
         wanted_n = np.minimum(size_n, limit_n)
     rows: Array = (force_n * wanted_n / size_n).reshape(2, *angles_rad.shape).mean(axis=2).T
     return rows * (1 - 1e-12)
 
 
-def _allowing_for_drag(orbit: Orbit, target: Orbit, decay: Decay | None, time_s: float, sink_m_s: float) -> Orbit:
-    """What thrust must aim at, for a circular orbit to come out round. `sink_m_s` is how fast thrust alone lowers it.
-
-    Drag does the last of the descent, and the bulge makes the orbit eccentric meanwhile: e tends to twice the scale
-    height times drift over decay. Thrust leans the other way beforehand, and leaves as much more of the height to drag.
-    """
-    e, by_drag_m = 0j, 0.0
-    if decay:
-        decay_m_s, drift, scale_m = decay.rates(target, time_s, DAY_S)
-        thinner = math.exp((target.a_m - orbit.a_m) / scale_m)
-        by_drag_m = scale_m * math.log((sink_m_s + decay_m_s) / (sink_m_s + decay_m_s * thinner))
-        e = -drift / decay_m_s * _LEAN * 2 * scale_m * math.expm1(by_drag_m / (2 * scale_m))
-    lean_m = abs(e) * target.a_m
-    left_s = (orbit.a_m - target.a_m - by_drag_m) * (1 + lean_m / (orbit.a_m - target.a_m)) / sink_m_s
-    # J2 turns e about its frozen value until then.
-    turn = complex(np.exp(-1j * orbit.perigee_rate_rad_s * left_s))
-    a_m = min(target.a_m + 0.9 * by_drag_m + lean_m, orbit.a_m - 0.05 * (orbit.a_m - target.a_m - by_drag_m))
-    return target._replace(a_m=a_m, e=target.frozen_e + (e - target.frozen_e) * turn)
+def _arrived(above_km: float, surplus_km: float, each_pass_km: float) -> bool:
+    """A held apogee loses `each_pass_km` at each perigee, so the flight stops before a pass that would do it harm."""
+    if above_km < _CLOSE_KM and surplus_km < 1:
+        return True
+    return above_km < _NEAR_KM and min(each_pass_km, 2 * _NEAR_KM) - surplus_km > max(above_km, surplus_km)
 
 
-def fly(
-    mission: Mission, descent: Descent, decay: Decay | None, planned_s: float, progress: Progress | None = None
-) -> Flown:
+def fly(mission: Mission, descent: Descent, guide: Guide, allowed_s: float, progress: Progress | None = None) -> Flown:
     """Until the target height is reached. `progress` is told the fraction of the descent that is done."""
     truth, recorder = mission.truth(), Recorder(mission, 60.0, "GCRF")
     step_s, field, engine = truth.step_s, mission.forces.field, descent.engine
@@ -129,22 +71,22 @@ def fly(
         heights.append((steps * step_s / DAY_S, orbit.perigee_km, orbit.apogee_km, first_kg - mass_kg))
         above_km = descent.above_km(orbit)
         first_km = first_km or above_km
+        surplus_km = orbit.apogee_km - (descent.apogee_km or 0.0) if descent.holding else 0.0
         if truth.reentered or truth.time_s > mission.end_s - 2 * step_s:
             status = "re-entered" if truth.reentered else "out of time"
         elif progress and progress(1 - max(above_km, 0.0) / first_km):
             status = "interrupted"
-        if status != "done" or above_km < _CLOSE_KM:
+        rates = guide.rates(orbit, truth.time_s, orbit.period_s)
+        if status != "done" or _arrived(above_km, surplus_km, descent.holding * rates.decay_m_s * orbit.period_s / 500):
             break
         # Legs shorten toward the end, and whenever drag is bringing the orbit down faster than the plan.
-        falling_s = leg_s * above_km / (last_km - above_km) if last_km > above_km else math.inf
-        sinking_s = math.inf
-        if decay:
-            decay_m_s = decay.rates(orbit, truth.time_s, orbit.period_s).decay_m_s
-            sinking_s = (orbit.a_m - EARTH_RADIUS_M - 1e3 * descent.perigee_km) / decay_m_s
-        target, due_s = descent.target(orbit, axis_rad, truth.drag_dv_m_s), planned_s - steps * step_s
-        if descent.apogee_km is None:
-            target = _allowing_for_drag(orbit, target, decay, truth.time_s, 1e3 * first_km / planned_s)
-        transfer, left_s = descent.plan(orbit, target, mass_kg, transfer, due_s)
+        to_go_km = max(above_km, surplus_km)
+        falling_s = leg_s * to_go_km / (last_km - to_go_km) if last_km > to_go_km else math.inf
+        now = Moment(orbit, truth.time_s, mass_kg, allowed_s - steps * step_s)
+        target = guide.aim(now, rates, axis_rad, truth.drag_dv_m_s)
+        room_m = 1e3 * to_go_km if descent.holding else orbit.a_m - EARTH_RADIUS_M - 1e3 * descent.perigee_km
+        sinking_s = room_m / (rates.decay_m_s + 1e-12)
+        transfer, left_s = descent.plan(orbit, target, mass_kg, guide.pace(now, target, rates), transfer)
         longest_s = min(max(left_s / _PLANS, 12 * orbit.period_s), 2 * DAY_S, 3 * leg_s or orbit.period_s)
         leg_steps = max(
             int(min(longest_s, left_s / 3, falling_s / 4, sinking_s / 6, mission.end_s - truth.time_s) / step_s), 2
@@ -166,7 +108,7 @@ def fly(
         used_kg = float(np.hypot(*thrust_n[flown].T).sum()) * step_s / engine.exhaust_m_s
         dv_m_s += float(np.hypot(*push_m_s2[flown].T).sum()) * step_s
         truth.lighten(1 - used_kg / mass_kg)
-        mass_kg, last_km, leg_s = mass_kg - used_kg, above_km, leg_steps * step_s
+        mass_kg, last_km, leg_s = mass_kg - used_kg, to_go_km, leg_steps * step_s
         axis_rad += orbit.perigee_rate_rad_s * leg_s
     radial_n, transverse_n = thrust_n[:steps].T
     thrust = {"day": np.arange(steps) * step_s / DAY_S, "radial_n": radial_n, "transverse_n": transverse_n}

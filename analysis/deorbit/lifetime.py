@@ -26,7 +26,7 @@ _PLACES_RAD = TWO_PI * (np.arange(_POINTS) * 55 % _POINTS) / _POINTS
 _MOMENTS = (np.arange(_POINTS) + 0.5) / _POINTS - 0.5
 
 
-class _Rates(NamedTuple):
+class Rates(NamedTuple):
     decay_m_s: float
     drift: complex  # of e, per second
     scale_height_m: float  # at the densest point
@@ -39,7 +39,7 @@ class Life(NamedTuple):
     history: Array  # rows of seconds, perigee and apogee in km
 
 
-def _coasted(orbit: Orbit, rates: _Rates, span_s: float) -> Orbit:
+def coasted(orbit: Orbit, rates: Rates, span_s: float) -> Orbit:
     half_turn = complex(np.exp(0.5j * orbit.perigee_rate_rad_s * span_s))
     e = orbit.frozen_e + ((orbit.e - orbit.frozen_e) * half_turn + rates.drift * span_s) * half_turn
     local_rad = orbit.local_rad + orbit.local_rate_rad_s * span_s
@@ -51,7 +51,7 @@ class Decay:
     air: Atmosphere
     drag_m2_kg: float
 
-    def rates(self, orbit: Orbit, time_s: float, span_s: float, turning: bool = True) -> _Rates:
+    def rates(self, orbit: Orbit, time_s: float, span_s: float, turning: bool = True) -> Rates:
         """Averaged over a span that is centred on `time_s`."""
         since_s = span_s * _MOMENTS
         turn = np.exp(1j * turning * orbit.perigee_rate_rad_s * since_s)
@@ -71,7 +71,7 @@ class Decay:
         states -= spin_velocity(states)
         density, fall_off = self.air.density(time_s + since_s, states[:, :3])
         decay_m_s, drift = drag_rates(states, density, self.drag_m2_kg, orbit.a_m)
-        return _Rates(float(decay_m_s), complex(drift), 1 / float(fall_off[density.argmax()]))
+        return Rates(float(decay_m_s), complex(drift), 1 / float(fall_off[density.argmax()]))
 
     def energy_loss_j_kg(self, orbit: Orbit, time_s: float) -> float:
         """In one revolution, as the mean over a day."""
@@ -86,11 +86,11 @@ class Decay:
             if age_s > longest_s:
                 return Life(math.inf, np.array(history))
             step_s = min(_LONGEST_STEP_S, 0.12 * rates.scale_height_m / max(rates.decay_m_s, 1e-12))
-            middle = _coasted(orbit, rates, step_s / 2)
+            middle = coasted(orbit, rates, step_s / 2)
             rates = self.rates(middle, start_s + age_s + step_s / 2, step_s)
             if rates.decay_m_s * step_s < 0.3 * rates.scale_height_m:  # else a storm came: take a shorter step
-                middle = _coasted(orbit, rates, step_s / 2)
-                orbit, age_s = _coasted(middle, rates, step_s / 2), age_s + step_s
+                middle = coasted(orbit, rates, step_s / 2)
+                orbit, age_s = coasted(middle, rates, step_s / 2), age_s + step_s
                 history.append((age_s, orbit.perigee_km, orbit.apogee_km))
         return Life(age_s, np.array(history))
 

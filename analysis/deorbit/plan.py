@@ -8,24 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from orbitkeeper.analysis.deorbit.flight import Descent, Engine, fly
-from orbitkeeper.analysis.deorbit.lifetime import LONGEST_S, LOWEST_KM, Decay
-from orbitkeeper.analysis.deorbit.orbit import Orbit, mean_orbit, state_of
-from orbitkeeper.analysis.deorbit.transfer import Transfer, impulsive_dv_m_s, least_energy, least_propellant, least_time
-from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, STANDARD_GRAVITY_M_S2, TWO_PI, YEAR_S
+from orbitkeeper.analysis.deorbit.descent import MOST_DAYS, Descent, Engine
+from orbitkeeper.analysis.deorbit.flight import fly
+from orbitkeeper.analysis.deorbit.guidance import Guide, Moment
+from orbitkeeper.analysis.deorbit.lifetime import LOWEST_KM, Decay
+from orbitkeeper.analysis.deorbit.orbit import Orbit, state_of
+from orbitkeeper.analysis.deorbit.release import after_release, best_perigee_rad, decay_of, starting_orbit
+from orbitkeeper.analysis.deorbit.transfer import impulsive_dv_m_s, least_energy, least_propellant, least_time
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, STANDARD_GRAVITY_M_S2, TWO_PI
 from orbitkeeper.astro.errors import InputError, RunError, notices
 from orbitkeeper.astro.gravity import egm2008, make_field
-from orbitkeeper.astro.sky import itrf_from_gcrf
 from orbitkeeper.astro.time import format_time, gps_from_datetime
 from orbitkeeper.formats.ephemeris import Ephemeris
-from orbitkeeper.simulator.atmosphere import Atmosphere
 from orbitkeeper.simulator.ephemeris import Progress
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.result import Columns
 from orbitkeeper.simulator.scenario import Scenario
-from orbitkeeper.simulator.weather import extended_weather
 
-MOST_DAYS = 3000
 _HIGHEST_KM = 2500
 _PACES = (1.0, 1.15, 1.4, 2.0, 3.0, 5.0)  # of the least time, for the curve of propellant
 
@@ -60,46 +59,6 @@ def debris_scenario() -> Scenario:
     )
 
 
-def starting_orbit(scenario: Scenario) -> Orbit:
-    mission = Mission(scenario.model_copy(update={"days": 1.0}))
-    state = itrf_from_gcrf(mission.sky, mission.start_s, mission.initial_gcrf)
-    return mean_orbit(make_field(mission.harmonics), mission.start_s, state)[0]
-
-
-def decay_of(scenario: Scenario, span_s: float = LONGEST_S) -> Decay | None:
-    """None if nothing would bring the orbit down."""
-    if scenario.environment.atmosphere == "none" or not scenario.spacecraft.drag_m2_kg:
-        return None
-    end_s = scenario.start_s + 1.6 * span_s + 2 * MOST_DAYS * DAY_S
-    weather = extended_weather(scenario.environment.space_weather, scenario.start_s, end_s)
-    return Decay(Atmosphere(weather), scenario.spacecraft.drag_m2_kg)
-
-
-def lifetime(scenario: Scenario) -> float:
-    """Days until the scenario's orbit, left alone from its start, falls to 120 km. Infinite beyond 150 years."""
-    decay = decay_of(scenario)
-    return decay.life(starting_orbit(scenario), scenario.start_s).seconds / DAY_S if decay else math.inf
-
-
-def best_perigee_rad(decay: Decay | None, orbit: Orbit, time_s: float) -> float:
-    """The argument of perigee that loses most energy: low over the equator, on the side of the bulge."""
-    angles = TWO_PI * np.arange(24) / 24
-    losses = [
-        decay.energy_loss_j_kg(orbit._replace(e=abs(orbit.e) * np.exp(1j * w)), time_s) if decay else 0 for w in angles
-    ]
-    return float(angles[np.argmax(losses)])
-
-
-def energy_by_local_time(decay: Decay, time_s: float, circular: Orbit, eccentric: Orbit) -> Columns:
-    """With the perigee at the ascending node, so that the two share a local time."""
-    hours, eccentric = np.arange(0, 24, 0.5), eccentric._replace(e=complex(abs(eccentric.e)))
-    losses = (
-        np.array([decay.energy_loss_j_kg(orbit._replace(local_rad=TWO_PI * hour / 24), time_s) for hour in hours])
-        for orbit in (circular, eccentric)
-    )
-    return {"local_time_h": hours, **dict(zip(("circular_j_kg", "eccentric_j_kg"), losses, strict=True))}
-
-
 def _checked_request(
     start: Orbit, heights_km: tuple[float | None, float | None], engine: Engine, years: Sequence[float]
 ) -> float:
@@ -126,7 +85,7 @@ def _checked_request(
     return given[0]
 
 
-def _pace(coasting: bool, days: float | None, energy_days: float, least_days: float) -> float:
+def _checked_days(coasting: bool, days: float | None, energy_days: float, least_days: float) -> float:
     least_days = math.ceil(10.2 * least_days if coasting else 10 * energy_days) / 10
     if days is None:
         days = energy_days * (1 + coasting)
@@ -140,12 +99,12 @@ def _pace(coasting: bool, days: float | None, energy_days: float, least_days: fl
         raise InputError(
             f"The descent would take {24 * days:.2g} hours, too few orbits to average. Give --days 1 or more."
         )
-    return days / energy_days
+    return days
 
 
 def _aimed_at_bulge(descent: Descent, start: Orbit, decay: Decay | None, start_s: float, span_s: float) -> Descent:
     """J2 turns the perigee during the descent, so it is first aimed that far short of its best place."""
-    end = descent.target(start, 0.0, 0.0)
+    end = descent.target(start)
     middle = start._replace(a_m=(start.a_m + end.a_m) / 2, e=(start.e + end.e) / 2)
     end = end._replace(local_rad=start.local_rad + middle.local_rate_rad_s * span_s)
     return replace(
@@ -153,43 +112,76 @@ def _aimed_at_bulge(descent: Descent, start: Orbit, decay: Decay | None, start_s
     )
 
 
-def _after_release(
-    decay: Decay, released: Orbit, time_s: float, descent: Descent, start: Orbit, years: Sequence[float]
-) -> tuple[dict[str, Any], Columns, Columns]:
-    top_km, life = (start.a_m - EARTH_RADIUS_M) / 1e3, decay.life(released, time_s)
-    perigee_rad = best_perigee_rad(decay, released.with_heights(descent.perigee_km, top_km), time_s)
+def _scheduled(
+    descent: Descent, start: Orbit, scenario: Scenario, decay: Decay | None, days: float | None
+) -> tuple[Descent, float]:
+    """Settles the perigee's axis, whether the apogee can be held, and the pace. Returns also the seconds allowed."""
+    mass_kg, lift_km = scenario.spacecraft.mass_kg, 0.0
+    days_per_m_s = mass_kg / descent.engine.thrust_n / DAY_S
+    if descent.apogee_km:
+        pace = 1.0 + descent.coasting
+        rough_days = days or least_energy(start, descent.target(start)).peak_m_s * days_per_m_s * pace
+        span_s = DAY_S * min(max(0.0, rough_days), MOST_DAYS)
+        descent = _aimed_at_bulge(descent, start, decay, scenario.start_s, span_s)
+    if descent.holding:
+        guide = Guide(descent, decay, scenario.environment.density_noise)
+        lift_km = guide.first_lift_km(Moment(start, scenario.start_s, mass_kg, 0.0))
+        if lift_km == math.inf:
+            notices.warning(
+                f"At a perigee of {descent.perigee_km:g} km, drag takes the apogee down faster than this thrust can "
+                "make up, so the apogee is left to fall. To hold it, use a higher --perigee-km or --max-thrust-n."
+            )
+            descent, lift_km = replace(descent, holding=False), 0.0
+        elif lift_km > max(descent.above_km(start), 100):
+            notices.warning(
+                f"Drag will take about {round(lift_km, -2):.0f} km from the apogee, and thrust makes that up "
+                "beforehand. --free-apogee takes far less propellant."
+            )
+    target = descent.target(start, descent.axis_rad, lift_km)
+    energy_days = least_energy(start, target).peak_m_s * days_per_m_s
+    days = _checked_days(descent.coasting, days, energy_days, least_time(start, target).dv_m_s * days_per_m_s)
+    return replace(descent, pace=days / energy_days), days * DAY_S
 
-    def circular(height_km: float) -> Orbit:
-        return released.with_heights(height_km, height_km)
 
-    def eccentric(height_km: float) -> Orbit:
-        return released.with_heights(height_km, top_km, perigee_rad)
+def _without_drag(
+    descent: Descent, start: Orbit, mass_kg: float, days: float | None
+) -> tuple[dict[str, float], Columns]:
+    """The figures of the plan itself, and the curve of propellant against time."""
+    target, days_per_m_s = descent.target(start, descent.axis_rad), mass_kg / descent.engine.thrust_n / DAY_S
+    energy, curve = least_energy(start, target), [least_time(start, target)]
+    energy_days = energy.peak_m_s * days_per_m_s
+    planned, planned_s = descent.plan(start, target, mass_kg, days / energy_days if days else descent.pace)
+    if not planned.miss_m < 500:
+        raise RunError(f"The shooting did not converge: it misses by {planned.miss_m / 1e3:.1f} km. Try other --days.")
+    for pace in _PACES[1:]:
+        curve.append(least_propellant(start, target, pace * curve[0].dv_m_s, curve[-1] if len(curve) > 1 else None))
 
-    # The pair is of nominal orbits, since drag has already taken some of the flown one's apogee.
-    asked, other = (eccentric, circular) if descent.apogee_km else (circular, eccentric)
-    nominal_s = decay.life(asked(descent.perigee_km), time_s, 40 * YEAR_S).seconds
-    other_km = decay.height_for(nominal_s, time_s, other, top_km) if nominal_s < math.inf else math.nan
-    pair_km = (other_km, descent.perigee_km) if descent.apogee_km else (descent.perigee_km, other_km)
-    shown_km = [height if math.isfinite(height) else descent.perigee_km for height in pair_km]
-    energy = energy_by_local_time(decay, time_s, circular(shown_km[0]), eccentric(shown_km[1]))
-    limits = [
-        {"years": limit, "perigee_km": decay.height_for(limit * YEAR_S, time_s, eccentric, top_km)} for limit in years
-    ]
-    summary = {
-        "lifetime_days": life.seconds / DAY_S,
-        "same_lifetime": {
-            "days": nominal_s / DAY_S,
-            "circular_km": pair_km[0],
-            "perigee_km": pair_km[1],
-            "apogee_km": top_km,
-        },
-        "best_perigee_local_time_h": float(energy["local_time_h"][energy["eccentric_j_kg"].argmax()]),
-        "highest_perigees": limits,
+    def propellant_kg(dv_m_s: float) -> float:
+        return mass_kg * -math.expm1(-dv_m_s / descent.engine.exhaust_m_s)
+
+    figures = {
+        "days": planned_s / DAY_S,
+        "dv_m_s": planned.dv_m_s,
+        "transverse_dv_m_s": planned.transverse_m_s,
+        "propellant_kg": propellant_kg(planned.dv_m_s),
+        "energy_days": energy_days,
+        "energy_propellant_kg": propellant_kg(energy.dv_m_s),
+        "impulsive_propellant_kg": propellant_kg(impulsive_dv_m_s(start, target)),
     }
-    history = {"day": life.history[:, 0] / DAY_S, "perigee_km": life.history[:, 1], "apogee_km": life.history[:, 2]}
-    longest_s = max(life.history[-1, 0], max(years, default=0) * YEAR_S)
-    decay.air.weather.check_span(time_s, time_s + longest_s)
-    return summary, history, energy
+    return figures, {
+        "days": np.array(_PACES) * curve[0].dv_m_s * days_per_m_s,
+        "propellant_kg": np.array([propellant_kg(one.dv_m_s) if one.miss_m < 500 else math.nan for one in curve]),
+    }
+
+
+def _notice_miss(descent: Descent, orbit: Orbit) -> None:
+    apogee_km = descent.apogee_km or descent.perigee_km
+    apogee_off_km = abs(orbit.apogee_km - apogee_km) if descent.holding or not descent.apogee_km else 0.0
+    if (off_km := max(apogee_off_km, abs(orbit.perigee_km - descent.perigee_km))) > 5:
+        notices.warning(
+            f"Drag outweighs the thrust near {descent.perigee_km:g} km, and leaves the orbit {off_km:.0f} km from "
+            f"{apogee_km:.0f} × {descent.perigee_km:g} km."
+        )
 
 
 def deorbit(
@@ -199,60 +191,28 @@ def deorbit(
     scenario: Scenario | None = None,
     objective: str = "energy",
     days: float | None = None,
+    free_apogee: bool = False,
     max_thrust_n: float = 0.07,
     isp_s: float = 3000.0,
     years: Sequence[float] = (5.0, 25.0),
     progress: Progress | None = None,
 ) -> Deorbit:
     """Heights are of mean elements, over the equatorial radius. By default `energy` takes the least time that keeps
-    its thrust within the limit, and `propellant` twice that. `years` are lifetimes to find a perigee for."""
+    its thrust within the limit, and `propellant` twice that. With `free_apogee`, what drag takes from the apogee
+    while the perigee is lowered is not made up. `years` are lifetimes to find a perigee for."""
     if objective not in ("energy", "propellant"):
         raise InputError(f"{objective} is not an objective. Use energy or propellant.")
     scenario, engine = scenario or debris_scenario(), Engine(max_thrust_n, isp_s * STANDARD_GRAVITY_M_S2)
-    start, mass_kg, decay = starting_orbit(scenario), scenario.spacecraft.mass_kg, decay_of(scenario)
+    start, decay = starting_orbit(scenario), decay_of(scenario)
     height_km = _checked_request(start, (circular_km, perigee_km), engine, years)
     top_km = None if perigee_km is None else (start.a_m - EARTH_RADIUS_M) / 1e3
-    descent, days_per_m_s = (
-        Descent(height_km, top_km, 0.0, objective == "propellant", 1.0, engine),
-        mass_kg / max_thrust_n / DAY_S,
-    )
+    asked = Descent(height_km, top_km, top_km is not None and not free_apogee, objective == "propellant", engine)
+    descent, allowed_s = _scheduled(asked, start, scenario, decay, days)
+    planned, trade = _without_drag(descent, start, scenario.spacecraft.mass_kg, days)
 
-    def propellant_kg(transfer: Transfer) -> float:
-        return mass_kg * -math.expm1(-transfer.dv_m_s / engine.exhaust_m_s)
-
-    if top_km:
-        rough_days = days or least_energy(start, descent.target(start, 0.0, 0.0)).peak_m_s * days_per_m_s * (
-            1 + descent.coasting
-        )
-        descent = _aimed_at_bulge(descent, start, decay, scenario.start_s, DAY_S * min(max(0.0, rough_days), MOST_DAYS))
-    target = descent.target(start, descent.axis_rad, 0.0)
-    energy, quickest = least_energy(start, target), least_time(start, target)
-    descent = replace(
-        descent, pace=_pace(descent.coasting, days, energy.peak_m_s * days_per_m_s, quickest.dv_m_s * days_per_m_s)
-    )
-    planned, planned_s = descent.plan(start, target, mass_kg)
-    if not planned.miss_m < 500:
-        raise RunError(f"The shooting did not converge: it misses by {planned.miss_m / 1e3:.1f} km. Try other --days.")
-    curve = [quickest]
-    for pace in _PACES[1:]:
-        curve.append(least_propellant(start, target, pace * quickest.dv_m_s, curve[-1] if len(curve) > 1 else None))
-    trade: Columns = {
-        "days": np.array(_PACES) * quickest.dv_m_s * days_per_m_s,
-        "propellant_kg": np.array([propellant_kg(one) if one.miss_m < 500 else math.nan for one in curve]),
-    }
-
-    flown = fly(
-        Mission(scenario.model_copy(update={"days": 1.25 * planned_s / DAY_S + 2})), descent, decay, planned_s, progress
-    )
+    mission = Mission(scenario.model_copy(update={"days": 1.5 * allowed_s / DAY_S + 2}))
+    flown = fly(mission, descent, Guide(descent, decay, scenario.environment.density_noise), allowed_s, progress)
     orbit = flown.orbit
-    if (
-        flown.status == "done"
-        and not top_km
-        and (off_km := max(orbit.apogee_km - height_km, height_km - orbit.perigee_km)) > 5
-    ):
-        notices.warning(
-            f"Drag outweighs the thrust near {height_km:g} km, and leaves the orbit {off_km:.0f} km from round."
-        )
     summary: dict[str, Any] = {
         "format_version": 1,
         "status": flown.status,
@@ -264,23 +224,18 @@ def deorbit(
         "max_thrust_n": float(np.hypot(flown.thrust["radial_n"], flown.thrust["transverse_n"]).max(initial=0)),
         "perigee_km": orbit.perigee_km,
         "apogee_km": orbit.apogee_km,
+        "apogee_held": descent.holding if top_km else None,
         "arg_perigee_deg": math.degrees(np.angle(orbit.e)) % 360,
         "ltan_h": orbit.local_rad / TWO_PI * 24 % 24,
         "release_utc": format_time(flown.end_s),
         "lifetime_days": 0.0 if flown.status == "re-entered" else None,
-        "without_drag": {
-            "days": planned_s / DAY_S,
-            "dv_m_s": planned.dv_m_s,
-            "transverse_dv_m_s": planned.transverse_m_s,
-            "propellant_kg": propellant_kg(planned),
-            "energy_days": energy.peak_m_s * days_per_m_s,
-            "energy_propellant_kg": propellant_kg(energy),
-            "impulsive_propellant_kg": propellant_kg(energy._replace(dv_m_s=impulsive_dv_m_s(start, target))),
-        },
+        "without_drag": planned,
     }
     history: Columns = {}
     losses: Columns = {}
-    if decay and flown.status == "done":
-        after, history, losses = _after_release(decay, orbit, flown.end_s, descent, start, years)
-        summary |= after
+    if flown.status == "done":
+        _notice_miss(descent, orbit)
+        if decay:
+            after, history, losses = after_release(decay, orbit, flown.end_s, descent, start, years)
+            summary |= after
     return Deorbit(scenario, summary, flown.thrust, flown.heights, trade, history, losses, flown.ephemeris)

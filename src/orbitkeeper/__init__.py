@@ -10,7 +10,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from orbitkeeper.analysis.assess import assess
-    from orbitkeeper.analysis.deorbit.plan import debris_scenario, deorbit, lifetime
+    from orbitkeeper.analysis.deorbit.plan import debris_scenario, deorbit
+    from orbitkeeper.analysis.deorbit.release import lifetime
     from orbitkeeper.analysis.eccentricity import eccentricity
     from orbitkeeper.analysis.eccentricity_map import eccentricity_map
     from orbitkeeper.analysis.navigate import navigate
@@ -31,7 +32,8 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "analysis.assess": ("assess",),
-    "analysis.deorbit.plan": ("debris_scenario", "deorbit", "lifetime"),
+    "analysis.deorbit.plan": ("debris_scenario", "deorbit"),
+    "analysis.deorbit.release": ("lifetime",),
     "analysis.eccentricity": ("eccentricity",),
     "analysis.eccentricity_map": ("eccentricity_map",),
     "analysis.navigate": ("navigate",),

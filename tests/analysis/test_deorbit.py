@@ -5,7 +5,7 @@ import pytest
 
 import orbitkeeper
 from orbitkeeper.analysis.deorbit.orbit import Orbit, state_of
-from orbitkeeper.analysis.deorbit.plan import decay_of, starting_orbit
+from orbitkeeper.analysis.deorbit.release import decay_of, starting_orbit
 from orbitkeeper.astro.elements import osculating
 from orbitkeeper.astro.gravity import egm2008, make_field
 
@@ -87,8 +87,28 @@ def test_what_cannot_be_flown_is_refused_with_the_range_that_can(request_, messa
         orbitkeeper.deorbit(**request_)
 
 
-def test_it_ends_round_where_drag_far_outweighs_the_thrust():
-    changes = {"environment.space_weather": "1500K", "spacecraft.drag_area_m2": 400}
-    scenario = orbitkeeper.load_scenario(orbitkeeper.debris_scenario(), changes)
-    summary = orbitkeeper.deorbit(circular_km=300, scenario=scenario, years=()).summary
+@pytest.mark.parametrize("objective", ["energy", "propellant"])
+def test_it_ends_round_where_drag_far_outweighs_the_thrust(debris, objective):
+    scenario = debris(environment__space_weather="1500K", spacecraft__drag_area_m2=400)
+    summary = orbitkeeper.deorbit(circular_km=300, scenario=scenario, objective=objective, years=()).summary
     assert (summary["perigee_km"], summary["apogee_km"]) == pytest.approx((300, 300), abs=5)
+
+
+def test_the_apogee_is_held_against_drag_unless_it_is_left_free():
+    energy, propellant, free = (
+        orbitkeeper.deorbit(perigee_km=180, years=(), **choice).summary
+        for choice in ({}, {"objective": "propellant"}, {"free_apogee": True})
+    )
+    for summary in (energy, propellant):
+        assert (summary["perigee_km"], summary["apogee_km"]) == pytest.approx((180, 800), abs=5)
+    assert propellant["propellant_kg"] < 0.9 * energy["propellant_kg"]
+    assert free["perigee_km"] == pytest.approx(180, abs=5)
+    assert free["apogee_km"] < 700
+    assert free["propellant_kg"] < 0.9 * energy["propellant_kg"]
+
+
+def test_it_says_so_when_the_thrust_cannot_hold_the_apogee(debris, caplog):
+    summary = orbitkeeper.deorbit(perigee_km=180, scenario=debris(spacecraft__drag_area_m2=2000), years=()).summary
+    assert "the apogee is left to fall" in caplog.text
+    assert summary["apogee_held"] is False
+    assert summary["perigee_km"] == pytest.approx(180, abs=5)
