@@ -8,6 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 PROGRAM = [sys.executable, "-m", "orbitkeeper"]
+# Linux starts a child's peak memory at its parent's, so the parent must be small.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
 
 
 def one_core() -> None:
@@ -25,15 +33,12 @@ def seconds(work: Callable[[], Any]) -> float:
 
 def process(*words: Any, **environment: str) -> tuple[float, float]:
     """Seconds and peak MB of the program as a whole process."""
-    began = time.perf_counter()
-    child = subprocess.Popen(
-        [*PROGRAM, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = status
-    if status:
-        sys.exit(f"orbitkeeper {' '.join(map(str, words))} failed")
-    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+    command = [sys.executable, "-c", LAUNCHER, *PROGRAM, *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, check=False)
+    if done.returncode:
+        sys.exit(f"orbitkeeper {' '.join(map(str, words))} failed:\n{done.stderr}")
+    elapsed_s, peak_kib = map(float, done.stdout.split())
+    return elapsed_s, peak_kib * 1024 / 1e6
 
 
 def report(what: str, value: float, limit: float, detail: str = "", at_least: bool = False) -> None:
