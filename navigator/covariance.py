@@ -18,14 +18,14 @@ STATES = 9
 POSITION, VELOCITY, BIAS = 0, 3, 6  # the state comes first
 _LAST = STATES - 1
 _CORNER = STATES
-_ROWS = 2 * WIDTH
-_GAIN = _ROWS + STATES * WIDTH
-SIZE = _GAIN + 2 * WIDTH
+_ROWS = _STRIDE = 2 * WIDTH
+_GAINS = _ROWS + STATES * WIDTH  # scratch: for each axis, P Hᵀ and the inverse of its innovation's variance
+SIZE = _GAINS + 3 * _STRIDE
 
 
 def covariance(memory: Array) -> Array:
     """The 9 by 9 matrix."""
-    rows = memory[_ROWS:_GAIN].reshape(STATES, WIDTH)
+    rows = memory[_ROWS:_GAINS].reshape(STATES, WIDTH)
     return np.column_stack([rows, np.append(rows[_LAST], memory[_CORNER])])
 
 
@@ -118,19 +118,6 @@ _scalar_transition: Any = _transition  # the same arithmetic on plain floats
 
 
 @inline
-def _update(memory: Array, gain: Lanes, last_gain: float, variance: float, innovation: float) -> None:
-    """One scalar measurement, where `gain` and `last_gain` are P Hᵀ."""
-    store_lanes(memory, _GAIN, gain)
-    memory[_GAIN + _LAST] = last_gain
-    weighted, last_weighted = gain * (1.0 / variance), last_gain * (1.0 / variance)
-    store_lanes(memory, 0, load_lanes(memory, 0) + weighted * innovation)
-    memory[_LAST] += last_weighted * innovation
-    for i in range(STATES):
-        store_lanes(memory, _ROWS + i * WIDTH, _row(memory, i) - weighted * memory[_GAIN + i])
-    memory[_CORNER] -= last_weighted * last_gain
-
-
-@inline
 def position_variance(memory: Array, axis: int) -> float:
     """Of position plus bias, which is what a fix measures."""
     bias = BIAS + axis
@@ -139,18 +126,42 @@ def position_variance(memory: Array, axis: int) -> float:
 
 
 @inline
-def update_position(memory: Array, axis: int, measured_m: float, white_m2: float) -> None:
-    bias = BIAS + axis
-    last_gain = memory[element(axis, _LAST)] + memory[element(bias, _LAST)]
-    variance, innovation = position_variance(memory, axis) + white_m2, measured_m - memory[axis] - memory[bias]
-    _update(memory, _row(memory, axis) + _row(memory, bias), last_gain, variance, innovation)
+def _seen(memory: Array, at: int, i: int) -> float:
+    """H times the nine values from `at` on, for a measurement of state `i`. A position is seen with its bias."""
+    value: float = memory[unsigned(at + i)]
+    return value + memory[unsigned(at + BIAS + i)] if i < VELOCITY else value
 
 
 @inline
-def update_velocity(memory: Array, axis: int, measured_m_s: float, white_m2_s2: float) -> None:
-    i = VELOCITY + axis
-    variance = memory[element(i, i)] + white_m2_s2
-    _update(memory, _row(memory, i), memory[element(i, _LAST)], variance, measured_m_s - memory[i])
+def _gain(memory: Array, i: int, axis: int, white: float) -> tuple[Lanes, float]:
+    """Stores P Hᵀ as the earlier axes' updates leave it, and returns it over the innovation's variance."""
+    gain, last = _row(memory, i), memory[element(i, _LAST)]
+    if i < VELOCITY:
+        gain, last = gain + _row(memory, BIAS + i), last + memory[element(BIAS + i, _LAST)]
+    at = _GAINS + axis * _STRIDE
+    for earlier in range(_GAINS, at, _STRIDE):
+        share = _seen(memory, earlier, i) * memory[unsigned(earlier + STATES)]
+        gain, last = gain - load_lanes(memory, earlier) * share, last - memory[unsigned(earlier + _LAST)] * share
+    store_lanes(memory, at, gain)
+    memory[unsigned(at + _LAST)] = last
+    weight = memory[unsigned(at + STATES)] = 1.0 / (_seen(memory, at, i) + white)
+    return gain * weight, last * weight
+
+
+@inline
+def update(memory: Array, first: int, measured: Vector, white: float) -> None:
+    """POSITION or VELOCITY, as three scalar measurements in turn. One pass over the covariance serves all three."""
+    gains = _gain(memory, first, 0, white), _gain(memory, first + 1, 1, white), _gain(memory, first + 2, 2, white)
+    for axis in range(3):
+        innovation = measured[axis] - _seen(memory, 0, first + axis)
+        store_lanes(memory, 0, load_lanes(memory, 0) + gains[axis][0] * innovation)
+        memory[_LAST] += gains[axis][1] * innovation
+        memory[_CORNER] -= gains[axis][1] * memory[unsigned(_GAINS + axis * _STRIDE + _LAST)]
+    for i in range(STATES):
+        row = _row(memory, i)
+        for axis in range(3):
+            row = row - gains[axis][0] * memory[unsigned(_GAINS + axis * _STRIDE + i)]
+        store_lanes(memory, _ROWS + i * WIDTH, row)
 
 
 @inline

@@ -18,8 +18,7 @@ from orbitkeeper.navigator.covariance import (
     predict,
     reset,
     symmetrise,
-    update_position,
-    update_velocity,
+    update,
 )
 from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict, in_orbit, repaired_time_us
 
@@ -138,11 +137,9 @@ def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: 
             innovation_m = add(add(r, load(memory, POSITION), -1.0), load(memory, BIAS), -1.0)
             misfit = _misfit(model, memory, innovation_m, v)
             if misfit < _GATE:
-                for axis in range(3):
-                    update_position(memory, axis, r[axis], model.position_m2)
+                update(memory, POSITION, r, model.position_m2)
                 if not math.isnan(v[0]):
-                    for axis in range(3):
-                        update_velocity(memory, axis, v[axis], model.velocity_m2_s2)
+                    update(memory, VELOCITY, v, model.velocity_m2_s2)
                 used, rejected = used + 1, 0
                 if used % 64 == 0:
                     symmetrise(memory)
