@@ -45,8 +45,11 @@ def _reader(path: Path) -> Callable[[Path], Ephemeris] | Callable[[Path], Segmen
             return reader
     if re.search(r"\$G[A-Z](GGA|RMC|GSV|ZDA),", text):
         return read_nmea
-    if any(find_header(line, is_header) for line in [line for line in text.split("\n") if line.strip()][:100]):
+    lines = [line for line in text.split("\n") if line.strip()][:100]
+    if any(find_header(line, is_header) for line in lines):
         return None
+    if any(find_header(line, partial(is_header, axes=2)) for line in lines):
+        raise InputError(f"{path}: the header lacks one axis of the position. It should name {EXPECTED}.")
     problem = "not a format that is known" if text.strip() else "the file is empty"
     raise InputError(
         f"{path}, line 1: {problem}. Give OEM, OPM, OMM, TLE, SP3, EOF, NMEA, UBX, or a table of {EXPECTED}."

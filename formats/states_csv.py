@@ -31,8 +31,8 @@ def _matching(pattern: re.Pattern[str], keys: Iterable[str]) -> list[re.Match[st
     return [match for key in keys if (match := pattern.fullmatch(key))]
 
 
-def is_header(keys: list[str]) -> bool:
-    return {match[1] for match in _matching(_POSITION, keys)} == set("xyz")
+def is_header(keys: list[str], axes: int = 3) -> bool:
+    return len({match[1] for match in _matching(_POSITION, keys)}) == axes
 
 
 def _vectors(block: Block, pattern: re.Pattern[str], usual_si: float) -> Array:

@@ -211,6 +211,7 @@ def test_receiver_logs(saved):
         (HEADER + rows(stamps(), 1e3, ","), "line 2: x_m says m, but the values look like km"),
         (HEADER + rows(["03/04/2024 06:00"] * 3, 1, ","), "line 2: .*day or the month first"),
         (CSV.replace("7000000.0", '"7,000,000.0"'), "line 2: x_m .*thousands"),
+        (CSV.replace("z_m", "height", 1), "lacks one axis"),
         (CSV[:-20], "line 4: .*cut short"),
         ('<!DOCTYPE a [<!ENTITY x "xx">]>\n' + EOF, "line 1: XML with a DOCTYPE or entities"),
         (gzip.compress(SP3.encode())[:-20], "gzip data is damaged"),
