@@ -107,7 +107,9 @@ def _page(plan: Deorbit) -> Page:
             Plot("Energy lost per orbit", caption, "local time of the node, h", "J/kg", losses, from_zero),
         ]
     scenario, status, answers = plan.scenario, plan.summary["status"], choices(plan)
-    air = f"the weather {scenario.environment.space_weather}" if scenario.environment.atmosphere != "none" else "no air"
+    weather = scenario.environment.space_weather
+    weather = f"the exosphere at {weather[:-1].strip()} K" if weather[0].isdigit() else f"the weather {weather}"
+    air = weather if scenario.environment.atmosphere != "none" else "no air"
     about = f"Simulated from {scenario.start:%Y-%m-%d} for least {plan.summary['objective']}, with {air}."
     tables = [text_table("Choosing the release orbit", {"question": list(answers), "answer": list(answers.values())})]
     return Page(

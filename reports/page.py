@@ -121,15 +121,16 @@ def figure(value: float | None, unit: str = "", digits: int = 3) -> str:
 
 
 def _figure(plot: Plot) -> dict[str, Any]:
-    axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#c3ccd6", "exponentformat": "e"}
+    axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#c3ccd6", "exponentformat": "e", "automargin": True}
     layout = {
-        "margin": {"l": 70, "r": 15, "t": 40, "b": 50},
+        "margin": {"l": 70, "r": 30, "t": 40, "b": 50},
+        "modebar": {"orientation": "v"},
         "font": {"family": "system-ui, sans-serif", "size": 12.5, "color": "#1c2733"},
         "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
         **plot.layout,
     }
     for name, title in (("xaxis", plot.x_title), ("yaxis", plot.y_title)):
-        layout[name] = axis | {"title": {"text": plain(title)}} | plot.layout.get(name, {})
+        layout[name] = axis | {"title": {"text": plain(title), "standoff": 10}} | plot.layout.get(name, {})
     return {"data": plot.traces, "layout": layout}
 
 
