@@ -74,39 +74,42 @@ class FlightProgram:
 
     def exchange(self, inputs: Inputs) -> Outputs:
         """Everything happens in time order. At one instant: the step, a release, orders and acknowledgements, a fix."""
-        controller, samples = self._controller, self._state.samples
         outputs, fixes = Outputs(0, [], [], []), inputs.fixes
         messages: list[BurnAck | Order] = [*inputs.orders, *inputs.acks]
-        messages.sort(key=lambda message: message.time_us)
+        for message in sorted(messages, key=lambda message: message.time_us):
+            now_us = min(message.time_us, inputs.clock_us)
+            count = int(fixes["clock_us"].searchsorted(now_us))
+            self._run(fixes, count, now_us, inputs.clock_us, outputs)
+            fixes = fixes[count:]
+            if isinstance(message, Order):
+                self._controller.protection.hold(now_us, message.hold)
+            elif burn := self._controller.acknowledge(message._replace(time_us=now_us)):
+                self._navigator.add_burn(now_us, burn.dv_along_m_s, burn.dv_cross_m_s)
+        self._run(fixes, len(fixes), inputs.clock_us, inputs.clock_us, outputs)
+        outputs.events.extend(self._events)
+        self._events.clear()
+        return outputs._replace(quiet_until_us=self._controller.quiet_until_us)
+
+    def _run(self, fixes: Fixes, count: int, until_us: int, clock_us: int, outputs: Outputs) -> None:
+        """The first `count` fixes, and the steps and releases up to `until_us`.
+
+        No step or release touches the navigator, so it goes first, in one call. That is faster than by turns.
+        """
+        controller, samples, arrivals_us = self._controller, self._state.samples, fixes["clock_us"]
+        estimates, done = self._navigator.process(fixes[:count]), 0
         while True:
             release_us, step_us = controller.next_release_us, controller.next_step_us
             now_us = step_us if release_us is None else min(step_us, release_us)
-            if messages:
-                now_us = min(now_us, messages[0].time_us, inputs.clock_us)
-            if now_us > inputs.clock_us:
-                break
-            fixes = self._navigate(fixes, int(fixes["clock_us"].searchsorted(now_us)))
+            end = count if now_us > until_us else min(int(arrivals_us.searchsorted(now_us)), count)
+            if end > done:
+                samples.add(fixes[done:end], estimates[done:end], step_us, controller.estimator.motion.step_s)
+                done = end
+            if now_us > until_us:
+                return
             if now_us == step_us:
-                self._step(outputs, min(int(fixes["clock_us"][0]), inputs.clock_us) if len(fixes) else inputs.clock_us)
-            elif now_us == release_us:
-                if command := controller.release(samples.last_good_us):
-                    outputs.commands.append(command)
-            elif isinstance(message := messages.pop(0), Order):
-                controller.protection.hold(now_us, message.hold)
-            elif burn := controller.acknowledge(message._replace(time_us=now_us)):
-                self._navigator.add_burn(now_us, burn.dv_along_m_s, burn.dv_cross_m_s)
-        self._navigate(fixes, len(fixes))
-        outputs.events.extend(self._events)
-        self._events.clear()
-        return outputs._replace(quiet_until_us=controller.quiet_until_us)
-
-    def _navigate(self, fixes: Fixes, count: int) -> Fixes:
-        """Take in the first `count` fixes, and return the rest."""
-        if count:
-            taken, controller = fixes[:count], self._controller
-            step_s = controller.estimator.motion.step_s
-            self._state.samples.add(taken, self._navigator.process(taken), controller.next_step_us, step_s)
-        return fixes[count:]
+                self._step(outputs, min(arrivals_us.item(done), clock_us) if done < len(fixes) else clock_us)
+            elif command := controller.release(samples.last_good_us):
+                outputs.commands.append(command)
 
     def _step(self, outputs: Outputs, next_input_us: int) -> None:
         controller, now_us = self._controller, self._controller.next_step_us
