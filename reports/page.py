@@ -84,6 +84,7 @@ def points(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: A
 def heat_map(x: ArrayLike, y: ArrayLike, z: ArrayLike, title: str, **style: Any) -> Trace:
     """`z` has a row per `y`."""
     bar = {"title": {"text": plain(title), "side": "right"}, "thickness": 12, "exponentformat": "e"}
+    bar |= {"len": 0.8, "y": 0, "yanchor": "bottom"}  # below the plot's tools
     cells = {"x": values(x), "y": values(y), "z": values(z, 4)}
     return {"type": "heatmap", **cells, "colorscale": "Viridis", "colorbar": bar, **style}
 
