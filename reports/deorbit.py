@@ -24,6 +24,7 @@ from orbitkeeper.reports.page import (
     text_table,
 )
 from orbitkeeper.simulator.result import Columns, utc_column
+from orbitkeeper.simulator.weather import NAMED_SOURCES, is_named
 
 FILES = ("deorbit.json", "thrust.csv", "heights.csv", "ephemeris.oem", "report.html")
 
@@ -108,8 +109,12 @@ def _page(plan: Deorbit) -> Page:
         ]
     scenario, status, answers = plan.scenario, plan.summary["status"], choices(plan)
     weather = scenario.environment.space_weather
-    weather = f"the exosphere at {weather[:-1].strip()} K" if weather[0].isdigit() else f"the weather {weather}"
-    air = weather if scenario.environment.atmosphere != "none" else "no air"
+    if scenario.environment.atmosphere == "none":
+        air = "no air"
+    elif is_named(weather) and weather not in NAMED_SOURCES:
+        air = f"the exosphere at {weather[:-1].strip()} K"
+    else:
+        air = f"the weather {weather}"
     about = f"Simulated from {scenario.start:%Y-%m-%d} for least {plan.summary['objective']}, with {air}."
     tables = [text_table("Choosing the release orbit", {"question": list(answers), "answer": list(answers.values())})]
     return Page(

@@ -117,8 +117,7 @@ def _tube_plots(result: Result) -> list[Plot]:
             "showgrid": False,
             "tickmode": "auto",
             "zeroline": False,
-        },
-        "margin": {"l": 70, "r": 75, "t": 40, "b": 50},
+        }
     }
     plane = [
         line("inclination", nodes["day"], 1e3 * tilt_deg),

@@ -134,7 +134,7 @@ def _heat_maps(study: Study) -> list[Plot]:
             cells = sums / np.where(counts, counts, np.nan)
             if log := bool(counts.any() and 0 < 30 * np.nanmin(cells) < np.nanmax(cells)):
                 cells = np.log10(cells)
-            layout = {axis: {"type": "category", "automargin": True, "showgrid": False} for axis in ("xaxis", "yaxis")}
+            layout = {axis: {"type": "category", "showgrid": False} for axis in ("xaxis", "yaxis")}
             plots.append(Plot(name, "Its mean in each cell.", *pair, [heat_map(xs, ys, cells, "log10" * log)], layout))
     return plots
 
