@@ -1,0 +1,69 @@
+"""What each release wrote still opens, runs or resumes."""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import orbitkeeper
+from orbitkeeper.controller.messages import BurnCommand, Telemetry
+from orbitkeeper.hil.board import Board
+from orbitkeeper.hil.framing import Frame
+from orbitkeeper.hil.messages import INPUT_KINDS, PLACE, Kind, decode_output, decode_status
+from orbitkeeper.hil.recording import OUTPUT, read_recording
+from orbitkeeper.hil.store import Store
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def stored(request, tmp_path):
+    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_a_scenario_flies_the_same_burns_into_its_old_folder(stored):
+    before = rows(stored / "run" / "burns.csv")
+    result = orbitkeeper.simulate(orbitkeeper.load_scenario(stored / "scenario.toml"))
+    # Wide enough for another processor's rounding, and for no change of the laws.
+    assert result.burns["dv_along_m_s"] == pytest.approx([float(row["dv_along_m_s"]) for row in before], rel=1e-3)
+    orbitkeeper.save_run(result, stored / "run", report=False)
+    assert [row["utc"] for row in rows(stored / "run" / "burns.csv")] == [row["utc"] for row in before]
+
+
+def test_a_board_resumes_in_mid_run_and_goes_on_as_recorded(stored):
+    entries, store = list(read_recording(stored / "link.rec")), Store(stored / "board")
+    checkpoint, board, answered = store.load(), Board(store), []
+    inputs = [entry for entry in entries if entry[0] in INPUT_KINDS]
+    for index in range(checkpoint.next_input, len(inputs)):
+        place = PLACE.pack(checkpoint.run, index, checkpoint.first_output + len(answered))
+        reply = board.answer(Frame(inputs[index][0], 0, place + inputs[index][1]))
+        assert reply.kind == Kind.STATUS, reply.body
+        answered += map(decode_output, decode_status(reply.body).records)
+    recorded = [decode_output(body) for kind, body in entries if kind == OUTPUT][checkpoint.first_output :]
+    assert [type(output) for output in answered] == [type(output) for output in recorded]
+    assert any(isinstance(output, BurnCommand) for output in recorded)
+    for ours, theirs in zip(answered, recorded, strict=True):
+        if isinstance(theirs, BurnCommand):
+            assert ours[:3] == theirs[:3]
+            assert ours.dv_along_m_s == pytest.approx(theirs.dv_along_m_s, rel=1e-3)
+        elif isinstance(theirs, Telemetry):
+            assert ours[2:-1] == pytest.approx(theirs[2:-1], rel=1e-3, abs=1e-3)
+
+
+def test_a_recording_replays_to_its_end(stored, command):
+    report = json.loads(command("replay", "link.rec", "--loopback", "--tolerance", 1e-3, "--json").stdout)
+    assert report["inputs"] == sum(kind in INPUT_KINDS for kind, _ in read_recording(stored / "link.rec"))
+    assert report["burns"] == report["burns_answered"] == 4
+
+
+def test_a_study_resumes_in_its_old_folder(stored, command):
+    before = rows(stored / "study" / "runs.csv")
+    command("study", "study.toml", "--out", "study", "--workers", 1)
+    assert [row["burns"] for row in rows(stored / "study" / "runs.csv")] == [row["burns"] for row in before]

@@ -1,0 +1,53 @@
+"""What each release offered is still there. `scripts/pin_release.py` made each folder beside this file."""
+
+import importlib
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+import typer
+
+import orbitkeeper
+from orbitkeeper.cli.main import app
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("*/surface.json")), ids=lambda path: path.parent.name)
+def surface(request):
+    return json.loads(request.param.read_text())
+
+
+def test_every_module_imports_and_has_its_names(surface):
+    modules = {name: importlib.import_module(name) for name in surface["modules"]}
+    missing = [
+        f"{module}.{name}"
+        for module, names in surface["modules"].items()
+        for name in names
+        if not hasattr(modules[module], name)
+    ]
+    assert len(modules) > 100
+    assert missing == []
+
+
+def test_every_call_of_the_public_api_still_binds(surface):
+    assert set(surface["signatures"]) <= set(orbitkeeper.__all__)
+    for name, released in surface["signatures"].items():
+        if all(kind == "VAR_KEYWORD" for _, kind, _ in released):  # an error, or a model whose keys a file pins
+            continue
+        now = inspect.signature(getattr(orbitkeeper, name)).parameters
+        positional = [key for key, kind, _ in released if kind == "POSITIONAL_OR_KEYWORD"]
+        assert list(now)[: len(positional)] == positional, name
+        for key, kind, default in released:
+            assert now[key].kind.name == kind, (name, key)
+            assert default is None or now[key].default is not inspect.Parameter.empty, (name, key)
+            assert default in (None, "...", repr(now[key].default)), (name, key)
+        added = now.keys() - {key for key, *_ in released}
+        assert all(now[key].default is not inspect.Parameter.empty for key in added), name
+
+
+def test_every_command_flag_and_built_in_is_there(surface):
+    commands = typer.main.get_command(app).commands
+    for name, flags in surface["commands"].items():
+        assert set(flags) <= {flag for one in commands[name].params for flag in one.opts}, name
+        assert all(one.opts[0] in flags for one in commands[name].params if one.required), name
+    assert set(surface["built_ins"]) <= set(orbitkeeper.built_in_names())
