@@ -11,15 +11,16 @@ from orbitkeeper.astro.time import format_time, microseconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.advisor import Advisor
 from orbitkeeper.controller.controller import ControllerState
-from orbitkeeper.controller.estimator import EstimatorState
-from orbitkeeper.controller.messages import BurnCommand, Reason
-from orbitkeeper.controller.orbit_filter import initial_state
+from orbitkeeper.controller.estimation.estimator import EstimatorState
+from orbitkeeper.controller.estimation.orbit_filter import initial_state
+from orbitkeeper.controller.estimation.samples import FILTERED_SLOTS
+from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
 from orbitkeeper.controller.parameters import FlightParameters, StageTimes
-from orbitkeeper.controller.samples import FILTERED_SLOTS
 from orbitkeeper.formats.opm_writer import PlannedBurn
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.simulator.flown import FlownOrbit
 from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.support.errors import notices
 
 AHEAD_DAYS = 120
 _BEHIND_S = 45 * DAY_S
@@ -36,7 +37,7 @@ class Advice(NamedTuple):
 
 def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float) -> FlightParameters:
     """The scenario's own, moved to start with the data. Its slots and windows keep their dates."""
-    parameters, settings = mission.flight_parameters, mission.scenario.controller
+    parameters, settings = mission.flight_parameters, mission.flight_parameters.controller
     earlier_days = (mission.start_s - start_s) / DAY_S
     moved = {
         "keep_out": [window.model_copy(update={"day": window.day + earlier_days}) for window in settings.keep_out],
@@ -66,7 +67,10 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s)
     state = ControllerState(EstimatorState(initial_state(parameters)))
     state.estimator.calibration.variance = 0.01**2  # these burns are measured ones
-    advisor = Advisor(parameters, [stage.reference for stage in mission.stages], FILTERED_SLOTS, state, [])
+    events: list[Event] = []
+    advisor = Advisor(
+        parameters, [stage.reference for stage in mission.stages], FILTERED_SLOTS, state, events, mission.law.kind
+    )
     fitted, before_end_s = [], step_s * ((np.arange(FILTERED_SLOTS) + 0.5) / FILTERED_SLOTS - 1)
     for until_s in end_s - step_s * np.arange(steps)[::-1]:
         times_s = before_end_s[orbit.covers(until_s + before_end_s)]
@@ -75,15 +79,18 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
             for burn in past
             if until_s - step_s < burn.time_s <= until_s
         ]
-        fitted.append(advisor.watch(np.column_stack([times_s, orbit.at(until_s + times_s)[:, :3]]), burns))
+        fitted.append(advisor.watch(np.column_stack([times_s, orbit.at(until_s + times_s)]), burns))
 
     summary: dict[str, Any] = dict.fromkeys(("leaves_band_utc", "burn_utc", "dv_along_m_s", "dv_cross_m_s"))
     summary |= {"law": parameters.controller.law, "burns": []}
     if sum(fitted) < _LEAST_ORBITS or not fitted[-1]:
         note = f"No advice: it takes {_LEAST_ORBITS} recent orbits that fit the reference, the last one among them."
         return Advice(summary | {"note": note}, [], np.zeros((0, 2)))
-    summary["decay_m_day"] = advisor.estimator.decay_m_s * DAY_S
+    summary["decay_m_day"] = advisor.estimator.latest.decay_m_s * DAY_S
     nodes, planned = advisor.look_ahead(round(AHEAD_DAYS * DAY_S / step_s))
+    if fault := next((event.detail for event in events if event.name == EventName.LAW_FAILED), None):
+        notices.warning(f"The law failed in {fault}.")
+        return Advice(summary | {"note": f"No advice: the law failed in {fault}."}, [], np.array(nodes))
     forecast, (west_m, east_m), propulsion = np.array(nodes), parameters.controller.band_m, parameters.propulsion
     if (outside := (forecast[:, 1] < west_m) | (forecast[:, 1] > east_m)).any():
         summary["leaves_band_utc"] = format_time(forecast[outside.argmax(), 0] if not outside[0] else end_s)

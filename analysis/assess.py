@@ -14,7 +14,6 @@ from orbitkeeper.astro.carry import nearest
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.astro.earth_orientation import notice_if_uncovered
 from orbitkeeper.astro.elements import osculating_ecef, wrap
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.sky import gcrf_from_itrf, real_sky
 from orbitkeeper.astro.time import format_time
@@ -22,14 +21,17 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
 from orbitkeeper.simulator.flown import FlownOrbit, read_flown
 from orbitkeeper.simulator.mission import Mission, check_near
-from orbitkeeper.simulator.result import Columns, local_time_error_s, records, utc_column
-from orbitkeeper.simulator.scenario import MAX_DAYS, Scenario
+from orbitkeeper.simulator.run.result import Columns, local_time_error_s, records, utc_column
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.simulator.scenarios.settings import MAX_DAYS, Scenario
+from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.support.tables import Tabular
 
 _PARABOLA_OVER_S = 30 * DAY_S
 
 
-@dataclass(frozen=True)
-class Assessment:
+@dataclass(frozen=True, repr=False)
+class Assessment(Tabular):
     """Each table's `day` counts from the first state. `opm` is the last state and the advised burns, as CCSDS text."""
 
     scenario: Scenario
@@ -90,8 +92,9 @@ def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str
     )
 
 
-def assess(files: Iterable[str | Path] | str | Path, scenario: Scenario) -> Assessment:
+def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> Assessment:
     """The files may come in any order and format, with gaps and overlaps."""
+    scenario = as_scenario(scenario)
     files = [files] if isinstance(files, str | Path) else list(files)
     orbit = read_flown(files, Mission(scenario).harmonics)
     mission, start_s, end_s = _mission_for(scenario, orbit), float(orbit.times_s[0]), float(orbit.times_s[-1])

@@ -8,21 +8,23 @@ import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import format_times
-from orbitkeeper.controller.eccentricity_model import FreeDrift, centre_of_rotation
-from orbitkeeper.controller.eccentricity_path import Path
-from orbitkeeper.controller.targeting import limit_m
-from orbitkeeper.simulator.atmosphere import Atmosphere
-from orbitkeeper.simulator.averaging import DragRates
+from orbitkeeper.controller.dynamics.eccentricity_model import FreeDrift, centre_of_rotation
+from orbitkeeper.controller.manoeuvres.eccentricity_path import Path
+from orbitkeeper.controller.manoeuvres.targeting import limit_m
 from orbitkeeper.simulator.feasibility import mission_path, notice_if_unholdable, seasons
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.result import Columns, records
-from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.simulator.run.result import Columns, records
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.atmosphere import Atmosphere
+from orbitkeeper.simulator.world.averaging import DragRates
+from orbitkeeper.support.tables import Tabular
 
 DAYS = 365
 
 
-@dataclass(frozen=True)
-class EccentricityYear:
+@dataclass(frozen=True, repr=False)
+class EccentricityYear(Tabular):
     """`daily` has a row per day, for its middle. `path` has one per manoeuvre, midway to the next; it is empty if the
     scenario sets no limit. `seasonal_path` is the same without the resets of any repositioning."""
 
@@ -45,8 +47,9 @@ def _path_table(mission: Mission, path: Path) -> Columns:
     }
 
 
-def eccentricity(scenario: Scenario, start_e: tuple[float, float] = (0.0, 0.0)) -> EccentricityYear:
+def eccentricity(scenario: ScenarioLike, start_e: tuple[float, float] = (0.0, 0.0)) -> EccentricityYear:
     """For the year from the scenario's start. The free drift begins at `start_e`, against the reference."""
+    scenario = as_scenario(scenario)
     mission = Mission(scenario.model_copy(update={"days": float(DAYS)}))
     orbit, days = mission.reference.orbit, np.arange(DAYS) + 0.5
     radiation, lunar, eclipse_s = seasons(mission, DAYS)

@@ -9,12 +9,13 @@ from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.elements import spin_velocity
 from orbitkeeper.astro.secular import sun_synchronous
 from orbitkeeper.astro.time import format_time, parse_time, unix_seconds
-from orbitkeeper.controller.eccentricity_model import radiation_drift
-from orbitkeeper.controller.lunisolar import node_right_ascension_rad, plane_axes, sun_m
-from orbitkeeper.simulator.atmosphere import Atmosphere
-from orbitkeeper.simulator.averaging import drag_rates
-from orbitkeeper.simulator.result import Columns, records
-from orbitkeeper.simulator.weather import load_weather
+from orbitkeeper.controller.dynamics.eccentricity_model import radiation_drift
+from orbitkeeper.controller.dynamics.lunisolar import node_right_ascension_rad, plane_axes, sun_m
+from orbitkeeper.simulator.run.result import Columns, records
+from orbitkeeper.simulator.world.atmosphere import Atmosphere
+from orbitkeeper.simulator.world.averaging import drag_rates
+from orbitkeeper.simulator.world.weather import load_weather
+from orbitkeeper.support.tables import Tabular
 
 PERIODS_MIN = np.arange(88, 121)
 LOCAL_TIMES_H = np.arange(24)
@@ -22,8 +23,8 @@ _STEPS = 240
 _AREA_OVER_MASS_M2_KG = 1e-3  # 1 m² on 1000 kg, with unit coefficients
 
 
-@dataclass(frozen=True)
-class EccentricityMap:
+@dataclass(frozen=True, repr=False)
+class EccentricityMap(Tabular):
     """`cells` has a row per orbit, by period and then by local time, with the size of the change of e in one turn."""
 
     summary: dict[str, Any]

@@ -10,7 +10,6 @@ from scipy.ndimage import median_filter
 
 from orbitkeeper.astro.carry import beyond_j3, carried_to, nearest
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.gravity import egm2008
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
@@ -20,8 +19,10 @@ from orbitkeeper.navigator.fixes import FIX, Fixes, Verdict
 from orbitkeeper.navigator.navigator import Navigator
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.simulator.flown import read_flown
-from orbitkeeper.simulator.result import Columns
-from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.simulator.run.result import Columns
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.support.tables import Tabular
 
 SETTLING_S = 3600.0
 _WEEK_S = 7 * DAY_S
@@ -29,8 +30,8 @@ _SAMPLE = 20_000  # fixes that the noise is judged on
 _FURTHEST_S = 3 * 3600.0  # from a good estimate, for the state of a fix that was not used
 
 
-@dataclass(frozen=True)
-class Navigation:
+@dataclass(frozen=True, repr=False)
+class Navigation(Tabular):
     """`fixes` has a row per fix. So has `ephemeris`, but for repeats and fixes far from any good one."""
 
     summary: dict[str, Any]
@@ -92,13 +93,14 @@ def _rms(values: Array) -> float | None:
     return math.sqrt(np.mean(finite**2)) if len(finite) else None
 
 
-def navigate(file: str | Path, scenario: Scenario | None = None, precise: str | Path | None = None) -> Navigation:
+def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: str | Path | None = None) -> Navigation:
     """Of a scenario, only [navigator] is used. Errors are given if there is a `precise` orbit to take them against."""
     recorded, harmonics = read_fixes(file), egm2008().truncated(40, 40)
     truth = read_flown([precise], harmonics) if precise else None
     fixes = _as_received(recorded)
     settings = suited(
-        (scenario.navigator if scenario else NavigatorSettings()).model_copy(update={"kind": "kalman"}), fixes
+        (as_scenario(scenario).navigator if scenario else NavigatorSettings()).model_copy(update={"kind": "kalman"}),
+        fixes,
     )
     estimates, times_s = Navigator(settings).process(fixes), fixes["gps_us"] / 1e6
     verdicts = estimates["verdict"]

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from orbitkeeper.astro.jit import inline, kernel, unsigned
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, Vector, add, load, store
+from orbitkeeper.support.jit import inline, kernel, unsigned
 
 MARGIN = 4
 """Rows that an arc needs on each side of the times that it serves."""

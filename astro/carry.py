@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from orbitkeeper.astro.gravity import Field, Harmonics, harmonic_acceleration, make_field
-from orbitkeeper.astro.jit import inline, kernel
 from orbitkeeper.astro.motion import earth_fixed_step
 from orbitkeeper.astro.vectors import Array, Vector, add, load, store
+from orbitkeeper.support.jit import inline, kernel
 
 LONGEST_STEP_S = 15.0
 

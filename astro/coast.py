@@ -18,7 +18,6 @@ from orbitkeeper.astro.integrator import (
     predict,
     refine_start,
 )
-from orbitkeeper.astro.jit import kernel
 from orbitkeeper.astro.motion import burn_vector
 from orbitkeeper.astro.sky import (
     Table,
@@ -30,6 +29,7 @@ from orbitkeeper.astro.sky import (
     to_sky_axes,
 )
 from orbitkeeper.astro.vectors import Array, add, load, norm, store
+from orbitkeeper.support.jit import kernel
 
 _STEP_S = 60.0
 

@@ -10,12 +10,12 @@ from dataclasses import astuple
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.gravity import Harmonics, make_field
 from orbitkeeper.astro.reference import Reference, path_table
 from orbitkeeper.astro.secular import MeanOrbit, sun_synchronous
 from orbitkeeper.astro.shooting import Design, Shooting
-from orbitkeeper.astro.storage import atomic_writer, cache_folder
+from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.support.storage import atomic_writer, cache_folder
 
 MAX_CYCLE_DAYS = 200
 _CACHE_VERSION = 2

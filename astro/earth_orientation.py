@@ -8,9 +8,9 @@ import erfa
 import numpy as np
 
 from orbitkeeper.astro.constants import ARCSEC_RAD, DAY_S
-from orbitkeeper.astro.errors import notices
 from orbitkeeper.astro.time import GPS_EPOCH_MJD, format_time, gps_from_calendar
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import notices
 
 
 @functools.cache

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, FIELD_RADIUS_M
-from orbitkeeper.astro.errors import InputError
-from orbitkeeper.astro.jit import kernel, unsigned
-from orbitkeeper.astro.lanes import WIDTH, aligned, load_lanes, same_lanes, store_lanes
 from orbitkeeper.astro.vectors import Array, Vector, dot
+from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.jit import kernel, unsigned
+from orbitkeeper.support.lanes import WIDTH, aligned, load_lanes, same_lanes, store_lanes
 
 MAX_DEGREE = 70
 EGM2008_FILE = Path(__file__).parent / "data" / "egm2008.npz"

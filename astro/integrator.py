@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.polynomial import polynomial
 
-from orbitkeeper.astro.jit import inline, kernel, unsigned
 from orbitkeeper.astro.vectors import Array, Vector, add, dot, load, scale, store
+from orbitkeeper.support.jit import inline, kernel, unsigned
 
 POSITION, VELOCITY, ACCELERATION, FIRST_SUM, SECOND_SUM, COLUMNS = 0, 3, 6, 9, 12, 15
 HALF = 4

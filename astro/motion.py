@@ -11,8 +11,8 @@ from orbitkeeper.astro.constants import (
     J2,
     J3,
 )
-from orbitkeeper.astro.jit import inline
 from orbitkeeper.astro.vectors import Vector, add, cross, dot, norm, scale, unit
+from orbitkeeper.support.jit import inline
 
 
 @inline

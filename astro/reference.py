@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from orbitkeeper.astro.arc import MARGIN, ascending_nodes_s, sample, state_at
 from orbitkeeper.astro.constants import EARTH_RADIUS_M
 from orbitkeeper.astro.elements import osculating_ecef, wrap
-from orbitkeeper.astro.jit import inline
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, Vector
+from orbitkeeper.support.jit import inline
 
 PATH_STEP_S = 120.0
 

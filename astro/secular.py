@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M, J2, J3, TWO_PI, YEAR_S
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 
 from orbitkeeper.astro.constants import EARTH_FLATTENING, EARTH_GM_M3_S2, EARTH_RADIUS_M, SUN_RADIUS_M
 from orbitkeeper.astro.integrator import central_acceleration
-from orbitkeeper.astro.jit import inline, kernel
 from orbitkeeper.astro.vectors import Vector, add, dot, norm, unit
+from orbitkeeper.support.jit import inline, kernel
 
 _SAMPLES = 20
 _PENUMBRA = 0.005  # its half-width per metre behind the Earth, rounded up

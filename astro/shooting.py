@@ -11,12 +11,12 @@ from orbitkeeper.astro.arc import MARGIN, ascending_nodes_s, sample, sample_one
 from orbitkeeper.astro.coast import coast
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.elements import osculating_ecef, spin_velocity, state_at_node, wrap
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Field
 from orbitkeeper.astro.reference import PATH_STEP_S, Reference, longitude_rad, path_table
 from orbitkeeper.astro.secular import MeanOrbit, sun_synchronous
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import InputError
 
 _NEGLIGIBLE_REST_M_S = 2e-5  # 4 cm of semi-major axis
 

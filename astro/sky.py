@@ -9,9 +9,9 @@ import numpy as np
 
 from orbitkeeper.astro.constants import ARCSEC_RAD, AU_M, DAY_S, EARTH_RATE_RAD_S, TWO_PI
 from orbitkeeper.astro.earth_orientation import earth_orientation
-from orbitkeeper.astro.jit import inline, kernel, unsigned
 from orbitkeeper.astro.time import julian_date
 from orbitkeeper.astro.vectors import Array, Vector, add, cross, dot, load, scale, store
+from orbitkeeper.support.jit import inline, kernel, unsigned
 
 # Columns: the celestial pole's X and Y and the rotation angle's offset; the terrestrial pole; the Sun; the Moon.
 ATTITUDE, POLE, SUN, MOON = 0, 3, 6, 9

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import InputError
 
 GPS_EPOCH_JD = 2444244.5
 GPS_EPOCH_MJD = 44244
 GPS_EPOCH_UNIX_S = 315964800.0
+NEVER_US = 2**62  # later than any time on the flight clock; its negative is earlier than any
 AHEAD_OF_GPS_S = {"GPS": 0.0, "TAI": 19.0, "TT": 51.184}
 
 _ISO = re.compile(

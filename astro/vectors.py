@@ -1,14 +1,10 @@
 """Three-vectors as tuples, which kernels keep in registers."""
 
 import math
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+from orbitkeeper.support.jit import inline
+from orbitkeeper.support.plain import Array as Array
 
-from orbitkeeper.astro.jit import inline
-
-Array = NDArray[np.floating[Any]]
 Vector = tuple[float, float, float]
 
 

@@ -1,3 +1,5 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +22,7 @@ def command(
 
     loaded = scenario_from(scenario, changes)
     folder = checked_folder(out, f"{loaded.name}-assessed", FILES)
-    assessment = orbitkeeper.assess(files, loaded)
+    with redirect_stdout(sys.stderr):  # a law may print
+        assessment = orbitkeeper.assess(files, loaded)
     save_assessment(assessment, folder)
     show(as_json, assessment.summary, headline(assessment), folder / "report.html")

@@ -13,7 +13,10 @@ def command(
     baud: Baud = 115200,
     state: Annotated[Path | None, typer.Option(metavar="DIR", help="Outlives a restart. Default: the user's.")] = None,
     once: Annotated[bool, typer.Option("--once", help="End when the port goes away, instead of waiting.")] = False,
+    law: Annotated[
+        list[str] | None, typer.Option(metavar="F.py:Class", help="A law of your own. May be repeated.")
+    ] = None,
 ) -> None:
     """Run the flight program on a board, for a host to drive."""
     with stop_request() as stop:
-        orbitkeeper.run_board(port, baud, state, stop.is_set, once)
+        orbitkeeper.run_board(port, baud, state, stop.is_set, once, law or ())

@@ -14,8 +14,8 @@ from rich.text import Text
 from orbitkeeper.controller.messages import Telemetry
 from orbitkeeper.hil.host import Watcher
 from orbitkeeper.hil.statistics import LinkStatistics
-from orbitkeeper.simulator.result import Log
-from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.simulator.run.result import Log
+from orbitkeeper.simulator.scenarios.settings import Scenario
 
 _BARS = "▁▂▃▄▅▆▇█"
 _WIDTH = 60

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import orbitkeeper
-from orbitkeeper.astro.errors import InputError, RunError, notices
+from orbitkeeper.support.errors import InputError, RunError, notices
 
 _COMMANDS = """simulate scenarios propagate design weather eccentricity eccentricity-map
     board hil replay study assess navigate deorbit"""

@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 import orbitkeeper
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.cli.display import show
 from orbitkeeper.cli.options import Changes, Json, OutOem, scenario_from
+from orbitkeeper.support.errors import InputError
 
 
 def command(

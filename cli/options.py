@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from orbitkeeper.astro.errors import InputError
+from orbitkeeper.support.errors import InputError
 
 if TYPE_CHECKING:
-    from orbitkeeper.simulator.scenario import Scenario
+    from orbitkeeper.simulator.scenarios.settings import Scenario
 
 SCENARIO_HELP = "A built-in's name, or a TOML file."
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False)]
@@ -32,7 +32,7 @@ Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also writ
 
 def scenario_from(name: "str | Scenario", changes: list[str] | None) -> "Scenario":
     from orbitkeeper.formats.toml import parse_assignments
-    from orbitkeeper.simulator.scenario_file import load_scenario
+    from orbitkeeper.simulator.scenarios.files import load_scenario
 
     return load_scenario(name, parse_assignments(changes or []))
 

@@ -3,9 +3,9 @@ from typing import Annotated
 import typer
 
 import orbitkeeper
-from orbitkeeper.astro.errors import RunError
 from orbitkeeper.cli.display import progress_bar, show
 from orbitkeeper.cli.options import Changes, Json, OutOem, ScenarioName, scenario_from
+from orbitkeeper.support.errors import RunError
 
 
 def command(

@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 import orbitkeeper
-from orbitkeeper.astro.errors import RunError
 from orbitkeeper.cli.display import show, stop_request
 from orbitkeeper.cli.options import Baud, Json, Loopback, Patience, PortName, chosen_port
+from orbitkeeper.support.errors import RunError
 
 
 def command(
@@ -18,14 +18,16 @@ def command(
     tolerance: Annotated[
         float | None, typer.Option(metavar="X", help="Pass if burns agree to this fraction. Default: every bit must.")
     ] = None,
+    law: Annotated[str | None, typer.Option(metavar="F.py:Class", help="Your own law, for --loopback.")] = None,
     as_json: Json = False,
 ) -> None:
     """Replay a recording to a board, and compare its answers."""
     with stop_request() as stop:
         report = orbitkeeper.replay(
-            recording, orbitkeeper.Link(chosen_port(port, loopback), baud, patience, stop.is_set)
+            recording, orbitkeeper.Link(chosen_port(port, loopback), baud, patience, stop.is_set), law
         )
     lines = {
+        "release": "{recorded_release} recorded, {board_release} answered".format(**report),
         "inputs sent": f"{report['inputs']:,}",
         "answers that differ": f"{report['different']:,} of {report['outputs']:,}",
         "burns": f"{report['burns_answered']} answered, {report['burns']} recorded",
@@ -34,4 +36,7 @@ def command(
     show(as_json, report, lines)
     close = report["burns"] == report["burns_answered"] and report["largest_burn_difference"] <= (tolerance or -1)
     if not (report["identical"] or close):
-        raise RunError(f"The board's answers differ from the recording. The first: {report['first_difference']}.")
+        cause = ", which another release made" * report["release_differs"]
+        raise RunError(
+            f"The board's answers differ from the recording{cause}. The first: {report['first_difference']}."
+        )

@@ -1,8 +1,9 @@
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import orbitkeeper
-from orbitkeeper.astro.errors import InputError, RunError
 from orbitkeeper.cli.display import progress_bar, show
 from orbitkeeper.cli.options import (
     Changes,
@@ -14,9 +15,10 @@ from orbitkeeper.cli.options import (
     checked_folder,
     scenario_from,
 )
+from orbitkeeper.support.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from orbitkeeper.simulator.result import Result
+    from orbitkeeper.simulator.run.result import Result
 
 
 def command(
@@ -30,7 +32,7 @@ def command(
     """Fly a scenario in closed loop."""
     loaded = scenario_from(scenario, changes)
     folder = checked_outputs(out, loaded.name, ephemeris)
-    with progress_bar(loaded.name, loaded.days) as progress:
+    with progress_bar(loaded.name, loaded.days) as progress, redirect_stdout(sys.stderr):  # a law may print
         result = orbitkeeper.simulate(loaded, ephemeris is not None, progress)
         write_results(result, folder, ephemeris, no_report)
     conclude(result, folder, as_json)
@@ -38,7 +40,7 @@ def command(
 
 def checked_outputs(out: Path | None, name: str, *extras: Path | None) -> Path:
     from orbitkeeper.formats.output import check_file
-    from orbitkeeper.simulator.result import RUN_FILES
+    from orbitkeeper.simulator.run.result import RUN_FILES
 
     folder = checked_folder(out, name, RUN_FILES)
     taken = [folder.resolve(), *((folder / file).resolve() for file in RUN_FILES)]
@@ -57,10 +59,11 @@ def write_results(result: "Result", folder: Path, ephemeris: Path | None, no_rep
 
 
 def conclude(result: "Result", folder: Path, as_json: bool) -> None:
+    from orbitkeeper.controller.laws.loading import short_name
     from orbitkeeper.reports.run import headline
 
     summary, report = result.summary, folder / "report.html"
-    title = {result.scenario.name: f"{summary['days']:g} days, {result.scenario.controller.law} law"}
+    title = {result.scenario.name: f"{summary['days']:g} days, {short_name(result.scenario.controller.law)} law"}
     show(as_json, summary, title | headline(result), report if report.exists() else folder)
     if summary["status"] != "done":
         cause = result.events["detail"][result.events["event"] == summary["status"]][-1].rstrip(".")

@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 import orbitkeeper
-from orbitkeeper.astro.errors import RunError
 from orbitkeeper.cli.display import progress_bar, show
 from orbitkeeper.cli.options import Json, OutFolder, checked_folder
+from orbitkeeper.support.errors import RunError
 
 
 def command(
@@ -14,6 +14,9 @@ def command(
     out: OutFolder = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="On this machine. Default: one per core.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to use instead.")] = None,
+    stored: Annotated[
+        bool, typer.Option("--stored", help="Fly nothing: show the stored runs, whatever code flew them.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Run a sweep, a Monte Carlo or a tuning; or resume one."""
@@ -23,7 +26,7 @@ def command(
     plan = load_plan(file)
     folder = checked_folder(out, file.stem, FILES)
     with progress_bar(file.stem, plan.settings.count, "runs") as progress:
-        study = orbitkeeper.run_study(plan, folder, workers, scheduler, progress)
+        study = orbitkeeper.run_study(plan, folder, workers, scheduler, progress, stored)
         save_study(study, folder)
     winner = {"winner": folder / "best.toml"} if study.winner else {}
     show(as_json, study.summary, headline(study) | winner, folder / "report.html")

@@ -4,18 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.reference import Reference
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.classic import ClassicLaw, ClassicState
-from orbitkeeper.controller.estimator import Estimator, EstimatorState, StepReport
+from orbitkeeper.controller.dynamics.relative import A
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.estimation.estimator import Estimator, EstimatorState
+from orbitkeeper.controller.estimation.orbit_filter import Outcome
+from orbitkeeper.controller.estimation.samples import VELOCITY
+from orbitkeeper.controller.laws.catalogue import built_in_law
+from orbitkeeper.controller.laws.interface import Law
+from orbitkeeper.controller.laws.supervision import LawState, SupervisedLaw
+from orbitkeeper.controller.manoeuvres.planner import Burn, Planner, PlannerState
 from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnAck, BurnCommand, Event, EventName, Telemetry
-from orbitkeeper.controller.orbit_filter import Outcome
 from orbitkeeper.controller.parameters import FlightParameters
-from orbitkeeper.controller.planner import Burn, Planner, PlannerState
 from orbitkeeper.controller.protection import Protection, ProtectionState
-from orbitkeeper.controller.relative import A
 
 _ACK_WITHIN_US = 600_000_000
 _NAVIGATION_SAMPLES = 4
@@ -24,7 +27,7 @@ _NAVIGATION_SAMPLES = 4
 @dataclass
 class ControllerState:
     estimator: EstimatorState
-    classic: ClassicState = field(default_factory=ClassicState)
+    law: LawState = field(default_factory=LawState)
     protection: ProtectionState = field(default_factory=ProtectionState)
     planner: PlannerState = field(default_factory=PlannerState)
     queued: list[BurnCommand] = field(default_factory=list)
@@ -43,13 +46,15 @@ class Controller:
         slots: int,
         state: ControllerState,
         events: list[Event],
+        law: type[Law] | None = None,
     ) -> None:
+        """`law` is needed unless the parameters name a built-in one."""
         self._parameters, self._state, self._events = parameters, state, events
         self.estimator = Estimator(parameters, references, slots, state.estimator, events)
         self.protection = Protection(parameters, state.protection, events)
-        classic = parameters.controller.law in ("constant", "variable", "adaptive")
-        self._classic = ClassicLaw(parameters, self.estimator.motion, state.classic) if classic else None
-        self._planner = Planner(parameters, self.estimator, self._classic, state.planner)
+        motion = self.estimator.motion
+        self.law = SupervisedLaw(law or built_in_law(parameters.controller.law), parameters, motion, state.law, events)
+        self._planner = Planner(parameters, motion, self.law, state.planner, events)
 
     @property
     def next_step_us(self) -> int:
@@ -63,34 +68,30 @@ class Controller:
     def quiet_until_us(self) -> int:
         if self._state.queued:
             return self._state.queued[0].time_us
-        if self._parameters.controller.law == "off":
-            return 2**62
         return self._planner.opening_us(self.next_step_us + COMMAND_LEAD_US)
 
     def step(self, samples: Array, last_fix_us: int | None) -> Telemetry:
-        state, estimator = self._state, self.estimator
-        report = estimator.step(samples, state.fired)
-        now_us, state.fired = estimator.time_us, []
-        self.protection.record_step(now_us, last_fix_us, bool(report.outcome), report.outcome != Outcome.INCONSISTENT)
-        if self._classic:
-            self._follow(self._classic, report)
-        if self._planner.targeting and report.outcome == Outcome.CONSISTENT:
-            self._planner.targeting.calibrate()
+        estimate = self._estimate(samples, last_fix_us)
+        state, now_us = self._state, estimate.time_us
         for command in [command for command in state.commanded if command.time_us < now_us - _ACK_WITHIN_US]:
             state.commanded.remove(command)
             self._events.append(Event(now_us, EventName.BURN_MISSED, 0.0))
 
         opening_us = self._planner.opening_us(now_us + COMMAND_LEAD_US)
-        due = opening_us < self.next_step_us + COMMAND_LEAD_US and self._parameters.controller.law != "off"
+        due = opening_us < self.next_step_us + COMMAND_LEAD_US
         # One orbit gives a jump in drag only roughly, so a burn waits for the next. In a storm it waits only once.
-        state.waited = due and report.outcome == Outcome.DRAG_JUMP and not state.waited
-        if (
-            due
-            and not (state.waited or state.queued or state.commanded)
-            and self.protection.allows(now_us, last_fix_us)
-        ):
-            self._queue(self._planner.plan(opening_us), opening_us)
-        return self._telemetry(samples)
+        state.waited = due and estimate.step.outcome == Outcome.DRAG_JUMP and not state.waited
+        busy = state.waited or state.queued or state.commanded
+        if due and not busy and self.protection.allows(now_us, last_fix_us) and not self.law.failed:
+            self._queue(estimate, self._planner.plan(estimate, opening_us), opening_us)
+        return self._telemetry(estimate)
+
+    def _estimate(self, samples: Array, last_fix_us: int | None) -> Estimate:
+        estimate, self._state.fired = self.estimator.step(samples, self._state.fired), []
+        outcome = estimate.step.outcome
+        self.protection.record_step(estimate.time_us, last_fix_us, bool(outcome), outcome != Outcome.INCONSISTENT)
+        self.law.observe(self._planner.situation(estimate, estimate.time_us))
+        return estimate
 
     def release(self, last_fix_us: int | None) -> BurnCommand | None:
         """The next queued burn, unless a fault or a hold has come since it was planned. That ends the manoeuvre."""
@@ -121,33 +122,24 @@ class Controller:
 
     def skip_to(self, time_us: int) -> None:
         """Leave out a long run of steps that had no input."""
-        self._state.estimator.steps = (time_us - self._parameters.start_us) // self.estimator.step_us
-        self.estimator.filter.forget()
+        self.estimator.skip_to(time_us)
         self._state.protection.consistent, self._state.queued, self._state.fired = 0, [], []
-        if self._classic:
-            self._classic.miss(lost=True)
+        self.law.forget()
 
-    def _follow(self, classic: ClassicLaw, report: StepReport) -> None:
-        estimator = self.estimator
-        classic.advance(report.burns, estimator.state.calibration, estimator.filter.drag_level_m_s)
-        if report.new_reference or report.outcome in (None, Outcome.INCONSISTENT):
-            classic.miss(lost=report.new_reference or report.outcome is not None)
-        else:
-            classic.observe(estimator.driven, estimator.p, report.rest_m, report.fitted_m2)
-
-    def _queue(self, burns: list[Burn], opening_us: int) -> None:
-        state, calibration, least_m_s = (
-            self._state,
-            self._state.estimator.calibration,
-            self._parameters.propulsion.min_dv_m_s,
-        )
-        scale = calibration.proven_scale if self._classic else self._cautious_scale(burns)
+    def _queue(self, estimate: Estimate, burns: list[Burn], opening_us: int) -> None:
+        state, least_m_s, scale = self._state, self._parameters.propulsion.min_dv_m_s, 1.0
+        if any(burn.along_m_s or burn.cross_m_s for burn in burns):
+            along_m_s = sum(burn.along_m_s for burn in burns)
+            scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
+        burns = [] if self.law.failed else burns
         sizes = [math.hypot(burn.along_m_s, burn.cross_m_s) / scale for burn in burns]
         wanted = [
             (burn, size, max(size, least_m_s)) for burn, size in zip(burns, sizes, strict=True) if size > least_m_s / 2
         ]
         if wanted:
-            fraction = self.protection.permitted_fraction(opening_us, [size for *_, size in wanted], calibration.scale)
+            fraction = self.protection.permitted_fraction(
+                opening_us, [size for *_, size in wanted], estimate.thrust.scale
+            )
             wanted = [(burn, size, made * fraction) for burn, size, made in wanted if made * fraction >= least_m_s]
         if not wanted:
             self._planner.passed(opening_us)
@@ -159,34 +151,23 @@ class Controller:
             along, cross = float(burn.along_m_s * factor), float(burn.cross_m_s * factor)
             state.queued.append(BurnCommand(state.burns, burn.time_us, state.manoeuvres, along, cross, burn.reason))
 
-    def _cautious_scale(self, burns: list[Burn]) -> float:
-        """For a burn that matters, an unproven thruster is taken to be strong: falling short is easier to mend."""
-        calibration, settings = self._state.estimator.calibration, self._parameters.controller
-        kick_m_s = self.estimator.motion.orbit.drift_per_dv * sum(burn.along_m_s for burn in burns)
-        weight = min(abs(kick_m_s) * DAY_S / settings.half_band_m, 1.0)
-        return calibration.scale + 6 * weight * calibration.variance
-
-    def _telemetry(self, samples: Array) -> Telemetry:
-        estimator, calibration = self.estimator, self._state.estimator.calibration
-        ahead_s, node = estimator.next_node()
-        if self._classic:
-            track = self._classic.track_at_node(ahead_s, estimator.p, estimator.pole_shift_m(node))
-        else:
-            track = estimator.track_at_node(ahead_s, node)
+    def _telemetry(self, estimate: Estimate) -> Telemetry:
+        ahead_s, node = estimate.next_node()
+        track, samples = self.law.track_at_node(estimate, ahead_s, node), estimate.step.samples
         for burn in (*self._state.commanded, *self._state.queued):
-            track = estimator.with_burn(track, burn, ahead_s)
+            track = estimate.with_burn(track, burn, ahead_s)
         stride = max(-(-len(samples) // _NAVIGATION_SAMPLES), 1)
         return Telemetry(
-            estimator.time_us,
-            estimator.time_us + microseconds(ahead_s),
+            estimate.time_us,
+            estimate.time_us + microseconds(ahead_s),
             *track,
-            float(estimator.x[A]),
-            math.sqrt(estimator.p[A, A]),
-            estimator.decay_m_s,
-            calibration.scale,
-            calibration.sigma,
-            self._state.planner.targeting.radiation_scale,
-            samples[estimator.state.steps % stride :: stride].copy(),
+            estimate.delta_a_m,
+            estimate.sigma(A),
+            estimate.decay_m_s,
+            estimate.thrust.scale,
+            math.sqrt(estimate.thrust.variance),
+            estimate.radiation_scale,
+            samples[self._state.estimator.steps % stride :: stride, :VELOCITY].copy(),
         )
 
 

@@ -1,23 +1,22 @@
 """The flight program: the navigator and the controller, driven by the clock and by nothing else."""
 
-import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter
 
 from orbitkeeper.astro.reference import Reference
 from orbitkeeper.controller.controller import Controller, ControllerState
-from orbitkeeper.controller.estimator import EstimatorState
+from orbitkeeper.controller.estimation.estimator import EstimatorState
+from orbitkeeper.controller.estimation.orbit_filter import initial_state
+from orbitkeeper.controller.estimation.samples import COLUMNS, FILTERED_SLOTS, RAW_SLOTS, REPAIRED, Samples
+from orbitkeeper.controller.laws.interface import Law
 from orbitkeeper.controller.messages import BurnAck, Event, EventName, Inputs, Order, Outputs
-from orbitkeeper.controller.orbit_filter import initial_state
 from orbitkeeper.controller.parameters import FlightParameters
-from orbitkeeper.controller.samples import FILTERED_SLOTS, RAW_SLOTS, REPAIRED, Samples
+from orbitkeeper.controller.saved_state import STATE_VERSION as STATE_VERSION
+from orbitkeeper.controller.saved_state import FlightState, load_state, save_state
 from orbitkeeper.navigator.fixes import Fixes, Verdict
-from orbitkeeper.navigator.navigator import Navigator, NavigatorState
+from orbitkeeper.navigator.navigator import Navigator
 
-STATE_VERSION = 1
 _LONGEST_IDLE_STEPS = 1000
 _TALLIED = {
     Verdict.INVALID: EventName.FIXES_INVALID,
@@ -28,41 +27,43 @@ _TALLIED = {
 }
 
 
-@dataclass
-class FlightState:
-    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
-
-    samples: Samples
-    controller: ControllerState
-    navigator: NavigatorState = field(default_factory=NavigatorState)
-    format_version: int = STATE_VERSION
-
-
-@functools.cache
-def _state_format() -> TypeAdapter[FlightState]:
-    return TypeAdapter(FlightState)
-
-
 class FlightProgram:
     """Does no I/O, reads no clock and draws no random numbers. How its inputs are batched changes nothing."""
 
     def __init__(
-        self, parameters: FlightParameters, references: Sequence[Reference], saved: bytes | None = None
+        self,
+        parameters: FlightParameters,
+        references: Sequence[Reference],
+        saved: bytes | None = None,
+        law: type[Law] | None = None,
     ) -> None:
-        """There is a reference for each stage. `saved` is what `save` returned, to go on from there."""
+        """There is a reference for each stage. `saved` is what `save` returned, to go on from there.
+
+        `law` is needed unless the parameters name a built-in one: this never loads code.
+        """
         slots = FILTERED_SLOTS if parameters.navigator.kind == "kalman" else RAW_SLOTS
         if saved is None:
-            state = FlightState(
-                Samples(np.zeros((slots, 4))), ControllerState(EstimatorState(initial_state(parameters)))
-            )
-        elif (state := _state_format().validate_json(saved)).format_version != STATE_VERSION:
-            raise ValueError(
-                f"The state has format version {state.format_version}; this release reads {STATE_VERSION}."
-            )
+            controller = ControllerState(EstimatorState(initial_state(parameters)))
+            state = FlightState(Samples(np.zeros((slots, COLUMNS))), controller)
+        else:
+            state = load_state(saved)
+        self.parameters = parameters
         self._state = state
         self._events: list[Event] = []
         self._navigator = Navigator(parameters.navigator, state.navigator)
-        self._controller = Controller(parameters, references, slots, state.controller, self._events)
+        self._controller = Controller(parameters, references, slots, state.controller, self._events, law)
+
+    @property
+    def start_us(self) -> int:
+        """The flight clock at the start of the run."""
+        return self.parameters.start_us
+
+    @property
+    def unread_options(self) -> list[str]:
+        """Those of [controller.options] that the law has not looked at, since this object was made."""
+        return [
+            key for key in self.parameters.controller.options if key.lower() not in self._controller.law.options.read
+        ]
 
     @property
     def quiet_until_us(self) -> int:
@@ -70,7 +71,7 @@ class FlightProgram:
 
     def save(self) -> bytes:
         """The whole state, as JSON."""
-        return _state_format().dump_json(self._state)
+        return save_state(self._state)
 
     def exchange(self, inputs: Inputs) -> Outputs:
         """Everything happens in time order. At one instant: the step, a release, orders and acknowledgements, a fix."""
@@ -113,9 +114,9 @@ class FlightProgram:
 
     def _step(self, outputs: Outputs, next_input_us: int) -> None:
         controller, now_us = self._controller, self._controller.next_step_us
-        positions, tally = self._state.samples.take()
+        samples, tally = self._state.samples.take()
         self._events.extend(Event(now_us, name, tally[place]) for place, name in _TALLIED.items() if tally[place])
-        outputs.telemetry.append(controller.step(positions, self._state.samples.last_good_us))
+        outputs.telemetry.append(controller.step(samples, self._state.samples.last_good_us))
         if next_input_us - now_us > _LONGEST_IDLE_STEPS * controller.estimator.step_us:
             self._events.append(Event(now_us, EventName.CLOCK_JUMP, (next_input_us - now_us) / 1e6))
             controller.skip_to(next_input_us)

@@ -1,13 +1,14 @@
 """All that passes between the flight program and the world. Times are integer GPS microseconds."""
 
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.fixes import NO_FIXES, Fixes
 
 COMMAND_LEAD_US = 60_000_000
 """A burn is commanded this long before its time."""
+DETAIL_BYTES = 238  # what a record on the link has room for
 
 
 class Reason(StrEnum):
@@ -40,6 +41,8 @@ class EventName(StrEnum):
     HOLD = "hold"
     RESUME = "resume"
     CLOCK_JUMP = "clock-jump"
+    LAW_FAILED = "law-failed"
+    RETROGRADE_WITHHELD = "retrograde-withheld"
 
 
 class BurnCommand(NamedTuple):
@@ -71,6 +74,22 @@ class Event(NamedTuple):
     time_us: int
     name: EventName
     value: float
+
+    @property
+    def detail(self) -> str:
+        """Words, where a number cannot say it."""
+        return ""
+
+
+class ExplainedEvent(Event):
+    """It still unpacks as three values."""
+
+    detail = ""
+
+    def __new__(cls, time_us: int, name: EventName, value: float, detail: str = "") -> Self:
+        event = super().__new__(cls, time_us, name, value)
+        event.detail = detail.encode(errors="replace")[:DETAIL_BYTES].decode(errors="ignore")
+        return event
 
 
 class Telemetry(NamedTuple):

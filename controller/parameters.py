@@ -1,6 +1,7 @@
 """What the ground tells the flight program before it starts. With the reference orbits, this is all that it knows."""
 
-from orbitkeeper.astro.settings import Section
+from typing import Annotated
+
 from orbitkeeper.controller.settings import (
     ControllerSettings,
     EccentricitySettings,
@@ -8,6 +9,7 @@ from orbitkeeper.controller.settings import (
     ProtectionSettings,
 )
 from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.support.settings import LATER, Section
 
 
 class Propulsion(Section):
@@ -45,3 +47,4 @@ class FlightParameters(Section):
     eccentricity: EccentricitySettings
     inclination: InclinationSettings
     protection: ProtectionSettings
+    law_digest: Annotated[str, LATER] = ""  # of the source of a user's law, by which a board knows it

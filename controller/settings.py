@@ -1,11 +1,12 @@
 """The sections of a scenario that configure the controller."""
 
+import json
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
-from orbitkeeper.astro.settings import Section, Window
+from orbitkeeper.support.settings import LATER, Section, Window
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -23,8 +24,11 @@ class KeepOut(Window):
 class ControllerSettings(Section):
     """How the track is held."""
 
-    law: Literal["constant", "variable", "adaptive", "predictive", "off"] = Field(
-        "adaptive", description="How burns are timed and sized"
+    law: str = Field(
+        "adaptive",
+        min_length=1,
+        max_length=4096,
+        description='How burns are timed and sized: a built-in law, an installed one, or "file.py:Class", which is run',
     )
     band_m: Pair = Field([-150.0, 150.0], description="West and east limits of ΔL0")
     min_burn_interval_h: float = Field(
@@ -64,6 +68,16 @@ class ControllerSettings(Section):
         description="Adaptive law: rows of [ΔL0'' from which it holds in m/day², rise in m]. Default: derived",
     )
     adaptive_gain: float = Field(1.0, gt=0, le=100, description="Adaptive law: multiplies every rise in the table")
+    options: Annotated[dict[str, JsonValue], LATER] = Field({}, description="Your own law's settings: { gain = 0.8 }")
+
+    @field_validator("options")
+    @classmethod
+    def _plain(cls, options: dict[str, JsonValue]) -> dict[str, JsonValue]:
+        try:
+            json.dumps(options, allow_nan=False)
+        except ValueError:
+            raise ValueError("an option is nan or inf. Give a finite number.") from None
+        return options
 
     @field_validator("band_m")
     @classmethod

@@ -8,11 +8,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import Ephemeris, earth_fixed, known_frame, known_scale
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.formats.xml import ElementLines, elements, fields
+from orbitkeeper.support.errors import InputError
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _LIMIT_MB = 50

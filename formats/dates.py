@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.time import gps_from_calendar, parse_time
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(?:t|[ ,_]+|^)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?$")

@@ -10,11 +10,11 @@ from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 from sgp4.io import compute_checksum
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.time import gps_from_calendar, julian_date
 from orbitkeeper.formats.ccsds import Keywords, read_messages
 from orbitkeeper.formats.ephemeris import Ephemeris, earth_fixed
 from orbitkeeper.formats.text import read_lines
+from orbitkeeper.support.errors import InputError, notices
 
 _LIMIT_MB = 10
 _REACH_S = DAY_S  # from a set's epoch

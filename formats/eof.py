@@ -3,11 +3,11 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import Ephemeris, Segment, earth_fixed, joined, known_frame, numbers
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.xml import ElementLines, elements, fields
+from orbitkeeper.support.errors import InputError, notices
 
 _KEYS = ("X", "Y", "Z", "VX", "VY", "VZ")
 _FRAMES = {"TRUE_DATE": "TOD", "GEO_MEAN_2000": "EME2000", "GM2000": "EME2000"}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.frames import KNOWN, frame_named, to_itrf
 from orbitkeeper.astro.time import AHEAD_OF_GPS_S
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import InputError
 
 LIMIT_MB = 2000  # a year of 10-second states is 400 MB as an OEM
 _EARLIEST_S, _LATEST_S = -8e8, 3.7e9  # 1954 to 2097
@@ -34,6 +34,10 @@ class Ephemeris(NamedTuple):
     frame: str
     segments: list[Segment]
     approximate: bool = False
+
+    def __repr__(self) -> str:
+        states = sum(len(segment.times_s) for segment in self.segments)
+        return f"Ephemeris of {self.name}: {states:,} states in {self.frame}, in {len(self.segments):,} segments"
 
 
 def known_frame(name: str, place: Callable[[], str]) -> str:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.gravity import MAX_DEGREE, Harmonics
 from orbitkeeper.formats.text import read_text
+from orbitkeeper.support.errors import InputError, notices
 
 LIMIT_MB = 300
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ccsds import STATE_KEYS, Keywords, in_kilometres, key_value, xml_keywords
 from orbitkeeper.formats.dates import TimeColumn
@@ -13,6 +12,7 @@ from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fi
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.formats.xml import ElementLines, elements, fields
+from orbitkeeper.support.errors import InputError
 
 
 class _Builder:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.formats.ccsds import read_opm
 from orbitkeeper.formats.element_sets import read_omm, read_tle
 from orbitkeeper.formats.eof import read_eof
@@ -18,6 +17,7 @@ from orbitkeeper.formats.sheet import find_header
 from orbitkeeper.formats.sp3 import read_sp3
 from orbitkeeper.formats.states_csv import EXPECTED, is_header, read_rows
 from orbitkeeper.formats.text import open_bytes
+from orbitkeeper.support.errors import InputError, notices
 
 _ORBIT_FORMATS: dict[str, Callable[[Path], Ephemeris]] = {
     r"<(\w+:)?(Earth_(Explorer|Observation)_File|List_of_OSVs)": read_eof,

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from orbitkeeper.astro.errors import InputError
-from orbitkeeper.astro.storage import atomic_writer
+from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.storage import atomic_writer
 
 SIGNATURE = "Written by Orbitkeeper"
 MANIFEST = ".orbitkeeper.json"
@@ -96,9 +96,9 @@ class OutputFolder:
                     )
         return owned
 
-    def write(self, files: Mapping[str, str]) -> None:
+    def write(self, files: Mapping[str, str | bytes]) -> None:
         """Earlier results that this run does not replace are removed, so that two runs are never mixed."""
-        data = {name: text.encode(errors="replace") for name, text in files.items()}
+        data = {name: text.encode(errors="replace") if isinstance(text, str) else text for name, text in files.items()}
         old = self._owned()
         others = {name: digests for name, digests in self._manifest().items() if name not in self._names}
         new = {name: [_digest(content)] for name, content in data.items()}

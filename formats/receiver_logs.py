@@ -10,10 +10,10 @@ import erfa
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.time import gps_from_calendar
 from orbitkeeper.formats.ephemeris import Segment
 from orbitkeeper.formats.text import open_bytes
+from orbitkeeper.support.errors import InputError
 
 _LIMIT_MB = 200
 _NO_VELOCITY = [np.nan] * 3

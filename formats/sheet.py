@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.errors import InputError
 
 BLOCK_ROWS = 20_000
 _HEADER_WITHIN = 100

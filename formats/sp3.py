@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.time import gps_from_calendar
 from orbitkeeper.formats.ephemeris import (
     LIMIT_MB,
@@ -18,6 +17,7 @@ from orbitkeeper.formats.ephemeris import (
 )
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import read_lines
+from orbitkeeper.support.errors import InputError, notices
 
 _UNSET = ["nan"] * 3
 

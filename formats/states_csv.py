@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError, notices
 from orbitkeeper.astro.frames import frame_named
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import LIMIT_MB
 from orbitkeeper.formats.sheet import Block, read_sheet
 from orbitkeeper.formats.text import read_lines
+from orbitkeeper.support.errors import InputError, notices
 
 EXPECTED = "gps_time or utc, then x_m, y_m and z_m"
 _TIME = re.compile(

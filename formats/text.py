@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from orbitkeeper.astro.errors import InputError
+from orbitkeeper.support.errors import InputError
 
 LONGEST_LINE = 1_000_000
 _MARKS = (

@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.formats.text import read_text
+from orbitkeeper.support.errors import InputError
 
 LIMIT_MB = 1
 Settings = dict[str, Any]

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.time import unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.sheet import find_header, read_sheet
 from orbitkeeper.formats.text import read_lines
+from orbitkeeper.support.errors import InputError
 
 LIMIT_MB = 50
 _AP_KEYS = [f"ap{k}" for k in range(1, 9)]

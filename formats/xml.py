@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, cast
 from xml.etree.ElementTree import Element, ParseError, XMLPullParser
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.formats.ephemeris import LIMIT_MB
 from orbitkeeper.formats.text import read_chunks
+from orbitkeeper.support.errors import InputError
 
 
 def local_name(element: Element) -> str:

@@ -4,17 +4,18 @@ import os
 import platform
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
 import platformdirs
 
-from orbitkeeper.astro.errors import notices
-from orbitkeeper.astro.jit import HAVE_NUMBA
+from orbitkeeper.controller.laws.interface import Law
+from orbitkeeper.hil.board_laws import BoardLaws, LawRefused
 from orbitkeeper.hil.board_run import BoardRun
 from orbitkeeper.hil.framing import VERSION, Frame, FrameReader, encode_frame
 from orbitkeeper.hil.messages import (
+    ASK_RELEASE,
     HELD,
     INPUT_KINDS,
     PIECE,
@@ -30,6 +31,9 @@ from orbitkeeper.hil.messages import (
 )
 from orbitkeeper.hil.port import DEFAULT_BAUD, Port, SerialPort
 from orbitkeeper.hil.store import Store
+from orbitkeeper.support.errors import notices
+from orbitkeeper.support.jit import HAVE_NUMBA
+from orbitkeeper.support.release import release
 
 _BUSY_EVERY_S = 0.5
 
@@ -45,7 +49,8 @@ def _refusal(code: Refusal, text: str) -> tuple[Kind, bytes]:
 
 
 class Board:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, laws: BoardLaws | None = None) -> None:
+        self._laws = laws
         self._store, self._boot = store, int.from_bytes(os.urandom(4), "little")
         self._checkpoint = store.load()
         self._run: BoardRun | None = None
@@ -54,6 +59,8 @@ class Board:
     def answer(self, request: Frame) -> Frame:
         try:
             kind, body = self._handle(request)
+        except LawRefused as error:
+            kind, body = _refusal(Refusal.LAW, str(error))
         except ValueError as error:
             kind, body = _refusal(Refusal.MALFORMED, str(error))
         except Exception as error:  # a full disk, say. The state may be half changed, so it is read again
@@ -69,15 +76,16 @@ class Board:
         if request.version != VERSION:
             return _refusal(Refusal.VERSION, f"this board speaks version {VERSION}")
         if request.kind == Kind.HELLO:
-            return Kind.WELCOME, WELCOME.pack(HAVE_NUMBA) + platform.machine().encode()
+            about = platform.machine() + (f"\0{release()}" if request.body == ASK_RELEASE else "")
+            return Kind.WELCOME, WELCOME.pack(HAVE_NUMBA) + about.encode()
         if request.kind == Kind.PIECE:
             name, length, offset = unpack(PIECE, request.body, exact=False)
             return Kind.HELD, HELD.pack(self._store.add_piece(name, length, offset, request.body[PIECE.size :]))
         if request.kind == Kind.START:
             number, parameters = unpack(START, request.body)
             if not (run := self._resumed(number)):
-                self._run = self._checkpoint = None  # first, so that two runs never share the memory
-                run = self._run = BoardRun.started(self._store, number, parameters)
+                run = BoardRun.started(self._store, number, parameters, self._laws)  # if refused, the live run goes on
+                self._run, self._checkpoint = run, None
             return self._status(run, 0.0)
         if request.kind not in (*INPUT_KINDS, Kind.POLL):
             raise ValueError(f"message {request.kind:#04x} is unknown")
@@ -93,7 +101,7 @@ class Board:
 
     def _resumed(self, number: int) -> BoardRun | None:
         if self._checkpoint and self._checkpoint.run == number:
-            self._run, self._checkpoint = BoardRun(self._store, self._checkpoint), None
+            self._run, self._checkpoint = BoardRun(self._store, self._checkpoint, self._laws), None
             notices.info(f"Resumed the run at input {self._run.next_input}.")
         return self._run if self._run and self._run.number == number else None
 
@@ -142,11 +150,15 @@ def serve(board: Board, port: Port, stop: Callable[[], bool]) -> None:
 
 def run_board(
     port: str, baud: int = DEFAULT_BAUD, state: str | Path | None = None, stop: Callable[[], bool] = lambda: False,
-    once: bool = False,
+    once: bool = False, laws: Sequence[str | type[Law]] = (),
 ) -> None:  # fmt: skip
-    """Be the board until `stop` returns True. With `once`, a lost port ends it too, instead of being waited for."""
+    """Be the board until `stop` returns True. With `once`, a lost port ends it too, instead of being waited for.
+
+    `laws` are the only ones that it will fly besides the built-in ones.
+    """
+    own_laws = BoardLaws([laws] if isinstance(laws, str | type) else laws)
     with closing(SerialPort(port, baud)) as line:
         folder = Path(state or platformdirs.user_state_dir("orbitkeeper"))
-        board = Board(Store(folder))
+        board = Board(Store(folder), own_laws)
         notices.info(f"Listening on {port} at {baud} baud, with its state in {folder}.")
         serve(board, line, lambda: stop() or (once and line.lost))

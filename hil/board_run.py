@@ -4,6 +4,7 @@ import itertools
 import time
 
 from orbitkeeper.controller.messages import Inputs
+from orbitkeeper.hil.board_laws import BoardLaws
 from orbitkeeper.hil.messages import RECORDS_ROOM, encode_output
 from orbitkeeper.hil.store import Checkpoint, Store
 from orbitkeeper.hil.uplink import decode_parameters, decode_reference
@@ -15,22 +16,23 @@ _MOST_WAITING = 20_000
 
 
 class BoardRun:
-    def __init__(self, store: Store, checkpoint: Checkpoint) -> None:
+    def __init__(self, store: Store, checkpoint: Checkpoint, laws: BoardLaws | None = None) -> None:
         # Imported only now, so that a board that has just started answers its host at once.
         from orbitkeeper.controller.flight import FlightProgram
 
         parameters, names = decode_parameters(store.block(checkpoint.parameters))
+        law = (laws or BoardLaws()).chosen_by(parameters)
         ensure_compiled(store, checkpoint.parameters)
         references = [decode_reference(store.block(name)) for name in names]
-        self._flight = FlightProgram(parameters, references, checkpoint.flight or None)
+        self._flight = FlightProgram(parameters, references, checkpoint.flight or None, law)
         self._store, self._blocks = store, [checkpoint.parameters, *names]
         self.number, self.first_output, self.outbox = checkpoint.run, checkpoint.first_output, checkpoint.outbox
         self.next_input = self.saved_input = checkpoint.next_input
         self._saved_s = time.monotonic()
 
     @classmethod
-    def started(cls, store: Store, number: int, parameters: bytes) -> "BoardRun":
-        run = cls(store, Checkpoint(number, parameters, 0, 0, [], b""))
+    def started(cls, store: Store, number: int, parameters: bytes, laws: BoardLaws | None = None) -> "BoardRun":
+        run = cls(store, Checkpoint(number, parameters, 0, 0, [], b""), laws)
         run.save()
         store.prune(run._blocks)
         return run

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from orbitkeeper.astro.errors import RunError, Stopped
 from orbitkeeper.hil.framing import MAX_BODY, VERSION, Frame, FrameReader, encode_frame
 from orbitkeeper.hil.messages import Kind
 from orbitkeeper.hil.port import Port
+from orbitkeeper.support.errors import RunError, Stopped
 
 _THINKING_S = 0.1
 _LONGEST_BUSY_S = 3600.0

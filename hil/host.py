@@ -11,20 +11,24 @@ from pathlib import Path
 from typing import Any
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.errors import InputError, RunError
+from orbitkeeper.controller.laws.interface import Law
+from orbitkeeper.controller.laws.loading import NO_FILE, LoadedLaw, load_law
 from orbitkeeper.controller.messages import BurnCommand, Inputs, Outputs
 from orbitkeeper.hil.channel import Channel
 from orbitkeeper.hil.loopback import loopback
 from orbitkeeper.hil.messages import INPUT_KINDS, Kind, decode_output
 from orbitkeeper.hil.port import DEFAULT_BAUD, SerialPort
-from orbitkeeper.hil.recording import BLOCK, OUTPUT, read_recording, recorder
+from orbitkeeper.hil.recording import BLOCK, OUTPUT, RELEASE, read_recording, recorder
 from orbitkeeper.hil.remote import RemoteFlight
 from orbitkeeper.hil.statistics import LinkStatistics
 from orbitkeeper.hil.uplink import encode_uplink
-from orbitkeeper.simulator.loop import ClosedLoop
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.result import Log, Result
-from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.simulator.run.loop import ClosedLoop
+from orbitkeeper.simulator.run.result import Log, Result
+from orbitkeeper.simulator.scenarios.files import ScenarioLike
+from orbitkeeper.support.errors import InputError, RunError, notices
+from orbitkeeper.support.release import FIRST_RELEASE, VERSION, release
+from orbitkeeper.support.settings import later_keys
 
 _GREETING_S = 6.0
 _PACED_STEP_S = 0.2  # of wall time
@@ -44,14 +48,32 @@ Watcher = Callable[[float, Log, LinkStatistics], None]
 
 
 @contextmanager
-def _connected(link: Link, record: Path | None = None) -> Iterator[RemoteFlight]:
+def _connected(link: Link, law: LoadedLaw | None, record: Path | None = None) -> Iterator[RemoteFlight]:
+    """An emulated board is started with `law`, if that is the user's own."""
+    if law and law.digest == NO_FILE:
+        raise InputError(f"A board needs the law {law.name} at the top level of a .py file. Save it, and name that.")
     if not 0 < link.patience_s < 1e7:
         raise InputError(f"--patience {link.patience_s}: give a positive number of seconds.")
-    line = closing(SerialPort(link.port, link.baud)) if link.port else loopback(max(link.baud, DEFAULT_BAUD))
+    laws = [law.reference] if law and law.digest else []
+    line = closing(SerialPort(link.port, link.baud)) if link.port else loopback(max(link.baud, DEFAULT_BAUD), laws)
     with line as port, recorder(record) as write:
         remote = RemoteFlight(Channel(port, link.stop), link.patience_s, write)
         remote.greet(_GREETING_S if link.port else 60.0)
         yield remote
+
+
+def _check_release(board_release: str, mission: Mission) -> None:
+    if board_release == FIRST_RELEASE:
+        keys = later_keys(mission.flight_parameters, in_use=True)
+        if needs := [f"the law {mission.law.name}" if key == "law_digest" else key for key in keys]:
+            raise RunError(
+                f"The board has release {FIRST_RELEASE}, which lacks what this run uses: {', '.join(needs)}. "
+                f"Install release {VERSION} on it."
+            )
+    if board_release != release():
+        notices.warning(
+            f"The board has release {board_release}, and this host {release()}. Its burns may differ from `simulate`'s."
+        )
 
 
 class _Paced:
@@ -77,20 +99,22 @@ class _Paced:
 
 
 def hardware_in_the_loop(
-    scenario: Scenario,
+    scenario: ScenarioLike,
     link: Link,
     speed: float | None = None,
     record: str | Path | None = None,
     ephemeris: bool = False,
     watch: Watcher | None = None,
+    law: str | type[Law] | None = None,
 ) -> Result:
     """As `simulate`, over a serial line: in lock-step, or at `speed` times real time. `record` keeps the traffic."""
     if speed is not None and not 0 < speed < math.inf:
         raise InputError(f"--speed {speed}: give a positive multiple of real time, or leave it out for lock-step.")
-    mission = Mission(scenario)
+    mission = Mission(scenario, law)
     _ = mission.weather  # bad dates are refused before the board is troubled
-    with _connected(link, Path(record) if record else None) as remote:
+    with _connected(link, mission.law, Path(record) if record else None) as remote:
         loop, step_s = ClosedLoop(mission, ephemeris), mission.reference.orbit.nodal_period_s
+        _check_release(remote.statistics.board_release, mission)
         remote.start(encode_uplink(mission.flight_parameters, mission.onboard_references))
 
         def progress(days: float) -> bool:
@@ -99,18 +123,21 @@ def hardware_in_the_loop(
             return link.stop()
 
         if speed:
-            step_s = min(max(speed * _PACED_STEP_S, scenario.gps.figures.interval_s), step_s)
+            step_s = min(max(speed * _PACED_STEP_S, mission.scenario.gps.figures.interval_s), step_s)
         result = loop.run(_Paced(remote, speed, step_s, link.stop) if speed else remote, progress, step_s)
     table, about = remote.statistics.table(), remote.statistics.summary() | {"emulated": link.port is None}
     table["day"] = (table["clock_us"] / 1e6 - mission.start_s) / DAY_S
     return replace(result, summary=result.summary | {"link": about}, link=table)
 
 
-def replay(recording: str | Path, link: Link) -> dict[str, Any]:
-    """Send a recording's inputs to a board, and compare its answers with the recorded ones."""
+def replay(recording: str | Path, link: Link, law: str | type[Law] | None = None) -> dict[str, Any]:
+    """Send a recording's inputs to a board, and compare its answers with the recorded ones.
+
+    `law` is for an emulated board, if the run flew a law of the user's own. A recording never causes code to be loaded.
+    """
     path = Path(recording)
     kinds = {kind for kind, _ in read_recording(path)}  # also finds damage before the board is troubled
-    if BLOCK not in kinds or not kinds <= {BLOCK, OUTPUT, *INPUT_KINDS}:
+    if BLOCK not in kinds or not kinds <= {BLOCK, RELEASE, OUTPUT, *INPUT_KINDS}:
         raise InputError(f"{path}: the recording holds no run, or is damaged.")
     report: dict[str, Any] = {"inputs": 0, "outputs": 0, "different": 0, "first_difference": None}
     burns: tuple[list[BurnCommand], list[BurnCommand]] = [], []
@@ -127,12 +154,15 @@ def replay(recording: str | Path, link: Link) -> dict[str, Any]:
             report["first_difference"] = report["first_difference"] or f"recorded {texts[0]}; answered {texts[1]}"
 
     try:
-        with _connected(link) as remote:
+        with _connected(link, load_law(law) if law else None) as remote:
+            report |= {"recorded_release": FIRST_RELEASE, "board_release": remote.statistics.board_release}
             for kind, entries in itertools.groupby(read_recording(path), lambda entry: entry[0]):
                 if link.stop():
                     raise RunError("The replay was stopped.")
                 if kind == BLOCK:
                     remote.start([body for _, body in entries])
+                elif kind == RELEASE:
+                    report["recorded_release"] = ascii(next(entries)[1].decode(errors="replace"))[1:-1]
                 elif kind == OUTPUT:
                     queues[0].extend(body for _, body in entries)
                 else:
@@ -147,6 +177,13 @@ def replay(recording: str | Path, link: Link) -> dict[str, Any]:
         raise
     except ValueError as error:
         raise RunError(f"{path}: the recording or the board's answer makes no sense: {error}.") from None
-    gaps = [math.dist(old[3:5], new[3:5]) / (math.hypot(*old[3:5]) or 1) for old, new in zip(*burns, strict=False)]
+    report["release_differs"] = report["recorded_release"] != report["board_release"]
+    if report["release_differs"]:
+        notices.warning(
+            f"The release differs: the recording was made by {report['recorded_release']}, and the board has "
+            f"{report['board_release']}. Their answers need not agree."
+        )
+    sizes = ([complex(burn.dv_along_m_s, burn.dv_cross_m_s) for burn in kept] for kept in burns)
+    gaps = [abs(new - old) / (abs(old) or 1) for old, new in zip(*sizes, strict=False)]
     same = {"identical": not report["different"], "burns": len(burns[0]), "burns_answered": len(burns[1])}
     return same | {"largest_burn_difference": max(gaps, default=0.0)} | report

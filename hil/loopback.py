@@ -5,19 +5,19 @@ import select
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
-from orbitkeeper.astro.errors import InputError, RunError
+from orbitkeeper.support.errors import InputError, RunError
 
 
 class _Loopback:
     name, lost, reopened = "loopback", False, 0
 
-    def __init__(self, baud: int, folder: str) -> None:
+    def __init__(self, baud: int, folder: str, laws: Sequence[str]) -> None:
         import tty
 
-        self.baud, self._folder = baud, folder
+        self.baud, self._folder, self._laws = baud, folder, laws
         self._near, self._far = os.openpty()  # the far end stays open here, so that the line outlives the board
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
@@ -25,7 +25,14 @@ class _Loopback:
         self._process = self._spawn()
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        options = ["--port", os.ttyname(self._far), "--state", self._folder, "--once"]
+        options = [
+            "--port",
+            os.ttyname(self._far),
+            "--state",
+            self._folder,
+            "--once",
+            *(f"--law={law}" for law in self._laws),
+        ]
         command = [sys.executable, "-m", "orbitkeeper", "board", *options]
         # In its own session, so that Ctrl-C reaches only the host, which then stops it.
         return subprocess.Popen(
@@ -57,11 +64,11 @@ class _Loopback:
 
 
 @contextmanager
-def loopback(baud: int) -> Iterator[_Loopback]:
+def loopback(baud: int, laws: Sequence[str] = ()) -> Iterator[_Loopback]:
     if os.name != "posix":
         raise InputError("--loopback needs pseudo-terminals, which Windows lacks. Use WSL, or a pair of virtual ports.")
     with tempfile.TemporaryDirectory(prefix="orbitkeeper-board-") as folder:
-        port = _Loopback(baud, folder)
+        port = _Loopback(baud, folder, laws)
         try:
             yield port
         finally:

@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orbitkeeper.controller.messages import BurnAck, BurnCommand, Event, EventName, Inputs, Order, Reason, Telemetry
+from orbitkeeper.controller.messages import (
+    BurnAck,
+    BurnCommand,
+    Event,
+    EventName,
+    ExplainedEvent,
+    Inputs,
+    Order,
+    Reason,
+    Telemetry,
+)
 from orbitkeeper.hil.framing import MAX_BODY
 from orbitkeeper.navigator.fixes import FIX, Fixes
 
@@ -37,6 +47,7 @@ class Refusal(IntEnum):
     MALFORMED = 2
     NO_SUCH_RUN = 3
     FAILED = 4
+    LAW = 5
 
 
 INPUT_KINDS = (Kind.FIXES, Kind.CLOCK, Kind.BURN_ACK, Kind.ORDER)
@@ -45,6 +56,7 @@ HELD = struct.Struct("<I")
 START = struct.Struct("<I32s")  # run, digest of its parameters
 PLACE = struct.Struct("<III")  # run, this input's index, outputs received; then the input
 WELCOME = struct.Struct("<B")  # whether kernels are compiled; then the machine's name
+ASK_RELEASE = b"\1"  # as HELLO's body. A board that knows it adds a zero and its release to WELCOME
 _FIXES = struct.Struct("<qqq")  # first clock, interval, stamp less clock; then six doubles a fix
 _CLOCK, _BURN_ACK, _ORDER = struct.Struct("<q"), struct.Struct("<qI"), struct.Struct("<qB")
 _STATUS = struct.Struct("<IIIqIIIH")
@@ -135,7 +147,10 @@ def encode_output(output: Output) -> bytes:
     if isinstance(output, BurnCommand):
         kind, body = _COMMAND_TYPE, _COMMAND.pack(*output[:-1], REASONS.index(output.reason))
     elif isinstance(output, Event):
-        kind, body = _EVENT_TYPE, _EVENT.pack(output.time_us, EVENT_NAMES.index(output.name), output.value)
+        kind, body = (
+            _EVENT_TYPE,
+            _EVENT.pack(output.time_us, EVENT_NAMES.index(output.name), output.value) + output.detail.encode(),
+        )
     else:
         kind, body = _TELEMETRY_TYPE, _TELEMETRY.pack(*output[:-1]) + output.navigation.astype("<f8").tobytes()
     return _RECORD.pack(kind, len(body)) + body
@@ -150,8 +165,10 @@ def decode_output(record: bytes) -> Output:
                 raise ValueError("a burn's size is not a sane number")
             return BurnCommand(number, _checked_time(time_us), manoeuvre, along_m_s, cross_m_s, REASONS[reason])
         if kind == _EVENT_TYPE:
-            time_us, name, value = unpack(_EVENT, body)
-            return Event(_checked_time(time_us), EVENT_NAMES[name], value)
+            time_us, name, value = unpack(_EVENT, body, exact=False)
+            detail = "".join(filter(str.isprintable, body[_EVENT.size :].decode(errors="replace")))
+            event = Event(_checked_time(time_us), EVENT_NAMES[name], value)
+            return ExplainedEvent(*event, detail) if detail else event
     except IndexError:
         raise ValueError("a code is unknown") from None
     if kind != _TELEMETRY_TYPE:

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import serial
 
-from orbitkeeper.astro.errors import InputError
+from orbitkeeper.support.errors import InputError
 
 DEFAULT_BAUD = 115200
 _POLL_S = 0.02

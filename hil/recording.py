@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.formats.output import SIGNATURE, binary_file
 from orbitkeeper.formats.text import open_bytes
 from orbitkeeper.hil.framing import MAX_BODY
 from orbitkeeper.hil.messages import PLACE
 from orbitkeeper.hil.uplink import MAX_BLOCK
+from orbitkeeper.support.errors import InputError
 
-BLOCK, OUTPUT, END = 0x02, 0x83, 0x00  # an input is filed under its message's own kind
+BLOCK, RELEASE, OUTPUT, END = 0x02, 0x81, 0x83, 0x00  # an input is filed under its message's own kind
 LIMIT_MB = 8000
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2  # version 1 does not name the board's release
 _MAGIC = f"{SIGNATURE}: link recording\n".encode()
 _ENTRY = struct.Struct("<BI")
 

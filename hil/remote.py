@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
-from orbitkeeper.astro.errors import RunError, notices
 from orbitkeeper.controller.messages import BurnCommand, Event, Inputs, Outputs
 from orbitkeeper.hil.channel import Channel
 from orbitkeeper.hil.framing import MAX_BODY
 from orbitkeeper.hil.messages import (
+    ASK_RELEASE,
     HELD,
     PIECE,
     PLACE,
@@ -24,9 +24,11 @@ from orbitkeeper.hil.messages import (
     encode_inputs,
     unpack,
 )
-from orbitkeeper.hil.recording import BLOCK, OUTPUT
+from orbitkeeper.hil.recording import BLOCK, OUTPUT, RELEASE
 from orbitkeeper.hil.statistics import LinkStatistics
 from orbitkeeper.hil.uplink import digest
+from orbitkeeper.support.errors import RunError, notices
+from orbitkeeper.support.release import FIRST_RELEASE
 
 _MOST_UNSAVED = 200_000
 
@@ -42,9 +44,13 @@ class RemoteFlight:
         self._first_unsaved = self._next_input = self._received = self._quiet_until_us = 0
 
     def greet(self, patience_s: float) -> None:
-        body = self._ask(Kind.HELLO, b"", Kind.WELCOME, patience_s)
+        reply = self._channel.ask(Kind.HELLO, ASK_RELEASE, patience_s)
+        body = reply.body if reply.kind == Kind.WELCOME else self._ask(Kind.HELLO, b"", Kind.WELCOME, patience_s)
+        machine, _, release = body[WELCOME.size :].decode(errors="replace").partition("\0")
         self.statistics.board_compiled = body[:1] == WELCOME.pack(True)
-        self.statistics.board_machine = "".join(filter(str.isprintable, body[WELCOME.size :].decode(errors="replace")))
+        self.statistics.board_machine = "".join(filter(str.isprintable, machine))
+        self.statistics.board_release = "".join(filter(str.isprintable, release))[:80] or FIRST_RELEASE
+        self._record(RELEASE, self.statistics.board_release.encode())
 
     def start(self, blocks: list[bytes]) -> None:
         """Send whatever the board lacks of these; the last is the parameters."""

@@ -26,7 +26,7 @@ class Row(NamedTuple):
 class LinkStatistics:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        self.board_machine, self.board_compiled = "", False
+        self.board_machine, self.board_release, self.board_compiled = "", "", False
         self.restarts = self.missed_deadlines = self.fixes = self._set_up_bytes = 0
         self.rows: list[Row] = []
         self._boot: int | None = None
@@ -70,5 +70,6 @@ class LinkStatistics:
             "board_ms_per_fix": round(1e3 * float(table["compute_s"].sum()) / fixes, 5),
             "board_memory_mb": round(float(table["memory_mb"].max(initial=0)), 1),
             "board_machine": self.board_machine,
+            "board_release": self.board_release,
             "board_compiled": self.board_compiled,
         }

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from orbitkeeper.astro.errors import InputError, notices
-from orbitkeeper.astro.storage import atomic_writer
 from orbitkeeper.hil.uplink import MAX_BLOCK, digest
+from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.support.storage import atomic_writer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 differs only within the flight program's own state
 STATE_FILE = "orbitkeeper-state.json"
 _KEPT_BYTES = 300_000_000  # of blocks that the run does not use
 

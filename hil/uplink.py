@@ -1,6 +1,7 @@
 """The two kinds of block that are sent up in pieces and known by their SHA-256: references and parameters."""
 
 import hashlib
+import json
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
@@ -12,11 +13,14 @@ from orbitkeeper.astro.reference import Reference, path_table
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.hil.messages import unpack
+from orbitkeeper.support.settings import as_released
 
 MAX_BLOCK = 200_000_000
 _VERSION = 1
 _REFERENCE = struct.Struct("<4sI5d")
 _PARAMETERS = struct.Struct("<4sII")
+_LENGTH = struct.Struct("<I")
+_OPTIONS = "controller.options"  # they may have any shape, so they go as JSON
 _NUMBERS: dict[type, tuple[bytes, struct.Struct]] = {
     bool: (b"b", struct.Struct("<?")),
     int: (b"i", struct.Struct("<q")),
@@ -64,7 +68,10 @@ def encode_uplink(parameters: FlightParameters, references: Sequence[Reference])
     """The references' blocks, then the parameters' block, which names them."""
     blocks = [encode_reference(reference) for reference in references]
     head = _PARAMETERS.pack(b"OKPA", _VERSION, len(blocks)) + b"".join(map(digest, blocks))
-    return [*blocks, head + b"".join(_entries("", parameters.model_dump()))]
+    values = as_released(parameters)  # a run that uses nothing new then flies on a board of any release
+    options = json.dumps(values["controller"].pop("options", {})).encode()
+    tail = _counted(_OPTIONS) + b"j" + _LENGTH.pack(len(options)) + options if parameters.controller.options else b""
+    return [*blocks, head + b"".join(_entries("", values)) + tail]
 
 
 def _text_at(block: bytes, at: int) -> tuple[str, int]:
@@ -73,7 +80,16 @@ def _text_at(block: bytes, at: int) -> tuple[str, int]:
     return block[at + 1 : at + 1 + block[at]].decode(), at + 1 + block[at]
 
 
+class _Json(bytes):
+    """Kept whole until `_with_lists` has been through the rest."""
+
+
 def _with_lists(tree: Any) -> Any:
+    if isinstance(tree, _Json):
+        try:
+            return json.loads(tree)
+        except RecursionError:
+            raise ValueError("a value is nested too deeply") from None
     if not isinstance(tree, dict):
         return tree
     items = {key: _with_lists(value) for key, value in tree.items()}
@@ -97,6 +113,9 @@ def decode_parameters(block: bytes) -> tuple[FlightParameters, list[bytes]]:
                 raise ValueError(f"{parent} is given both as a value and as a table")
         if code == b"t":
             table[key], at = _text_at(block, at + 1)
+        elif code == b"j":
+            (length,), at = unpack(_LENGTH, block[at + 1 :], exact=False), at + 1 + _LENGTH.size
+            table[key], at = _Json(block[at : at + length]), at + length
         elif layout := _LAYOUTS.get(code):
             table[key], at = unpack(layout, block[at + 1 : at + 1 + layout.size])[0], at + 1 + layout.size
         else:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.jit import HAVE_NUMBA, kernel_folder
 from orbitkeeper.controller.messages import Inputs
 from orbitkeeper.hil.store import Store
 from orbitkeeper.hil.uplink import decode_parameters, decode_reference
 from orbitkeeper.navigator.fixes import FIX
+from orbitkeeper.support.jit import HAVE_NUMBA, kernel_folder
 
 
 def ensure_compiled(store: Store, parameters: bytes) -> None:
@@ -29,6 +29,7 @@ def ensure_compiled(store: Store, parameters: bytes) -> None:
 
 def _fly_two_orbits(store: Store, name: bytes) -> None:
     from orbitkeeper.controller.flight import FlightProgram
+    from orbitkeeper.controller.laws.off import OffLaw
     from orbitkeeper.navigator.navigator import Navigator
 
     parameters, names = decode_parameters(store.block(name))
@@ -37,7 +38,7 @@ def _fly_two_orbits(store: Store, name: bytes) -> None:
     fixes["clock_us"] = fixes["gps_us"] = parameters.start_us + 10**7 * np.arange(len(fixes), dtype=np.int64)
     states = references[0].states((fixes["gps_us"] - parameters.stages[0].epoch_us) / 1e6)
     fixes["position_ecef_m"], fixes["velocity_ecef_m_s"] = states[:, :3], states[:, 3:]
-    FlightProgram(parameters, references).exchange(Inputs(int(fixes["clock_us"][-1]), fixes))
+    FlightProgram(parameters, references, law=OffLaw).exchange(Inputs(int(fixes["clock_us"][-1]), fixes))
     navigator = Navigator(parameters.navigator.model_copy(update={"kind": "kalman"}))
     navigator.process(fixes)
     navigator.add_burn(int(fixes["clock_us"][-1]), 0.0, 0.0)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
-from orbitkeeper.astro.jit import inline, unsigned
-from orbitkeeper.astro.lanes import WIDTH, Lanes, gather_lanes, load_lanes, store_lanes
 from orbitkeeper.astro.vectors import Array, Vector, dot, load, scale
+from orbitkeeper.support.jit import inline, unsigned
+from orbitkeeper.support.lanes import WIDTH, Lanes, gather_lanes, load_lanes, store_lanes
 
 STATES = 9
 POSITION, VELOCITY, BIAS = 0, 3, 6  # the state comes first

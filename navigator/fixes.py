@@ -3,10 +3,10 @@
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from orbitkeeper.astro.jit import inline
 from orbitkeeper.astro.vectors import Vector, dot
+from orbitkeeper.support.jit import inline
 
 FIX = np.dtype([("clock_us", "<i8"), ("gps_us", "<i8"), ("position_ecef_m", "<f8", 3), ("velocity_ecef_m_s", "<f8", 3)])
 """`clock_us` is the flight clock when the fix arrived, `gps_us` the receiver's own stamp. No velocity is NaN."""
@@ -43,3 +43,17 @@ def repaired_time_us(clock_us: int, gps_us: int) -> int:
 @inline
 def in_orbit(position_m: Vector) -> bool:
     return 6.4e6**2 < dot(position_m, position_m) < 2e7**2
+
+
+def make_fixes(
+    clock_us: ArrayLike,
+    position_ecef_m: ArrayLike,
+    velocity_ecef_m_s: ArrayLike | None = None,
+    gps_us: ArrayLike | None = None,
+) -> Fixes:
+    """Fixes for `Inputs`: one, or a row each in time order. `gps_us` is the receiver's stamp, if not the clock's."""
+    fixes = np.zeros(np.size(clock_us), FIX)
+    fixes["clock_us"], fixes["gps_us"] = clock_us, clock_us if gps_us is None else gps_us
+    fixes["position_ecef_m"] = position_ecef_m
+    fixes["velocity_ecef_m_s"] = np.nan if velocity_ecef_m_s is None else velocity_ecef_m_s
+    return fixes

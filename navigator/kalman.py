@@ -6,7 +6,6 @@ from typing import NamedTuple
 from orbitkeeper.astro.carry import LONGEST_STEP_S, field_step
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
 from orbitkeeper.astro.gravity import Field
-from orbitkeeper.astro.jit import inline, kernel
 from orbitkeeper.astro.motion import burn_vector, earth_fixed_step, inertial_velocity
 from orbitkeeper.astro.vectors import Array, Vector, add, dot, load, norm, scale, store, turn
 from orbitkeeper.navigator.covariance import (
@@ -21,6 +20,7 @@ from orbitkeeper.navigator.covariance import (
     update,
 )
 from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict, in_orbit, repaired_time_us
+from orbitkeeper.support.jit import inline, kernel
 
 NEVER_US = -(2**62)
 _LONGEST_GAP_US = 3 * 3600 * 10**6  # bounds the work for one fix; after more, a fresh start is as good

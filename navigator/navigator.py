@@ -7,12 +7,12 @@ import numpy as np
 
 from orbitkeeper.astro.carry import beyond_j3
 from orbitkeeper.astro.gravity import egm2008, parse_gravity
-from orbitkeeper.astro.plain import SavedArray
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.covariance import SIZE, covariance
 from orbitkeeper.navigator.fixes import ESTIMATE, Estimates, Fixes
 from orbitkeeper.navigator.kalman import NEVER_US, Model, Progress, add_burn, process
 from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.support.plain import SavedArray
 
 
 @dataclass

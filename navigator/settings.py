@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from orbitkeeper.astro.gravity import parse_gravity
-from orbitkeeper.astro.settings import Section
+from orbitkeeper.support.settings import Section
 
 MAX_DEGREE = 40
 

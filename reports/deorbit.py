@@ -23,8 +23,8 @@ from orbitkeeper.reports.page import (
     render,
     text_table,
 )
-from orbitkeeper.simulator.result import Columns, utc_column
-from orbitkeeper.simulator.weather import NAMED_SOURCES, is_named
+from orbitkeeper.simulator.run.result import Columns, utc_column
+from orbitkeeper.simulator.scenarios.weather_names import NAMED_SOURCES, is_named
 
 FILES = ("deorbit.json", "thrust.csv", "heights.csv", "ephemeris.oem", "report.html")
 

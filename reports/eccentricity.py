@@ -24,7 +24,7 @@ from orbitkeeper.reports.page import (
     line,
     render,
 )
-from orbitkeeper.simulator.result import Columns
+from orbitkeeper.simulator.run.result import Columns
 
 YEAR_FILES = ("eccentricity.json", "icr.csv", "path.csv", "report.html")
 MAP_FILES = ("map.json", "map.csv", "report.html")

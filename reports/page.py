@@ -121,7 +121,7 @@ def figure(value: float | None, unit: str = "", digits: int = 3) -> str:
     return f"{f'{value:,.0f}' if abs(value) >= 10**digits - 0.5 else f'{value:.{digits}g}'} {unit}".strip()
 
 
-def _figure(plot: Plot) -> dict[str, Any]:
+def plotly_description(plot: Plot) -> dict[str, Any]:
     axis = {"gridcolor": "#e8ecf1", "zerolinecolor": "#c3ccd6", "exponentformat": "e", "automargin": True}
     layout = {
         "margin": {"l": 70, "r": 30, "t": 40, "b": 50},
@@ -139,4 +139,4 @@ def render(page: Page) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     template = environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
-    return template.render(page=page, plotly=get_plotlyjs(), figures=[_figure(plot) for plot in page.plots])
+    return template.render(page=page, plotly=get_plotlyjs(), figures=[plotly_description(plot) for plot in page.plots])

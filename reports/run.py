@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orbitkeeper.controller.laws.loading import short_name
 from orbitkeeper.formats.output import OutputFolder
 from orbitkeeper.reports.page import (
     DAYS,
@@ -22,8 +23,9 @@ from orbitkeeper.reports.page import (
     render,
     text_table,
 )
-from orbitkeeper.simulator.result import RUN_FILES, Result
-from orbitkeeper.simulator.scenario_file import scenario_toml
+from orbitkeeper.simulator.run.folder import SAMPLES_FILE, samples_file
+from orbitkeeper.simulator.run.result import RUN_FILES, Result
+from orbitkeeper.simulator.scenarios.files import scenario_toml
 
 _MOST_POINTS = 4000
 
@@ -184,7 +186,8 @@ def run_page(result: Result) -> Page:
         [
             scenario.description,
             f"Simulated for {summary['days']:g} days from {scenario.start:%Y-%m-%d}, with the "
-            f"{scenario.controller.law} law, {summary['fixes']:,} fixes and seed {scenario.seed}. {settled}",
+            f"{short_name(scenario.controller.law)} law, {summary['fixes']:,} fixes and seed {scenario.seed}. "
+            + settled,
         ],
         headline(result),
         [*_track_plots(result), *_tube_plots(result), *_surroundings_plots(result), *_link_plots(result)],
@@ -197,4 +200,4 @@ def run_page(result: Result) -> Page:
 def save_run(result: Result, folder: str | Path, report: bool = True) -> None:
     """Write the run's folder. Nothing in it that Orbitkeeper did not write is replaced."""
     page = {"report.html": render(run_page(result))} if report else {}
-    OutputFolder(Path(folder), RUN_FILES).write(result.files() | page)
+    OutputFolder(Path(folder), RUN_FILES).write({**result.files(), SAMPLES_FILE: samples_file(result), **page})

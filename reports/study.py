@@ -25,7 +25,7 @@ from orbitkeeper.reports.page import (
     text_table,
     values,
 )
-from orbitkeeper.simulator.scenario_file import scenario_toml
+from orbitkeeper.simulator.scenarios.files import scenario_toml
 from orbitkeeper.studies.job import TRACK_POINTS
 from orbitkeeper.studies.statistics import column, grouped, levels, means, on_front
 from orbitkeeper.studies.study import Study
@@ -44,6 +44,8 @@ def _interval(estimate: dict[str, Any], scale: float = 1.0, unit: str = "") -> s
 def headline(study: Study) -> dict[str, str]:
     summary = study.summary
     lines = {key: f"{summary[key]:,}" for key in ("runs", "failed", "reused")}
+    if codes := summary.get("flown_by"):
+        lines["as stored, flown by"] = "; ".join(codes)
     if leaving := summary.get("chance_of_leaving_band"):
         lines["chance of leaving the band"] = _interval(leaving, 100, " %")
         lines["median RMS of ΔL0"] = _interval(summary["percentiles"]["track_rms_m"]["p50"], unit=" m")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.astro.gravity import EGM2008_FILE
-from orbitkeeper.astro.storage import atomic_writer
 from orbitkeeper.formats.icgem import read_icgem
+from orbitkeeper.support.storage import atomic_writer
 
 if __name__ == "__main__":
     model = read_icgem(Path(sys.argv[1]))

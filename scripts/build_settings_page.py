@@ -5,8 +5,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from orbitkeeper.formats.toml import section_type
-from orbitkeeper.simulator.scenario import Scenario
-from orbitkeeper.simulator.scenario_file import toml_value
+from orbitkeeper.simulator.scenarios.files import toml_value
+from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.studies.settings import Constraint, Range, StudySettings
 
 PAGE = Path(__file__).parent.parent / "docs" / "settings.md"

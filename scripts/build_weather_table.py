@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.storage import atomic_writer
 from orbitkeeper.formats.weather import WeatherRows, read_weather
-from orbitkeeper.simulator.weather import OBSERVED_FILE
+from orbitkeeper.simulator.world.weather import OBSERVED_FILE
+from orbitkeeper.support.storage import atomic_writer
 
 if __name__ == "__main__":
     rows = read_weather(Path(sys.argv[1]))

@@ -21,7 +21,7 @@ import numpy as np
 import orbitkeeper
 
 PROJECT = Path(__file__).resolve().parent.parent
-NEEDED = "astropy-iers-data filterpy numba numpy platformdirs pydantic pyerfa pyserial scipy typer"
+NEEDED = "lazy-loader astropy-iers-data filterpy numba numpy platformdirs pydantic pyerfa pyserial scipy typer"
 PLATFORMS = ("manylinux2014", "manylinux_2_27", "manylinux_2_28")
 
 

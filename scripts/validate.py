@@ -14,7 +14,7 @@ logging.disable(logging.WARNING)
 
 from validation import control, descent, models
 
-from orbitkeeper.astro.storage import atomic_writer
+from orbitkeeper.support.storage import atomic_writer
 
 DOCS = Path(__file__).parent.parent / "docs"
 HEAD = """# Validation

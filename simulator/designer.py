@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from orbitkeeper.astro.design import design_reference
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import egm2008, parse_gravity
 from orbitkeeper.astro.time import format_time, parse_time
 from orbitkeeper.formats.ephemeris import Ephemeris, Segment
 from orbitkeeper.simulator.mission import node_time_s
-from orbitkeeper.simulator.scenario import local_time_h
+from orbitkeeper.simulator.scenarios.settings import local_time_h
+from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.tables import Tabular
 
 
-@dataclass(frozen=True)
-class DesignedOrbit:
+@dataclass(frozen=True, repr=False)
+class DesignedOrbit(Tabular):
     """`ephemeris` is one cycle in ITRF, from the first node. Its states are osculating; the summary is mean."""
 
     summary: dict[str, float | str]

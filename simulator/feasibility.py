@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
-from orbitkeeper.astro.errors import notices
 from orbitkeeper.astro.reference import longitude_rad
 from orbitkeeper.astro.time import format_times, microseconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.eccentricity_model import Complex, FreeDrift, lunar_drift, radiation_drift
-from orbitkeeper.controller.eccentricity_path import Chances, Path, plan_path
-from orbitkeeper.controller.lunisolar import moon_m, node_right_ascension_rad, sun_m
-from orbitkeeper.controller.schedule import Schedule
-from orbitkeeper.controller.targeting import chances_ahead, limit_m
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift, lunar_drift, radiation_drift
+from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascension_rad, sun_m
+from orbitkeeper.controller.manoeuvres.eccentricity_path import Opportunities, Path, plan_path
+from orbitkeeper.controller.manoeuvres.schedule import Schedule
+from orbitkeeper.controller.manoeuvres.targeting import limit_m, opportunities_ahead
 from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.support.errors import notices
 
-_MOST_CHANCES = 130
+_MOST_OPPORTUNITIES = 130
 
 
 class Seasons(NamedTuple):
@@ -53,14 +53,16 @@ def mission_path(mission: Mission, drift: Complex, decay_m_s: Array, freely: boo
     for stage, until_s in zip(stages, [*(stage.from_s for stage in stages[1:]), end_s], strict=True):
         first_us = schedule.next_open_us(microseconds(stage.science_s))
         span_us = first_us, microseconds(until_s)
-        chances = chances_ahead(parameters, orbit, schedule, span_us, 0.0, _MOST_CHANCES)
-        times_s = chances.times_s + first_us / 1e6 - mission.start_s
+        opportunities = opportunities_ahead(parameters, orbit, schedule, span_us, 0.0, _MOST_OPPORTUNITIES)
+        times_s = opportunities.times_s + first_us / 1e6 - mission.start_s
         rise_m = np.diff(np.interp(np.append(times_s, until_s - mission.start_s) / DAY_S, days, lost_m)).clip(0)
-        chances = chances._replace(times_s=times_s, rise_m=rise_m)
+        opportunities = opportunities._replace(times_s=times_s, rise_m=rise_m)
         if freely:
-            chances = Chances(*chances[:3], np.tile([0, TWO_PI], (len(times_s), 1)), np.full(len(times_s), 1e6), True)
+            opportunities = Opportunities(
+                *opportunities[:3], np.tile([0, TWO_PI], (len(times_s), 1)), np.full(len(times_s), 1e6), True
+            )
         limit = limit_m(mission.flight_parameters, orbit, float(decay_m_s.mean()))
-        if path := plan_path(free, chances, 0j if stage is stages[0] else None, limit):
+        if path := plan_path(free, opportunities, 0j if stage is stages[0] else None, limit):
             pieces.append(path)
     return (
         Path(*(np.concatenate(column) for column in zip(*pieces, strict=True))) if pieces else Path(*np.zeros((4, 0)))
@@ -69,7 +71,7 @@ def mission_path(mission: Mission, drift: Complex, decay_m_s: Array, freely: boo
 
 def notice_if_unholdable(mission: Mission) -> None:
     """Judged over the first year, on radiation pressure, with the least drag to steer by."""
-    if not mission.scenario.eccentricity.active or mission.scenario.controller.law == "off":
+    if not mission.scenario.eccentricity.active or not mission.law.kind.makes_burns:
         return
     days, parameters, orbit = (
         min(math.ceil(mission.scenario.days), 366),

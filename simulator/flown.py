@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.carry import beyond_j3, carried_to, nearest
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Field, Harmonics
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import Segment, joined
 from orbitkeeper.formats.orbit_file import read_orbit
+from orbitkeeper.support.errors import InputError
 
 MOST_FILES = 20_000
 LONGEST_STEP_S = 2000.0  # less than half an orbit, so that no node can hide between two states

@@ -15,22 +15,26 @@ from orbitkeeper.astro.constants import (
 from orbitkeeper.astro.design import design_drifting, design_reference
 from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
 from orbitkeeper.astro.elements import eccentricity, osculating_ecef, wrap
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
 from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, format_time, microseconds, parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.flight import FlightProgram
+from orbitkeeper.controller.laws.interface import Law
+from orbitkeeper.controller.laws.loading import LoadedLaw, load_law
 from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
-from orbitkeeper.simulator.atmosphere import NO_AIR, Atmosphere, density_noise
-from orbitkeeper.simulator.averaging import DragRates, drag_rates
-from orbitkeeper.simulator.forces import NO_PUSH, Forces
-from orbitkeeper.simulator.randomness import Source, stream
-from orbitkeeper.simulator.scenario import ReferenceSettings, Scenario, check_state
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, check_state
 from orbitkeeper.simulator.stages import Stage, drifting_stages
-from orbitkeeper.simulator.truth import STEP_S, Truth
-from orbitkeeper.simulator.weather import SpaceWeather, load_weather
+from orbitkeeper.simulator.world.atmosphere import NO_AIR, Atmosphere, density_noise
+from orbitkeeper.simulator.world.averaging import DragRates, drag_rates
+from orbitkeeper.simulator.world.forces import NO_PUSH, Forces
+from orbitkeeper.simulator.world.randomness import Source, stream
+from orbitkeeper.simulator.world.truth import STEP_S, Truth
+from orbitkeeper.simulator.world.weather import SpaceWeather, load_weather
+from orbitkeeper.support.errors import InputError, notices
 
 _NEAR_A_M, _NEAR_INCLINATION_RAD = 10e3, math.radians(0.4)
 
@@ -60,8 +64,24 @@ def check_near(state_ecef: Array, reference: Reference, origin: str) -> None:
 class Mission:
     """Each part is worked out when it is first needed. Bad input shows there, before anything flies."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: ScenarioLike, law: str | type[Law] | None = None) -> None:
+        """`law` takes the place of the scenario's."""
+        scenario = as_scenario(scenario)
+        if law is not None:
+            self.law = load_law(law)
+            controller = scenario.controller.model_copy(update={"law": self.law.reference})
+            scenario = scenario.model_copy(update={"controller": controller})
         self.scenario, self.start_s, self.end_s = scenario, scenario.start_s, scenario.end_s
+
+    @cached_property
+    def law(self) -> LoadedLaw:
+        law = load_law(self.scenario.controller.law)
+        if self.scenario.controller.options and not law.digest:
+            notices.warning(f"controller.options has no effect on the built-in {law.name} law.")
+        return law
+
+    def flight_program(self, saved: bytes | None = None) -> FlightProgram:
+        return FlightProgram(self.flight_parameters, self.onboard_references, saved, self.law.kind)
 
     @cached_property
     def harmonics(self) -> Harmonics:
@@ -233,8 +253,19 @@ class Mission:
                 propellant_kg=scenario.spacecraft.tank_kg,
             ),
             navigator=scenario.navigator.completed(*receiver[:3], active_m_s / self.reference.orbit.a_per_dv_s),
-            controller=scenario.controller,
+            controller=scenario.controller.model_copy(update={"law": self.law.name}),
             eccentricity=scenario.eccentricity,
             inclination=scenario.inclination,
             protection=scenario.protection,
+            law_digest=self.law.digest,
         )
+
+
+def flight_program(
+    scenario: ScenarioLike, law: str | type[Law] | None = None, saved: bytes | None = None
+) -> FlightProgram:
+    """The scenario's flight program, for a simulator of your own to call `exchange` on.
+
+    `law` takes the place of the scenario's. `saved` is what the program's `save` returned, to go on from there.
+    """
+    return Mission(scenario, law).flight_program(saved)

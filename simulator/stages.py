@@ -7,7 +7,7 @@ from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.astro.design import design_drifting
 from orbitkeeper.astro.gravity import Harmonics
 from orbitkeeper.astro.reference import Reference
-from orbitkeeper.simulator.scenario import ReferenceSettings
+from orbitkeeper.simulator.scenarios.settings import ReferenceSettings
 
 _SPARE_S = DAY_S  # each table reaches this far past its use, for a satellite that is early or late
 

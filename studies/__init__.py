@@ -2,7 +2,7 @@
 
 import importlib.util
 
-from orbitkeeper.astro.errors import InputError
+from orbitkeeper.support.errors import InputError
 
 if not all(map(importlib.util.find_spec, ("distributed", "optuna"))):
     raise InputError("Studies need the study extra, for Dask and Optuna. In the clone, run: pip install '.[study]'")

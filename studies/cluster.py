@@ -12,8 +12,9 @@ from typing import Any
 import dask
 from distributed import Client, KilledWorker, LocalCluster
 
-from orbitkeeper.astro.errors import InputError, RunError, Stopped, notices
-from orbitkeeper.studies.job import VERSION, Job, Outcome, failed, run_job
+from orbitkeeper.studies.job import Job, Outcome, failed, run_job
+from orbitkeeper.support.errors import InputError, RunError, Stopped, notices
+from orbitkeeper.support.release import release
 
 _CONNECT_S = 8
 
@@ -79,7 +80,7 @@ class Cluster:
                 for name in set(job.files) - self._files.keys():  # as tasks, so that they outlive a worker
                     self._files[name] = client.submit(bytes, contents[name], pure=False)
                 files, key = {name: self._files[name] for name in job.files}, f"run-{uuid.uuid4().hex}"
-                future = client.submit(run_job, job.settings, files, VERSION, key=key)
+                future = client.submit(run_job, job.settings, files, release(), job.law, key=key)
                 future.add_done_callback(finished.put)
                 flying[future] = job
             if self._stop():

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
-from orbitkeeper.astro.errors import InputError
+from orbitkeeper.controller.laws.loading import beside, load_law
 from orbitkeeper.formats.toml import line_of, problems, read_toml
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.scenario import Scenario
-from orbitkeeper.simulator.scenario_file import FILE_KEYS, built_in_names, load_scenario
-from orbitkeeper.simulator.weather import is_named
+from orbitkeeper.simulator.scenarios.files import FILE_KEYS, built_in_names, load_scenario
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.scenarios.weather_names import is_named
 from orbitkeeper.studies.settings import Range, StudySettings
+from orbitkeeper.support.errors import InputError
 
 
 class Case(NamedTuple):
@@ -105,13 +106,13 @@ def _drawn(span: Range, random: np.random.Generator) -> Any:
 
 
 def _with_full_paths(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
-    files = {".".join(place) for place in FILE_KEYS}
-    return {
-        key: str(folder / Path(value).expanduser())
-        if key in files and isinstance(value, str) and not is_named(value.lower())
-        else value
-        for key, value in changes.items()
-    }
+    files, full = {".".join(place) for place in FILE_KEYS}, dict(changes)
+    for key, value in changes.items():
+        if key == "controller.law" and isinstance(value, str):
+            full[key] = beside(folder, value)
+        elif key in files and isinstance(value, str) and not is_named(value.lower()):
+            full[key] = str(folder / Path(value).expanduser())
+    return full
 
 
 def _without_origin(error: InputError) -> str:
@@ -135,6 +136,11 @@ def _check(plan: Plan, text: str) -> None:
             _ = mission.weather, mission.cycle
         except InputError as error:
             raise refuse(key, error) from None
+    for law in settings.varied.get("controller.law", [plan.base.controller.law]):
+        try:
+            load_law(plan.scenario(Case("", {"controller.law": law}, seed, None)).controller.law)
+        except InputError as error:
+            raise refuse("controller.law", error) from None
     for key, values in settings.varied.items():
         others = {other: samples for other, samples in settings.varied.items() if other != key}
         for value in values:

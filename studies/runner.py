@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from orbitkeeper.astro.errors import InputError
 from orbitkeeper.studies.cluster import Cluster
 from orbitkeeper.studies.job import Job, Outcome, Packer, failed
 from orbitkeeper.studies.plan import Case, Plan
 from orbitkeeper.studies.store import RunStore
+from orbitkeeper.support.errors import InputError, notices
 
 
 class Row(NamedTuple):
@@ -20,7 +20,11 @@ class Row(NamedTuple):
 
 
 class Runner:
-    def __init__(self, plan: Plan, store: RunStore, cluster: Cluster, progress: Callable[[int], object]) -> None:
+    def __init__(
+        self, plan: Plan, store: RunStore, cluster: Cluster, progress: Callable[[int], object], stored: bool = False
+    ) -> None:
+        """With `stored`, nothing is flown, and a run counts whatever code flew it."""
+        self._only_stored, self.outdated = stored, 0
         self._plan, self._store, self._cluster, self._progress = plan, store, cluster, progress
         self._packer, self._flown = Packer(), set[str]()
         self.rows: list[Row] = []
@@ -37,17 +41,25 @@ class Runner:
             except InputError as error:
                 outcomes[index] = failed(str(error))
                 continue
-            if stored := self._store.get(job.key):
+            if stored := self._store.by_any_code(job) if self._only_stored else self._store.get(job.key):
                 outcomes[index] = stored
                 self.reused += job.key not in self._flown
+            elif self._only_stored:
+                outcomes[index] = failed("it is not in the store")
             else:
+                self.outdated += self._store.by_any_code(job) is not None
                 wanted.setdefault(job, []).append(index)
+        if self.outdated:
+            notices.warning(
+                "Some runs are stored from other code, or another version of the law, so they are flown again. The "
+                "stored ones are kept; --stored shows them."
+            )
         try:
             self._progress(len(self.rows) + len(outcomes))
             to_come = self._plan.settings.count - len(self.rows) - len(outcomes)
             for job, outcome, lasting in self._cluster.run(list(wanted), self._packer.contents, to_come):
                 if lasting:
-                    self._store.put(job.key, outcome)
+                    self._store.put(job.key, outcome, job)
                 self._flown.add(job.key)
                 self.run_seconds += outcome.seconds
                 outcomes |= dict.fromkeys(wanted.pop(job), outcome)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import optuna
 
-from orbitkeeper.astro.errors import notices
 from orbitkeeper.studies.plan import Case, Plan
 from orbitkeeper.studies.runner import Runner
 from orbitkeeper.studies.settings import Optimise, Range
 from orbitkeeper.studies.statistics import grouped, means, on_front
+from orbitkeeper.support.errors import notices
 
 UNTUNED = "untuned"
 _PENALTY = 5.0  # times an objective, for each whole limit's worth of broken constraint

@@ -5,9 +5,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from orbitkeeper.astro.settings import Section
 from orbitkeeper.controller.settings import Pair
-from orbitkeeper.simulator.result import FIGURES
+from orbitkeeper.simulator.run.result import FIGURES
+from orbitkeeper.support.settings import Section
 
 FORMAT_VERSION = 1
 MAX_RUNS = 20_000

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtr, betaincinv
 
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.simulator.result import FIGURES
+from orbitkeeper.simulator.run.result import FIGURES
 from orbitkeeper.studies.runner import Row
 
 PERCENTILES = (5, 50, 95)

@@ -7,24 +7,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from orbitkeeper.astro.errors import RunError
-from orbitkeeper.simulator.result import FIGURES
-from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.simulator.run.result import FIGURES
+from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.studies.cluster import Cluster
 from orbitkeeper.studies.plan import Case, Plan, load_plan
 from orbitkeeper.studies.runner import Row, Runner
 from orbitkeeper.studies.statistics import grouped, importance, leaving_band, means, spread
-from orbitkeeper.studies.store import RunStore
+from orbitkeeper.studies.store import FILE, RunStore
+from orbitkeeper.support.errors import InputError, RunError, notices
+from orbitkeeper.support.tables import Tabular
 
 
-@dataclass(frozen=True)
-class Study:
+@dataclass(frozen=True, repr=False)
+class Study(Tabular):
     """`runs` is the table of runs.csv. `winner` is the tuned scenario, if a search found one."""
 
     plan: Plan
     summary: dict[str, Any]
     rows: list[Row]
     winner: Scenario | None
+
+    _MORE_TABLES = ("runs",)
 
     @property
     def runs(self) -> dict[str, list[Any]]:
@@ -41,6 +44,7 @@ class Study:
             "status": [outcome.summary["status"] for outcome in outcomes],
             "reason": [outcome.reason for outcome in outcomes],
         }
+        table |= {"flown_by": [outcome.code for outcome in outcomes]} if "flown_by" in self.summary else {}
         # A sweep over days keeps its own column: the days asked for.
         return table | {
             key: [one.summary.get(key) for one in outcomes] for key in (*FIGURES, "format_version") if key not in table
@@ -82,9 +86,12 @@ def run_study(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], bool | None] | None = None,
+    stored: bool = False,
 ) -> Study:
     """Runs are stored in `folder` as they end, and reused from there. `progress` is told how many are done, often, and
-    stops the study by returning True. A script that calls this needs an `if __name__ == "__main__":` guard."""
+    stops the study by returning True. A script that calls this needs an `if __name__ == "__main__":` guard.
+
+    With `stored`, nothing is flown: the runs are shown as they were stored, whatever code flew them."""
     plan, began_s, done = file if isinstance(file, Plan) else load_plan(Path(file)), time.perf_counter(), 0
 
     def tell(count: int | None = None) -> bool:
@@ -92,10 +99,12 @@ def run_study(
         done = done if count is None else count
         return bool(progress and progress(done))
 
+    if stored and not (Path(folder) / FILE).is_file():
+        raise InputError(f"{folder}: no runs are stored here. Give the study's folder with --out.")
     tuning: dict[str, Any] = {}
     ended = ""
     with closing(Cluster(workers, scheduler, tell)) as cluster, closing(RunStore(Path(folder))) as store:
-        runner = Runner(plan, store, cluster, tell)
+        runner = Runner(plan, store, cluster, tell, stored)
         try:
             if plan.settings.optimise:
                 from orbitkeeper.studies.search import tune  # Optuna is slow to load
@@ -105,6 +114,10 @@ def run_study(
                 runner.run(plan.cases())
         except RunError as error:
             ended = str(error)
+    if stored and not any(row.outcome.code for row in runner.rows):
+        raise InputError(f"{folder}: none of this study's runs is stored here. Give the file that it was flown from.")
+    if failure := next((row.outcome.reason for row in runner.rows if row.outcome.reason), None):
+        notices.warning(f"Some runs failed, and runs.csv gives each reason. The first: {failure.rstrip('.')}.")
     summary: dict[str, Any] = {
         "format_version": 1,
         "kind": plan.settings.kind,
@@ -115,6 +128,8 @@ def run_study(
         "wall_s": round(time.perf_counter() - began_s, 2),
         "runs_own_s": round(runner.run_seconds, 2),
     }
+    if stored:
+        summary["flown_by"] = sorted({row.outcome.code for row in runner.rows} - {""})
     best = tuning.get("winner")
     study = Study(
         plan, summary, runner.rows, plan.scenario(Case("", best["values"], plan.base.seed, None)) if best else None

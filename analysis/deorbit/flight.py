@@ -12,9 +12,9 @@ from orbitkeeper.analysis.deorbit.transfer import Transfer
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import Ephemeris
-from orbitkeeper.simulator.ephemeris import Progress, Recorder
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.result import Columns
+from orbitkeeper.simulator.run.ephemeris import Progress, Recorder
+from orbitkeeper.simulator.run.result import Columns
 
 _CLOSE_KM, _NEAR_KM = 0.1, 4.0
 _WITHIN_STEP = (np.arange(8) + 0.5) / 8 - 0.5  # a step gets its mean thrust, wherever a switch falls in it

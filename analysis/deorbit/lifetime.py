@@ -12,10 +12,10 @@ from orbitkeeper.analysis.deorbit.orbit import Orbit, greenwich_rad, true_angle_
 from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, TWO_PI, YEAR_S
 from orbitkeeper.astro.elements import spin_velocity
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.lunisolar import plane_axes
-from orbitkeeper.simulator.atmosphere import Atmosphere
-from orbitkeeper.simulator.averaging import drag_rates
-from orbitkeeper.simulator.forces import REENTRY_HEIGHT_M
+from orbitkeeper.controller.dynamics.lunisolar import plane_axes
+from orbitkeeper.simulator.world.atmosphere import Atmosphere
+from orbitkeeper.simulator.world.averaging import drag_rates
+from orbitkeeper.simulator.world.forces import REENTRY_HEIGHT_M
 
 LONGEST_S = 150 * YEAR_S
 LOWEST_KM = 140.0

@@ -16,21 +16,23 @@ from orbitkeeper.analysis.deorbit.orbit import Orbit, state_of
 from orbitkeeper.analysis.deorbit.release import after_release, best_perigee_rad, decay_of, starting_orbit
 from orbitkeeper.analysis.deorbit.transfer import impulsive_dv_m_s, least_energy, least_propellant, least_time
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, STANDARD_GRAVITY_M_S2, TWO_PI
-from orbitkeeper.astro.errors import InputError, RunError, notices
 from orbitkeeper.astro.gravity import egm2008, make_field
 from orbitkeeper.astro.time import format_time, gps_from_datetime
 from orbitkeeper.formats.ephemeris import Ephemeris
-from orbitkeeper.simulator.ephemeris import Progress
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.result import Columns
-from orbitkeeper.simulator.scenario import Scenario
+from orbitkeeper.simulator.run.ephemeris import Progress
+from orbitkeeper.simulator.run.result import Columns
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.support.errors import InputError, RunError, notices
+from orbitkeeper.support.tables import Tabular
 
 _HIGHEST_KM = 2500
 _PACES = (1.0, 1.15, 1.4, 2.0, 3.0, 5.0)  # of the least time, for the curve of propellant
 
 
-@dataclass(frozen=True)
-class Deorbit:
+@dataclass(frozen=True, repr=False)
+class Deorbit(Tabular):
     """`thrust` and `heights` are as flown; `trade` is planned, without drag; `decay` follows the release."""
 
     scenario: Scenario
@@ -188,7 +190,7 @@ def deorbit(
     circular_km: float | None = None,
     perigee_km: float | None = None,
     *,
-    scenario: Scenario | None = None,
+    scenario: ScenarioLike | None = None,
     objective: str = "energy",
     days: float | None = None,
     free_apogee: bool = False,
@@ -202,7 +204,7 @@ def deorbit(
     while the perigee is lowered is not made up. `years` are lifetimes to find a perigee for."""
     if objective not in ("energy", "propellant"):
         raise InputError(f"{objective} is not an objective. Use energy or propellant.")
-    scenario, engine = scenario or debris_scenario(), Engine(max_thrust_n, isp_s * STANDARD_GRAVITY_M_S2)
+    scenario, engine = as_scenario(scenario or debris_scenario()), Engine(max_thrust_n, isp_s * STANDARD_GRAVITY_M_S2)
     start, decay = starting_orbit(scenario), decay_of(scenario)
     height_km = _checked_request(start, (circular_km, perigee_km), engine, years)
     top_km = None if perigee_km is None else (start.a_m - EARTH_RADIUS_M) / 1e3

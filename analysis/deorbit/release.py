@@ -12,11 +12,12 @@ from orbitkeeper.analysis.deorbit.orbit import Orbit, mean_orbit
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI, YEAR_S
 from orbitkeeper.astro.gravity import make_field
 from orbitkeeper.astro.sky import itrf_from_gcrf
-from orbitkeeper.simulator.atmosphere import Atmosphere
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.result import Columns
-from orbitkeeper.simulator.scenario import Scenario
-from orbitkeeper.simulator.weather import extended_weather
+from orbitkeeper.simulator.run.result import Columns
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.atmosphere import Atmosphere
+from orbitkeeper.simulator.world.weather import extended_weather
 
 
 def starting_orbit(scenario: Scenario) -> Orbit:
@@ -34,8 +35,9 @@ def decay_of(scenario: Scenario, span_s: float = LONGEST_S) -> Decay | None:
     return Decay(Atmosphere(weather), scenario.spacecraft.drag_m2_kg)
 
 
-def lifetime(scenario: Scenario) -> float:
+def lifetime(scenario: ScenarioLike) -> float:
     """Days until the scenario's orbit, left alone from its start, falls to 120 km. Infinite beyond 150 years."""
+    scenario = as_scenario(scenario)
     decay = decay_of(scenario)
     return decay.life(starting_orbit(scenario), scenario.start_s).seconds / DAY_S if decay else math.inf
 

@@ -68,7 +68,7 @@ def map_figures() -> str:
 
 
 def flight_rows(data: Path) -> list[list[str]]:
-    (precise,) = (data / "orbits").glob("*.sp3")
+    (precise,) = (data / "orbits").glob("ssas3a*.sp3")
     three, one = (
         orbitkeeper.assess(precise, load_scenario("sentinel-3")),
         orbitkeeper.assess((data / "orbits").glob("*.EOF"), load_scenario("sentinel-1")),

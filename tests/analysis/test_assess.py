@@ -116,7 +116,7 @@ def test_an_orbit_file_starts_a_scenario(scenario, drifting, tmp_path):
 
 
 def test_sentinel_3a(shared, scenario):
-    (file,) = (shared / "orbits").glob("*.sp3")
+    (file,) = (shared / "orbits").glob("ssas3a*.sp3")
     assessed = orbitkeeper.assess(file, scenario("sentinel-3"))
     grid_m, steps_m = assessed.nodes["grid_m"], np.diff(assessed.nodes["track_m"])
     assert (len(grid_m), grid_m.min(), grid_m.max()) == (130, pytest.approx(145, abs=1), pytest.approx(552, abs=1))

@@ -75,4 +75,4 @@ def test_bad_input_has_status_2_and_writes_nothing(command, tmp_path, words, mes
 
 def test_every_public_name_exists():
     assert all(callable(getattr(orbitkeeper, name)) for name in orbitkeeper.__all__)
-    assert sorted(orbitkeeper.__all__) == sorted(name for names in orbitkeeper._HOMES.values() for name in names)
+    assert [getattr(orbitkeeper, name).__name__ for name in orbitkeeper.__all__] == orbitkeeper.__all__

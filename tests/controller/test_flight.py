@@ -7,8 +7,8 @@ from orbitkeeper.controller.flight import FlightProgram
 from orbitkeeper.controller.messages import Inputs
 from orbitkeeper.hil.messages import encode_output
 from orbitkeeper.navigator.fixes import FIX
-from orbitkeeper.simulator.loop import ClosedLoop
 from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.run.loop import ClosedLoop
 
 
 def program(mission, saved=None):

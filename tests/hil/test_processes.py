@@ -9,6 +9,7 @@ import threading
 import time
 import tty
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,7 +25,8 @@ WITHOUT_NUMBA = (
 class Bench:
     """Two pseudo-terminals joined by a thread that passes each piece through `spoil`, and a board on one of them."""
 
-    def __init__(self, folder, program, spoil=lambda _bench, data: data):
+    def __init__(self, folder, program, spoil=lambda _bench, data: data, options=()):
+        self.options = options
         self.folder, self.program, self.spoil, self.passed, self.running = folder, program, spoil, 0, True
         self.ends = {name: self.plug(name) for name in ("host", "board")}
         self.board = self.boot()
@@ -46,7 +48,7 @@ class Bench:
 
     def boot(self):
         board = subprocess.Popen(
-            [*self.program, "board", "--port", self.folder / "board", "--state", self.folder / "state"],
+            [*self.program, "board", "--port", self.folder / "board", "--state", self.folder / "state", *self.options],
             stderr=subprocess.PIPE,
         )
         board.stderr.readline()  # it is listening
@@ -177,3 +179,46 @@ def test_a_paced_recorded_run_replays_and_a_changed_recording_is_caught(command,
 )
 def test_port_troubles_say_what_to_check(command, port, status, message):
     assert message in command("hil", "cbers", "--port", port, status=status).stderr
+
+
+def test_an_own_law_keeps_its_state_through_kills_and_a_board_without_it_refuses(scenario, tmp_path, program):
+    source = (Path(__file__).parents[2] / "examples" / "deadband.py").read_text("utf-8")
+    for folder in ("ground", "aboard"):
+        (tmp_path / f"{folder}.py").write_text(source, "utf-8")
+    own = {"controller__law": f"{tmp_path / 'ground.py'}:Deadband", "controller__options__gain": 0.9}
+    flown, kills = scenario(days=8, controller__band_m=[-40, 40], **own), [2e6, 3.5e6]
+
+    def spoil(bench, data):
+        if kills and bench.passed > kills[0]:
+            kills.pop(0)
+            bench.halt()
+            bench.board = bench.boot()
+        return data
+
+    with Bench(tmp_path, program, spoil, ["--law", f"{tmp_path / 'aboard.py'}:Deadband"]) as bench:
+        result = bench.fly(flown)
+        (tmp_path / "ground.py").write_text(source + "class Other(Deadband): pass\n", "utf-8")
+        with pytest.raises(orbitkeeper.RunError, match="another version of the law Deadband"):
+            bench.fly(flown)
+        with pytest.raises(orbitkeeper.RunError, match=r"lacks the law Other.*--law"):
+            bench.fly(scenario(controller__law=f"{tmp_path / 'ground.py'}:Other"))
+    assert result.summary["link"]["board_restarts"] == 2
+    assert same_tables(result, flown)
+
+
+def test_a_laws_fault_on_the_board_is_shown_once_and_its_recording_needs_the_law(command, tmp_path):
+    law = (
+        "import orbitkeeper\nclass Bad(orbitkeeper.Law):\n    def decide(self, now):\n        print(1)\n        1 / 0\n"
+    )
+    (tmp_path / "bad.py").write_text(law)
+    short = ["cbers", "--set", "days=1.5", "--set", "controller.law=bad.py:Bad", "--no-report", "--json"]
+    for done in (
+        command("hil", *short, "--loopback", "--record", "a.rec", "--out", "h"),
+        command("simulate", *short, "--out", "s"),
+    ):
+        assert done.stderr.count("notice: The law failed in bad.py, line 5: ZeroDivisionError") == 1
+        assert json.loads(done.stdout)["burns"] == 0
+    assert (tmp_path / "h" / "events.csv").read_bytes() == (tmp_path / "s" / "events.csv").read_bytes()
+    assert "lacks the law Bad" in command("replay", "a.rec", "--loopback", status=1).stderr
+    report = json.loads(command("replay", "a.rec", "--loopback", "--law", "bad.py:Bad", "--json").stdout)
+    assert (report["identical"], report["release_differs"]) == (True, False)

@@ -184,3 +184,17 @@ def test_the_deadline_holds_against_noise_and_the_cause_is_named(monkeypatch, da
     with pytest.raises(RunError, match=message):
         Channel(line, lambda: False).ask(Kind.HELLO, b"", 1.0)
     assert line.now_s < 1.5
+
+
+def test_a_law_named_on_the_line_is_never_loaded_and_the_live_run_goes_on(tmp_path, blocks, scenario):
+    (tmp_path / "law.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    board, mission = started_board(tmp_path, blocks), Mission(scenario("prisma"))
+    named = mission.scenario.controller.model_copy(update={"law": f"{tmp_path / 'law.py'}:Mine"})
+    for law_digest in ("", "0" * 64):
+        parameters = mission.flight_parameters.model_copy(update={"controller": named, "law_digest": law_digest})
+        block = encode_uplink(parameters, mission.onboard_references)[-1]
+        Store(tmp_path).add_piece(digest(block), len(block), 0, block)
+        reply = board.answer(Frame(Kind.START, 0, START.pack(8, digest(block))))
+        assert (reply.kind, reply.body[0]) == (Kind.REFUSED, 5)
+    assert not (tmp_path / "ran").exists()
+    assert board.answer(Frame(Kind.POLL, 1, PLACE.pack(7, 0, 0))).kind == Kind.STATUS

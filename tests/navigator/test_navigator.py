@@ -121,7 +121,7 @@ def test_wrong_weeks_are_repaired_and_time_never_steps_back():
 def test_its_sigmas_are_honest_over_many_seeds(scenario):
     from orbitkeeper.astro.arc import sample
     from orbitkeeper.simulator.mission import Mission
-    from orbitkeeper.simulator.receiver import Receiver
+    from orbitkeeper.simulator.world.receiver import Receiver
 
     mission, squares = Mission(scenario(days=0.2)), []
     leg = mission.truth().advance(mission.end_s)

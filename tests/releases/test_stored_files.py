@@ -3,6 +3,8 @@
 import csv
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -12,8 +14,10 @@ from orbitkeeper.controller.messages import BurnCommand, Telemetry
 from orbitkeeper.hil.board import Board
 from orbitkeeper.hil.framing import Frame
 from orbitkeeper.hil.messages import INPUT_KINDS, PLACE, Kind, decode_output, decode_status
-from orbitkeeper.hil.recording import OUTPUT, read_recording
+from orbitkeeper.hil.recording import BLOCK, OUTPUT, read_recording
 from orbitkeeper.hil.store import Store
+from orbitkeeper.hil.uplink import encode_uplink
+from orbitkeeper.simulator.mission import Mission
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 
@@ -57,13 +61,32 @@ def test_a_board_resumes_in_mid_run_and_goes_on_as_recorded(stored):
             assert ours[2:-1] == pytest.approx(theirs[2:-1], rel=1e-3, abs=1e-3)
 
 
-def test_a_recording_replays_to_its_end(stored, command):
-    report = json.loads(command("replay", "link.rec", "--loopback", "--tolerance", 1e-3, "--json").stdout)
+def test_a_recording_replays_to_its_end_and_names_the_release(stored, command):
+    done = command("replay", "link.rec", "--loopback", "--tolerance", 1e-3, "--json")
+    report = json.loads(done.stdout)
+    assert "The release differs" in done.stderr
     assert report["inputs"] == sum(kind in INPUT_KINDS for kind, _ in read_recording(stored / "link.rec"))
     assert report["burns"] == report["burns_answered"] == 4
 
 
-def test_a_study_resumes_in_its_old_folder(stored, command):
-    before = rows(stored / "study" / "runs.csv")
-    command("study", "study.toml", "--out", "study", "--workers", 1)
-    assert [row["burns"] for row in rows(stored / "study" / "runs.csv")] == [row["burns"] for row in before]
+def test_a_study_is_flown_again_in_its_old_folder_and_its_old_runs_can_still_be_shown(stored, command):
+    before, study = rows(stored / "study" / "runs.csv"), ["study", "study.toml", "--out", "study", "--json"]
+    assert json.loads(command(*study, "--stored").stdout)["flown_by"] == ["0.1.0"]
+    assert all(old.items() <= new.items() for old, new in zip(before, rows(stored / "study" / "runs.csv"), strict=True))
+    assert json.loads(command(*study, "--workers", 1).stdout)["reused"] == 0
+    with closing(sqlite3.connect(stored / "study" / "runs.sqlite")) as database:
+        assert database.execute("SELECT count(*) FROM runs").fetchone() == (2 * len(before),)
+
+
+def test_a_run_folder_loads_and_makes_its_page(stored):
+    result = orbitkeeper.load_run(stored / "run")
+    assert result.files()["burns.csv"] == (stored / "run" / "burns.csv").read_text()
+    assert result.summary == json.loads((stored / "run" / "summary.json").read_text())
+    orbitkeeper.save_run(result, stored / "again")
+    assert "Ground track" in (stored / "again" / "report.html").read_text("utf-8")
+
+
+def test_a_run_that_uses_nothing_new_sends_the_board_the_same_keys(stored):
+    mission = Mission(stored / "scenario.toml")
+    blocks = encode_uplink(mission.flight_parameters, mission.onboard_references)
+    assert list(map(len, blocks)) == [len(body) for kind, body in read_recording(stored / "link.rec") if kind == BLOCK]

@@ -189,3 +189,25 @@ def test_intervals_match_scipys():
 
 def test_the_front_leaves_out_what_is_beaten_or_failed():
     assert list(on_front(np.array([[1, 5], [2, 2], [3, 2], [np.nan, 0]]))) == [True, True, False, False]
+
+
+def test_an_own_laws_options_are_swept_and_an_edit_to_it_is_flown_again(command, tmp_path):
+    (tmp_path / "in").mkdir()
+    law = "import orbitkeeper, units\nclass Mine(orbitkeeper.Law):\n"
+    law += " def decide(self, now): return units.K / self.options['n']"
+    (tmp_path / "in" / "mine.py").write_text(law)
+    (tmp_path / "in" / "s.toml").write_text(
+        'scenario = "cbers"\n[set]\ndays = 1\nthruster.noise = 0\ncontroller.law = "mine.py:Mine"\n'
+        '[sweep]\n"controller.options.n" = [1, 2, 0]\n'
+    )
+
+    def study(size_m_s, *flags):
+        (tmp_path / "in" / "units.py").write_text(f"K = {size_m_s}")
+        summary = json.loads(command("study", "in/s.toml", "--out", "o", "--workers", 1, "--json", *flags).stdout)
+        return summary["reused"], [float(row["dv_along_m_s"]) for row in rows(tmp_path / "o" / "runs.csv")]
+
+    assert study(0.004) == (0, [0.004, 0.002, 0])
+    assert "mine.py, line 3: ZeroDivisionError" in rows(tmp_path / "o" / "runs.csv")[2]["reason"]
+    assert study(0.006, "--stored") == (3, [0.004, 0.002, 0])
+    assert study(0.006) == (0, [0.006, 0.003, 0])
+    assert study(0.004) == (3, [0.004, 0.002, 0])

@@ -1,0 +1,1 @@
+"""How the orbit moves against the reference: pure functions and tables."""

@@ -1,0 +1,69 @@
+"""The known part of the elements' drift, tabulated for the steps ahead."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.reference import Reference, longitude_rad
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex, lunar_drift, radiation_drift
+from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascension_rad, plane_rates_m_s, sun_m
+from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE
+from orbitkeeper.controller.parameters import FlightParameters
+
+_PAGE_STEPS = 800
+_KNOTS_APART = 4  # steps; the fastest term takes a week
+
+
+@dataclass
+class AlmanacState:
+    """All that a page depends on, so that a restored program works out the same one."""
+
+    first_step: int = -_PAGE_STEPS
+    node_offset_rad: float = 0.0
+
+
+class Almanac:
+    def __init__(self, parameters: FlightParameters, reference: Reference, step_s: float, state: AlmanacState) -> None:
+        """`reference` is the first stage's. The later ones share its plane."""
+        self._parameters, self._reference, self._step_s, self._state = parameters, reference, step_s, state
+        spacing_s = parameters.controller.spacing_s
+        self.track_steps = math.ceil(min(max(45 * DAY_S, 3.2 * spacing_s), 200 * DAY_S) / step_s)
+        seasons_s = (165 * DAY_S + spacing_s) * (parameters.eccentricity.active or bool(parameters.inclination.band_m))
+        self._steps = max(self.track_steps, math.ceil(seasons_s / step_s))
+        self._page: tuple[Array, Complex] | None = None
+
+    def rates_m_s(self, step: int, node_offset_m: float) -> Array:
+        """A row of the six elements' rates for each step of the horizon, from `step` on."""
+        state = self._state
+        if step >= state.first_step + _PAGE_STEPS:
+            state.first_step, state.node_offset_rad = step, node_offset_m / self._reference.orbit.a_m
+            self._page = None
+        self._page = self._page or self._work_out()
+        return self._page[0][step - state.first_step :][: self._steps]
+
+    def radiation_m_s(self, step: int) -> Complex:
+        """Radiation pressure's part of the eccentricity's rate, for the steps that `rates_m_s` last gave."""
+        self._page = self._page or self._work_out()
+        return self._page[1][step - self._state.first_step :][: self._steps]
+
+    def _work_out(self) -> tuple[Array, Complex]:
+        parameters, state, orbit = self._parameters, self._state, self._reference.orbit
+        steps = np.arange(_PAGE_STEPS + self._steps + 1)
+        knots = np.arange(-_KNOTS_APART, len(steps) + 2 * _KNOTS_APART, _KNOTS_APART)
+        gps_s = parameters.start_us / 1e6 + (state.first_step + knots + 0.5) * self._step_s
+        first_longitude = float(longitude_rad(self._reference.node_states[0]))
+        node_rad = node_right_ascension_rad(gps_s, parameters.stages[0].epoch_us / 1e6, first_longitude)
+        node_rad += state.node_offset_rad
+        sun, moon = sun_m(gps_s), moon_m(gps_s)
+        radiation = orbit.a_m * radiation_drift(orbit, node_rad, sun, parameters.radiation_m2_kg)[0]
+        drift = radiation + parameters.third_body * orbit.a_m * lunar_drift(orbit, node_rad, moon)
+        rates = plane_rates_m_s(orbit, gps_s, node_rad, (sun, moon) if parameters.third_body else None)
+        page = np.zeros((len(steps), ELEMENTS))
+        for element, rate in zip((INCLINATION, NODE, PHASE, EX, EY), (*rates, drift.real, drift.imag), strict=True):
+            page[:, element] = np.interp(steps, knots, rate)
+        radiation = np.interp(steps, knots, radiation)
+        page.flags.writeable = radiation.flags.writeable = False  # laws are given views of them
+        return page, radiation

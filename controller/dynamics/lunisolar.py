@@ -1,0 +1,63 @@
+"""How the Sun and the Moon turn the orbit plane, and how the equator moves under it: all known ahead."""
+
+import erfa
+import numpy as np
+
+from orbitkeeper.astro.constants import AU_M, DAY_S, MOON_GM_M3_S2, SUN_GM_M3_S2, TWO_PI
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.astro.time import julian_date
+from orbitkeeper.astro.vectors import Array
+
+_EARTH_MOON = 3  # ERFA's number for their barycentre
+
+
+def sun_m(gps_s: Array) -> Array:
+    """To 10 arcseconds, and thirty times as fast as the truth's ephemeris."""
+    position: Array = -erfa.ufunc.plan94(*julian_date(gps_s, "TT"), _EARTH_MOON)[0]["p"] * AU_M
+    return position
+
+
+def moon_m(gps_s: Array) -> Array:
+    position: Array = erfa.moon98(*julian_date(gps_s, "TT"))["p"] * AU_M
+    return position
+
+
+def node_right_ascension_rad(gps_s: Array, epoch_s: float, longitude_rad: float) -> Array:
+    """Of a sun-synchronous node that is at `longitude_rad` at `epoch_s`. GPS time stands in for UT1, to 0.1°."""
+    angle: Array = erfa.era00(*julian_date(gps_s, "GPS")) + longitude_rad - TWO_PI * (gps_s - epoch_s) / DAY_S
+    return angle
+
+
+def plane_axes(node_rad: Array, inclination_rad: float) -> tuple[Array, Array, Array]:
+    """Unit vectors to the node, 90° ahead of it, and along the orbit's normal; a row per time."""
+    cos, sin, one = np.cos(node_rad), np.sin(node_rad), np.ones_like(node_rad)
+    cos_i, sin_i = np.cos(inclination_rad), np.sin(inclination_rad)
+    return (
+        np.column_stack([cos, sin, 0 * one]),
+        np.column_stack([-sin * cos_i, cos * cos_i, sin_i * one]),
+        np.column_stack([sin * sin_i, -cos * sin_i, cos_i * one]),
+    )
+
+
+def plane_rates_m_s(
+    orbit: MeanOrbit, gps_s: Array, node_rad: Array, sun_and_moon_m: tuple[Array, Array] | None
+) -> tuple[Array, Array, Array]:
+    """The rates of the inclination, the node and the phase, each times a, averaged over an orbit."""
+    to_node, ahead, normal = plane_axes(node_rad, orbit.inclination_rad)
+    cos_i, sin_i = np.cos(orbit.inclination_rad), np.sin(orbit.inclination_rad)
+
+    pole = np.column_stack(erfa.xys00b(*julian_date(gps_s, "TT")))
+    pole_rate = np.gradient(pole, gps_s, axis=0) * (1, 1, 0)
+    inclination = -np.vecdot(pole_rate, normal) / sin_i
+    phase = np.vecdot(pole_rate, to_node) / sin_i
+    node = -phase * cos_i
+
+    for gm, position in zip((SUN_GM_M3_S2, MOON_GM_M3_S2), sun_and_moon_m or (), strict=False):
+        distance = np.linalg.norm(position, axis=1)
+        tide = gm / distance**3 / orbit.rate_rad_s
+        x, y, z = (np.vecdot(position, axis) / distance for axis in (to_node, ahead, normal))
+        turning = 1.5 * tide * z * y / sin_i
+        inclination += 1.5 * tide * z * x
+        node += turning
+        phase += -turning * cos_i - tide * (1 - 3 * z * z)
+    return inclination * orbit.a_m, node * orbit.a_m, phase * orbit.a_m

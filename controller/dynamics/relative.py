@@ -1,0 +1,102 @@
+"""Linear motion of the satellite's mean elements against the reference's, at the same time.
+
+Each element is a length: an angle or an eccentricity times the semi-major axis. After the six elements come the slow
+causes of their drift, and the offsets that spoil their measurement.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S, TWO_PI, YEAR_S
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.astro.vectors import Array
+
+# The state vector. PHASE is the mean argument of latitude, and NODE the node's right ascension.
+A, PHASE, EX, EY, INCLINATION, NODE, ELEMENTS = range(7)
+SHORT_TERM_DECAY, DECAY = 6, 7  # the loss of a to drag: a part that fades within days, and one that lasts
+INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE = range(8, 12)  # what the onboard models miss
+RADIAL_BIAS = 12  # a mean radial offset that is no change of a: radiation pressure and tides
+POLE_X, POLE_Y = 13, 14  # the Earth-fixed axes' turn away from the reference's mean pole
+STATES = 15
+
+OFFSET, RATE, ACCELERATION = range(3)  # the rows of `RelativeMotion.parabola`
+
+MEMORY_S = {
+    SHORT_TERM_DECAY: DAY_S,  # a storm, or the density model's error
+    INCLINATION_RATE: 10 * DAY_S,  # part of the Moon's two-week term
+    EX_RATE: 60 * DAY_S,  # radiation pressure and the drag bulge turn with the seasons
+    EY_RATE: 60 * DAY_S,
+    RADIAL_BIAS: 5 * DAY_S,  # it follows the Moon
+}
+"""The correlation time of each state that is a first-order Gauss-Markov process."""
+
+
+class RelativeMotion:
+    def __init__(self, orbit: MeanOrbit, step_s: float) -> None:
+        self.orbit, self.step_s = orbit, step_s
+        self.cos_i, self.sin_i = math.cos(orbit.inclination_rad), math.sin(orbit.inclination_rad)
+        self._track_rows: dict[int, Array] = {}
+
+    @cached_property
+    def rates(self) -> Array:
+        """The matrix M of x' = M x: Kepler, J2's secular rates, and drag in air that turns with the Earth."""
+        orbit, node_rate = self.orbit, TWO_PI / YEAR_S
+        n = orbit.speed_m_s / orbit.a_m
+        m = np.zeros((STATES, STATES))
+        m[A, [SHORT_TERM_DECAY, DECAY]] = -1.0
+        m[PHASE, A] = -n * (1.5 + 5.25 * orbit.oblateness * (4 * self.cos_i**2 - 1))
+        m[PHASE, INCLINATION] = -12 * n * orbit.oblateness * self.cos_i * self.sin_i
+        m[EX, EY], m[EY, EX] = -orbit.perigee_rate_rad_s, orbit.perigee_rate_rad_s
+        m[INCLINATION, [SHORT_TERM_DECAY, DECAY]] = -EARTH_RATE_RAD_S / (4 * n) * self.sin_i
+        m[NODE, A], m[NODE, INCLINATION] = -3.5 * node_rate, -node_rate * self.sin_i / self.cos_i
+        m[[INCLINATION, NODE, EX, EY], [INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE]] = 1.0
+        for state, memory_s in MEMORY_S.items():
+            m[state, state] = -1 / memory_s
+        return m
+
+    @cached_property
+    def transition(self) -> Array:
+        """Over one step. No rate is a tenth of a turn per step, so the series ends quickly."""
+        terms = [np.linalg.matrix_power(self.rates * self.step_s, k) / math.factorial(k) for k in range(12)]
+        total: Array = np.sum(terms, axis=0)
+        return total
+
+    @cached_property
+    def track(self) -> Array:
+        """The row that gives ΔL0 at a node (Orlando and Kuga, eq. 1; the true Δα there is the mean one less 2 Δey)."""
+        row = np.zeros(STATES)
+        row[[NODE, PHASE, EY]] = 1.0, 1 / self.orbit.revolutions_a_day, -2 / self.orbit.revolutions_a_day
+        return row * EARTH_RADIUS_M / self.orbit.a_m
+
+    @cached_property
+    def parabola(self) -> Array:
+        """The rows that give ΔL0 and its first two derivatives."""
+        return np.array([self.track, self.track @ self.rates, self.track @ self.rates @ self.rates])
+
+    def track_ahead(self, steps: int) -> Array:
+        """A row for now and for each of the coming steps, that gives ΔL0 then from the state now."""
+        if steps not in self._track_rows:
+            rows = self._track_rows[steps] = np.empty((steps + 1, STATES))
+            rows[0] = self.track
+            for step in range(steps):
+                rows[step + 1] = rows[step] @ self.transition
+        return self._track_rows[steps]
+
+    def track_change(self, jump_m: Array) -> tuple[float, float]:
+        """How a jump of the six elements changes ΔL0, and its rate."""
+        shift_m, kick_m_s = (self.parabola[:ACCELERATION, :ELEMENTS] @ jump_m).tolist()
+        return shift_m, kick_m_s
+
+    @cached_property
+    def track_per_north(self) -> float:
+        """The shift of a node when the whole path moves north."""
+        return (1 / self.orbit.revolutions_a_day - self.cos_i) / self.sin_i * EARTH_RADIUS_M / self.orbit.a_m
+
+    def burn(self, along_m_s: float, cross_m_s: float, arg_latitude_rad: float) -> Array:
+        """The jump of the six elements (Gauss's equations for a circular orbit)."""
+        cos, sin = math.cos(arg_latitude_rad), math.sin(arg_latitude_rad)
+        rise, turn = self.orbit.a_per_dv_s * along_m_s, self.orbit.a_per_dv_s * cross_m_s / 2
+        node = turn * sin / self.sin_i
+        return np.array([rise, -node * self.cos_i, rise * cos, rise * sin, turn * cos, node])

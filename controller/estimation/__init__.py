@@ -1,0 +1,1 @@
+"""Positions and burns in; one frozen estimate a step out."""

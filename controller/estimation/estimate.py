@@ -1,0 +1,187 @@
+"""What is known at the end of a step: the one frozen value that laws and manoeuvres are given."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex
+from orbitkeeper.controller.dynamics.relative import (
+    ACCELERATION,
+    DECAY,
+    EX,
+    EX_RATE,
+    EY,
+    EY_RATE,
+    INCLINATION,
+    NODE,
+    OFFSET,
+    PHASE,
+    POLE_X,
+    POLE_Y,
+    RATE,
+    SHORT_TERM_DECAY,
+    STATES,
+    A,
+    RelativeMotion,
+)
+from orbitkeeper.controller.estimation.orbit_filter import Outcome
+from orbitkeeper.controller.messages import BurnCommand
+from orbitkeeper.support.jit import matrix_kernel
+
+_SHORT_PERIOD_M = 0.2  # at a node, the Sun and the Moon move the track this far from its mean
+
+
+class Track(NamedTuple):
+    """ΔL0 at a node, east positive."""
+
+    offset_m: float
+    sigma_m: float
+    rate_m_s: float
+    acceleration_m_s2: float
+
+
+class Thrust(NamedTuple):
+    """Delivered over commanded Δv."""
+
+    scale: float
+    variance: float
+    proven_scale: float  # the data sheet's 1, until the estimate has clearly left it
+    burn_variance: float  # for one burn, whose own scatter adds to the calibration's
+
+
+class StepReport(NamedTuple):
+    """What the step brought. `outcome` is None, and nothing is fitted, if it had no positions."""
+
+    new_reference: bool
+    samples: Array  # the navigation states, in the columns that `samples` names
+    burns: Array  # in the columns that `orbit_fit` names
+    outcome: Outcome | None
+    fit_residual_m: Array  # the elements as fitted to this orbit alone, less the filter's
+    fit_covariance_m2: Array
+
+
+def mean_angle_rad(motion: RelativeMotion, x: Array, ahead_s: float, since_epoch_s: float) -> float:
+    """The argument of latitude `ahead_s` after the state `x`, counted on from the reference's first node."""
+    phase_m = x.item(PHASE) + motion.rates.item(PHASE, A) * x.item(A) * ahead_s
+    return float(motion.orbit.rate_rad_s * since_epoch_s + phase_m / motion.orbit.a_m)
+
+
+def burn_jump_m(motion: RelativeMotion, burn: BurnCommand, angle_rad: float) -> Array:
+    """What a burn does to the elements if it goes as commanded."""
+    true_rad = float(motion.orbit.true_angle_rad(np.array(angle_rad)))
+    return motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, true_rad)
+
+
+@matrix_kernel
+def _track_ahead(
+    parabola: Array, x: Array, p: Array, ahead_s: float, per_pole_x: float, per_pole_y: float
+) -> tuple[float, float, float, float]:
+    row, track_m, rate_m_s, acceleration_m_s2, variance_m2 = np.empty(STATES), 0.0, 0.0, 0.0, _SHORT_PERIOD_M**2
+    for i in range(STATES):
+        row[i] = parabola[OFFSET, i] + ahead_s * (parabola[RATE, i] + ahead_s / 2 * parabola[ACCELERATION, i])
+    row[POLE_X], row[POLE_Y] = per_pole_x, per_pole_y
+    for i in range(STATES):
+        track_m += row[i] * x[i]
+        rate_m_s += parabola[RATE, i] * x[i]
+        acceleration_m_s2 += parabola[ACCELERATION, i] * x[i]
+        for j in range(STATES):
+            variance_m2 += row[i] * p[i, j] * row[j]
+    rate_m_s += acceleration_m_s2 * ahead_s
+    return float(track_m), math.sqrt(variance_m2), float(rate_m_s), float(acceleration_m_s2)
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """Mean elements are against the reference, each as a length. The arrays cannot be written to."""
+
+    motion: RelativeMotion
+    time_us: int
+    epoch_us: int  # when the reference's time is zero
+    node_longitudes_rad: Sequence[float]  # the reference's
+    x: Array  # the orbit filter's state, in the order that `dynamics.relative` names
+    p: Array
+    x_with_known_rates: Array  # its rates of the plane and of e are whole, not only what the almanac misses
+    known_rates_m_s: Array  # the almanac's rates of the elements, for each coming step
+    radiation_m_s: Complex  # radiation pressure's part of the rate of a·e in those
+    forecast_steps: int
+    drag_level_m_s: float
+    thrust: Thrust
+    radiation_scale: float
+    step: StepReport
+
+    @property
+    def delta_a_m(self) -> float:
+        return float(self.x.item(A))
+
+    @property
+    def eccentricity_m(self) -> complex:
+        """a·Δe, with its real part along the line of nodes."""
+        return complex(self.x.item(EX), self.x.item(EY))
+
+    @property
+    def unmodelled_eccentricity_rate_m_s(self) -> complex:
+        return complex(self.x.item(EX_RATE), self.x.item(EY_RATE))
+
+    @property
+    def inclination_m(self) -> float:
+        return float(self.x.item(INCLINATION))
+
+    @property
+    def node_m(self) -> float:
+        return float(self.x.item(NODE))
+
+    @property
+    def decay_m_s(self) -> float:
+        """How fast drag lowers a now."""
+        return float(self.x.item(SHORT_TERM_DECAY) + self.x.item(DECAY))
+
+    @property
+    def lasting_decay_m_s(self) -> float:
+        """The same without the part that fades within days."""
+        return max(float(self.x.item(DECAY)), 0.0)
+
+    def sigma(self, state: int) -> float:
+        return math.sqrt(self.p.item(state, state))
+
+    def ahead_s(self, time_us: int) -> float:
+        return (time_us - self.time_us) / 1e6
+
+    def angle_rad(self, time_us: int) -> float:
+        """The mean argument of latitude, counted on from the reference's first node: good to 0.3° for some orbits."""
+        return mean_angle_rad(self.motion, self.x, self.ahead_s(time_us), (time_us - self.epoch_us) / 1e6)
+
+    def next_node(self) -> tuple[float, int]:
+        """Seconds until the next ascending node, and its number on the reference."""
+        turns = self.angle_rad(self.time_us) / TWO_PI
+        return (math.ceil(turns) - turns) * self.motion.orbit.nodal_period_s, math.ceil(turns)
+
+    def _pole_slopes(self, node: int) -> tuple[float, float]:
+        longitude = self.node_longitudes_rad[node % len(self.node_longitudes_rad)]
+        return self.motion.track_per_north * math.sin(longitude), -self.motion.track_per_north * math.cos(longitude)
+
+    def pole_shift_m(self, node: int) -> float:
+        """How far the wander of the pole moves this node."""
+        per_x, per_y = self._pole_slopes(node)
+        return float(per_x * self.x.item(POLE_X) + per_y * self.x.item(POLE_Y))
+
+    def track_at_node(self, ahead_s: float, node: int) -> Track:
+        """The wander of the pole is part of it."""
+        slopes = self._pole_slopes(node)
+        return Track(*_track_ahead(self.motion.parabola, self.x_with_known_rates, self.p, ahead_s, *slopes))
+
+    def with_burn(self, track: Track, burn: BurnCommand, ahead_s: float) -> Track:
+        """The track `ahead_s` from now, if this burn is made before then."""
+        since_s, scale = ahead_s - self.ahead_s(burn.time_us), self.thrust.scale
+        if since_s < 0:
+            return track
+        shift_m, kick_m_s = self.motion.track_change(burn_jump_m(self.motion, burn, self.angle_rad(burn.time_us)))
+        shift_m += kick_m_s * since_s
+        sigma_m = math.hypot(track.sigma_m, shift_m * math.sqrt(self.thrust.burn_variance))
+        return Track(
+            track.offset_m + scale * shift_m, sigma_m, track.rate_m_s + scale * kick_m_s, track.acceleration_m_s2
+        )

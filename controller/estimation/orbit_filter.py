@@ -1,0 +1,274 @@
+"""A Kalman filter for the relative elements and the causes of their drift. It is kept through burns.
+
+Each burn adds a state for a few steps: the fraction of it that was really delivered.
+"""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.relative import (
+    DECAY,
+    ELEMENTS,
+    EX,
+    EX_RATE,
+    EY,
+    EY_RATE,
+    INCLINATION,
+    INCLINATION_RATE,
+    MEMORY_S,
+    NODE,
+    NODE_RATE,
+    PHASE,
+    POLE_X,
+    POLE_Y,
+    RADIAL_BIAS,
+    SHORT_TERM_DECAY,
+    STATES,
+    A,
+    RelativeMotion,
+)
+from orbitkeeper.controller.estimation.orbit_fit import BURN_TIME, JUMP, Observation
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.support.jit import kernel, matrix_kernel
+from orbitkeeper.support.plain import SavedArray
+
+
+class Tuning(NamedTuple):
+    """Of one state, as standard deviations in its own unit."""
+
+    initial: float = 0.0
+    per_step: float = 0.0  # white process noise
+    per_root_day: float = 0.0  # a random walk
+    per_decay_lost: float = 0.0  # white, as a fraction of the metres that drag takes from a in one step
+    per_decay_root_day: float = 0.0  # a random walk, as a fraction of the decay rate
+    new_reference: float = 0.0  # two references differ by their tesseral terms at the first node
+
+
+SHORT_TERM_SIGMA = 0.22  # of the decay: density scatters this much about its trend, with a day's memory
+
+TUNING = {
+    # Metres. The initial values mean "unknown". The white noise stands for the Sun's and the Moon's short-period
+    # terms. Drag varies round the orbit, which moves e far more than a, and the air's turning moves the plane a little.
+    A: Tuning(3e3, per_step=0.02, per_decay_lost=0.02, new_reference=2.0),
+    PHASE: Tuning(1e5, per_step=0.1, new_reference=3000.0),
+    EX: Tuning(1e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
+    EY: Tuning(1e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
+    INCLINATION: Tuning(1e4, per_step=0.05, per_decay_lost=0.005, new_reference=30.0),
+    NODE: Tuning(1e5, per_step=0.05, per_decay_lost=0.005, new_reference=500.0),
+    # Metres a second. The decay starts from the orbit's design range, and follows the Sun's 27-day rotation.
+    SHORT_TERM_DECAY: Tuning(),  # its noise keeps it at SHORT_TERM_SIGMA
+    DECAY: Tuning(per_decay_root_day=0.05),
+    # What the almanac misses: little for the plane; for e, all of drag's part and the error of the radiation area.
+    INCLINATION_RATE: Tuning(0.5 / DAY_S, per_root_day=0.1 / DAY_S),
+    NODE_RATE: Tuning(1.5 / DAY_S, per_root_day=0.1 / DAY_S),
+    EX_RATE: Tuning(20 / DAY_S, per_root_day=1 / DAY_S, per_decay_root_day=0.05),
+    EY_RATE: Tuning(20 / DAY_S, per_root_day=1 / DAY_S, per_decay_root_day=0.05),
+    # Metres. The pole circles its mean place at about 7 m, once in 14 months.
+    RADIAL_BIAS: Tuning(0.4, per_root_day=0.25),
+    POLE_X: Tuning(7.0, per_root_day=0.3),
+    POLE_Y: Tuning(7.0, per_root_day=0.3),
+}
+_TUNED = Tuning(*np.array([TUNING[state] for state in range(STATES)]).T)  # each field as an array over the states
+
+_WATCH_STEPS = 4  # a burn's size shows within these
+_SURPRISE = 20.0  # squared sigmas along one explanation, beyond which it is believed
+_GATE = 60.0  # chi-square of six degrees of freedom, with room for the bias's heavy tails
+_LARGEST_JUMP = 4.0  # of the decay from one step to the next, in a great storm, as a multiple of it
+_SECOND_ORDER_DRIFT = 20.0  # the phase's error over a step is about this times Δa² / a
+
+_RATES = [INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE]
+_FIXED, _BY_DECAY = range(2)  # the process noise's rows: the second is multiplied by the square of the decay
+
+
+class Outcome(Enum):
+    CONSISTENT = auto()
+    DRAG_JUMP = auto()
+    INCONSISTENT = auto()
+
+
+@dataclass
+class WatchedBurn:
+    prior: float
+    prior_variance: float
+    age: int = 0
+
+
+class Delivery(NamedTuple):
+    """What one burn alone says of the fraction delivered."""
+
+    fraction: float
+    variance: float
+
+
+@dataclass
+class OrbitFilterState:
+    x: SavedArray
+    p: SavedArray
+    watched: list[WatchedBurn] = field(default_factory=list)
+
+    def drop_burns(self) -> None:
+        self.x, self.p, self.watched = self.x[:STATES], self.p[:STATES, :STATES].copy(), []
+
+
+def initial_state(parameters: FlightParameters) -> OrbitFilterState:
+    x, sigma = np.zeros(STATES), np.array(_TUNED.initial)
+    x[DECAY] = math.sqrt(parameters.quiet_decay_m_s * parameters.active_decay_m_s)
+    sigma[[SHORT_TERM_DECAY, DECAY]] = SHORT_TERM_SIGMA * x[DECAY], parameters.active_decay_m_s / 2
+    return OrbitFilterState(x, np.diag(sigma**2))
+
+
+@matrix_kernel
+def _predicted(
+    x: Array, p: Array, transition: Array, noises: Array, drag_m_s: float, phase_m2: float
+) -> tuple[Array, Array]:
+    """The noise comes first, since a change of drag acts throughout the step that is then observed."""
+    p = p.copy()
+    p[PHASE, PHASE] += phase_m2
+    for i in range(STATES):
+        p[i, i] += noises[_FIXED, i] + noises[_BY_DECAY, i] * drag_m_s**2
+    return transition @ x, transition @ p @ transition.T
+
+
+@kernel
+def _add_known(x: Array, effect: Array, known_m_s: Array) -> None:
+    for i in range(STATES):
+        for j in range(ELEMENTS):
+            x[i] += effect[i, j] * known_m_s[j]
+
+
+@matrix_kernel
+def _updated(x: Array, p: Array, innovation: Array, noise: Array, h: Array) -> tuple[Array, Array, Array, float, Array]:
+    """In Joseph's form. Returns also the innovation's weight matrix, its misfit, and the residual."""
+    weight = np.linalg.inv(h @ p @ h.T + noise)
+    gain = p @ h.T @ weight
+    change, kept = gain @ innovation, np.eye(len(x)) - gain @ h
+    p = kept @ p @ kept.T + gain @ noise @ gain.T
+    for i in range(len(x)):
+        for j in range(i):
+            p[i, j] = p[j, i]
+    return x + change, p, weight, float(innovation @ (weight @ innovation)), innovation - h @ change
+
+
+class OrbitFilter:
+    def __init__(self, parameters: FlightParameters, motion: RelativeMotion, state: OrbitFilterState) -> None:
+        self.state, self._motion, self._quiet_m_s = state, motion, parameters.quiet_decay_m_s
+        step_s, days = motion.step_s, motion.step_s / DAY_S
+
+        fixed, by_decay = self._noises = np.zeros((2, STATES))
+        fixed[:] = np.square(_TUNED.per_step) + np.square(_TUNED.per_root_day) * days
+        by_decay[:] = np.square(_TUNED.per_decay_lost * step_s) + np.square(_TUNED.per_decay_root_day) * days
+        by_decay[SHORT_TERM_DECAY] = SHORT_TERM_SIGMA**2 * 2 * step_s / MEMORY_S[SHORT_TERM_DECAY]
+
+        # What a known rate, held over the step, adds to the state; and the estimated rate that it belongs with.
+        self._forcing, self._known_to_rate = np.zeros((2, STATES, ELEMENTS))
+        self._forcing[:ELEMENTS] = step_s * (np.eye(ELEMENTS) + motion.rates[:ELEMENTS, :ELEMENTS] * step_s / 2)
+        self._known_to_rate[_RATES, [INCLINATION, NODE, EX, EY]] = 1.0
+        self._transitions: dict[int, Array] = {}
+
+    @property
+    def drag_level_m_s(self) -> float:
+        """The decay that scales the process noise. It rises with a storm at once, and falls only by half."""
+        short_term, decay = self.state.x[SHORT_TERM_DECAY : DECAY + 1].tolist()
+        level: float = max(decay + max(short_term, short_term / 2), self._quiet_m_s)
+        return level
+
+    def predict(self, known_m_s: Array, burns: Array, prior: float, prior_variance: float) -> None:
+        """Over one step. The prior is for the fraction of each burn that was delivered."""
+        state, motion, old = self.state, self._motion, len(self.state.x)
+        far_m = abs(state.x.item(A)) + (np.abs(burns[:, JUMP + A]).sum() if len(burns) else 0.0)
+        phase_m2 = (_SECOND_ORDER_DRIFT * far_m**2 / motion.orbit.a_m) ** 2
+        x, p, transition = state.x, state.p, self._transition(old + len(burns))
+        if len(burns):
+            x, p, transition = np.append(x, [prior] * len(burns)), np.zeros_like(transition), transition.copy()
+            p[:old, :old], p[old:, old:] = state.p, prior_variance * np.eye(len(burns))
+            jumps = burns[:, JUMP:].T
+            transition[:ELEMENTS, old:] = jumps - burns[:, BURN_TIME] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
+            state.watched += [WatchedBurn(prior, prior_variance) for _ in burns]
+        state.x, state.p = _predicted(x, p, transition, self._noises, self.drag_level_m_s, phase_m2)
+        _add_known(state.x, self._forcing, known_m_s)
+
+    def _transition(self, size: int) -> Array:
+        if size not in self._transitions:
+            self._transitions[size] = np.eye(size)
+            self._transitions[size][:STATES, :STATES] = self._motion.transition
+        return self._transitions[size]
+
+    def with_known(self, known_m_s: Array) -> Array:
+        """The state, with the known rates added to the estimated rest."""
+        x = self.state.x.copy()
+        _add_known(x, self._known_to_rate, known_m_s)
+        return x
+
+    def update(self, observation: Observation) -> tuple[Outcome, Array]:
+        """Returns also the residual: how far this orbit's own fit lies from the new elements."""
+        state, outcome = self.state, Outcome.CONSISTENT
+        measurement = observation.innovation_m, observation.covariance_m2, observation.sensitivity
+        x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement)
+        if misfit > _SURPRISE:
+            outcome = self._explain(observation, weight)
+            x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement)
+        if not (observation.fits and misfit < _GATE):
+            self.forget()
+            return Outcome.INCONSISTENT, residual
+        state.x, state.p = x, p
+        return outcome, residual
+
+    def _explain(self, observation: Observation, weight: Array) -> Outcome:
+        """Widen the covariance for the likeliest cause of a surprise: a jump in drag, or a burn gone wrong."""
+        state, h = self.state, observation.sensitivity
+        short_term = np.zeros(len(state.x))
+        short_term[:STATES] = self._motion.transition[:, SHORT_TERM_DECAY] * _LARGEST_JUMP * self.drag_level_m_s
+        # Each cause is a direction in the state, as long as the most that it could be. A burn needs a little more
+        # evidence, since a dead thruster is rarer than a storm.
+        causes = [short_term] + [
+            burn.prior * state.p[:, i] / state.p[i, i] for i, burn in enumerate(state.watched, STATES)
+        ]
+        best = (0.0, 0.0, 0)
+        for index, cause in enumerate(causes):
+            seen = h @ cause
+            strength = float(seen @ weight @ seen)
+            size = float(seen @ weight @ observation.innovation_m) / (strength + 1e-30)
+            evidence = size**2 * strength
+            if evidence > _SURPRISE and abs(size) < 2:
+                variance = size**2 - 1 / strength
+                best = max(best, (evidence - 1 - 4 * bool(index), variance, index))
+        explained, variance, index = best
+        state.p = state.p + variance * np.outer(causes[index], causes[index])
+        if index:
+            state.watched[index - 1].prior_variance += variance * state.watched[index - 1].prior ** 2
+        return Outcome.DRAG_JUMP if explained and not index else Outcome.CONSISTENT
+
+    def change_reference(self, phase_m: float) -> None:
+        state = self.state
+        state.x, state.p = state.x.copy(), state.p.copy()  # the last step's estimate shares them
+        state.x[PHASE] += phase_m
+        state.p[:STATES, :STATES] += np.diag(np.square(_TUNED.new_reference))
+
+    def forget(self) -> None:
+        """Let the next observation set the elements afresh. What is known of drag is kept."""
+        state = self.state
+        state.drop_burns()
+        state.p[:ELEMENTS] = state.p[:, :ELEMENTS] = 0.0
+        state.p[:ELEMENTS, :ELEMENTS] = np.diag(np.square(_TUNED.initial))[:ELEMENTS, :ELEMENTS]
+        state.p[SHORT_TERM_DECAY, SHORT_TERM_DECAY] += self.drag_level_m_s**2 / 4
+
+    def retire_burns(self) -> list[Delivery]:
+        """Drop the burns that have been watched long enough, and take their priors back out of what was learnt."""
+        state, deliveries = self.state, []
+        for burn in state.watched:
+            burn.age += 1
+        for i, burn in enumerate(state.watched, STATES):
+            if burn.age >= _WATCH_STEPS:
+                information = max(1 / state.p[i, i] - 1 / burn.prior_variance, 1e-9)
+                fraction = burn.prior + (state.x[i] - burn.prior) / state.p[i, i] / information
+                deliveries.append(Delivery(float(fraction), float(1 / information)))
+        if deliveries:
+            keep = np.delete(np.arange(len(state.x)), np.s_[STATES : STATES + len(deliveries)])
+            state.x, state.p, state.watched = state.x[keep], state.p[keep][:, keep], state.watched[len(deliveries) :]
+        return deliveries

@@ -1,0 +1,21 @@
+"""The built-in laws. A new one is a file in this folder and a line here."""
+
+import pkgutil
+
+from orbitkeeper.controller.laws.interface import Law
+
+BUILT_IN = {
+    "constant": "constant:ConstantLaw",
+    "variable": "variable:VariableLaw",
+    "adaptive": "adaptive:AdaptiveLaw",
+    "predictive": "predictive:PredictiveLaw",
+    "off": "off:OffLaw",
+}
+
+
+def built_in_law(name: str) -> type[Law]:
+    """Only the law that flies is imported, which spares a board the others' libraries."""
+    if name not in BUILT_IN:
+        raise ValueError(f"the law {name!r} is not built in")
+    law: type[Law] = pkgutil.resolve_name(f"{__package__}.{BUILT_IN[name]}")
+    return law

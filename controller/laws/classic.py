@@ -1,0 +1,208 @@
+"""What the constant, variable and adaptive laws share (Orlando and Kuga): the parabola, and when to burn."""
+
+import math
+from typing import TypedDict
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.controller.dynamics.relative import (
+    ACCELERATION,
+    DECAY,
+    ELEMENTS,
+    NODE,
+    A,
+)
+from orbitkeeper.controller.estimation.estimate import Estimate, Track
+from orbitkeeper.controller.estimation.forecast import Forecast
+from orbitkeeper.controller.estimation.orbit_filter import Outcome
+from orbitkeeper.controller.estimation.orbit_fit import BURN_TIME, JUMP
+from orbitkeeper.controller.laws.interface import Law, Situation
+from orbitkeeper.controller.laws.parabola import (
+    ParabolaFilter,
+    ParabolaState,
+    TrackEstimate,
+    TrackObservation,
+    lose_track,
+    restart,
+    track_ahead,
+    unknown_parabola,
+)
+from orbitkeeper.controller.settings import ControllerSettings
+
+_KEEP_UP = 1.5  # a burn at every opportunity must beat drag by this much, or the track could never be won back
+_LEAST_M_S2 = 0.2 / DAY_S**2  # the ΔL0'' that a burn is sized for when drag gives less
+_NEGLIGIBLE_WAIT_S = 4 * 3600  # with burns this close together, none is enlarged to last until the next
+_DRAG_HALVES_S = 20 * DAY_S  # a burn allows for drag above the quiet level to halve in this time
+_LONG_WAIT_S = 2 * DAY_S  # between burns; beyond it, today's ΔL0'' says little about the wait
+_BRAKING_TIME_S = 10 * DAY_S  # a retrograde burn brings the track back over this long
+_UNKNOWN_RATE_M2_S2 = 1e6
+_LUNISOLAR_RATE_M_S = 40 / DAY_S  # eq. 2 leaves it out. Three times its size, since it is alike from orbit to orbit
+
+
+def needs_burn(track: TrackEstimate, settings: ControllerSettings) -> bool:
+    """Near the east limit and still drifting east (eqs. 7 and 8)."""
+    near_limit = track.offset_m > settings.east_trigger_m - settings.offset_sigmas * track.offset_sigma_m
+    drifting_east = track.rate_m_s > settings.rate_limit_m_day / DAY_S + settings.rate_sigmas * track.rate_sigma_m_s
+    return near_limit and drifting_east
+
+
+def needs_brake(track: TrackEstimate, settings: ControllerSettings) -> bool:
+    """The same at the west limit, where only a retrograde burn helps."""
+    limit_m = min(settings.west_aim_m, 2 * settings.centre_m - settings.east_trigger_m)
+    return track.offset_m < limit_m and track.rate_m_s < -settings.rate_sigmas * track.rate_sigma_m_s
+
+
+def turning_rate_m_s(acceleration_m_s2: float, depth_m: float) -> float:
+    """The westward speed that drag turns round after `depth_m` (eq. 9)."""
+    return math.sqrt(2 * max(acceleration_m_s2, _LEAST_M_S2) * max(depth_m, 0.0))
+
+
+def with_derived(
+    settings: ControllerSettings, orbit: MeanOrbit, quiet_m_s: float, active_m_s: float
+) -> ControllerSettings:
+    """Fill in the burn sizes from the band and from the orbit's range of decay.
+
+    A fixed burn may come when the track is at rest, so it is sized to turn round inside the band even then.
+    """
+    per_metre = -orbit.drift_rate_m_s(1.0)
+    spacing_s = max(settings.spacing_s, orbit.nodal_period_s)
+    depth_m = settings.east_trigger_m - settings.west_aim_m
+
+    def rise_m(acceleration_m_s2: float, depth_m: float, keep_up_m_s2: float) -> float:
+        kick_m_s = max(turning_rate_m_s(acceleration_m_s2, depth_m), _KEEP_UP * keep_up_m_s2 * spacing_s)
+        return float(f"{kick_m_s / per_metre:.4g}")
+
+    quiet_m_s2, active_m_s2 = quiet_m_s * per_metre, active_m_s * per_metre
+    lowest_m_s2 = max(quiet_m_s2, _LEAST_M_S2)
+    ranges = np.geomspace(lowest_m_s2, max(8 * active_m_s2, 100 * lowest_m_s2), 24).tolist()
+    derived = {
+        "constant_da_m": rise_m(quiet_m_s2, 2 * depth_m, active_m_s2),
+        "adaptive_table": [[float(f"{a * DAY_S**2:.4g}"), rise_m(a, 1.4 * depth_m, 1.2 * a)] for a in ranges],
+    }
+    return settings.model_copy(update={key: value for key, value in derived.items() if getattr(settings, key) is None})
+
+
+class ClassicState(TypedDict):
+    parabola: ParabolaState
+    previous: tuple[float, float] | None  # the last step's ΔL0 less its node's part, and the variance of that
+
+
+class ClassicLaw(Law):
+    """Each of the three laws adds only `prograde_dv_m_s`."""
+
+    state: ClassicState
+
+    def prepare(self) -> None:
+        parameters, motion = self.parameters, self.motion
+        quiet_m_s, active_m_s = parameters.quiet_decay_m_s, parameters.active_decay_m_s
+        self.state = {"parabola": unknown_parabola(), "previous": None}
+        self.settings = with_derived(parameters.controller, motion.orbit, quiet_m_s, active_m_s)
+        self._quiet_m_s2 = -motion.orbit.drift_rate_m_s(quiet_m_s)
+        self._filter = ParabolaFilter(motion.step_s, parameters.third_body)
+        default = "successive" if parameters.navigator.kind == "kalman" else "semi-major-axis"
+        self._successive = (self.settings.rate_source or default) == "successive"
+        self._rate_error_m_s = _LUNISOLAR_RATE_M_S if parameters.third_body else _LUNISOLAR_RATE_M_S / 10
+        self._in_plane = motion.track[:ELEMENTS] * (np.arange(ELEMENTS) != NODE)
+
+    def prograde_dv_m_s(self, track: TrackEstimate, acceleration_m_s2: float, least_kick_m_s: float) -> float:
+        """The burn's size. It should change ΔL0' by `least_kick_m_s` or more, to last until the next is allowed."""
+        raise NotImplementedError
+
+    def observe(self, now: Situation) -> None:
+        estimate, state = now.estimate, self.state
+        step, thrust = estimate.step, estimate.thrust
+        self._filter.predict(
+            state["parabola"], self.motion.parabola.item(ACCELERATION, DECAY) * estimate.drag_level_m_s
+        )
+        for burn in step.burns:
+            shift_m, kick_m_s = self.motion.track_change(thrust.scale * burn[JUMP:])
+            restart(state["parabola"], shift_m, kick_m_s, math.sqrt(thrust.variance) / thrust.scale, -burn[BURN_TIME])
+            state["previous"] = None
+        if step.new_reference or step.outcome == Outcome.INCONSISTENT:
+            self.forget()
+        elif step.outcome is None:
+            state["previous"] = None
+        else:
+            self._filter.update(state["parabola"], self._observation(estimate))
+
+    def forget(self) -> None:
+        self.state["previous"] = None
+        lose_track(self.state["parabola"])
+
+    def coast(self, now: Situation) -> None:
+        """The orbit filter's forecast stands in for the observations."""
+        self.state["parabola"]["x"] = self.motion.parabola @ now.estimate.x_with_known_rates
+
+    def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
+        """The parabola's filter takes the error of ΔΩ to average out. It does not, so it is added here."""
+        track = track_ahead(self.state["parabola"], ahead_s)
+        variance_m2 = track.offset_sigma_m**2 + (track.rate_sigma_m_s * ahead_s) ** 2 + estimate.p.item(NODE, NODE)
+        offset_m = track.offset_m + estimate.pole_shift_m(node)
+        return Track(offset_m, math.sqrt(variance_m2), track.rate_m_s, track.acceleration_m_s2)
+
+    def is_due(self, now: Situation) -> bool:
+        return bool(self.decide(now))
+
+    def decide(self, now: Situation) -> float:
+        settings = self.settings
+        # With slots, a burn that is not made now must wait for the next one.
+        latest = track_ahead(self.state["parabola"], now.opportunities_s[1] if settings.slot_days else now.ahead_s)
+        dv_m_s = 0.0
+        if needs_burn(latest, settings):
+            dv_m_s = self._raising_m_s(track_ahead(self.state["parabola"], now.ahead_s), now.forecast)
+        elif settings.retrograde and needs_brake(latest, settings):
+            dv_m_s = self._braking_m_s(track_ahead(self.state["parabola"], now.ahead_s))
+        dv_m_s -= now.planned_kick_m_s / now.drift_per_dv
+        return dv_m_s if settings.retrograde else max(dv_m_s, 0.0)
+
+    def _observation(self, estimate: Estimate) -> TrackObservation:
+        """ΔL0 by eq. 1, and its rate by eq. 2 or from successive values.
+
+        Δα and Δa come from this orbit's fit. ΔΩ and Δi change slowly and are measured far less well, so they come
+        smoothed over many orbits.
+        """
+        motion, orbit, previous, in_plane = self.motion, self.motion.orbit, self.state["previous"], self._in_plane
+        smooth_m, fitted_m2 = estimate.x_with_known_rates, estimate.step.fit_covariance_m2
+        fitted_m = smooth_m[:ELEMENTS] + estimate.step.fit_residual_m
+        in_plane_m, variance_m2 = float(in_plane.dot(fitted_m)), float(in_plane.dot(fitted_m2).dot(in_plane))
+        offset = in_plane_m + motion.track[NODE] * estimate.node_m, variance_m2 + estimate.p[NODE, NODE]
+        self.state["previous"] = in_plane_m, variance_m2
+        if not self._successive:
+            rate_m_s = orbit.drift_rate_m_s(fitted_m[A], estimate.inclination_m / orbit.a_m)
+            rate_m2_s2 = orbit.drift_rate_m_s(1.0) ** 2 * fitted_m2[A, A] + self._rate_error_m_s**2
+            return TrackObservation(*offset, rate_m_s, rate_m2_s2, 0.0)
+        if previous is None:
+            return TrackObservation(*offset, 0.0, _UNKNOWN_RATE_M2_S2, 0.0)
+        previous_m, previous_m2 = previous
+        rate_m_s = (in_plane_m - previous_m) / motion.step_s + motion.track[NODE] * motion.rates[NODE].dot(smooth_m)
+        return TrackObservation(*offset, rate_m_s, (variance_m2 + previous_m2) / motion.step_s**2, motion.step_s / 2)
+
+    def _safe_acceleration_m_s2(self, track: TrackEstimate, forecast: Forecast) -> float:
+        """The parabola's ΔL0'', unless less is to be expected before it turns. An oversized burn cannot be undone."""
+        changeable_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2 / 2 - self._quiet_m_s2, 0.0)
+        steady_m_s2 = min(self._quiet_m_s2, forecast.drag_m_s2) + forecast.sun_m_s2
+        turn_s = math.sqrt(2 * self.settings.half_band_m / max(steady_m_s2 + changeable_m_s2, _LEAST_M_S2))
+        expected_m_s2 = steady_m_s2 + changeable_m_s2 / (1 + turn_s / _DRAG_HALVES_S)
+        if self.settings.spacing_s > _LONG_WAIT_S:
+            return expected_m_s2
+        return min(track.acceleration_m_s2 + track.acceleration_sigma_m_s2 / 2, expected_m_s2)
+
+    def _braking_m_s(self, track: TrackEstimate) -> float:
+        back_m_s = (self.settings.west_aim_m - track.offset_m) / max(_BRAKING_TIME_S, 2 * self.settings.spacing_s)
+        return min((back_m_s - track.rate_m_s) / self.motion.orbit.drift_per_dv, 0.0)
+
+    def _raising_m_s(self, track: TrackEstimate, forecast: Forecast) -> float:
+        settings = self.settings
+        # Until drag has been measured, a burn on noise could send the track west for months. Only a sure sign will do.
+        drag_unknown = forecast.drag_sigma_m_s2 > max(forecast.drag_m_s2, self._quiet_m_s2) / 2
+        surely_out = track.offset_m - 2 * track.offset_sigma_m > settings.east_trigger_m
+        if drag_unknown and not (surely_out and track.rate_m_s > 3 * track.rate_sigma_m_s):
+            return 0.0
+        # The track must not be back at the trigger before the next burn is allowed.
+        acceleration_m_s2, least_m_s = self._safe_acceleration_m_s2(track, forecast), 0.0
+        if (wait_s := settings.spacing_s) > _NEGLIGIBLE_WAIT_S:
+            room_m = max(settings.east_trigger_m - track.offset_m, 0.0)
+            least_m_s = track.rate_m_s + acceleration_m_s2 * wait_s / 2 - room_m / wait_s
+        return self.prograde_dv_m_s(track, acceleration_m_s2, least_m_s)

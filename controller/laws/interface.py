@@ -1,0 +1,176 @@
+"""What a law is given, and what it answers. Built-in laws and users' own both use this, and nothing else."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.relative import (
+    OFFSET,
+    RATE,
+    RelativeMotion,
+)
+from orbitkeeper.controller.estimation.estimate import Estimate, Track
+from orbitkeeper.controller.estimation.forecast import Forecast, PlannedJump, forecast
+from orbitkeeper.controller.estimation.samples import POSITION, TIME, VELOCITY
+from orbitkeeper.controller.parameters import FlightParameters
+
+OPPORTUNITIES = 8  # how many `Situation.opportunities_s` lists
+
+
+class Navigation(NamedTuple):
+    """The last orbit's navigation states, thinned: a row each. A velocity that the receiver did not give is NaN."""
+
+    times_s: Array  # from the estimate's time, so all are negative
+    position_ecef_m: Array
+    velocity_ecef_m_s: Array
+
+
+@dataclass(frozen=True, repr=False)
+class Situation:
+    """An opportunity to burn. The track's figures are for the time of the burn; ΔL0 and its rates are east positive.
+
+    The times in `forecast`, `opportunities_s` and `navigation` count from the estimate's, `ahead_s` earlier.
+    """
+
+    estimate: Estimate
+    time_us: int  # of the burn, in GPS time
+    parameters: FlightParameters
+    opportunity_after: Callable[[int], int]  # the first time allowed after a manoeuvre at a given one
+    planned: PlannedJump | None = None  # the same manoeuvre's cross-track burn; the rate and the forecast include it
+
+    def __repr__(self) -> str:
+        return f"Situation(time_s={self.time_s:.0f}, track_m={self.track_m:.1f}, rate_m_s={self.rate_m_s:.3g}, ...)"
+
+    @property
+    def time_s(self) -> float:
+        """Of the burn, from the start of the run."""
+        return (self.time_us - self.parameters.start_us) / 1e6
+
+    @property
+    def ahead_s(self) -> float:
+        return self.estimate.ahead_s(self.time_us)
+
+    @property
+    def band_m(self) -> tuple[float, float]:
+        """The west limit and the east one."""
+        west_m, east_m = self.parameters.controller.band_m
+        return west_m, east_m
+
+    @property
+    def drift_per_dv(self) -> float:
+        """The change of `rate_m_s` for each m/s along track. It is negative: a prograde burn sends the track west."""
+        return self.estimate.motion.orbit.drift_per_dv
+
+    @property
+    def track_m(self) -> float:
+        return float(self._rows[OFFSET] @ self.estimate.x_with_known_rates)
+
+    @property
+    def rate_m_s(self) -> float:
+        return float(self._rows[RATE] @ self.estimate.x_with_known_rates) + self.planned_kick_m_s
+
+    @property
+    def acceleration_m_s2(self) -> float:
+        """The part of ΔL0'' that will last: without a passing storm, and with the Moon's month averaged out."""
+        return float(self.forecast.drag_m_s2 + self.forecast.sun_m_s2)
+
+    @property
+    def track_sigma_m(self) -> float:
+        return math.sqrt(self._rows[OFFSET] @ self.estimate.p @ self._rows[OFFSET])
+
+    @property
+    def rate_sigma_m_s(self) -> float:
+        return math.sqrt(self._rows[RATE] @ self.estimate.p @ self._rows[RATE])
+
+    @property
+    def acceleration_sigma_m_s2(self) -> float:
+        return float(self.forecast.drag_sigma_m_s2)
+
+    @property
+    def planned_kick_m_s(self) -> float:
+        """What `planned` adds to the rate."""
+        return self.estimate.motion.track_change(self.planned.elements_m)[RATE] if self.planned else 0.0
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        """ΔL0 for 45 days or more if no burn is made, with drag as estimated, the Sun and the Moon."""
+        return forecast(self.estimate, self.planned)
+
+    @cached_property
+    def opportunities_s(self) -> list[float]:
+        """This one, then the earliest of each later one if all before it are used."""
+        times_us = [self.time_us]
+        while len(times_us) < OPPORTUNITIES:
+            times_us.append(self.opportunity_after(times_us[-1]))
+        return [self.estimate.ahead_s(time_us) for time_us in times_us]
+
+    @property
+    def navigation(self) -> Navigation:
+        rows = self.estimate.step.samples
+        return Navigation(rows[:, TIME], rows[:, POSITION:VELOCITY], rows[:, VELOCITY:])
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """Those that give ΔL0 and its rate at the burn, from the state."""
+        (offset, rate, acceleration), ahead_s = self.estimate.motion.parabola, self.ahead_s
+        return offset + ahead_s * (rate + ahead_s / 2 * acceleration), rate + ahead_s * acceleration
+
+
+class Law:
+    """Decides the along-track Δv. Subclass it and write `decide`; every other method is optional.
+
+    Slots, arcs, eccentricity targeting, the plane, calibration and protection are applied around it. A law must give
+    the same answers to the same inputs, and keep all that it remembers in `state`: a restarted board has nothing else.
+    """
+
+    options: Mapping[str, Any]
+    """The scenario's [controller.options]."""
+    state: Any
+    """A dict at first. It may hold numbers, text, lists, tuples, dicts, deques and numpy arrays."""
+    parameters: FlightParameters
+    """All that the ground has told the flight program."""
+    motion: RelativeMotion
+    """The reference's mean orbit, and the linear model of motion about it."""
+
+    makes_burns = True
+    """If False, no manoeuvre of any kind is planned."""
+    retry_after_s = 0.0
+    """How long to leave the law alone once it has let an opportunity pass. With 0 it is asked every orbit."""
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        """For trying a law by itself. In flight, the attributes above are all set before this is called."""
+        if options is not None or not hasattr(self, "options"):
+            self.options = options or {}
+        if not hasattr(self, "state"):
+            self.state = {}
+
+    def prepare(self) -> None:
+        """Called before the first step. After a restart it is called again, and the saved `state` is then put back."""
+
+    def observe(self, now: Situation) -> None:
+        """Called after every step, whether or not a burn is allowed or the estimate is yet trusted."""
+
+    def decide(self, now: Situation) -> float:
+        """The along-track Δv in m/s for this opportunity, prograde positive; 0 for none."""
+        raise NotImplementedError
+
+    def is_due(self, now: Situation) -> bool:
+        """A quick look before a manoeuvre is planned. If False, e and the plane are looked at only daily."""
+        return True
+
+    def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
+        """The delivered over commanded Δv to count on when `dv_m_s` is commanded."""
+        return now.estimate.thrust.proven_scale
+
+    def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
+        """For the telemetry. A law with a filter of its own reports that."""
+        return estimate.track_at_node(ahead_s, node)
+
+    def coast(self, now: Situation) -> None:
+        """Called in place of `observe` while `assess` looks ahead, when there are no observations."""
+
+    def forget(self) -> None:
+        """The clock has leapt, so what was known of the track no longer holds."""

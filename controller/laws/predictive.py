@@ -1,0 +1,151 @@
+"""The predictive law: the burn that begins the best plan for the coming weeks, under several futures of drag.
+
+The plan makes the integral of ΔL0² least. Its first burn must serve every future; the later ones may differ. With
+prograde burns only, a future of falling drag is costly, because nothing can stop the track going west. That is the
+hedge: it is slight when drag is strong, and at solar minimum it holds the track well east.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.estimation.forecast import Forecast
+from orbitkeeper.controller.laws.interface import Law, Situation
+
+IMPULSES = 4  # opportunities planned as burns; after them, the plan is a steady push over ever longer stretches
+_STRETCHES = 6
+_FUTURES = ((-1.6, 0.2), (0.0, 0.6), (1.6, 0.2))  # sigmas of drag, and weight
+_DRAG_ERROR, _DRAG_ERROR_GROWTH, _DRAG_ERROR_MOST = 0.10, 0.05, 0.35  # fractions; growth is per root day
+# Three-point Gauss-Legendre quadrature, over a stretch from 0 to 1.
+_GAUSS_POINTS = np.array([0.1127, 0.5, 0.8873])
+_GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
+_FADE_S = 8 * DAY_S  # errors count for less the further off they are, since there will be new plans by then
+_USUAL_SIGMA = 0.12  # a settled filter's uncertainty about drag, which the fractions above already cover
+_WEST_BIAS = 0.2  # of a parabola's depth
+_SMOOTHING = 0.02  # keeps the problem well posed
+_RETROGRADE_COST = 0.6  # against the track's error, so that a small one is left to drag
+_FASTEST_M_S = 1500 / DAY_S  # of an approach from far off
+_PLAN_LASTS_S = 6 * 3600.0  # a plan is costly, and will not change within a few orbits
+_CAUTION = 6.0  # times the calibration's variance: a thruster never yet fired is taken to be twice as strong
+_BRAKING_SHARE = 0.4  # of the drag above the quiet level that a long approach from the east relies on
+
+
+def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
+    """The distance left on a path that cruises, then brakes evenly to rest."""
+    speed_m_s = min(_FASTEST_M_S, math.sqrt(2 * braking_m_s2 * distance_m))
+    braking_s = speed_m_s / braking_m_s2
+    left_s = np.maximum(distance_m / speed_m_s + braking_s / 2 - times_s, 0.0)
+    left_m: Array = np.where(left_s < braking_s, braking_m_s2 * left_s**2 / 2, speed_m_s * (left_s - braking_s / 2))
+    return left_m
+
+
+class PredictiveLaw(Law):
+    def prepare(self) -> None:
+        parameters, orbit = self.parameters, self.motion.orbit
+        self._settings, self._drift_per_dv = parameters.controller, orbit.drift_per_dv
+        self._quiet_m_s2 = -orbit.drift_rate_m_s(parameters.quiet_decay_m_s)
+        self._daily_dv_m_s = parameters.protection.max_dv_per_day_m_s
+        self._max_dv_m_s = parameters.propulsion.max_dv_m_s
+        self.retry_after_s = min(self._settings.spacing_s / 4, _PLAN_LASTS_S)
+
+    def decide(self, now: Situation) -> float:
+        return self.dv_m_s(now.forecast, now.opportunities_s[: IMPULSES + 1])
+
+    def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
+        """For a burn that matters, an unproven thruster is taken to be strong: falling short is easier to mend."""
+        importance = min(abs(self._drift_per_dv * dv_m_s) * DAY_S / self._settings.half_band_m, 1.0)
+        return now.estimate.thrust.scale + _CAUTION * importance * now.estimate.thrust.variance
+
+    def dv_m_s(self, forecast: Forecast, opportunities_s: list[float]) -> float:
+        """The along-track Δv for the first of `opportunities_s`: the next IMPULSES + 1 times that allow a burn."""
+        horizon_s = forecast.times_s[-1]
+        unknown_m_s2 = max(forecast.drag_sigma_m_s2 - _USUAL_SIGMA * forecast.drag_m_s2, 0.0)
+        if self._better_to_wait(forecast, opportunities_s, unknown_m_s2):
+            return 0.0
+        edges_s = [
+            min(opportunity, opportunities_s[0] + (horizon_s - opportunities_s[0]) * k / 3)
+            for k, opportunity in enumerate(opportunities_s)
+        ]
+        edges_s = [edge for edge in edges_s if edge <= horizon_s + 1]
+        impulses, unit_s = len(edges_s) - 1, edges_s[1] - edges_s[0]
+        if horizon_s > 1.5 * edges_s[-1]:
+            growth = (horizon_s / edges_s[-1]) ** (1 / _STRETCHES)
+            edges_s += [edges_s[-1] * growth**k for k in range(1, _STRETCHES + 1)]
+        edges = np.array(edges_s)
+        lengths = edges[1:] - edges[:-1]
+        times_s = (edges[:-1, None] + lengths[:, None] * _GAUSS_POINTS).ravel()
+        weights = np.sqrt(lengths[:, None] * _GAUSS_WEIGHTS / unit_s).ravel() * np.exp(
+            -(times_s - edges_s[0]) / (2 * _FADE_S + 2 * unit_s)
+        )
+
+        # A control is the westward kick that it gives, in metres per `unit_s`.
+        since = np.maximum(times_s[:, None] - edges[:-1], 0.0)
+        pushing = np.minimum(since, lengths)
+        pushing[:, :impulses] = 0.0
+        effect = (since - pushing / 2) * np.where(pushing > 0, pushing / lengths, 1.0) * (weights / unit_s)[:, None]
+
+        error_m = np.interp(times_s, forecast.times_s, forecast.track_m) - self._target_m(forecast, times_s, edges_s)
+        fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
+        changeable_m_s2 = max(forecast.drag_m_s2 - self._quiet_m_s2, 0.0)  # the air gets no thinner than that
+        uncertainty_m_s2 = np.minimum(
+            np.hypot(fraction * changeable_m_s2, 2 * unknown_m_s2), changeable_m_s2 / _FUTURES[-1][0]
+        )
+        uncertainty_m = np.hypot(uncertainty_m_s2 * times_s**2 / 2, 1.5 * forecast.rate_sigma_m_s * times_s)
+        # Waiting for drag instead of burning against it is thrift when the error is small, and neglect when it is not.
+        small_m = self._settings.half_band_m / 20
+        retrograde_cost = _RETROGRADE_COST * small_m / max(small_m, abs(error_m[len(_GAUSS_POINTS) - 1]))
+        kick = self._first_kick(effect, error_m * weights, uncertainty_m * weights, retrograde_cost)
+        return -kick / unit_s / self._drift_per_dv
+
+    def _better_to_wait(self, forecast: Forecast, opportunities_s: list[float], unknown_m_s2: float) -> bool:
+        """A burn bars the next for a whole interval. While the track is safe, drag is first measured well enough."""
+        settings = self._settings
+        soon_m = np.interp(opportunities_s[0] + 2 * DAY_S, forecast.times_s, forecast.track_m) - settings.centre_m
+        vague = unknown_m_s2 * (opportunities_s[1] - opportunities_s[0]) ** 2 > settings.half_band_m / 10
+        return vague and not settings.slot_days and bool(abs(soon_m) < settings.half_band_m / 2)
+
+    def _first_kick(self, effect: Array, error_m: Array, uncertainty_m: Array, retrograde_cost: float) -> float:
+        """Least squares with no control negative. A retrograde burn is a control of its own."""
+        ways = 2 if self._settings.retrograde else 1
+        costs = np.array([_SMOOTHING, _SMOOTHING + retrograde_cost][:ways] * effect.shape[1])
+        if ways == 2:
+            effect = np.repeat(effect, 2, axis=1) * np.tile([1.0, -1.0], effect.shape[1])
+        points, later = effect.shape[0], effect.shape[1] - ways
+        controls, fitted = ways + len(_FUTURES) * later, len(_FUTURES) * points
+        matrix, wanted, cost = np.zeros((fitted + controls, controls)), np.zeros(fitted + controls), [costs[:ways]]
+        for k, (sigmas, weight) in enumerate(_FUTURES):
+            rows, root = slice(k * points, (k + 1) * points), math.sqrt(weight)
+            matrix[rows, :ways] = root * effect[:, :ways]
+            matrix[rows, ways + k * later : ways + (k + 1) * later] = root * effect[:, ways:]
+            wanted[rows] = root * (error_m + sigmas * uncertainty_m)
+            cost.append(root * costs[ways:])
+        matrix[fitted:].flat[:: controls + 1] = np.concatenate(cost)
+        try:
+            kicks, _ = nnls(matrix, wanted, maxiter=10 * controls)
+        except (RuntimeError, ValueError):  # out of iterations, or not finite: no burn is the safe answer
+            return 0.0
+        return float(kicks[0] - (kicks[1] if ways == 2 else 0.0))
+
+    def _target_m(self, forecast: Forecast, times_s: Array, edges_s: list[float]) -> Array | float:
+        """The band's centre; or, from far off, a path to it that can be stopped with the means at hand."""
+        settings, spacing_s = self._settings, edges_s[1] - edges_s[0]
+        offset_m = float(np.interp(edges_s[0], forecast.times_s, forecast.track_m)) - settings.centre_m
+        depth_m = forecast.drag_m_s2 * spacing_s**2 / 8
+        distance_m = abs(offset_m) - settings.half_band_m / 2 - depth_m
+        if not distance_m > 1e-3:
+            # The parabolas' cusps stand further east of their mean than their ends west, and storms push east too.
+            return settings.centre_m - min(max(depth_m - settings.half_band_m / 4, 0.0), depth_m) * _WEST_BIAS
+        if offset_m > 0 and not settings.retrograde:
+            drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 0.0)
+            steady_m_s2 = min(drag_m_s2, self._quiet_m_s2)
+            braking_m_s2 = steady_m_s2 + _BRAKING_SHARE * (drag_m_s2 - steady_m_s2) + forecast.sun_m_s2
+            braking_m_s2 = max(0.8 * braking_m_s2, 0.05 / DAY_S**2)
+        else:
+            thrust_m_s2 = -self._drift_per_dv * min(self._max_dv_m_s / spacing_s, self._daily_dv_m_s / DAY_S)
+            braking_m_s2 = min(thrust_m_s2 / 4, 2 * settings.half_band_m / max(spacing_s, DAY_S / 2) ** 2)
+        return settings.centre_m + math.copysign(1.0, offset_m) * glide_m(
+            times_s - edges_s[0], distance_m, braking_m_s2
+        )

@@ -1,0 +1,171 @@
+"""Runs a law so that nothing it does wrong can stop the flight program, or reach the thruster."""
+
+import copy
+import numbers
+import traceback
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import NEVER_US, microseconds
+from orbitkeeper.controller.dynamics.relative import RelativeMotion
+from orbitkeeper.controller.estimation.estimate import Estimate, Track
+from orbitkeeper.controller.laws.interface import Law, Situation
+from orbitkeeper.controller.messages import Event, EventName, ExplainedEvent
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.plain import pack, unpack
+
+LARGEST_DV_M_S = 100.0  # no thruster may be set to make more in one burn, so more is a slip of units
+_SCALES = (0.01, 100.0)
+_LONGEST_RETRY_S = 366 * DAY_S
+_REPEAT_AFTER_US = microseconds(DAY_S)  # a fault that goes on is an event a day
+
+
+class Options(Mapping[str, Any]):
+    """A scenario's keys have no letter case, so neither have these. It notes which ones the law has looked at."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = {key.lower(): copy.deepcopy(value) for key, value in values.items()}
+        self.read: set[str] = set()
+
+    def __getitem__(self, key: str) -> Any:
+        self.read.add(key.lower())
+        return self._values[key.lower()]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+class _Nonsense(ValueError):
+    """An answer or a state that cannot be used."""
+
+
+def describe_fault(error: BaseException, files: set[str], fallback: tuple[str, int]) -> tuple[int, str]:
+    """The line, and a sentence with the file, the line and the error. The place is the last one within `files`."""
+    places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    file, line = next((place for place in reversed(places) if place[0] in files), fallback)
+    what = str(error) if isinstance(error, _Nonsense) else traceback.format_exception_only(error)[-1]
+    return line, f"{Path(file).name}, line {line}: {' '.join(what.split())}"
+
+
+def _number(answer: Any, least: float, most: float) -> float:
+    if isinstance(answer, np.ndarray) and answer.size == 1:
+        answer = answer.item()
+    if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not least <= answer <= most:  # type: ignore[operator]
+        raise _Nonsense(f"it returned {answer!s:.40}, where a number from {least:g} to {most:g} is needed")
+    return float(answer)
+
+
+@dataclass
+class LawState:
+    memory: Any = None  # the law's `state`, packed; None until it has been prepared
+    fault: str = ""  # the place of the last one reported
+    reported_us: int = -NEVER_US
+
+
+class SupervisedLaw:
+    """A fault is an event, and bars every burn until the next step."""
+
+    def __init__(
+        self,
+        kind: type[Law],
+        parameters: FlightParameters,
+        motion: RelativeMotion,
+        state: LawState,
+        events: list[Event],
+    ) -> None:
+        """Raises InputError if the law cannot even be set up: nothing has flown yet, so the user can mend it."""
+        self._kind, self._state, self._events = kind, state, events
+        self._time_us, self.failed = parameters.start_us, False
+        self.options = Options({**getattr(kind, "options", {}), **parameters.controller.options})
+        try:
+            law = self._law = kind.__new__(kind)
+            law.options, law.parameters, law.motion = self.options, parameters, motion
+            law.state = copy.deepcopy(getattr(kind, "state", {}))
+            law.__init__()  # type: ignore[misc]
+            law.prepare()
+            self.makes_burns = bool(law.makes_burns)
+            self.retry_after_s = _number(law.retry_after_s, 0, _LONGEST_RETRY_S)
+            if state.memory is not None:
+                law.state = unpack(state.memory)
+            self._keep_state()
+        except (Exception, SystemExit) as error:
+            _, text = self._describe(error, "prepare")
+            raise InputError(f"The law {kind.__name__} cannot be set up: {text}") from None
+
+    def observe(self, now: Situation) -> None:
+        self._time_us, self.failed = now.estimate.time_us, False
+        self._ask("observe", now)
+
+    def coast(self, now: Situation) -> None:
+        self._time_us, self.failed = now.estimate.time_us, False
+        self._ask("coast", now)
+
+    def forget(self) -> None:
+        self._ask("forget")
+
+    def is_due(self, now: Situation) -> bool:
+        return bool(self._ask("is_due", now))
+
+    def decide(self, now: Situation) -> float:
+        return self._ask("decide", now) or 0.0
+
+    def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
+        return self._ask("assumed_thrust_scale", now, dv_m_s) or 1.0
+
+    def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
+        return self._ask("track_at_node", estimate, ahead_s, node) or estimate.track_at_node(ahead_s, node)
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
+        """None if it went wrong."""
+        if getattr(self._kind, method) is getattr(Law, method) and method != "decide":
+            return getattr(self._law, method)(*arguments)
+        try:
+            try:
+                answer = getattr(self._law, method)(*arguments)
+            finally:
+                self._keep_state()
+            return _CHECKS[method](answer) if method in _CHECKS else None
+        except (Exception, SystemExit) as error:
+            self._report(*self._describe(error, method))
+            return None
+
+    def _keep_state(self) -> None:
+        """One that could not be saved is put back, so that a run goes the same with a restart as without."""
+        try:
+            self._state.memory = pack(self._law.state)
+        except (ValueError, AttributeError) as error:
+            self._law.state = unpack(self._state.memory)
+            raise _Nonsense(f"self.state cannot be saved: {error}") from None
+
+    def _describe(self, error: BaseException, method: str) -> tuple[int, str]:
+        own = [vars(kind) for kind in self._kind.__mro__ if kind not in (Law, object)]
+        codes = {name: one.__code__ for names in own[::-1] for name, one in names.items() if hasattr(one, "__code__")}
+        code = codes.get(method) or codes.get("decide") or Law.decide.__code__
+        files = {one.co_filename for one in codes.values()}
+        return describe_fault(error, files, (code.co_filename, code.co_firstlineno))
+
+    def _report(self, line: int, text: str) -> None:
+        state, place, self.failed = self._state, text.partition(": ")[0], True
+        if place != state.fault or self._time_us >= state.reported_us + _REPEAT_AFTER_US:
+            state.fault, state.reported_us = place, self._time_us
+            self._events.append(ExplainedEvent(self._time_us, EventName.LAW_FAILED, float(line), text))
+
+
+_CHECKS: dict[str, Any] = {
+    "is_due": bool,
+    "decide": lambda answer: _number(answer, -LARGEST_DV_M_S, LARGEST_DV_M_S),
+    "assumed_thrust_scale": lambda answer: _number(answer, *_SCALES),
+    "track_at_node": lambda answer: Track._make(map(float, answer)),
+}

@@ -1,0 +1,52 @@
+"""Shares one manoeuvre's rise of the orbit among places on it, so as to move the eccentricity as wanted.
+
+A burn that raises a by D at the argument of latitude u moves a·e by D exp(iu). Each function returns a rise per place.
+"""
+
+import numpy as np
+from scipy.optimize import linprog
+
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex
+
+
+def one_burn(directions: Complex, rise_m: float, wanted_m: complex) -> Array:
+    rises = np.zeros(len(directions))
+    rises[np.argmin(np.abs(rise_m * directions - wanted_m))] = rise_m
+    return rises
+
+
+def two_burns(directions: Complex, rise_m: float, wanted_m: complex) -> Array:
+    """Both the same way, so they cost no more than one: the nearest point on any chord."""
+    first, chord = rise_m * directions[:, None], rise_m * (directions - directions[:, None])
+    share = np.clip(((wanted_m - first) * chord.conj()).real / (np.abs(chord) ** 2 + 1e-12), 0, 1)
+    i, j = np.unravel_index(np.argmin(np.abs(first + share * chord - wanted_m)), share.shape)
+    rises = np.zeros(len(directions))
+    rises[i] += rise_m * (1 - share[i, j])
+    rises[j] += rise_m * share[i, j]
+    return rises
+
+
+def opposed_burns(directions: Complex, rise_m: float, wanted_m: complex, most_m: float) -> Array | None:
+    """The least Δv that gets there, or gets nearest within `most_m`. It takes three burns at most."""
+    count = len(directions)
+    effect = np.array([np.ones(count), directions.real, directions.imag])
+    short = np.array([[0, 0, 0, 0], [1, -1, 0, 0], [0, 0, 1, -1]])  # falling short, which costs far more
+    sizes = np.append(np.ones(2 * count), np.zeros(4))
+    answer = linprog(
+        sizes + 20 * (1 - sizes),
+        [sizes],
+        [max(most_m, abs(rise_m))],
+        np.hstack([effect, -effect, short]),
+        [rise_m, wanted_m.real, wanted_m.imag],
+        method="highs-ds",
+        options={"maxiter": 500},
+    )
+    if not answer.success:
+        return None
+    rises: Array = answer.x[:count] - answer.x[count : 2 * count]
+    for i in range(count - 1):  # neighbouring places stand for one between them
+        if rises[i] * rises[i + 1] > 0:
+            larger = i + int(abs(rises[i + 1]) > abs(rises[i]))
+            rises[larger], rises[2 * i + 1 - larger] = rises[i] + rises[i + 1], 0.0
+    return rises

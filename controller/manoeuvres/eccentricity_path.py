@@ -1,0 +1,101 @@
+"""The seasonal path of the eccentricity: the cheapest way to stay inside the limit, as a linear programme.
+
+Burns that make up for drag steer for nothing; opposed pairs cost Δv. Where the centre of rotation lies outside the
+limit, the answer hugs the limit on the side nearest to it (the solstice arc). Between such seasons it is the free
+drift that arrives at the next one in place (the Lambda path). The hand-overs come out of the same programme.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift
+
+MARGIN = 0.85  # of the limit; the rest is for errors of thrust, of the estimate and of the model
+_SIDES = np.exp(1j * TWO_PI * np.arange(12) / 12)  # the limit as a polygon inside its circle
+_INSIDE = np.cos(np.pi / len(_SIDES))
+_DIRECTIONS = 9
+_BREACH_COST = 30.0  # per metre, where a metre of rise costs 1
+_SIZE_COST = 0.25  # over the whole path: enough to centre it with free burns, never enough to pay for a pair
+
+
+class Opportunities(NamedTuple):
+    """Manoeuvres ahead; each may stand for several. Lengths are metres of semi-major axis, or of a·e."""
+
+    times_s: Array
+    spacing_s: Array  # until the manoeuvre after it
+    rise_m: Array  # its net effect on a
+    arcs_rad: Array  # a row of start and length
+    most_m: Array  # the sum of its burns' sizes
+    pairs: bool
+
+
+class Path(NamedTuple):
+    """For each opportunity: e midway to the next manoeuvre, the most that |e| gets, and the rise spent on pairs."""
+
+    middle_s: Array
+    middle_m: Complex
+    reach_m: Array
+    extra_m: Array
+
+
+def plan_path(free: FreeDrift, opportunities: Opportunities, start_m: complex | None, limit_m: float) -> Path | None:
+    """`start_m` is e at time zero, or None where it can be chosen freely. None if the solver gives up."""
+    count, ways = len(opportunities.times_s), 2 * _DIRECTIONS
+    each, before = sparse.eye_array(count), sparse.eye_array(count, k=-1)
+    angles = opportunities.arcs_rad[:, :1] + opportunities.arcs_rad[:, 1:] * np.linspace(0, 1, _DIRECTIONS)
+    pushes = np.exp(1j * angles) / free.turn(opportunities.times_s)[:, None]
+    pushes, signs = np.hstack([pushes, -pushes]), np.repeat([1.0, -1.0], _DIRECTIONS)
+
+    def per_opportunity(values: Array) -> sparse.csr_array:
+        return sparse.csr_array((values.ravel(), np.arange(values.size), ways * np.arange(count + 1)))
+
+    # The unknowns: w's real and imaginary parts, the reach, the breach, and the burns; each for every opportunity.
+    nothing = sparse.csr_array((count, count))
+    equal = sparse.block_array(
+        [
+            [each - before, None, None, None, -per_opportunity(pushes.real)],
+            [None, each - before, None, None, -per_opportunity(pushes.imag)],
+            [None, None, nothing, nothing, per_opportunity(np.tile(signs, (count, 1)))],
+        ],
+        format="csr",
+    )
+    equal_to = np.concatenate([np.zeros(2 * count), opportunities.rise_m])
+    keep = np.ones(len(equal_to), bool)
+    if start_m is None:
+        keep[[0, count]] = False
+    else:
+        equal_to[[0, count]] = start_m.real, start_m.imag
+
+    times_s = opportunities.times_s[:, None] + opportunities.spacing_s[:, None] * np.array([0.0, 0.5, 1.0])
+    outward = (free.turn(times_s)[:, :, None] / _SIDES).reshape(count, -1)
+    offsets = (free.at(times_s, 0)[:, :, None] / _SIDES).real.ravel()
+    owner = sparse.kron(each, np.ones((outward.shape[1], 1)), format="csr")
+    below = sparse.block_array(
+        [
+            [owner * outward.real.reshape(-1, 1), owner * -outward.imag.reshape(-1, 1), -_INSIDE * owner, None, None],
+            [None, None, each, -each, None],
+            [None, None, None, None, per_opportunity(np.ones((count, ways)))],
+        ]
+    )
+    at_most = np.concatenate(
+        [-offsets, np.full(count, MARGIN * limit_m), np.maximum(opportunities.most_m, abs(opportunities.rise_m))]
+    )
+
+    sooner = np.repeat(np.linspace(1.02, 1.0, count), ways)  # a pair that can wait may turn out not to be needed
+    costs = np.concatenate([np.repeat([0.0, 0.0, _SIZE_COST / count, _BREACH_COST], count), sooner])
+    allowed = opportunities.pairs | (np.outer(opportunities.rise_m, signs) > 0).ravel()
+    low = np.concatenate([np.full(2 * count, -np.inf), np.zeros((2 + ways) * count)])
+    high = np.concatenate([np.full(4 * count, np.inf), np.where(allowed, np.inf, 0.0)])
+    bounds, options = np.column_stack([low, high]), {"maxiter": 200 * count}
+    answer = linprog(costs, below, at_most, equal[keep], equal_to[keep], bounds, "highs-ds", options=options)
+    if not answer.success:
+        return None
+    w = answer.x[:count] + 1j * answer.x[count : 2 * count]
+    extra_m = answer.x[4 * count :].reshape(count, ways).sum(axis=1) - np.abs(opportunities.rise_m)
+    reach_m = np.abs(free.at(times_s, w[:, None])).max(axis=1)
+    return Path(times_s[:, 1], free.at(times_s[:, 1], w), reach_m, np.maximum(extra_m, 0.0))

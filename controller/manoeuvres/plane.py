@@ -1,0 +1,42 @@
+"""Inclination and local-time keeping: one cross-track burn near a node, when the band is about to be left."""
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S, TWO_PI
+from orbitkeeper.controller.dynamics.relative import DECAY, INCLINATION, NODE
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.settings import InclinationSettings
+
+_USED = 0.93  # of the band
+_LOCAL_TIME_SHARE = 0.6  # of the band, that the inclination may be biased to steer the local time
+_LOCAL_TIME_OVER_S = 90 * DAY_S
+
+
+def _bias_m(settings: InclinationSettings, estimate: Estimate, band_m: float) -> float:
+    """A standing inclination makes the node drift. It is used once half of the local time's limit has gone."""
+    orbit, node_m = estimate.motion.orbit, estimate.node_m
+    free_m = settings.ltan_limit_s / 2 * TWO_PI / DAY_S * orbit.a_m
+    excess_m = node_m - min(max(node_m, -free_m), free_m)
+    bias_m = -excess_m / _LOCAL_TIME_OVER_S / float(estimate.motion.rates[NODE, INCLINATION])
+    return min(max(bias_m, -_LOCAL_TIME_SHARE * band_m), _LOCAL_TIME_SHARE * band_m)
+
+
+def inclination_change_m(settings: InclinationSettings, estimate: Estimate, now_s: float, next_s: float) -> float:
+    """Zero if the band holds until the opportunity at `next_s`; else the change at `now_s` that lasts longest."""
+    motion, band_m = estimate.motion, _USED * (settings.band_m or 0.0)
+    rates_m_s = estimate.known_rates_m_s[:, INCLINATION] + motion.rates[INCLINATION, DECAY] * estimate.x[DECAY]
+    bias_m = _bias_m(settings, estimate, band_m)
+    inclination_m = (estimate.inclination_m + np.append(0, rates_m_s.cumsum()) * motion.step_s)[
+        int(now_s / motion.step_s) :
+    ] - bias_m
+    band_m -= abs(bias_m)
+    until = int((next_s - now_s) / motion.step_s) + 3
+    if np.abs(inclination_m[:until]).max() <= band_m:
+        return 0.0
+    highest, lowest = np.maximum.accumulate(inclination_m), np.minimum.accumulate(inclination_m)
+    last = min(max(int(np.searchsorted(highest - lowest, 1.9 * band_m)) - 1, until), len(inclination_m) - 1)
+    # Spare room goes to the side that the inclination is drifting to.
+    spare_m = max(0.95 * band_m - (highest[last] - lowest[last]) / 2, 0.0)
+    month = min(round(27.32 * DAY_S / motion.step_s), len(inclination_m) - 1)
+    trend_m = 2 * (inclination_m[month] - inclination_m[0])
+    return float(-(highest[last] + lowest[last]) / 2 - np.clip(trend_m, -spare_m, spare_m))

@@ -1,0 +1,193 @@
+"""Turns what the track, the eccentricity and the plane need into one manoeuvre: burns with times."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S, TWO_PI
+from orbitkeeper.astro.time import NEVER_US, microseconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.relative import RelativeMotion
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.estimation.forecast import PlannedJump, forecast
+from orbitkeeper.controller.laws.interface import Situation
+from orbitkeeper.controller.laws.supervision import SupervisedLaw
+from orbitkeeper.controller.manoeuvres.plane import inclination_change_m
+from orbitkeeper.controller.manoeuvres.repositioning import Timetable, best_place, drift_kicks_m_s
+from orbitkeeper.controller.manoeuvres.schedule import Schedule, whole_second
+from orbitkeeper.controller.manoeuvres.targeting import Targeting, TargetingState, free_drift
+from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
+from orbitkeeper.controller.parameters import FlightParameters
+
+_DAY_US = microseconds(DAY_S)
+_PLACES = 48  # round the orbit, two minutes apart
+_FINE_PLACES = 1440  # a repositioning's burn is large, so a quarter of a degree matters to e
+_BURN_GAP_US = 20_000_000  # two burns cannot share an instant
+
+
+class Burn(NamedTuple):
+    """A change of velocity that is wanted, before calibration and limits."""
+
+    time_us: int
+    along_m_s: float
+    cross_m_s: float
+    reason: Reason
+
+
+@dataclass
+class PlannerState:
+    targeting: TargetingState = field(default_factory=TargetingState)
+    next_opportunity_us: int = -NEVER_US
+    next_upkeep_us: int = -NEVER_US  # e and the plane are looked at daily, unless the track needs a burn anyway
+    repositioned_us: int = -NEVER_US  # the last repositioning burn
+    withholding: bool = False  # whether the law's last wish was for a retrograde burn that is not allowed
+
+
+class Planner:
+    def __init__(
+        self,
+        parameters: FlightParameters,
+        motion: RelativeMotion,
+        law: SupervisedLaw,
+        state: PlannerState,
+        events: list[Event],
+    ) -> None:
+        self._parameters, self._law, self._state, self._events = parameters, law, state, events
+        self._orbit, self._step_us = motion.orbit, microseconds(motion.step_s)
+        self._schedule = Schedule(parameters.controller, parameters.start_us, self._step_us)
+        self._timetable = Timetable(parameters)
+        targeting = Targeting(parameters, motion.orbit, self._schedule, state.targeting)
+        self._targeting = targeting if parameters.eccentricity.active else None
+
+    def situation(self, estimate: Estimate, time_us: int, planned: PlannedJump | None = None) -> Situation:
+        return Situation(estimate, time_us, self._parameters, self._schedule.after_manoeuvre_us, planned)
+
+    def opening_us(self, earliest_us: int) -> int:
+        """The next time at which a manoeuvre may begin."""
+        if not self._law.makes_burns:
+            return NEVER_US
+        routine_us = self._schedule.next_open_us(max(earliest_us, self._state.next_opportunity_us))
+        burns_us = self._timetable.burns_after(self._state.repositioned_us)
+        if burns_us and (burns_us[0] <= routine_us or self._timetable.is_under_way(routine_us)):
+            return whole_second(max(burns_us[0], earliest_us))
+        return routine_us
+
+    def may_release(self, command: BurnCommand) -> bool:
+        return command.reason == Reason.REPOSITIONING or self._schedule.is_open(command.time_us)
+
+    def released(self, command: BurnCommand) -> None:
+        self._state.next_opportunity_us = self._schedule.after_manoeuvre_us(command.time_us)
+        if command.reason == Reason.REPOSITIONING:
+            self._state.repositioned_us = command.time_us
+
+    def passed(self, opening_us: int) -> None:
+        """No burn came of this opportunity."""
+        if not self._repositioning_burns_us(opening_us):
+            self._state.next_opportunity_us = opening_us + microseconds(self._law.retry_after_s)
+        elif not self._law.failed:
+            self._state.repositioned_us = opening_us
+
+    def plan(self, estimate: Estimate, opening_us: int) -> list[Burn]:
+        """The manoeuvre for an opportunity that opens within the coming step."""
+        if burns_us := self._repositioning_burns_us(opening_us):
+            return self._reposition(estimate, opening_us, burns_us[1:])
+        parameters, state = self._parameters, self._state
+        if not (self._targeting or parameters.inclination.band_m or parameters.controller.arcs_deg):
+            return [Burn(opening_us, self._track_dv_m_s(estimate, opening_us, None), 0.0, Reason.TRACK)]
+        if opening_us < state.next_upkeep_us and not self._law.is_due(self.situation(estimate, opening_us)):
+            return []
+        times_us, angles_rad = self._places(estimate, opening_us, self._schedule.arc_rad(opening_us), _PLACES)
+        usable = [self._schedule.is_open(time_us) for time_us in times_us]
+        times_us, angles_rad = [time for time, use in zip(times_us, usable, strict=True) if use], angles_rad[usable]
+        if not times_us:
+            return []
+        state.next_upkeep_us = opening_us + _DAY_US
+        cross, planned = self._plane_burn(estimate, times_us, angles_rad)
+        along = self._in_plane_burns(estimate, times_us, angles_rad, planned)
+        return sorted(along + [burn._replace(time_us=burn.time_us + _BURN_GAP_US) for burn in cross])
+
+    def _places(
+        self, estimate: Estimate, opening_us: int, arc_rad: tuple[float, float], per_turn: int
+    ) -> tuple[list[int], Array]:
+        """Times and arguments of latitude over the first whole pass of an arc."""
+        now_rad, (start_rad, length_rad) = estimate.angle_rad(opening_us), arc_rad
+        if length_rad < TWO_PI:
+            angles = (
+                np.linspace(0, length_rad, int(length_rad / TWO_PI * per_turn) + 1) + (start_rad - now_rad) % TWO_PI
+            )
+        else:
+            angles = TWO_PI * np.arange(per_turn) / per_turn
+        times_us = [opening_us + round(angle / self._orbit.rate_rad_s) * 1_000_000 for angle in angles.tolist()]
+        return times_us, self._orbit.true_angle_rad(now_rad + angles)
+
+    def _track_dv_m_s(self, estimate: Estimate, time_us: int, planned: PlannedJump | None) -> float:
+        state, dv_m_s = self._state, self._law.decide(self.situation(estimate, time_us, planned))
+        withheld = dv_m_s < 0 and not self._parameters.controller.retrograde
+        if withheld and not state.withholding:
+            self._events.append(Event(estimate.time_us, EventName.RETROGRADE_WITHHELD, dv_m_s))
+        state.withholding = withheld
+        return 0.0 if withheld else dv_m_s
+
+    def _plane_burn(
+        self, estimate: Estimate, times_us: list[int], angles_rad: Array
+    ) -> tuple[list[Burn], PlannedJump | None]:
+        place = int(np.argmax(np.abs(np.cos(angles_rad))))
+        time_us, cos = times_us[place], math.cos(angles_rad[place])
+        if not self._parameters.inclination.band_m or abs(cos) < 0.5:
+            return [], None
+        next_us = max(self._schedule.after_manoeuvre_us(times_us[-1]), time_us + _DAY_US) + 2 * self._step_us
+        ahead_s = estimate.ahead_s(time_us)
+        change_m = inclination_change_m(self._parameters.inclination, estimate, ahead_s, estimate.ahead_s(next_us))
+        if not change_m:
+            return [], None
+        # Left within the caps here, so that it does not shrink the track's burn along with itself.
+        most_m_s = 0.9 * min(self._parameters.propulsion.max_dv_m_s, self._parameters.protection.max_dv_per_day_m_s)
+        dv_m_s = min(max(2 * change_m / self._orbit.a_per_dv_s / cos, -most_m_s), most_m_s)
+        planned = PlannedJump(ahead_s, estimate.motion.burn(0.0, dv_m_s, angles_rad[place]))
+        return [Burn(time_us, 0.0, dv_m_s, Reason.INCLINATION)], planned
+
+    def _in_plane_burns(
+        self, estimate: Estimate, times_us: list[int], angles_rad: Array, planned: PlannedJump | None
+    ) -> list[Burn]:
+        if not self._targeting:
+            return [Burn(times_us[0], self._track_dv_m_s(estimate, times_us[0], planned), 0.0, Reason.TRACK)]
+        middle_us = times_us[len(times_us) // 2]
+        dv_m_s, per_dv = self._track_dv_m_s(estimate, middle_us, planned), self._orbit.a_per_dv_s
+        reset_us = self._timetable.next_start_us(middle_us)
+        rises_m = self._targeting.share(estimate, np.exp(1j * angles_rad), times_us[0], reset_us, dv_m_s * per_dv)
+        reason = Reason.ECCENTRICITY if rises_m.min() < 0 < rises_m.max() else Reason.TRACK
+        return [Burn(times_us[i], rises_m[i] / per_dv, 0.0, reason) for i in np.flatnonzero(rises_m).tolist()]
+
+    def _repositioning_burns_us(self, opening_us: int) -> list[int]:
+        """The burn that is due, then those after it; none at a routine opportunity. One long overdue is left out."""
+        burns_us = self._timetable.burns_after(self._state.repositioned_us)
+        if not burns_us or burns_us[0] > opening_us:
+            return []
+        return [opening_us, *(time_us for time_us in burns_us if time_us > opening_us + _DAY_US // 2)]
+
+    def _reposition(self, estimate: Estimate, opening_us: int, later_us: list[int]) -> list[Burn]:
+        orbit, ahead_s, free_track = self._orbit, estimate.ahead_s, forecast(estimate)
+        first_us = self._schedule.next_open_us(max([opening_us, *later_us]) + _DAY_US)
+        second_us = max(self._schedule.after_manoeuvre_us(first_us), first_us + _DAY_US)
+        # Each burn waits for its place on the orbit: half a turn, on average.
+        wait_s = orbit.nodal_period_s / 2
+        routine_s = ahead_s(first_us) + 1.5 * wait_s, ahead_s(second_us) + 1.5 * wait_s
+
+        def sizes_m_s(time_us: int) -> list[float]:
+            burns_s = [ahead_s(time_us), *(ahead_s(later) + wait_s for later in later_us)]
+            kicks = drift_kicks_m_s(free_track, burns_s, routine_s, self._parameters.controller.centre_m)
+            return [kick / orbit.drift_per_dv for kick in kicks]
+
+        time_us = opening_us
+        if self._targeting:
+            free, now_m = free_drift(estimate), estimate.eccentricity_m
+            aim_m = self._targeting.aim_m(estimate, free, first_us, self._timetable.next_start_us(first_us), None)
+            times_us, angles_rad = self._places(estimate, opening_us, (0.0, TWO_PI), _FINE_PLACES)
+            times_s = (np.array(times_us) - estimate.time_us) / 1e6
+            for _ in range(2):  # the size depends on the time, and the best place on the size
+                rises_m = [size * orbit.a_per_dv_s for size in sizes_m_s(time_us)]
+                place = best_place(free, now_m, aim_m, ahead_s(first_us), times_s, np.exp(1j * angles_rad), rises_m)
+                time_us = times_us[place]
+        return [Burn(time_us, sizes_m_s(time_us)[0], 0.0, Reason.REPOSITIONING)]

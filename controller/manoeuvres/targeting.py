@@ -1,0 +1,170 @@
+"""Eccentricity targeting: follow the seasonal path with the track's own burns, and add pairs only where they fail."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.astro.time import NEVER_US, microseconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift, altitude_limit_m
+from orbitkeeper.controller.dynamics.relative import EX, EX_RATE, EY, MEMORY_S
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.manoeuvres.allocation import one_burn, opposed_burns, two_burns
+from orbitkeeper.controller.manoeuvres.eccentricity_path import MARGIN, Opportunities, plan_path
+from orbitkeeper.controller.manoeuvres.schedule import Schedule
+from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.support.plain import SavedArray
+
+PATH_HORIZON_S = 150 * DAY_S  # from one solstice season into the next
+_PATH_OPPORTUNITIES = 25
+_REPLAN_AFTER_S = 5.5 * DAY_S
+_DRAG_COUNTED = 0.7  # the path relies on only this much of today's drag
+_SPLIT_BEYOND = 0.04  # of the limit: a single burn that misses by more is split
+_PAIR_BEYOND = MARGIN + 0.04  # of the limit: opposed burns are paid for only if e would pass this
+_NEGLIGIBLE_MISS = 0.02  # of the limit
+_DRAG_SPARE = 0.3  # the share of drag make-up that the path leaves free to take back a miss
+_SIDEWAYS_SHARE = (
+    0.3  # the ends of each swing lie to the sides of its middle, so a miss in any direction counts in part
+)
+
+
+def limit_m(parameters: FlightParameters, orbit: MeanOrbit, decay_m_s: float) -> float:
+    """The limit on a·e. An altitude band has to hold the rise and fall of a as well, with room for a storm."""
+    settings = parameters.eccentricity
+    limits = [settings.limit * orbit.a_m] if settings.limit else []
+    if band_m := settings.altitude_band_m:
+        rise_m = 1.5 * decay_m_s * max(parameters.controller.spacing_s, DAY_S)
+        limits.append(max(altitude_limit_m(band_m, rise_m), band_m / 5))
+    return min(limits)
+
+
+def manoeuvre_allowance_m(parameters: FlightParameters, orbit: MeanOrbit) -> float:
+    """The most that one manoeuvre's burns may add up to, as a rise."""
+    return 0.9 * orbit.a_per_dv_s * min(parameters.propulsion.max_dv_m_s, parameters.protection.max_dv_per_day_m_s)
+
+
+def opportunities_ahead(
+    parameters: FlightParameters,
+    orbit: MeanOrbit,
+    schedule: Schedule,
+    span_us: tuple[int, int],
+    decay_m_s: float,
+    most: int,
+) -> Opportunities:
+    """From the span's start, which is one, and in seconds from it. Beyond `most`, each stands for several."""
+    time_us, end_us = span_us
+    stride_us = max((end_us - time_us) // most, microseconds(DAY_S))
+    rows: list[tuple[float, ...]] = []
+    while time_us < end_us or not rows:
+        next_us = max(schedule.after_manoeuvre_us(time_us), time_us + microseconds(DAY_S))
+        block_us = max(next_us, schedule.next_open_us(time_us + stride_us * 3 // 4))
+        spacing_us = min(next_us, max(end_us, time_us + 1)) - time_us
+        rows.append(
+            ((time_us - span_us[0]) / 1e6, spacing_us / 1e6, (block_us - time_us) / 1e6, *schedule.arc_rad(time_us))
+        )
+        time_us = block_us
+    times_s, spacing_s, block_s, *arcs_rad = np.array(rows).T
+    most_m = manoeuvre_allowance_m(parameters, orbit) * np.maximum(block_s // np.maximum(spacing_s, DAY_S), 1)
+    return Opportunities(
+        times_s, spacing_s, decay_m_s * block_s, np.column_stack(arcs_rad), most_m, parameters.eccentricity.pairs
+    )
+
+
+@dataclass
+class TargetingState:
+    planned_us: int = -NEVER_US
+    path: SavedArray = field(default_factory=lambda: np.zeros((0, 4)))  # a row per manoeuvre, as `_Course` reads it
+
+
+class _Course(NamedTuple):
+    """The planned path: e midway between manoeuvres, and the most that its size reaches about each."""
+
+    times_s: Array  # from when it was planned
+    middle_m: Complex
+    reach_m: Array
+
+
+def free_drift(estimate: Estimate) -> FreeDrift:
+    """From the estimate's time: the models, with radiation as calibrated, and the rest as it is now, fading."""
+    known_m_s, step_s = estimate.known_rates_m_s, estimate.motion.step_s
+    more_radiation_m_s = (estimate.radiation_scale - 1) * estimate.radiation_m_s
+    unmodelled_m_s = estimate.unmodelled_eccentricity_rate_m_s - more_radiation_m_s[0]
+    fading = np.exp(-step_s * np.arange(len(known_m_s)) / MEMORY_S[EX_RATE])
+    drift_m_s = known_m_s[:, EX] + 1j * known_m_s[:, EY] + more_radiation_m_s + unmodelled_m_s * fading
+    return FreeDrift(estimate.motion.orbit.perigee_rate_rad_s, step_s, drift_m_s)
+
+
+class Targeting:
+    def __init__(
+        self, parameters: FlightParameters, orbit: MeanOrbit, schedule: Schedule, state: TargetingState
+    ) -> None:
+        self._parameters, self._orbit, self._schedule, self._state = parameters, orbit, schedule, state
+
+    @property
+    def _course(self) -> _Course:
+        times_s, ex_m, ey_m, reach_m = self._state.path.reshape(-1, 4).T
+        return _Course(times_s, ex_m + 1j * ey_m, reach_m)
+
+    def aim_m(self, estimate: Estimate, free: FreeDrift, time_us: int, end_us: int, rise_m: float | None) -> complex:
+        """Where e should be just after the manoeuvre at `time_us`. With no `rise_m`, e can be put anywhere first."""
+        state = self._state
+        if rise_m is None or time_us - state.planned_us > microseconds(_REPLAN_AFTER_S):
+            self._plan(estimate, free, time_us, min(end_us, time_us + microseconds(PATH_HORIZON_S)), rise_m)
+        if not len(state.path):
+            return 0j
+        middle_us = (time_us + max(self._schedule.after_manoeuvre_us(time_us), time_us + microseconds(DAY_S))) // 2
+        middle_m = np.interp((middle_us - state.planned_us) / 1e6, self._course.times_s, self._course.middle_m)
+        return free.carry(complex(middle_m), estimate.ahead_s(middle_us), estimate.ahead_s(time_us))
+
+    def _plan(self, estimate: Estimate, free: FreeDrift, time_us: int, end_us: int, rise_m: float | None) -> None:
+        state, ahead_s, decay_m_s = self._state, estimate.ahead_s(time_us), estimate.lasting_decay_m_s
+        opportunities = opportunities_ahead(
+            self._parameters,
+            self._orbit,
+            self._schedule,
+            (time_us, end_us),
+            _DRAG_COUNTED * decay_m_s,
+            _PATH_OPPORTUNITIES,
+        )
+        if rise_m is not None:
+            opportunities.rise_m[0] = rise_m
+        start_m = None if rise_m is None else estimate.eccentricity_m
+        opportunities = opportunities._replace(times_s=opportunities.times_s + ahead_s)
+        if path := plan_path(free, opportunities, start_m, limit_m(self._parameters, self._orbit, decay_m_s)):
+            state.planned_us = time_us
+            state.path = np.column_stack(
+                [path.middle_s - ahead_s, path.middle_m.real, path.middle_m.imag, path.reach_m]
+            )
+
+    def share(self, estimate: Estimate, directions: Complex, time_us: int, end_us: int, rise_m: float) -> Array:
+        """The rise at each of the places that a manoeuvre may use. `end_us` is when e will next be reset."""
+        free, limit = free_drift(estimate), limit_m(self._parameters, self._orbit, estimate.lasting_decay_m_s)
+        now_m = free.carry(estimate.eccentricity_m, 0.0, estimate.ahead_s(time_us))
+        wanted_m, close_m = self.aim_m(estimate, free, time_us, end_us, rise_m) - now_m, _SPLIT_BEYOND * limit
+        rises = one_burn(directions, rise_m, wanted_m)
+        miss_m = complex(rises @ directions) - wanted_m
+        if abs(miss_m) > close_m:
+            split = two_burns(directions, rise_m, wanted_m)
+            if abs(split @ directions - wanted_m) < abs(miss_m) - close_m / 2:
+                rises, miss_m = split, complex(split @ directions) - wanted_m
+        if self._parameters.eccentricity.pairs and self._would_breach(estimate, time_us, miss_m, limit):
+            allowance_m = manoeuvre_allowance_m(self._parameters, self._orbit)
+            opposed = opposed_burns(directions, rise_m, wanted_m, allowance_m)
+            return rises if opposed is None else opposed
+        return rises
+
+    def _would_breach(self, estimate: Estimate, time_us: int, miss_m: complex, limit: float) -> bool:
+        """Whether a miss would carry e to the limit before drag make-up could take it back."""
+        if abs(miss_m) < _NEGLIGIBLE_MISS * limit or not len(self._state.path):
+            return False
+        ahead_s = self._course.times_s - (time_us - self._state.planned_us) / 1e6
+        coming = ahead_s > -_REPLAN_AFTER_S / 2
+        ahead_s, middle_m = np.maximum(ahead_s[coming], 0.0), self._course.middle_m[coming]
+        mending_s = np.maximum(ahead_s - self._parameters.controller.spacing_s, 0.0)
+        left = np.maximum(1 - _DRAG_SPARE * estimate.lasting_decay_m_s * mending_s / abs(miss_m), 0.0)
+        moved_m = left * miss_m * np.exp(1j * self._orbit.perigee_rate_rad_s * ahead_s)
+        growth_m = np.maximum(np.abs(middle_m + moved_m) - np.abs(middle_m), 0.0) + _SIDEWAYS_SHARE * np.abs(moved_m)
+        return bool(np.any((self._course.reach_m[coming] + growth_m > _PAIR_BEYOND * limit) & (left > 0)))

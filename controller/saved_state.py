@@ -1,0 +1,61 @@
+"""The flight program's whole state as JSON, and the states that earlier releases saved."""
+
+import functools
+import json
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter
+
+from orbitkeeper.controller.controller import ControllerState
+from orbitkeeper.controller.estimation.samples import Samples
+from orbitkeeper.navigator.navigator import NavigatorState
+from orbitkeeper.support.plain import pack
+
+STATE_VERSION = 2
+
+
+@dataclass
+class FlightState:
+    __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
+
+    samples: Samples
+    controller: ControllerState
+    navigator: NavigatorState = field(default_factory=NavigatorState)
+    format_version: int = STATE_VERSION
+
+
+@functools.cache
+def _state_format() -> TypeAdapter[FlightState]:
+    return TypeAdapter(FlightState)
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It kept no velocities, held the classic laws' filter apart, and calibrated radiation within the planner."""
+    controller, planner = state["controller"], state["controller"]["planner"]
+    state["samples"]["rows"] = [[*row, math.nan, math.nan, math.nan] for row in state["samples"]["rows"]]
+    classic = controller.pop("classic")
+    parabola = {key: np.array(values) for key, values in classic["parabola"].items()}
+    previous = classic["previous"] and tuple(classic["previous"])
+    controller["law"] = {"memory": pack({"parabola": parabola, "previous": previous})}
+    controller["estimator"]["radiation"] = {key: planner["targeting"].pop(key) for key in ("weight", "weighted")}
+    planner["next_opportunity_us"] = planner.pop("next_chance_us")
+    return state | {"format_version": 2}
+
+
+def save_state(state: FlightState) -> bytes:
+    return _state_format().dump_json(state)
+
+
+def load_state(saved: bytes) -> FlightState:
+    """Raises ValueError if it is not a state that this release can read."""
+    try:
+        state = json.loads(saved)
+        state = _from_version_1(state) if state["format_version"] == 1 else state
+    except (KeyError, TypeError):
+        raise ValueError("This is not a state that the flight program saved.") from None
+    if state["format_version"] != STATE_VERSION:
+        raise ValueError(f"The state has format version {state['format_version']}; this release reads {STATE_VERSION}.")
+    return _state_format().validate_python(state)

@@ -1,0 +1,1 @@
+"""The loop, and the measures that are taken of it."""

@@ -1,0 +1,60 @@
+"""The run's events, as sentences."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.controller.messages import Event, EventName
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.support.settings import Window
+
+_SENTENCES = {
+    EventName.ORBIT_ACQUIRED: "The estimate is trusted; burns may begin",
+    EventName.FIXES_INVALID: "{:.0f} fixes in this orbit were no possible position",
+    EventName.FIXES_STALE: "{:.0f} fixes in this orbit were no newer than the one before",
+    EventName.FIXES_REJECTED: "{:.0f} fixes in this orbit were rejected as outliers",
+    EventName.FIX_TIME_REPAIRED: "{:.0f} stamps in this orbit disagreed with the clock",
+    EventName.NAVIGATOR_RESTARTED: "The navigator started again from the fixes",
+    EventName.ESTIMATE_STALE: "No good fix for {:.0f} s; no burns until fixes return",
+    EventName.ESTIMATE_INCONSISTENT: "The orbit is not where it was predicted; no burns until it is acquired again",
+    EventName.ESTIMATE_RECOVERED: "The estimate is trusted again",
+    EventName.DRAG_JUMP: "Drag changed abruptly; the orbit now sinks {per_day:.1f} m a day",
+    EventName.BURN_CAPPED: "{:.4g} m/s was wanted, more than the largest burn",
+    EventName.DAILY_DV_CAPPED: "{:.4g} m/s was wanted, more than is left of the day's allowance",
+    EventName.PROPELLANT_FLOOR: "{:.4g} m/s was wanted, which would take the tank below its floor",
+    EventName.BURN_CANCELLED: "A planned burn of {:.4g} m/s was withheld",
+    EventName.BURN_MISSED: "A commanded burn did not happen",
+    EventName.THRUSTER_CALIBRATED: "The thruster gives {:.2f} times what is commanded",
+    EventName.REPOSITIONING: "Repositioning {:.0f} begins; ΔL0 is now taken against the next reference",
+    EventName.HOLD: "The ground ordered a hold",
+    EventName.RESUME: "The ground ordered burns to resume",
+    EventName.CLOCK_JUMP: "The clock leapt {:.0f} s ahead",
+    EventName.LAW_FAILED: "The law failed, so no burn is made: {detail}",
+    EventName.RETROGRADE_WITHHELD: "The law asked for {:.4g} m/s, but controller.retrograde is false; no burn is made",
+}
+
+
+class LoggedEvent(NamedTuple):
+    time_s: float
+    source: str  # "flight", or "truth" for what only the simulator knows
+    name: str
+    detail: str
+
+
+def from_flight(event: Event) -> LoggedEvent:
+    detail = _SENTENCES[event.name].format(event.value, per_day=event.value * DAY_S, detail=event.detail)
+    return LoggedEvent(event.time_us / 1e6, "flight", event.name.value, detail)
+
+
+def injected_faults(scenario: Scenario) -> list[LoggedEvent]:
+    kinds: dict[str, Sequence[Window]] = {
+        "gps-outage": scenario.gps.outages,
+        "receiver-frozen": scenario.gps.frozen,
+        "receiver-time-jump": scenario.gps.time_jumps,
+        "thruster-dead": scenario.thruster.missed,
+    }
+    return [
+        LoggedEvent(scenario.start_s + window.span_s[0], "truth", name, f"Injected for {window.hours:g} h")
+        for name, windows in kinds.items()
+        for window in windows
+    ]

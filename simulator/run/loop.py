@@ -1,0 +1,158 @@
+"""The closed loop: truth, receiver, flight program, thruster."""
+
+import math
+from collections import deque
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.laws.interface import Law
+from orbitkeeper.controller.messages import BurnAck, BurnCommand, EventName, Flight, Inputs, Order, Outputs
+from orbitkeeper.simulator.feasibility import notice_if_unholdable
+from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.run.ephemeris import Progress, Recorder
+from orbitkeeper.simulator.run.events import LoggedEvent, from_flight, injected_faults
+from orbitkeeper.simulator.run.monitor import Monitor
+from orbitkeeper.simulator.run.result import BurnRecord, Log, Result, assemble
+from orbitkeeper.simulator.scenarios.files import ScenarioLike
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.receiver import Receiver
+from orbitkeeper.simulator.world.thruster import TrueThruster
+from orbitkeeper.support.errors import RunError, Stopped, notices
+
+_LONGEST_LEG_FIXES = 10_000  # keeps a leg's arrays in the processor's cache
+
+
+def _orders(scenario: Scenario, start_us: int) -> deque[Order]:
+    """Holds that overlap are one hold."""
+    orders: deque[Order] = deque()
+    for opens_s, closes_s in sorted(window.span_s for window in scenario.operations.holds):
+        opens_us, closes_us = start_us + microseconds(opens_s), start_us + microseconds(closes_s)
+        if orders and opens_us <= orders[-1].time_us:
+            closes_us = max(closes_us, orders.pop().time_us)
+        else:
+            orders.append(Order(opens_us, True))
+        orders.append(Order(closes_us, False))
+    return orders
+
+
+class ClosedLoop:
+    """The truth runs in one go to the next burn, or to the end of the flight program's promise of quiet."""
+
+    def __init__(self, mission: Mission, ephemeris: bool = False) -> None:
+        scenario = mission.scenario
+        self._mission, self._truth = mission, mission.truth()
+        notice_if_unholdable(mission)
+        self._receiver, self._thruster = Receiver(scenario), TrueThruster(scenario)
+        self._monitor = Monitor(mission.stages)
+        self._recorder = Recorder(mission, 60.0, "ITRF") if ephemeris else None
+        self.log = Log([], [], injected_faults(scenario))
+        self.clock_us = self._quiet_until_us = start_us = microseconds(mission.start_s)
+        self._end_us = microseconds(mission.end_s)
+        self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
+        self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
+        self._orders = _orders(scenario, start_us)
+        outside = sorted(scenario.operations.outside_burns, key=lambda burn: burn.day)
+        self._outside = deque((start_us + microseconds(round(burn.day * DAY_S)), burn) for burn in outside)
+        self._commands: deque[BurnCommand] = deque()
+        self._last_number = 0
+        self._faulty_lines: set[float] = set()
+        self._acks: list[BurnAck] = []
+
+    def run(self, flight: Flight, progress: Progress | None = None, longest_leg_s: float = math.inf) -> Result:
+        """A re-entry, a stop or a lost link ends the run early, with the results so far."""
+        status, detail = "done", ""
+        leg_us = microseconds(min(longest_leg_s, self._longest_leg_us / 1e6))
+        try:
+            while status == "done" and self.clock_us < self._end_us:
+                self._fly_leg(flight, leg_us)
+                if self._truth.reentered:
+                    status, detail = "re-entered", "The satellite fell below 120 km"
+                elif progress and progress((self._truth.time_s - self._mission.start_s) / DAY_S):
+                    status, detail = "interrupted", "The run was stopped"
+        except RunError as error:
+            status, detail = "interrupted" if isinstance(error, Stopped) else "link-lost", str(error)
+        if status != "done":
+            self.log.events.append(LoggedEvent(self._truth.time_s, "truth", status, detail))
+        ephemeris = self._recorder.ephemeris() if self._recorder else None
+        totals = {
+            "days": round((self._truth.time_s - self._mission.start_s) / DAY_S, 6),
+            "fixes": self._receiver.delivered,
+            "dv_drag_m_s": self._truth.drag_dv_m_s,
+            "propellant_kg": self._thruster.used_kg,
+            "fix_rms_m": self._receiver.error_rms_m,
+        }
+        return assemble(self._mission, status, totals, self.log, self._monitor, ephemeris)
+
+    def _fly_leg(self, flight: Flight, leg_us: int) -> None:
+        until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
+        until_us = min(until_us, self._commands[0].time_us) if self._commands else until_us
+        until_us = min(until_us, self._outside[0][0]) if self._outside else until_us
+        until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
+        leg = self._truth.advance(until_us / 1e6)
+        self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
+        if self._recorder:
+            self._recorder.add(leg)
+        orders = []
+        while self._orders and self._orders[0].time_us <= self.clock_us:
+            orders.append(self._orders.popleft())
+        inputs = Inputs(self.clock_us, self._receiver.fixes(leg.itrf, self.clock_us), tuple(self._acks), tuple(orders))
+        self._acks, outputs = [], Outputs(0, [], [], [])
+        try:
+            outputs = flight.exchange(inputs)
+        finally:
+            self._monitor.add(leg, outputs.telemetry)
+        self._take(outputs)
+        if not self._truth.reentered and self.clock_us < self._end_us:
+            self._fire_due_burns()
+
+    def _take(self, outputs: Outputs) -> None:
+        self._quiet_until_us = outputs.quiet_until_us
+        self.log.telemetry.extend(record[:-1] for record in outputs.telemetry)
+        self.log.events.extend(map(from_flight, outputs.events))
+        for event in outputs.events:
+            if event.name == EventName.LAW_FAILED and event.value not in self._faulty_lines:
+                self._faulty_lines.add(event.value)
+                notices.warning(f"The law failed in {event.detail.rstrip('.')}. No burn is made whenever it does.")
+        for command in outputs.commands:
+            if command.number > self._last_number:  # one that comes again is carried out once
+                self._last_number = command.number
+                self._commands.append(command._replace(time_us=max(command.time_us, self.clock_us)))
+
+    def _fire_due_burns(self) -> None:
+        while self._outside and self._outside[0][0] <= self.clock_us:
+            time_us, burn = self._outside.popleft()
+            self._fire(burn.dv_along_m_s, burn.dv_cross_m_s, -time_us, "outside")
+            detail = f"{burn.dv_along_m_s:g} m/s along track and {burn.dv_cross_m_s:g} m/s across"
+            self.log.events.append(LoggedEvent(time_us / 1e6, "truth", "outside-burn", detail))
+        while self._commands and self._commands[0].time_us <= self.clock_us:
+            command = self._commands.popleft()
+            fraction = self._thruster.delivered_fraction(self._truth.time_s)
+            along_m_s, cross_m_s = command.dv_along_m_s * fraction, command.dv_cross_m_s * fraction
+            self._fire(along_m_s, cross_m_s, command.manoeuvre, command.reason.value)
+            self._acks.append(BurnAck(command.number, self.clock_us))
+
+    def _fire(self, along_m_s: float, cross_m_s: float, manoeuvre: int, reason: str) -> None:
+        state_ecef = self._truth.state_itrf
+        made = self._thruster.fire(self._truth, along_m_s, cross_m_s)
+        if any(made):
+            self.log.burns.append(BurnRecord(self._truth.time_s, manoeuvre, state_ecef, *made, reason))
+            if self._recorder:
+                self._recorder.end_segment()
+
+
+def simulate(
+    scenario: ScenarioLike,
+    ephemeris: bool = False,
+    progress: Progress | None = None,
+    law: str | type[Law] | None = None,
+) -> Result:
+    """Fly a scenario in closed loop. With `ephemeris`, the result also holds the true orbit in ITRF every 60 s.
+
+    `law` takes the place of the scenario's: a subclass of `Law`, or anything that `controller.law` may be.
+    """
+    mission = Mission(scenario, law)
+    loop, flight = ClosedLoop(mission, ephemeris), mission.flight_program()
+    result = loop.run(flight, progress)
+    if mission.law.digest and flight.unread_options:
+        notices.warning(f"The law never read controller.options.{flight.unread_options[0]}. Is it spelt as in the law?")
+    return result

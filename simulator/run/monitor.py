@@ -1,0 +1,97 @@
+"""Measures the true orbit against the reference. Every reported error comes from here."""
+
+import math
+
+import numpy as np
+
+from orbitkeeper.astro.arc import ascending_nodes_s, sample, state_at
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.reference import reference_state
+from orbitkeeper.astro.sky import Table
+from orbitkeeper.astro.vectors import Array, add, cross, dot, norm, unit
+from orbitkeeper.controller.messages import Telemetry
+from orbitkeeper.simulator.stages import Stage
+from orbitkeeper.simulator.world.truth import Leg
+from orbitkeeper.support.jit import kernel
+
+TUBE_STEP_S = 173.0  # 10° of the orbit, and no divisor of any period
+
+
+@kernel
+def _tube(itrf: Table, path: Table, first_s: float, reference_s: float, out: Array) -> float:
+    """Radial and cross-track distance from the nearest point of the path. Returns the next sample's reference time."""
+    for i in range(len(out)):
+        r, _ = state_at(itrf, first_s + i * TUBE_STEP_S)
+        there, velocity = reference_state(path, reference_s)
+        for _ in range(4):
+            ahead_s = dot(add(r, there, -1.0), velocity) / dot(velocity, velocity)
+            reference_s += ahead_s
+            if abs(ahead_s) < 2e-3:  # the path bends by 0.02 mm over that
+                there = add(there, velocity, ahead_s)
+                break
+            there, velocity = reference_state(path, reference_s)
+        out[i, 0], out[i, 1] = norm(r) - norm(there), dot(add(r, there, -1.0), unit(cross(there, velocity)))
+        reference_s += TUBE_STEP_S
+    return reference_s
+
+
+class Monitor:
+    """Legs are measured some days' worth at a time, which costs far less than one by one."""
+
+    def __init__(self, stages: list[Stage]) -> None:
+        """No leg may cross from one stage into the next."""
+        self._stages, self._start_s = stages, stages[0].from_s
+        self._stage, self._reference_s = -1, 0.0
+        self._next_node: int | None = None
+        self._legs: list[Leg] = []
+        self._measured = 0  # of `_legs`
+        self._waiting: list[Telemetry] = []
+        self._tube_samples = 0
+        self._nodes, self._tube, self._navigation = [np.empty((0, 14))], [np.empty((0, 2))], [np.empty((0, 2))]
+
+    def add(self, leg: Leg, telemetry: list[Telemetry]) -> None:
+        self._legs.append(leg)
+        self._waiting += telemetry
+        if leg.end_s - self._legs[0].start_s > 10 * DAY_S:
+            self._measure()
+
+    def tables(self) -> tuple[Array, Array, Array]:
+        """Nodes (time, drag so far, own and reference state); the tube (radial, cross); navigation (time, error)."""
+        self._measure()
+        return np.vstack(self._nodes), np.vstack(self._tube), np.vstack(self._navigation)
+
+    def _measure(self) -> None:
+        if not self._legs:
+            return
+        positions = np.vstack([np.empty((0, 4)), *(record.navigation for record in self._waiting)])
+        counts = [len(record.navigation) for record in self._waiting]
+        positions[:, 0] += np.repeat([record.time_us / 1e6 for record in self._waiting], counts)
+        edges = positions[:, 0].searchsorted([leg.end_s for leg in self._legs]).tolist()
+        for index, (leg, first, end) in enumerate(zip(self._legs, [0, *edges], edges, strict=False)):
+            if end > first:
+                times_s = positions[first:end, 0].copy()
+                errors_m = np.linalg.norm(positions[first:end, 1:] - sample(leg.itrf, times_s)[:, :3], axis=1)
+                self._navigation.append(np.column_stack([times_s, errors_m]))
+            if index >= self._measured:
+                self._measure_leg(leg)
+        # Telemetry comes up to a step after the positions that it holds.
+        self._legs = [leg for leg in self._legs if leg.end_s > self._legs[-1].end_s - DAY_S / 4]
+        self._measured, self._waiting = len(self._legs), []
+
+    def _measure_leg(self, leg: Leg) -> None:
+        first_s = self._start_s + self._tube_samples * TUBE_STEP_S
+        if self._stage + 1 < len(self._stages) and leg.start_s > self._stages[self._stage + 1].from_s - 1e-3:
+            self._stage += 1
+            # The first node is matched by its time. The others are counted, however far the orbit strays.
+            self._reference_s, self._next_node = first_s - self._stages[self._stage].epoch_s, None
+        _, _, epoch_s, reference = self._stages[self._stage]
+        if len(times_s := ascending_nodes_s(leg.itrf, leg.start_s, leg.end_s)):
+            if self._next_node is None:
+                self._next_node = round((times_s[0] - epoch_s) / reference.orbit.nodal_period_s)
+            there = reference.numbered_nodes(self._next_node + np.arange(len(times_s)))
+            self._nodes.append(np.column_stack([times_s, leg.drag_dv_m_s(times_s), sample(leg.itrf, times_s), there]))
+            self._next_node += len(times_s)
+        tube = np.empty((max(math.ceil((leg.end_s - self._start_s) / TUBE_STEP_S) - self._tube_samples, 0), 2))
+        self._reference_s = _tube(leg.itrf, reference.path, first_s, self._reference_s, tube)
+        self._tube.append(tube)
+        self._tube_samples += len(tube)

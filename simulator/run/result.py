@@ -1,0 +1,258 @@
+"""A run's tables and its summary."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbitkeeper.astro.constants import DAY_S, TWO_PI
+from orbitkeeper.astro.earth_orientation import earth_orientation
+from orbitkeeper.astro.elements import osculating_ecef, wrap
+from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
+from orbitkeeper.astro.time import format_times, unix_seconds
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.manoeuvres.targeting import limit_m
+from orbitkeeper.controller.messages import Telemetry
+from orbitkeeper.formats.ephemeris import Ephemeris
+from orbitkeeper.formats.output import csv_text, json_text
+from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.run.events import LoggedEvent
+from orbitkeeper.simulator.run.monitor import TUBE_STEP_S, Monitor
+from orbitkeeper.simulator.scenarios.files import scenario_toml
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.support.errors import notices
+from orbitkeeper.support.tables import Tabular
+
+FORMAT_VERSION = 1
+RUN_FILES = ("summary.json", "scenario.toml", "nodes.csv", "burns.csv", "events.csv", "samples.npz", "report.html")
+FIGURES = (
+    "days", "fixes", "burns", "manoeuvres", "track_rms_m", "track_min_m", "track_max_m", "track_in_band",
+    "dv_along_m_s", "dv_cross_m_s", "dv_drag_m_s", "propellant_kg", "nav_rms_m", "fix_rms_m", "ecc_max", "ecc_limit",
+    "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s", "f107_mean",
+)  # fmt: skip
+_USUAL_ALTITUDE_BAND_M = 500.0
+Columns = dict[str, NDArray[Any]]
+
+
+class BurnRecord(NamedTuple):
+    time_s: float
+    manoeuvre: int
+    state_ecef: Array
+    dv_along_m_s: float
+    dv_cross_m_s: float
+    reason: str
+
+
+class Log(NamedTuple):
+    burns: list[BurnRecord]
+    telemetry: list[tuple[float, ...]]  # each record's numbers, without its positions
+    events: list[LoggedEvent]
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Tabular):
+    """Each table maps a column's name to an array, and has a column `day`, counted from the start.
+
+    `nodes`, `burns` and `events` are the CSV files' tables. `telemetry` is the flight program's, a row per step.
+    `tube` and `navigation` are samples of the true errors. `weather` has a row per day.
+    """
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    nodes: Columns
+    burns: Columns
+    events: Columns
+    telemetry: Columns
+    tube: Columns
+    navigation: Columns
+    weather: Columns
+    ephemeris: Ephemeris | None
+    link: Columns | None = None  # of a run on a board: a row for each orbit or so
+
+    def files(self) -> dict[str, str]:
+        """The run folder's text files but for the report, by name."""
+        return {
+            "summary.json": json_text(self.summary),
+            "scenario.toml": scenario_toml(self.scenario),
+            "nodes.csv": csv_text(self.nodes),
+            "burns.csv": csv_text(self.burns),
+            "events.csv": csv_text(self.events),
+        }
+
+    def plot(self, title: str = "Ground track") -> Any:
+        """Any plot of the run's page, by its title, as a Plotly figure."""
+        from orbitkeeper.reports.notebook import plotly_figure  # slow to load, and needed only here
+
+        return plotly_figure(self, title)
+
+    def _repr_html_(self) -> str:
+        from orbitkeeper.reports.notebook import track_picture
+
+        return super()._repr_html_() + track_picture(self)
+
+
+def records(table: Columns) -> list[dict[str, Any]]:
+    """A table by rows, for JSON."""
+    return [
+        dict(zip(table, row, strict=True)) for row in zip(*(column.tolist() for column in table.values()), strict=True)
+    ]
+
+
+def utc_column(times_s: Array) -> NDArray[np.str_]:
+    return np.array([stamp + "Z" for stamp in format_times(times_s)], str)
+
+
+def local_time_error_s(times_s: Array, nodes_ecef: Array, ltan_h: float) -> Array:
+    greenwich_rad = TWO_PI * (times_s + earth_orientation(times_s)[0]) / DAY_S
+    return wrap(greenwich_rad + longitude_rad(nodes_ecef) - TWO_PI * ltan_h / 24) / TWO_PI * DAY_S
+
+
+def _days(mission: Mission, times_s: Array) -> Array:
+    return np.round((times_s - mission.start_s) / DAY_S, 6)
+
+
+def _in_science(mission: Mission, times_s: Array) -> NDArray[np.int_]:
+    """1 outside the repositionings."""
+    edges_s = [edge for stage in mission.stages[1:] for edge in (stage.from_s, stage.science_s)]
+    return 1 - np.searchsorted(edges_s, times_s, "right") % 2
+
+
+def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
+    times_s, states = rows[:, 0], rows[:, 2:8]
+    own, there = osculating_ecef(states), osculating_ecef(rows[:, 8:])
+
+    # What the flight program had predicted for each node, at its last step before it.
+    latest = telemetry["time_us"].searchsorted(times_s * 1e6) - 1
+    told = {key: np.append(column, np.nan)[latest] for key, column in telemetry.items()}
+    late_s = times_s - told["node_us"] / 1e6
+    estimate_m = told["track_m"] + late_s * (told["rate_m_s"] + late_s * told["acceleration_m_s2"] / 2)
+    estimate_m[~(told["track_sigma_m"] < 5e3)] = np.nan  # it has not yet found the orbit
+
+    return {
+        "utc": utc_column(times_s),
+        "orbit": 1 + np.arange(len(rows)),
+        "track_m": track_offsets_m(states, rows[:, 8:]).round(3),
+        "track_estimate_m": estimate_m.round(3),
+        "ex": (own.ex - there.ex).round(10),
+        "ey": (own.ey - there.ey).round(10),
+        "day": _days(mission, times_s),
+        "track_sigma_m": told["track_sigma_m"].round(3),
+        "inclination_deg": np.degrees(own.inclination_rad - there.inclination_rad).round(7),
+        "ltan_s": local_time_error_s(times_s, states, mission.cycle.ltan_h).round(3),
+        "dv_drag_m_s": rows[:, 1].round(7),
+        "science": _in_science(mission, times_s),
+    }
+
+
+def _burn_table(mission: Mission, burns: list[BurnRecord]) -> Columns:
+    times_s, manoeuvres = np.array([burn.time_s for burn in burns]), np.array([burn.manoeuvre for burn in burns], int)
+    states = np.reshape([burn.state_ecef for burn in burns], (-1, 6))
+    return {
+        "utc": utc_column(times_s),
+        "manoeuvre": np.cumsum(np.diff(manoeuvres, prepend=0) != 0),
+        "arg_latitude_deg": np.degrees(osculating_ecef(states).arg_latitude_rad).round(3),
+        "dv_along_m_s": np.array([burn.dv_along_m_s for burn in burns]),
+        "dv_cross_m_s": np.array([burn.dv_cross_m_s for burn in burns]),
+        "reason": np.array([burn.reason for burn in burns], str),
+        "day": _days(mission, times_s),
+    }
+
+
+def _event_table(mission: Mission, events: list[LoggedEvent], end_s: float) -> Columns:
+    events = sorted((event for event in events if event.time_s <= end_s + 1), key=lambda event: event.time_s)
+    times_s = np.array([event.time_s for event in events])
+    return {
+        "utc": utc_column(times_s),
+        "event": np.array([event.name for event in events], str),
+        "source": np.array([event.source for event in events], str),
+        "detail": np.array([event.detail for event in events], str),
+        "day": _days(mission, times_s),
+    }
+
+
+def _weather_table(mission: Mission, days: float) -> Columns:
+    if mission.weather is None:
+        return {}
+    day = np.arange(math.ceil(days), dtype=float)
+    flux, mean, ap = mission.weather.indices(unix_seconds(mission.start_s + day * DAY_S))
+    return {"day": day, "f107": flux, "f107_mean": mean, "ap": ap[:, 0]}
+
+
+def _over(values: NDArray[Any], statistic: Any) -> float | None:
+    return float(statistic(values)) if len(values) else None
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(np.mean(values**2))
+
+
+def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube: Columns, navigation: Columns) -> Any:
+    nodes, tube, navigation = (
+        {key: column[(table["day"] >= settle_days) & (table.get("science", 1) == 1)] for key, column in table.items()}
+        for table in (nodes, tube, navigation)
+    )
+    track_m, (west_m, east_m) = nodes["track_m"], scenario.controller.band_m
+    altitude_m, distance_m = np.abs(tube["radial_m"]), np.hypot(tube["radial_m"], tube["cross_m"])
+    return {
+        "track_rms_m": _over(track_m, _rms),
+        "track_min_m": _over(track_m, np.min),
+        "track_max_m": _over(track_m, np.max),
+        "track_in_band": _over((track_m >= west_m) & (track_m <= east_m), np.mean),
+        "nav_rms_m": _over(navigation["error_m"], _rms),
+        "ecc_max": _over(np.hypot(nodes["ex"], nodes["ey"]), np.max),
+        "altitude_max_m": _over(altitude_m, np.max),
+        "altitude_in_band": _over(
+            altitude_m <= (scenario.eccentricity.altitude_band_m or _USUAL_ALTITUDE_BAND_M), np.mean
+        ),
+        "tube_rms_m": _over(distance_m, _rms),
+        "tube_max_m": _over(distance_m, np.max),
+        "ltan_max_s": _over(np.abs(nodes["ltan_s"]), np.max),
+    }
+
+
+def _eccentricity_limit(mission: Mission) -> float | None:
+    """With no room left for the rise and fall of a."""
+    orbit = mission.reference.orbit
+    return (
+        limit_m(mission.flight_parameters, orbit, 0.0) / orbit.a_m if mission.scenario.eccentricity.has_limit else None
+    )
+
+
+def assemble(
+    mission: Mission, status: str, totals: dict[str, float], log: Log, monitor: Monitor, ephemeris: Ephemeris | None
+) -> Result:
+    scenario, days = mission.scenario, totals["days"]
+    node_rows, tube_rows, navigation_rows = monitor.tables()
+    names = Telemetry._fields[:-1]
+    telemetry = dict(zip(names, np.array(log.telemetry, float).reshape(-1, len(names)).T, strict=True))
+    telemetry["day"] = _days(mission, telemetry["time_us"] / 1e6)
+    nodes, burns = _node_table(mission, node_rows, telemetry), _burn_table(mission, log.burns)
+    tube = {
+        "day": np.arange(len(tube_rows)) * TUBE_STEP_S / DAY_S,
+        "radial_m": tube_rows[:, 0],
+        "cross_m": tube_rows[:, 1],
+    }
+    tube["science"] = _in_science(mission, mission.start_s + tube["day"] * DAY_S)
+    navigation = {"day": _days(mission, navigation_rows[:, 0]), "error_m": navigation_rows[:, 1]}
+
+    settle_days = scenario.settle_days
+    if settle_days and not (nodes["day"] >= settle_days).any():
+        notices.warning(f"The run ends within its {settle_days:g} settling days, so the error figures cover all of it.")
+        settle_days = 0.0
+    weather = _weather_table(mission, days)
+    figures = {
+        **totals,
+        "burns": len(log.burns),
+        "manoeuvres": int(burns["manoeuvre"].max(initial=0)),
+        "dv_along_m_s": float(np.abs(burns["dv_along_m_s"]).sum()),
+        "dv_cross_m_s": float(np.abs(burns["dv_cross_m_s"]).sum()),
+        "f107_mean": float(weather["f107"].mean()) if len(weather.get("f107", ())) else None,
+        "ecc_limit": _eccentricity_limit(mission),
+        **_error_figures(scenario, settle_days, nodes, tube, navigation),
+    }
+    summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": status}
+    summary |= {key: float(f"{x:.9g}") if isinstance(x := figures[key], float) else x for key in FIGURES}
+    events = _event_table(mission, log.events, mission.start_s + days * DAY_S)
+    return Result(scenario, summary, nodes, burns, events, telemetry, tube, navigation, weather, ephemeris)

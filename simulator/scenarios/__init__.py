@@ -1,0 +1,1 @@
+"""What a scenario holds, its files, and the built-in ones."""

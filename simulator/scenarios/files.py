@@ -1,0 +1,183 @@
+"""Scenarios from built-in names and TOML files, and back to TOML."""
+
+import copy
+import difflib
+from collections.abc import Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from orbitkeeper.astro.time import format_times
+from orbitkeeper.controller.laws.loading import beside, load_law, short_name, why_missing
+from orbitkeeper.formats.toml import Settings, line_of, lower_keys, parse_toml, problems, read_toml, section_type
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.scenarios.weather_names import NAMED_SOURCES, is_named
+from orbitkeeper.support.errors import InputError
+
+ScenarioLike = Scenario | str | Path
+BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
+FILE_KEYS = (("environment", "gravity_file"), ("environment", "space_weather"), ("initial", "file"))
+_FREE_TEXT = {"name", "description", "start", "law", *(key for _, key in FILE_KEYS)}
+# Setting a key of one group drops the other groups' keys that the base had set.
+_ALTERNATIVES = {
+    "reference": ({"ltan"}, {"ltdn"}),
+    "eccentricity": ({"limit"}, {"altitude_band_m"}),
+    "initial": ({"track_offset_m", "a_offset_m"}, {"frame", "position_m", "velocity_m_s"}, {"file"}),
+}
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def _built_in(name: Any, problem: str) -> Settings:
+    if not isinstance(name, str) or name.lower() not in built_in_names():
+        close = difflib.get_close_matches(str(name), built_in_names(), 1)
+        advice = f"Did you mean {close[0]}?" if close else f"The built-ins are: {', '.join(built_in_names())}."
+        raise InputError(f"{problem} {advice}")
+    settings = parse_toml((BUILT_IN_FOLDER / f"{name.lower()}.toml").read_text("utf-8"), name)
+    return _on_base(settings, name) | {"name": name.lower()}
+
+
+def _on_base(settings: Settings, origin: str) -> Settings:
+    if "base" not in settings:
+        return settings
+    base = settings.pop("base")
+    return _merged(_built_in(base, f"{origin}: base = {base!r} is not a built-in.") | {"description": ""}, settings)
+
+
+def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
+    groups = _ALTERNATIVES.get(section, ())
+    replaced = set().union(*(group for group in groups if not group & changes.keys()))
+    touched = any(group & changes.keys() for group in groups)
+    merged = {key: value for key, value in base.items() if not (touched and key in replaced)}
+    for key, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged(merged[key], value, key) if nested else value
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def _tidied(settings: Settings, folder: Path) -> Settings:
+    """Choices in small letters, files by their full paths, and the start from an orbit file that comes without one."""
+    settings = copy.deepcopy(settings)
+    for table in (settings, *(value for value in settings.values() if isinstance(value, dict))):
+        table.update({k: v.strip().lower() for k, v in table.items() if isinstance(v, str) and k not in _FREE_TEXT})
+    for section, key in FILE_KEYS:
+        if isinstance(part := settings.get(section), dict) and isinstance(value := part.get(key), str):
+            named = key == "space_weather" and is_named(value.strip().lower())
+            with suppress(OSError, ValueError, RuntimeError):  # reported below, as no such file
+                part[key] = value.strip().lower() if named else str((folder / Path(value).expanduser()).resolve())
+    if isinstance(controller := settings.get("controller"), dict):
+        if isinstance(law := controller.get("law"), str):
+            controller["law"] = beside(folder, law)
+        elif isinstance(law, type):
+            controller["law"] = load_law(law).reference
+    file = initial.get("file") if isinstance(initial := settings.get("initial"), dict) else None
+    if isinstance(file, str) and _is_file(file) and "start" not in settings:
+        from orbitkeeper.formats.orbit_file import read_orbit  # most runs need none of the readers
+
+        settings["start"] = format_times(min(part.times_s.min() for part in read_orbit(file).segments), decimals=6)[0]
+    return settings
+
+
+def _nested(overrides: Mapping[str, Any]) -> Settings:
+    settings: Settings = {}
+    for dotted, value in lower_keys(overrides, "--set").items():
+        for key in reversed(dotted.split(".")):
+            value = {key: value}
+        settings = _joined(settings, value)
+    return settings
+
+
+def _joined(first: Any, second: Any) -> Any:
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return second
+    return first | {key: _joined(first.get(key), value) for key, value in second.items()}
+
+
+def _is_file(name: str | Path) -> bool:
+    with suppress(OSError, ValueError):
+        return Path(name).is_file()
+    return False
+
+
+def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in, a TOML file or a scenario in hand, with changes such as {"controller.law": "variable"}."""
+    text, origin = "", str(name_or_path)
+    if isinstance(name_or_path, Scenario):
+        settings, origin = name_or_path.model_dump(exclude_none=True), name_or_path.name
+    elif origin.lower() in built_in_names() or not _is_file(name_or_path):
+        settings = _built_in(origin, f"{origin}: there is no such scenario file or built-in.")
+    else:
+        path = Path(name_or_path)
+        settings, text = read_toml(path)
+        settings = _on_base({"name": path.stem} | _tidied(settings, path.parent), origin)
+    changes = _tidied(_nested(overrides or {}), Path())
+
+    def where(place: tuple[str | int, ...]) -> str:
+        changed = changes.get(str(place[0])) if place else None
+        if changed is not None and (len(place) == 1 or not isinstance(changed, dict) or place[1] in changed):
+            return f"{origin}, as changed by --set"
+        return f"{origin}, line {line}" if (line := line_of(text, place)) else origin
+
+    try:
+        scenario = Scenario.model_validate(_merged(settings, changes))
+    except ValidationError as failure:
+        raise InputError("\n".join(f"{where(place)}: {what}" for place, what in problems(Scenario, failure))) from None
+    for (section, key), value in user_files(scenario).items():
+        if not _is_file(value):
+            choices = f" Name a file, or one of: {', '.join(NAMED_SOURCES)}." * (key == "space_weather")
+            raise InputError(f"{where((section, key))}: {section}.{key}: there is no file {value}.{choices}")
+    if problem := why_missing(law := scenario.controller.law):
+        raise InputError(f"{where(('controller', 'law'))}: controller.law is {short_name(law)!r}, {problem}")
+    return scenario
+
+
+def as_scenario(given: ScenarioLike) -> Scenario:
+    """For every public function that takes one."""
+    if not isinstance(given, str | PathLike | Scenario):
+        raise InputError(f"A scenario is a built-in's name, a file's path or a Scenario, not a {type(given).__name__}.")
+    return given if isinstance(given, Scenario) else load_scenario(given)
+
+
+def user_files(scenario: Scenario) -> dict[tuple[str, str], str]:
+    values = {(section, key): getattr(getattr(scenario, section), key, None) for section, key in FILE_KEYS}
+    return {place: value for place, value in values.items() if value and not is_named(value)}
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, BaseModel):
+        pairs = (f"{key} = {toml_value(item)}" for key, item in value if item is not None)
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, dict):
+        keys = (tomli_w.dumps({key: 0}).removesuffix(" = 0\n") for key in value)
+        entries = [f"{key} = {toml_value(item)}" for key, item in zip(keys, value.values(), strict=True)]
+        return "{ " + ", ".join(entries) + " }" if entries else "{}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    text = tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+    return text.replace(" ", "T").replace("+00:00", "Z") if hasattr(value, "tzinfo") else text
+
+
+def scenario_toml(scenario: ScenarioLike) -> str:
+    """Every setting, with its help. One that is left to its default rule stands as a comment."""
+    scenario = as_scenario(scenario)
+
+    def table(section: BaseModel) -> list[str]:
+        lines = []
+        for key, field in type(section).model_fields.items():
+            value = getattr(section, key)
+            if isinstance(value, list) or not section_type(field.annotation):
+                setting = f"# {key} =" if value in (None, {}) else f"{key} = {toml_value(value)}"
+                lines.append(f"{setting:<32}  # {field.description}")
+        return lines
+
+    lines = table(scenario)
+    for name, section in scenario:
+        if isinstance(section, BaseModel):
+            lines += ["", f"# {(type(section).__doc__ or '').splitlines()[0]}", f"[{name}]", *table(section)]
+    return "\n".join(lines) + "\n"

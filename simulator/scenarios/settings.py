@@ -1,0 +1,323 @@
+"""What a scenario holds. Reading one from a file is in `scenario_file`."""
+
+import math
+import re
+from datetime import UTC, date, datetime, time
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
+from orbitkeeper.astro.design import check_cycle
+from orbitkeeper.astro.elements import osculating, osculating_ecef
+from orbitkeeper.astro.gravity import parse_gravity
+from orbitkeeper.astro.time import gps_from_datetime, unix_seconds
+from orbitkeeper.controller.settings import (
+    ControllerSettings,
+    EccentricitySettings,
+    InclinationSettings,
+    Pair,
+    ProtectionSettings,
+)
+from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.support.settings import Section, Window
+
+FORMAT_VERSION = 1
+MAX_DAYS = 30 * 366
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+def local_time_h(text: str) -> float:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", text.strip())
+    if not match:
+        raise ValueError(f'"{text}" is not a local time. Write it like "22:30".')
+    return int(match[1]) + int(match[2]) / 60 + float(match[3] or 0) / 3600
+
+
+class Spacecraft(Section):
+    """The satellite, as a sphere."""
+
+    mass_kg: float = Field(ge=0.1, le=1e6, description="At the start, with propellant")
+    drag_area_m2: float = Field(ge=0, le=1e4, description="Facing the wind")
+    drag_coefficient: float = Field(2.2, ge=0, le=10, description="Cd")
+    srp_area_m2: float = Field(ge=0, le=1e4, description="Facing the Sun")
+    srp_coefficient: float = Field(1.3, ge=0, le=5, description="Cr: 1 absorbs all light, 2 mirrors it")
+    propellant_kg: float | None = Field(None, ge=0, description="In the tank at the start. Default: 15 % of the mass")
+
+    @model_validator(mode="after")
+    def _plausible(self) -> Self:
+        if max(self.drag_area_m2, self.srp_area_m2) > 5 * self.mass_kg:
+            raise ValueError("over 5 m² for each kg is a sail, which is not modelled. Areas are in m², the mass in kg.")
+        if self.tank_kg >= self.mass_kg:
+            raise ValueError("propellant_kg is part of mass_kg, so it must be less.")
+        return self
+
+    @property
+    def tank_kg(self) -> float:
+        return 0.15 * self.mass_kg if self.propellant_kg is None else self.propellant_kg
+
+    @property
+    def drag_m2_kg(self) -> float:
+        return self.drag_coefficient * self.drag_area_m2 / self.mass_kg
+
+    @property
+    def radiation_m2_kg(self) -> float:
+        return self.srp_coefficient * self.srp_area_m2 / self.mass_kg
+
+
+class ReferenceSettings(Section):
+    """The sun-synchronous, frozen orbit to be held."""
+
+    revolutions: int = Field(ge=1, le=10**6, description="In one cycle")
+    cycle_days: int = Field(ge=1, le=10**5, description="Its length")
+    ltan: str | None = Field(None, description='Mean local time of the ascending node, such as "22:30"')
+    ltdn: str | None = Field(None, description="Or that of the descending node")
+    node_longitude_deg: float = Field(0.0, ge=-360, le=360, description="Of the cycle's first ascending node")
+    drift_west_m: float = Field(0.0, ge=-1e5, le=1e5, description="How far the track moves in each cycle")
+    science_days: float | None = Field(
+        None, ge=5, le=1e4, description="Between repositionings. Default: there are none"
+    )
+    repositioning_days: float = Field(9.0, ge=3, le=100, description="How long each takes; its errors are not counted")
+    shift_west_m: float = Field(0.0, ge=-3e5, le=3e5, description="How far it moves the track")
+    stop_days: Pair = Field([5.0, 7.0], description="Its two stop burns, in days after its start burn")
+
+    @field_validator("ltan", "ltdn", mode="before")
+    @classmethod
+    def _local_time(cls, value: Any) -> str | None:
+        if value is None:
+            return None
+        text = value.isoformat() if isinstance(value, time) else str(value)
+        local_time_h(text)
+        return text
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if (self.ltan is None) == (self.ltdn is None):
+            raise ValueError('give either ltan or ltdn, such as ltan = "22:30".')
+        check_cycle(self.revolutions, self.cycle_days)
+        if self.shift_west_m and not self.science_days:
+            raise ValueError("shift_west_m needs science_days, the time between repositionings.")
+        if not 1 <= self.stop_days[0] <= self.stop_days[1] - 1 <= self.repositioning_days - 2:
+            raise ValueError(
+                "the start, the two stop_days and the end of repositioning_days must be a day apart or more."
+            )
+        return self
+
+    @property
+    def repeats(self) -> bool:
+        return not (self.drift_west_m or self.science_days)
+
+    @property
+    def ltan_h(self) -> float:
+        return local_time_h(self.ltan) if self.ltan else (local_time_h(self.ltdn or "") + 12) % 24
+
+
+class Initial(Section):
+    """Where the run starts: on the reference, unless offsets, a state or a file are given."""
+
+    track_offset_m: float = Field(0.0, ge=-1e5, le=1e5, description="ΔL0, east positive")
+    a_offset_m: float = Field(0.0, ge=-1e4, le=1e4, description="Mean semi-major axis over the reference's")
+    frame: Literal["GCRF", "ITRF"] | None = Field(None, description="Of position_m and velocity_m_s")
+    position_m: Triple | None = Field(None, description="An osculating state at the start")
+    velocity_m_s: Triple | None = Field(None, description="In ITRF, relative to the turning Earth")
+    file: str | None = Field(None, description="Or any orbit file. With no start given, the run begins where it does")
+
+    @field_validator("frame", mode="before")
+    @classmethod
+    def _capitals(cls, value: Any) -> Any:
+        return value.upper() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _one_orbit(self) -> Self:
+        given = [value is not None for value in (self.frame, self.position_m, self.velocity_m_s)]
+        if any(given) and not all(given):
+            raise ValueError('a state needs all of frame ("GCRF" or "ITRF"), position_m and velocity_m_s.')
+        if any(given) + bool(self.track_offset_m or self.a_offset_m) + bool(self.file) > 1:
+            raise ValueError("give only one of these: a state, a file, or offsets from the reference.")
+        if self.position_m and self.velocity_m_s:
+            check_state(np.array(self.position_m + self.velocity_m_s), self.frame == "ITRF")
+        return self
+
+    @property
+    def has_state(self) -> bool:
+        return bool(self.position_m or self.file)
+
+
+def check_state(state: np.ndarray, earth_fixed: bool) -> None:
+    radius_m, speed_m_s = math.hypot(*state[:3]), math.hypot(*state[3:])
+    if not EARTH_RADIUS_M < radius_m < 5e7:
+        hint = " It looks like km: multiply by 1000." if 6e3 < radius_m < 5e4 else ""
+        raise ValueError(f"position_m is {radius_m:.6g} m from the Earth's centre; it must be 6.4e6 to 5e7 m.{hint}")
+    if speed_m_s < 20 and radius_m < 3e7:
+        raise ValueError(f"velocity_m_s is only {speed_m_s:.3g} m/s. It looks like km/s: multiply by 1000.")
+    if speed_m_s > 1.35 * math.sqrt(EARTH_GM_M3_S2 / radius_m):
+        raise ValueError(f"velocity_m_s is {speed_m_s:.6g} m/s, which leaves the Earth's neighbourhood.")
+    with np.errstate(all="ignore"):
+        elements = osculating_ecef(state) if earth_fixed else osculating(state)
+    perigee_km = (elements.a_m * (1 - math.hypot(elements.ex, elements.ey)) - EARTH_RADIUS_M) / 1e3
+    if not perigee_km > 120:
+        raise ValueError(
+            f"this state's perigee is at {perigee_km:.0f} km; it must be above 120. Check frame and units."
+        )
+
+
+class Environment(Section):
+    """The forces of the truth."""
+
+    gravity: str = Field("40x40", description='Degree x order up to "70x70", or "j2j3"')
+    gravity_file: str | None = Field(None, description="An ICGEM file. Default: EGM2008")
+    third_body: bool = Field(True, description="The Sun's and the Moon's gravity")
+    srp: bool = Field(True, description="Solar radiation pressure")
+    atmosphere: Literal["nrlmsise00", "none"] = Field("nrlmsise00", description="For drag")
+    space_weather: str = Field(
+        "observed",
+        description='"observed", "compressed-cycle", "ecss-low", "ecss-high", an exosphere like "1000K", or a file',
+    )
+    density_noise: float = Field(
+        0.0, ge=0, le=1, description="What the model misses, as a fraction: log-normal, with a day's memory"
+    )
+
+    @field_validator("gravity")
+    @classmethod
+    def _known_field(cls, name: str) -> str:
+        parse_gravity(name)
+        return name
+
+
+class ReceiverFigures(NamedTuple):
+    position_noise_m: float
+    velocity_noise_m_s: float
+    bias_m: float
+    interval_s: float
+
+
+PRESETS = {
+    "modern": ReceiverFigures(2.0, 0.02, 2.0, 9.0),
+    "sa": ReceiverFigures(100.0, 1.0, 100.0, 9.0),
+    "diode": ReceiverFigures(30.0, 0.01, 0.0, 10.0),
+}
+
+
+class TimeJump(Window):
+    seconds: float = Field(ge=-1e9, le=1e9, description="Added to the receiver's stamps")
+
+
+class Gps(Section):
+    """The receiver, and its faults."""
+
+    preset: Literal["modern", "sa", "diode"] = Field("modern", description="Sets the next four figures")
+    position_noise_m: float | None = Field(None, ge=0, le=1e4, description="White, per axis")
+    velocity_noise_m_s: float | None = Field(None, ge=0, le=100, description="White, per axis")
+    bias_m: float | None = Field(None, ge=0, le=1e4, description="Per axis; it jumps every 1 to 15 minutes")
+    interval_s: float | None = Field(None, ge=0.5, le=DAY_S, description="Between fixes")
+    velocity: bool = Field(True, description="Whether fixes hold a velocity")
+    outages: list[Window] = Field([], max_length=10**4, description="No fixes: [{ day = 30, hours = 8 }]")
+    outlier_fraction: float = Field(0.0, ge=0, le=1, description="The share of fixes that are grossly wrong")
+    outlier_m: float = Field(30e3, ge=0, le=1e8, description="Their error, per axis")
+    frozen: list[Window] = Field([], max_length=10**4, description="The last fix repeats: [{ day = 30, hours = 2 }]")
+    time_jumps: list[TimeJump] = Field(
+        [], max_length=10**4, description="Wrong stamps: [{ day = 30, hours = 2, seconds = 18 }]"
+    )
+
+    @property
+    def figures(self) -> ReceiverFigures:
+        given = {key: value for key in ReceiverFigures._fields if (value := getattr(self, key)) is not None}
+        return PRESETS[self.preset]._replace(**given)
+
+
+class Thruster(Section):
+    """Burns are impulses."""
+
+    min_dv_m_s: float = Field(1e-4, ge=0, le=10, description="The smallest burn")
+    max_dv_m_s: float = Field(0.5, gt=0, le=100, description="The largest")
+    scale: float = Field(1.0, ge=0, le=10, description="True over commanded Δv; unknown on board")
+    noise: float = Field(0.03, ge=0, le=0.5, description="Each burn's own error, as a fraction")
+    isp_s: float = Field(220.0, ge=10, le=2e4, description="Specific impulse")
+    missed: list[Window] = Field(
+        [], max_length=10**4, description="Burns are acknowledged but give no thrust: [{ day = 30, hours = 24 }]"
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min_dv_m_s > self.max_dv_m_s:
+            raise ValueError(f"min_dv_m_s ({self.min_dv_m_s:g}) is above max_dv_m_s ({self.max_dv_m_s:g}).")
+        return self
+
+
+class OutsideBurn(Section):
+    day: float = Field(gt=0, le=1e5, description="When, in days from the start")
+    dv_along_m_s: float = Field(0.0, ge=-100, le=100, description="Along track")
+    dv_cross_m_s: float = Field(0.0, ge=-100, le=100, description="Along the orbit's normal")
+
+
+class Operations(Section):
+    """What the ground does."""
+
+    holds: list[Window] = Field([], max_length=10**4, description="A hold, then a resume: [{ day = 30, hours = 48 }]")
+    outside_burns: list[OutsideBurn] = Field(
+        [], max_length=10**4, description="The controller is not told of these: [{ day = 30, dv_along_m_s = 0.02 }]"
+    )
+
+
+class Scenario(Section):
+    """Everything that decides a run."""
+
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="Of this file")
+    name: str = Field("scenario", min_length=1, max_length=200, description="Shown in reports. Default: the file's")
+    description: str = Field("", max_length=2000, description="Likewise")
+    start: datetime = Field(description="UTC")
+    days: float = Field(365.0, ge=1e-3, le=MAX_DAYS, description="The run's length")
+    seed: int = Field(1, ge=0, lt=2**63, description="Of every random source")
+    settle_days: float = Field(10.0, ge=0, description="Left out of the summary's error figures")
+    spacecraft: Spacecraft
+    reference: ReferenceSettings | None = None
+    initial: Initial = Field(default_factory=Initial.model_construct)
+    environment: Environment = Field(default_factory=Environment.model_construct)
+    gps: Gps = Field(default_factory=Gps.model_construct)
+    navigator: NavigatorSettings = Field(default_factory=NavigatorSettings.model_construct)
+    controller: ControllerSettings = Field(default_factory=ControllerSettings.model_construct)
+    eccentricity: EccentricitySettings = Field(default_factory=EccentricitySettings.model_construct)
+    inclination: InclinationSettings = Field(default_factory=InclinationSettings.model_construct)
+    thruster: Thruster = Field(default_factory=Thruster.model_construct)
+    protection: ProtectionSettings = Field(default_factory=ProtectionSettings.model_construct)
+    operations: Operations = Field(default_factory=Operations.model_construct)
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"a later release wrote this (this one reads {FORMAT_VERSION}). Upgrade Orbitkeeper.")
+        return version
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _in_utc(cls, value: Any) -> datetime:
+        if isinstance(value, str):
+            try:
+                gps_s = TimeColumn(Path(), "UTC").read([value], [0])[0]
+            except ValueError as error:
+                raise ValueError(str(error).partition("line 0: ")[2]) from None
+            value = datetime.fromtimestamp(float(unix_seconds(gps_s)), UTC)
+        if not isinstance(value, date) or not 1900 < value.year < 2100:
+            raise ValueError(f"{value} is not a date from 1901 to 2099. Write it like 2002-01-01T00:00:00Z.")
+        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+    @model_validator(mode="after")
+    def _has_an_orbit(self) -> Self:
+        if self.reference is None and not self.initial.has_state:
+            raise ValueError('there is no orbit. Add [reference], a state under [initial], or base = "cbers".')
+        if self.protection.propellant_floor_kg > self.spacecraft.tank_kg:
+            raise ValueError(f"protection.propellant_floor_kg is more than the tank's {self.spacecraft.tank_kg:g} kg.")
+        return self
+
+    @property
+    def start_s(self) -> float:
+        return gps_from_datetime(self.start)
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.days * DAY_S

@@ -1,0 +1,99 @@
+"""The GPS receiver: true states in, noisy fixes out."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbitkeeper.astro.arc import state_at
+from orbitkeeper.astro.sky import Table
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.astro.vectors import Array, add, dot, load, store
+from orbitkeeper.navigator.fixes import FIX, Fixes
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.randomness import Source, stream
+from orbitkeeper.support.jit import kernel
+from orbitkeeper.support.settings import Window
+
+_BIAS_LASTS_S = (60.0, 900.0)
+
+
+class Errors(NamedTuple):
+    position_m: float
+    velocity_m_s: float  # NaN for fixes without one
+    bias_until_s: Array
+    biases_m: Array
+
+
+@kernel
+def _measure(itrf: Table, errors: Errors, first_us: int, interval_us: int, noise: NDArray[Any], out: Fixes) -> float:
+    """Returns the sum of the squared position errors."""
+    piece, squares = np.searchsorted(errors.bias_until_s, first_us / 1e6), 0.0
+    for i in range(len(out)):
+        fix, time_us = out[i], first_us + i * interval_us
+        while errors.bias_until_s[piece] < time_us / 1e6:
+            piece += 1
+        r, v = state_at(itrf, time_us / 1e6)
+        error_m = add(load(errors.biases_m[piece], 0), load(noise[i], 0), errors.position_m)
+        fix["clock_us"] = fix["gps_us"] = time_us
+        store(fix["position_ecef_m"], 0, add(r, error_m, 1.0))
+        store(fix["velocity_ecef_m_s"], 0, add(v, load(noise[i], 3), errors.velocity_m_s))
+        squares += dot(error_m, error_m)
+    return squares
+
+
+class Receiver:
+    """Noise is drawn for every fix that is due, so an outage does not change the fixes after it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._gps, figures, seed = scenario.gps, scenario.gps.figures, scenario.seed
+        self._start_us = self._next_us = microseconds(scenario.start_s)
+        self._interval_us = microseconds(figures.interval_s)
+        self._noise, self._outliers = stream(seed, Source.FIX_NOISE), stream(seed, Source.OUTLIERS)
+        lengths = stream(seed, Source.BIAS_TIMES).uniform(*_BIAS_LASTS_S, math.ceil(scenario.days * 200) + 100)
+        until_s = scenario.start_s + np.append(lengths[:-1].cumsum(), np.inf)
+        biases_m = figures.bias_m * stream(seed, Source.BIAS_VALUES).standard_normal((len(until_s), 3))
+        velocity_m_s = figures.velocity_noise_m_s if self._gps.velocity else math.nan
+        self._errors = Errors(figures.position_noise_m, velocity_m_s, until_s, biases_m)
+        self._stuck: dict[int, Fixes] = {}
+        self._squares_m2, self._measured, self.delivered = 0.0, 0, 0
+
+    @property
+    def error_rms_m(self) -> float:
+        """Of the positions, in three dimensions, before any injected fault."""
+        return math.sqrt(self._squares_m2 / max(self._measured, 1))
+
+    def fixes(self, itrf: Table, before_us: int) -> Fixes:
+        """Those that are due since the last call."""
+        count = max(-((self._next_us - before_us) // self._interval_us), 0)
+        fixes, noise = np.empty(count, FIX), self._noise.standard_normal((count, 6), np.float32)
+        self._squares_m2 += _measure(itrf, self._errors, self._next_us, self._interval_us, noise, fixes)
+        self._next_us += count * self._interval_us
+        self._measured += count
+        fixes = self._with_faults(fixes) if count else fixes
+        self.delivered += len(fixes)
+        return fixes
+
+    def _with_faults(self, fixes: Fixes) -> Fixes:
+        gps = self._gps
+        if gps.outlier_fraction:
+            draws = self._outliers.random((len(fixes), 4))
+            hit = draws[:, 0] < gps.outlier_fraction
+            fixes["position_ecef_m"][hit] += gps.outlier_m * math.sqrt(12) * (draws[hit, 1:] - 0.5)
+        for jump in gps.time_jumps:
+            fixes["gps_us"][self._within(fixes, jump)] += microseconds(jump.seconds)
+        for index, window in enumerate(gps.frozen):
+            if len(frozen := fixes[self._within(fixes, window)]):
+                stuck = self._stuck.setdefault(index, frozen[:1].copy())
+                for name in ("gps_us", "position_ecef_m", "velocity_ecef_m_s"):
+                    frozen[name] = stuck[name]
+        for window in gps.outages:
+            if (lost := self._within(fixes, window)).stop > lost.start:
+                fixes = np.delete(fixes, lost)
+        return fixes
+
+    def _within(self, fixes: Fixes, window: Window) -> slice:
+        return slice(
+            *fixes["clock_us"].searchsorted([self._start_us + microseconds(s) for s in window.span_s]).tolist()
+        )

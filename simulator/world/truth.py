@@ -1,0 +1,136 @@
+"""The true orbit, flown one leg at a time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.arc import MARGIN, sample_one
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
+from orbitkeeper.astro.elements import eccentricity
+from orbitkeeper.astro.integrator import HALF, START_ROUNDS, STENCIL, guess_start, refine_start
+from orbitkeeper.astro.motion import burn_vector
+from orbitkeeper.astro.sky import Table, itrf_from_gcrf
+from orbitkeeper.astro.vectors import Array, add, load, store
+from orbitkeeper.simulator.world.atmosphere import Atmosphere
+from orbitkeeper.simulator.world.forces import DONE, DRAG_DV, NEEDS_AIR, ROW_LENGTH, Forces, integrate
+from orbitkeeper.support.jit import kernel
+
+STEP_S = 60.0
+_AIR_AHEAD_S = DAY_S
+_CLOSE_AIR_AHEAD_S = DAY_S / 8
+
+
+@kernel
+def _add_burn(state: Array, along_m_s: float, cross_m_s: float) -> None:
+    r, v = load(state, 0), load(state, 3)
+    store(state, 3, add(v, burn_vector(r, v, along_m_s, cross_m_s), 1.0))
+
+
+class Leg(NamedTuple):
+    """A stretch of the true orbit with no burn inside it."""
+
+    start_s: float
+    end_s: float
+    gcrf: Table
+    itrf: Table
+
+    def drag_dv_m_s(self, times_s: Array) -> Array:
+        """The speed that drag has taken since the run began."""
+        rows = self.gcrf.rows
+        return np.interp((times_s - self.gcrf.start_s) / self.gcrf.step_s, np.arange(len(rows)), rows[:, DRAG_DV])
+
+
+class Truth:
+    """Holds the integrator between legs, so that where legs end has no effect on the orbit."""
+
+    def __init__(
+        self, forces: Forces, atmosphere: Atmosphere | None, time_s: float, state_gcrf: Array, step_s: float = STEP_S
+    ) -> None:
+        self.forces, self._atmosphere, self.step_s = forces, atmosphere, step_s
+        self.time_s = time_s
+        self.reentered = False
+        self._table: Table
+        self._start(state_gcrf, 0.0, new_air=True)
+
+    @property
+    def state_gcrf(self) -> Array:
+        return sample_one(self._table, self.time_s)
+
+    @property
+    def state_itrf(self) -> Array:
+        return itrf_from_gcrf(self.forces.sky, self.time_s, self.state_gcrf)
+
+    @property
+    def drag_dv_m_s(self) -> float:
+        return float(Leg(0, 0, self._table, self._table).drag_dv_m_s(np.array(self.time_s)))
+
+    def advance(self, until_s: float) -> Leg:
+        """Fly to `until_s`, or as far as the orbit lasts."""
+        old = self._table
+        drop = max(min(self._row(self.time_s) - MARGIN, len(old.rows) - STENCIL), 0)
+        filled, length = len(old.rows) - drop, self._row(until_s) + MARGIN + HALF + 1 - drop
+        rows = np.empty((max(length, filled), ROW_LENGTH))
+        rows[:filled] = old.rows[drop:]
+        table = Table(old.start_s + drop * old.step_s, old.step_s, rows)
+        stalled = -1
+        while not self.reentered and filled < length:
+            filled, outcome = integrate(self.forces, table, filled, length)
+            if outcome == NEEDS_AIR and filled != stalled:
+                stalled = filled
+                self._renew_air(table.start_s + filled * table.step_s, rows[filled, :6])
+            elif outcome != DONE:  # through the floor, or falling too fast for any prediction to hold
+                self.reentered = True
+        if self.reentered:
+            until_s = min(until_s, max(self.time_s, table.start_s + (filled - 2) * table.step_s))
+        self._table = table = table._replace(rows=rows[:filled])
+        times_s = table.start_s + table.step_s * np.arange(filled)
+        leg = Leg(
+            self.time_s, until_s, table, table._replace(rows=itrf_from_gcrf(self.forces.sky, times_s, table.rows))
+        )
+        self.time_s = until_s
+        return leg
+
+    def burn(self, along_m_s: float, cross_m_s: float, mass_ratio: float) -> None:
+        """An impulse now, after which the mass is `mass_ratio` times what it was."""
+        state = self.state_gcrf
+        _add_burn(state, float(along_m_s), float(cross_m_s))
+        self.lighten(mass_ratio)
+        self._start(state, self.drag_dv_m_s, new_air=math.hypot(along_m_s, cross_m_s) > 0.5)
+
+    def lighten(self, mass_ratio: float) -> None:
+        drag_m2_kg, radiation_m2_kg = self.forces.drag_m2_kg / mass_ratio, self.forces.radiation_m2_kg / mass_ratio
+        self.forces = self.forces._replace(drag_m2_kg=drag_m2_kg, radiation_m2_kg=radiation_m2_kg)
+
+    def steer(self, start_s: float, push_m_s2: Array) -> None:
+        """A low thrust, as a row of radial and transverse acceleration per step. Rows count from `frontier_s` on."""
+        self.forces = self.forces._replace(push=Table(start_s, self.step_s, push_m_s2))
+
+    @property
+    def frontier_s(self) -> float:
+        """The integrator runs a few steps ahead of `time_s`. This is its first step not yet taken."""
+        return self._table.start_s + len(self._table.rows) * self.step_s
+
+    def _row(self, time_s: float) -> int:
+        return math.floor((time_s - self._table.start_s) / self.step_s)
+
+    def _start(self, state_gcrf: Array, drag_dv_m_s: float, new_air: bool) -> None:
+        if new_air:
+            self._renew_air(self.time_s, state_gcrf)
+        rows = guess_start(state_gcrf, self.forces.field.gm_m3_s2, self.step_s, STENCIL, ROW_LENGTH)
+        self._table = Table(self.time_s - HALF * self.step_s, self.step_s, rows)
+        for _ in range(START_ROUNDS):
+            _, outcome = integrate(self.forces, self._table, 0, STENCIL)
+            refine_start(rows, self.step_s)
+        self.reentered = outcome != DONE
+        rows[:, DRAG_DV] += drag_dv_m_s - rows[HALF, DRAG_DV]
+
+    def _renew_air(self, time_s: float, state_gcrf: Array) -> None:
+        if self._atmosphere is None:
+            return
+        radius_m = math.sqrt(state_gcrf[:3] @ state_gcrf[:3])
+        # Density is smooth along a high, round orbit. Elsewhere it needs every step, and predictions age sooner.
+        smooth = eccentricity(state_gcrf) < 0.006 and radius_m > EARTH_RADIUS_M + 250e3
+        state_ecef = itrf_from_gcrf(self.forces.sky, time_s, state_gcrf)
+        ahead_s, steps_apart = (_AIR_AHEAD_S, 6) if smooth else (_CLOSE_AIR_AHEAD_S, 1)
+        self.forces = self.forces._replace(air=self._atmosphere.along_path(time_s, state_ecef, ahead_s, steps_apart))

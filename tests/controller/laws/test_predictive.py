@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from orbitkeeper.controller.dynamics.relative import (
+    DECAY,
+    NODE,
+    A,
+)
+from orbitkeeper.controller.laws.predictive import glide_m
+
+DAY_S, RISE_PER_DV_S = 86400.0, 2 * 7148865 / 7467
+
+
+def rise_m(parts, states):
+    return RISE_PER_DV_S * parts.law.decide(parts.situation(states))
+
+
+def test_in_a_steady_state_each_burn_makes_up_one_days_decay(bench):
+    """The track of least mean square is a chain of equal parabolas, whose cusps are 2/3 of their depth east of zero."""
+    parts, decay_m = bench(), 6.0
+    depth_m = 8.4 * decay_m / 8
+    states = {A: -decay_m / 2, DECAY: decay_m / DAY_S, NODE: 2 / 3 * depth_m / parts.motion.track[NODE]}
+    # It hedges against falling drag, by less than a tenth.
+    assert 0.9 * decay_m < rise_m(parts, states) < 1.01 * decay_m
+
+
+def test_a_track_that_drifts_west_is_left_to_drag_unless_burns_may_be_retrograde(bench):
+    states = {A: 10.0, DECAY: 0.5 / DAY_S}
+    assert rise_m(bench(), states) == 0
+    assert -25 < rise_m(bench(controller__retrograde=True), states) < -9  # at least stopping it, at most reversing it
+
+
+def test_with_no_drag_and_no_error_there_is_nothing_to_do(bench):
+    assert rise_m(bench(controller__retrograde=True), {}) == 0
+
+
+def test_an_untried_thruster_is_taken_to_be_twice_as_strong_for_a_large_burn(bench):
+    parts = bench()
+    now = parts.planner.situation(estimate := parts.estimator.coast(), estimate.time_us)
+    assert parts.law.assumed_thrust_scale(now, 0.1) == pytest.approx(2, abs=0.05)
+    assert parts.law.assumed_thrust_scale(now, 1e-5) == pytest.approx(1, abs=0.01)
+
+
+def test_a_glide_brakes_evenly_to_rest():
+    assert glide_m(np.array([0.0, 1e5, 2e5, 3e5]), 200.0, 1e-8) == pytest.approx([200, 50, 0, 0])
