@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.reference import Reference
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex
 from orbitkeeper.controller.dynamics.relative import (
@@ -101,6 +102,7 @@ class Estimate:
 
     motion: RelativeMotion
     time_us: int
+    reference: Reference  # the present stage's
     epoch_us: int  # when the reference's time is zero
     node_longitudes_rad: Sequence[float]  # the reference's
     x: Array  # the orbit filter's state, in the order that `dynamics.relative` names

@@ -139,6 +139,7 @@ class Estimator:
         return Estimate(
             motion=self.motion,
             time_us=self.time_us,
+            reference=self._references[state.stage],
             epoch_us=self._epoch_us,
             node_longitudes_rad=self._node_longitudes_rad,
             x=_read_only(state.filter.x[:STATES]),
