@@ -24,7 +24,7 @@ def command(
     with progress_bar(loaded.name, loaded.days) as progress:
         flown = orbitkeeper.propagate(loaded, step, frame, progress)
         orbitkeeper.write_oem(flown.ephemeris, out)
-    states = len(flown.ephemeris.segments[0].times_s)
+    states = sum(len(segment.times_s) for segment in flown.ephemeris.segments)
     summary = {"status": flown.status, "days": flown.days, "states": states, "dv_drag_m_s": flown.dv_drag_m_s}
     show(as_json, summary, {loaded.name: f"{flown.days:g} days, {states:,} states in {flown.ephemeris.frame}"}, out)
     if flown.status != "done":

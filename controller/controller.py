@@ -8,6 +8,7 @@ from orbitkeeper.astro.reference import Reference
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import A
+from orbitkeeper.controller.estimation.burns import Fired
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.estimator import Estimator, EstimatorState
 from orbitkeeper.controller.estimation.orbit_filter import Outcome
@@ -20,7 +21,9 @@ from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnAck, BurnComman
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.protection import Protection, ProtectionState
 
-_ACK_WITHIN_US = 600_000_000
+_ACK_WITHIN_US = 3 * 3600 * 10**6  # one may come late; meanwhile the filter finds out whether the burn was made
+_ON_TIME_US = 60_000_000  # an acknowledgement this close to a lasting burn is for the burn as commanded
+_SHORT_BELOW = 0.9  # of a manoeuvre: if less than this finds room, that is an event
 _NAVIGATION_SAMPLES = 4
 
 
@@ -32,7 +35,7 @@ class ControllerState:
     planner: PlannerState = field(default_factory=PlannerState)
     queued: list[BurnCommand] = field(default_factory=list)
     commanded: list[BurnCommand] = field(default_factory=list)  # and not yet acknowledged
-    fired: list[BurnCommand] = field(default_factory=list)  # within this step
+    fired: list[BurnCommand] = field(default_factory=list)  # acknowledged, and not yet wholly within the estimate
     waited: bool = False
     burns: int = 0
     manoeuvres: int = 0
@@ -62,18 +65,18 @@ class Controller:
 
     @property
     def next_release_us(self) -> int | None:
-        return self._state.queued[0].time_us - COMMAND_LEAD_US if self._state.queued else None
+        return self._state.queued[0].start_us - COMMAND_LEAD_US if self._state.queued else None
 
     @property
     def quiet_until_us(self) -> int:
         if self._state.queued:
-            return self._state.queued[0].time_us
+            return self._state.queued[0].start_us
         return self._planner.opening_us(self.next_step_us + COMMAND_LEAD_US)
 
     def step(self, samples: Array, last_fix_us: int | None) -> Telemetry:
         estimate = self._estimate(samples, last_fix_us)
         state, now_us = self._state, estimate.time_us
-        for command in [command for command in state.commanded if command.time_us < now_us - _ACK_WITHIN_US]:
+        for command in [command for command in state.commanded if command.end_us < now_us - _ACK_WITHIN_US]:
             state.commanded.remove(command)
             self._events.append(Event(now_us, EventName.BURN_MISSED, 0.0))
 
@@ -81,23 +84,30 @@ class Controller:
         due = opening_us < self.next_step_us + COMMAND_LEAD_US
         # One orbit gives a jump in drag only roughly, so a burn waits for the next. In a storm it waits only once.
         state.waited = due and estimate.step.outcome == Outcome.DRAG_JUMP and not state.waited
-        busy = state.waited or state.queued or state.commanded
+        busy = state.waited or state.queued or self._unfinished(now_us)
         if due and not busy and self.protection.allows(now_us, last_fix_us) and not self.law.failed:
-            self._queue(estimate, self._planner.plan(estimate, opening_us), opening_us)
+            self._queue(estimate, opening_us)
         return self._telemetry(estimate)
 
     def _estimate(self, samples: Array, last_fix_us: int | None) -> Estimate:
-        estimate, self._state.fired = self.estimator.step(samples, self._state.fired), []
+        state, from_us, to_us = self._state, self.estimator.time_us, self.next_step_us
+        fired = [Fired(burn, True) for burn in state.fired if burn.start_us <= to_us]
+        fired += [Fired(burn, False) for burn in state.commanded if burn.end_us >= from_us and burn.start_us < to_us]
+        estimate = self.estimator.step(samples, fired)
+        state.fired = [burn for burn in state.fired if burn.end_us > to_us]
         outcome = estimate.step.outcome
         self.protection.record_step(estimate.time_us, last_fix_us, bool(outcome), outcome != Outcome.INCONSISTENT)
         self.law.observe(self._planner.situation(estimate, estimate.time_us))
         return estimate
 
+    def _unfinished(self, now_us: int) -> list[BurnCommand]:
+        return [burn for burn in (*self._state.fired, *self._state.commanded) if burn.end_us >= now_us]
+
     def release(self, last_fix_us: int | None) -> BurnCommand | None:
         """The next queued burn, unless a fault or a hold has come since it was planned. That ends the manoeuvre."""
         state = self._state
         command = state.queued.pop(0)
-        now_us = command.time_us - COMMAND_LEAD_US
+        now_us = command.start_us - COMMAND_LEAD_US
         if not (self.protection.allows(now_us, last_fix_us) and self._planner.may_release(command)):
             self._events.append(Event(now_us, EventName.BURN_CANCELLED, command.dv_along_m_s))
             state.queued = []
@@ -108,17 +118,24 @@ class Controller:
         return command
 
     def acknowledge(self, ack: BurnAck) -> BurnCommand | None:
-        """The burn as expected to have been delivered; None for a repeated or unknown acknowledgement."""
-        state = self._state
-        for command in state.commanded:
-            if command.number == ack.number:
-                state.commanded.remove(command)
-                state.fired.append(command._replace(time_us=max(ack.time_us, self.estimator.time_us)))
-                scale = state.estimator.calibration.scale
-                return command._replace(
-                    dv_along_m_s=command.dv_along_m_s * scale, dv_cross_m_s=command.dv_cross_m_s * scale
-                )
-        return None
+        """The burn, at the time that it was made; None for a repeated or unknown acknowledgement."""
+        state, estimated_us = self._state, self.estimator.time_us
+        command = next((command for command in state.commanded if command.number == ack.number), None)
+        if command is None:
+            return None
+        state.commanded.remove(command)
+        slack_us = _ON_TIME_US if command.duration_s or command.time_us < estimated_us else 0
+        if ack.time_us > command.end_us + slack_us:  # it was made late
+            command = command._replace(time_us=max(ack.time_us, estimated_us) + command.end_us - command.time_us)
+        if command.end_us >= estimated_us:  # if not, it has been taken as made already
+            state.fired.append(command)
+        return command
+
+    def as_delivered(self, command: BurnCommand) -> tuple[float, float]:
+        """The Δv along and across that a command is expected to give."""
+        scale, turn_rad = self._state.estimator.calibration.scale, self._state.estimator.misalignment.angle_rad
+        along_m_s, cross_m_s = scale * command.dv_along_m_s, scale * command.dv_cross_m_s
+        return along_m_s + turn_rad * cross_m_s, cross_m_s - turn_rad * along_m_s
 
     def skip_to(self, time_us: int) -> None:
         """Leave out a long run of steps that had no input."""
@@ -126,35 +143,42 @@ class Controller:
         self._state.protection.consistent, self._state.queued, self._state.fired = 0, [], []
         self.law.forget()
 
-    def _queue(self, estimate: Estimate, burns: list[Burn], opening_us: int) -> None:
-        state, least_m_s, scale = self._state, self._parameters.propulsion.min_dv_m_s, 1.0
-        if any(burn.along_m_s or burn.cross_m_s for burn in burns):
-            along_m_s = sum(burn.along_m_s for burn in burns)
-            scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
-        burns = [] if self.law.failed else burns
-        sizes = [math.hypot(burn.along_m_s, burn.cross_m_s) / scale for burn in burns]
-        wanted = [
-            (burn, size, max(size, least_m_s)) for burn, size in zip(burns, sizes, strict=True) if size > least_m_s / 2
-        ]
-        if wanted:
-            fraction = self.protection.permitted_fraction(
-                opening_us, [size for *_, size in wanted], estimate.thrust.scale
-            )
-            wanted = [(burn, size, made * fraction) for burn, size, made in wanted if made * fraction >= least_m_s]
-        if not wanted:
+    def _queue(self, estimate: Estimate, opening_us: int) -> None:
+        state = self._state
+        self._planner.set_mass(self.protection.mass_kg)
+        wanted = self._permitted(estimate, self._planner.plan(estimate, opening_us), opening_us)
+        burns = self._planner.realise(estimate, wanted, opening_us) if wanted else []
+        wanted_m_s = sum(burn.size_m_s for burn in wanted)
+        if sum(burn.size_m_s for burn in burns) < _SHORT_BELOW * wanted_m_s:
+            self._events.append(Event(opening_us, EventName.BURN_SHORTENED, wanted_m_s))
+        if not burns:
             self._planner.passed(opening_us)
             return
         state.manoeuvres += 1
-        for burn, size, made in wanted:
+        for burn in burns:
             state.burns += 1
-            factor = made / size / scale
-            along, cross = float(burn.along_m_s * factor), float(burn.cross_m_s * factor)
-            state.queued.append(BurnCommand(state.burns, burn.time_us, state.manoeuvres, along, cross, burn.reason))
+            made = burn.along_m_s, burn.cross_m_s, burn.reason, burn.duration_s
+            state.queued.append(BurnCommand(state.burns, burn.time_us, state.manoeuvres, *made))
+
+    def _permitted(self, estimate: Estimate, burns: list[Burn], opening_us: int) -> list[Burn]:
+        """As they are to be commanded: allowing for the thruster's strength, its smallest burn, and protection."""
+        least_m_s = self._parameters.propulsion.min_dv_m_s
+        if not any(burn.size_m_s for burn in burns):
+            return []
+        along_m_s = sum(burn.along_m_s for burn in burns)
+        scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
+        burns = [burn for burn in burns if burn.size_m_s / scale > least_m_s / 2]
+        if self.law.failed or not burns:
+            return []
+        sizes_m_s = [max(burn.size_m_s / scale, least_m_s) for burn in burns]
+        fraction = self.protection.permitted_fraction(opening_us, sizes_m_s, estimate.thrust.scale)
+        made = zip(burns, (size * fraction for size in sizes_m_s), strict=True)
+        return [burn.scaled(size / burn.size_m_s) for burn, size in made if size and size >= least_m_s]
 
     def _telemetry(self, estimate: Estimate) -> Telemetry:
         ahead_s, node = estimate.next_node()
         track, samples = self.law.track_at_node(estimate, ahead_s, node), estimate.step.samples
-        for burn in (*self._state.commanded, *self._state.queued):
+        for burn in (*self._unfinished(estimate.time_us), *self._state.queued):
             track = estimate.with_burn(track, burn, ahead_s)
         stride = max(-(-len(samples) // _NAVIGATION_SAMPLES), 1)
         return Telemetry(

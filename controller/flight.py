@@ -14,7 +14,7 @@ from orbitkeeper.controller.messages import BurnAck, Event, EventName, Inputs, O
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.saved_state import STATE_VERSION as STATE_VERSION
 from orbitkeeper.controller.saved_state import FlightState, load_state, save_state
-from orbitkeeper.navigator.fixes import Fixes, Verdict
+from orbitkeeper.navigator.fixes import NO_ESTIMATES, Fixes, Verdict
 from orbitkeeper.navigator.navigator import Navigator
 
 _LONGEST_IDLE_STEPS = 1000
@@ -84,8 +84,8 @@ class FlightProgram:
             fixes = fixes[count:]
             if isinstance(message, Order):
                 self._controller.protection.hold(now_us, message.hold)
-            elif burn := self._controller.acknowledge(message._replace(time_us=now_us)):
-                self._navigator.add_burn(now_us, burn.dv_along_m_s, burn.dv_cross_m_s)
+            elif (burn := self._controller.acknowledge(message._replace(time_us=now_us))) and not burn.duration_s:
+                self._navigator.add_burn(burn.time_us, *self._controller.as_delivered(burn))
         self._run(fixes, len(fixes), inputs.clock_us, inputs.clock_us, outputs)
         outputs.events.extend(self._events)
         self._events.clear()
@@ -94,16 +94,22 @@ class FlightProgram:
     def _run(self, fixes: Fixes, count: int, until_us: int, clock_us: int, outputs: Outputs) -> None:
         """The first `count` fixes, and the steps and releases up to `until_us`.
 
-        No step or release touches the navigator, so it goes first, in one call. That is faster than by turns.
+        The navigator goes first, in one call, as far as no new burn can begin. That is faster than by turns.
         """
         controller, samples, arrivals_us = self._controller, self._state.samples, fixes["clock_us"]
-        estimates, done = self._navigator.process(fixes[:count]), 0
+        estimates, first, done = NO_ESTIMATES, 0, 0
         while True:
             release_us, step_us = controller.next_release_us, controller.next_step_us
             now_us = step_us if release_us is None else min(step_us, release_us)
             end = count if now_us > until_us else min(int(arrivals_us.searchsorted(now_us)), count)
             if end > done:
-                samples.add(fixes[done:end], estimates[done:end], step_us, controller.estimator.motion.step_s)
+                if end > (known := first + len(estimates)):
+                    quiet = min(max(int(arrivals_us.searchsorted(controller.quiet_until_us)), end), count)
+                    more = self._navigator.process(fixes[known:quiet])
+                    estimates, first = np.concatenate([estimates[done - first :], more]) if known > done else more, done
+                samples.add(
+                    fixes[done:end], estimates[done - first : end - first], step_us, controller.estimator.motion.step_s
+                )
                 done = end
             if now_us > until_us:
                 return
@@ -111,9 +117,12 @@ class FlightProgram:
                 self._step(outputs, min(arrivals_us.item(done), clock_us) if done < len(fixes) else clock_us)
             elif command := controller.release(samples.last_good_us):
                 outputs.commands.append(command)
+                if command.duration_s:
+                    self._navigator.expect_burn(command.start_us, command.end_us, *controller.as_delivered(command))
 
     def _step(self, outputs: Outputs, next_input_us: int) -> None:
         controller, now_us = self._controller, self._controller.next_step_us
+        controller.protection.record_gap(self._state.samples.longest_gap_us)
         samples, tally = self._state.samples.take()
         self._events.extend(Event(now_us, name, tally[place]) for place, name in _TALLIED.items() if tally[place])
         outputs.telemetry.append(controller.step(samples, self._state.samples.last_good_us))

@@ -7,7 +7,7 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.fixes import NO_FIXES, Fixes
 
 COMMAND_LEAD_US = 60_000_000
-"""A burn is commanded this long before its time."""
+"""A burn is commanded this long before it begins."""
 DETAIL_BYTES = 238  # what a record on the link has room for
 
 
@@ -43,10 +43,14 @@ class EventName(StrEnum):
     CLOCK_JUMP = "clock-jump"
     LAW_FAILED = "law-failed"
     RETROGRADE_WITHHELD = "retrograde-withheld"
+    BURN_SHORTENED = "burn-shortened"
 
 
 class BurnCommand(NamedTuple):
-    """An impulse. `number` is never used twice, so a command that arrives again can be told from a new one."""
+    """A burn centred on `time_us`; an impulse if it has no duration.
+
+    `number` is never used twice, so a command that arrives again can be told from a new one.
+    """
 
     number: int
     time_us: int
@@ -54,10 +58,19 @@ class BurnCommand(NamedTuple):
     dv_along_m_s: float
     dv_cross_m_s: float
     reason: Reason
+    duration_s: float = 0.0
+
+    @property
+    def start_us(self) -> int:
+        return self.time_us - round(self.duration_s * 5e5)
+
+    @property
+    def end_us(self) -> int:
+        return self.time_us + round(self.duration_s * 5e5)
 
 
 class BurnAck(NamedTuple):
-    """The thruster was fired for this command. It says nothing of the thrust that came out."""
+    """The thruster was fired for this command. Its time may be any within the burn; it says nothing of the thrust."""
 
     number: int
     time_us: int
@@ -120,7 +133,7 @@ class Inputs(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """`quiet_until_us` is a promise: no burn that is not yet commanded will fall before it."""
+    """`quiet_until_us` is a promise: no burn that is not yet commanded will begin before it."""
 
     quiet_until_us: int
     commands: list[BurnCommand]

@@ -21,6 +21,9 @@ class Propulsion(Section):
     exhaust_m_s: float
     mass_kg: float
     propellant_kg: float
+    thrust_n: Annotated[float | None, LATER] = None  # None for impulses
+    max_burn_s: Annotated[float | None, LATER] = None
+    pointing_noise_rad: Annotated[float, LATER] = 0.0
 
 
 class StageTimes(Section):
@@ -47,4 +50,5 @@ class FlightParameters(Section):
     eccentricity: EccentricitySettings
     inclination: InclinationSettings
     protection: ProtectionSettings
+    tides: Annotated[bool, LATER] = False
     law_digest: Annotated[str, LATER] = ""  # of the source of a user's law, by which a board knows it

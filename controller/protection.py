@@ -9,6 +9,9 @@ from orbitkeeper.controller.messages import Event, EventName
 from orbitkeeper.controller.parameters import FlightParameters
 
 _TRUSTED_AFTER = 3  # consistent observations: one sets the elements, one the drag, and one checks both
+_GAPS_KEPT, _USUAL_AFTER = 8, 3  # a gap between fixes is the receiver's habit if three of eight steps had one as long
+_GAP_MARGIN = 1.25
+_LEARNING_GAP_US = microseconds(DAY_S / 2)  # before the orbit is first acquired, a shorter gap may be the habit
 
 
 @dataclass
@@ -20,14 +23,30 @@ class ProtectionState:
     at_floor: bool = False
     spent_m_s: float = 0.0
     last_day: list[tuple[int, float]] = field(default_factory=list)  # time and Δv of recent burns
+    gaps_us: list[int] = field(default_factory=list)  # the longest in each recent step that had fixes
 
 
 class Protection:
     def __init__(self, parameters: FlightParameters, state: ProtectionState, events: list[Event]) -> None:
         self._settings, self._propulsion = parameters.protection, parameters.propulsion
         self.state, self._events = state, events
-        self._stale_after_us = microseconds(self._settings.stale_after_s or max(120.0, 3 * parameters.fix_interval_s))
-        self._sparse = parameters.fix_interval_s > 3000 or self._stale_after_us > microseconds(6000)
+        self._least_stale_us = microseconds(self._settings.stale_after_s or max(120.0, 3 * parameters.fix_interval_s))
+
+    @property
+    def mass_kg(self) -> float:
+        """As believed, after the burns so far."""
+        return self._propulsion.mass_kg * math.exp(-self.state.spent_m_s / self._propulsion.exhaust_m_s)
+
+    @property
+    def _stale_after_us(self) -> int:
+        if self._settings.stale_after_s or len(self.state.gaps_us) < _USUAL_AFTER:
+            return self._least_stale_us
+        return max(self._least_stale_us, round(_GAP_MARGIN * sorted(self.state.gaps_us)[-_USUAL_AFTER]))
+
+    def record_gap(self, gap_us: int) -> None:
+        """So that a receiver which is off for most of the time is not taken to have failed."""
+        if gap_us:
+            self.state.gaps_us = [*self.state.gaps_us[1 - _GAPS_KEPT :], gap_us]
 
     def hold(self, time_us: int, held: bool) -> None:
         self.state.held = held
@@ -35,7 +54,7 @@ class Protection:
 
     def record_step(self, time_us: int, last_fix_us: int | None, observed: bool, consistent: bool) -> None:
         state = self.state
-        stale = not observed and not (self._sparse and self._fresh(time_us, last_fix_us))
+        stale = not observed and not self._fresh(time_us, last_fix_us)
         if observed and consistent:
             state.consistent += 1
         elif observed:
@@ -86,6 +105,8 @@ class Protection:
         return self.state.consistent >= _TRUSTED_AFTER and self._fresh(time_us, last_fix_us)
 
     def _alarm_stale(self, time_us: int, last_fix_us: int | None) -> None:
+        if last_fix_us is not None and not self.state.ever_trusted and time_us - last_fix_us < _LEARNING_GAP_US:
+            return
         self._alarm(time_us, EventName.ESTIMATE_STALE, 0.0 if last_fix_us is None else (time_us - last_fix_us) / 1e6)
 
     def _alarm(self, time_us: int, name: EventName, value: float) -> None:

@@ -50,6 +50,7 @@ class ControllerSettings(Section):
         [], max_length=100, description="Burn only from and to these arguments of latitude: [[236.8, 53.7]]"
     )
     arc_turn_days: float = Field(1.0, ge=0.1, le=1e5, description="Several arcs take turns, each for this long")
+    sunlit_only: Annotated[bool, LATER] = Field(False, description="No part of a burn in eclipse")
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
         None, description="Classic laws: where ΔL0' is observed. Default: successive values if there is a navigator"
     )
@@ -143,7 +144,9 @@ class EccentricitySettings(Section):
     altitude_band_m: float | None = Field(None, ge=1, le=1e4, description="Or a limit on altitude, each way")
     targeting: bool = Field(True, description="Off, the limits are only reported against")
     pairs: bool = Field(True, description="Whether opposed burns may be added where drag make-up is not enough")
-    srp_area_m2: float | None = Field(None, ge=0, le=1e4, description="As believed on board. Default: the true one")
+    srp_area_m2: float | None = Field(
+        None, ge=0, le=1e4, description="As believed on board; onboard.srp_area_m2 comes first"
+    )
 
     @property
     def has_limit(self) -> bool:
@@ -169,5 +172,8 @@ class ProtectionSettings(Section):
     max_dv_per_day_m_s: float = Field(2.0, gt=0, le=1e3, description="In any 24 hours")
     propellant_floor_kg: float = Field(0.0, ge=0, description="No burn takes the tank below this")
     stale_after_s: float | None = Field(
-        None, ge=1, le=1e6, description="No burn this long after the last good fix. Default: 120 s, or 3 fix intervals"
+        None,
+        ge=1,
+        le=1e6,
+        description="No burn this long after a good fix. Default: 120 s, or the receiver's usual gap",
     )

@@ -64,8 +64,9 @@ def _connected(link: Link, law: LoadedLaw | None, record: Path | None = None) ->
 
 def _check_release(board_release: str, mission: Mission) -> None:
     if board_release == FIRST_RELEASE:
+        names = {"law_digest": f"the law {mission.law.name}", "tides": "environment.tides"}
         keys = later_keys(mission.flight_parameters, in_use=True)
-        if needs := [f"the law {mission.law.name}" if key == "law_digest" else key for key in keys]:
+        if needs := [names.get(key) or key.replace("propulsion", "thruster").replace("_rad", "_deg") for key in keys]:
             raise RunError(
                 f"The board has release {FIRST_RELEASE}, which lacks what this run uses: {', '.join(needs)}. "
                 f"Install release {VERSION} on it."
@@ -150,7 +151,7 @@ def replay(recording: str | Path, link: Link, law: str | type[Law] | None = None
             kept += [output] if isinstance(output, BurnCommand) else []
         if recorded != answered:
             report["different"] += 1
-            texts = [f"{type(output).__name__}{output[:-1]}" if output else "nothing" for output in outputs]
+            texts = [f"{type(output).__name__}{output[:5]}" if output else "nothing" for output in outputs]
             report["first_difference"] = report["first_difference"] or f"recorded {texts[0]}; answered {texts[1]}"
 
     try:

@@ -61,6 +61,7 @@ _FIXES = struct.Struct("<qqq")  # first clock, interval, stamp less clock; then 
 _CLOCK, _BURN_ACK, _ORDER = struct.Struct("<q"), struct.Struct("<qI"), struct.Struct("<qB")
 _STATUS = struct.Struct("<IIIqIIIH")
 _COMMAND, _EVENT, _TELEMETRY = struct.Struct("<IqIddB"), struct.Struct("<qBd"), struct.Struct("<qq10d")
+_DURATION = struct.Struct("<d")  # follows a burn that is no impulse
 _RECORD = struct.Struct("<BB")  # type, length
 _COMMAND_TYPE, _TELEMETRY_TYPE, _EVENT_TYPE = 1, 2, 3
 
@@ -145,7 +146,8 @@ def decode_input(kind: int, body: bytes) -> Inputs:
 
 def encode_output(output: Output) -> bytes:
     if isinstance(output, BurnCommand):
-        kind, body = _COMMAND_TYPE, _COMMAND.pack(*output[:-1], REASONS.index(output.reason))
+        kind, body = _COMMAND_TYPE, _COMMAND.pack(*output[:5], REASONS.index(output.reason))
+        body += _DURATION.pack(output.duration_s) if output.duration_s else b""
     elif isinstance(output, Event):
         kind, body = (
             _EVENT_TYPE,
@@ -160,10 +162,13 @@ def decode_output(record: bytes) -> Output:
     kind, body = unpack(_RECORD, record, exact=False)[0], record[_RECORD.size :]
     try:
         if kind == _COMMAND_TYPE:
-            number, time_us, manoeuvre, along_m_s, cross_m_s, reason = unpack(_COMMAND, body)
-            if not abs(along_m_s) + abs(cross_m_s) < 1e3:
+            number, time_us, manoeuvre, along_m_s, cross_m_s, reason = unpack(_COMMAND, body, exact=False)
+            (duration_s,) = unpack(_DURATION, body[_COMMAND.size :]) if len(body) > _COMMAND.size else (0.0,)
+            if not (abs(along_m_s) + abs(cross_m_s) < 1e3 and 0 <= duration_s < 1e7):
                 raise ValueError("a burn's size is not a sane number")
-            return BurnCommand(number, _checked_time(time_us), manoeuvre, along_m_s, cross_m_s, REASONS[reason])
+            return BurnCommand(
+                number, _checked_time(time_us), manoeuvre, along_m_s, cross_m_s, REASONS[reason], duration_s
+            )
         if kind == _EVENT_TYPE:
             time_us, name, value = unpack(_EVENT, body, exact=False)
             detail = "".join(filter(str.isprintable, body[_EVENT.size :].decode(errors="replace")))

@@ -19,6 +19,7 @@ ESTIMATE = np.dtype(
 Fixes = NDArray[np.void]
 Estimates = NDArray[np.void]
 NO_FIXES: Fixes = np.zeros(0, FIX)
+NO_ESTIMATES: Estimates = np.zeros(0, ESTIMATE)
 
 _LATEST_US = 5_000_000
 

@@ -20,13 +20,17 @@ from orbitkeeper.navigator.covariance import (
     update,
 )
 from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict, in_orbit, repaired_time_us
+from orbitkeeper.navigator.noise import LEARN_WITHIN_S, POSITION_SCALE, VELOCITY_SCALE, applied_scale, learn
 from orbitkeeper.support.jit import inline, kernel
 
-NEVER_US = -(2**62)
+NEVER_US = -(2**62)  # the time of no state
 _LONGEST_GAP_US = 3 * 3600 * 10**6  # bounds the work for one fix; after more, a fresh start is as good
 _GATE = 50.0  # chi-square of six degrees of freedom: one good fix in 2e8 is lost
 _CONFIRMED_AFTER = 4  # fixes that agree
 _GIVE_UP_AFTER = 10  # rejections in a row
+_LONE_AFTER_US = 1500 * 10**6  # two positions further apart than about this give no velocity
+
+BURN_START, BURN_END, BURN_ALONG, BURN_CROSS, BURN_COLUMNS = range(5)  # of a known burn's row: GPS seconds, and m/s
 
 
 class Model(NamedTuple):
@@ -41,6 +45,13 @@ class Model(NamedTuple):
     field: Field
 
 
+class Extras(NamedTuple):
+    """What the filter keeps besides its state and covariance."""
+
+    noise: Array  # as `noise` lays it out
+    burns: Array  # a row for each recent burn that lasts
+
+
 class Progress(NamedTuple):
     time_us: int  # of the state
     used: int  # fixes since the start: 0 is no state; 1 with no velocity is a position alone
@@ -48,9 +59,25 @@ class Progress(NamedTuple):
 
 
 @inline
-def _propagate(model: Model, memory: Array, span_s: float) -> None:
-    steps = math.ceil(span_s / LONGEST_STEP_S)
-    for _ in range(steps):
+def _thrust(memory: Array, burns: Array, from_s: float, to_s: float, clock_s: float) -> None:
+    """Add what the burns gave within a step that has just been taken. Each may be weak, strong or dead."""
+    for burn in burns:
+        first_s, last_s = max(burn[BURN_START], from_s), min(burn[BURN_END], to_s)
+        if last_s > first_s and clock_s >= burn[BURN_START]:  # before then, whether it is known depends on batching
+            share, since_s = (last_s - first_s) / (burn[BURN_END] - burn[BURN_START]), to_s - (first_s + last_s) / 2
+            r, v = load(memory, POSITION), load(memory, VELOCITY)
+            dv = burn_vector(r, inertial_velocity(r, v), burn[BURN_ALONG], burn[BURN_CROSS])
+            store(memory, POSITION, add(r, dv, share * since_s))
+            store(memory, VELOCITY, add(v, dv, share))
+            for axis in range(3):
+                memory[element(VELOCITY + axis, VELOCITY + axis)] += share * dot(dv, dv)
+                memory[element(axis, axis)] += share * dot(dv, dv) * since_s**2
+
+
+@inline
+def _propagate(model: Model, memory: Array, span_s: float, burns: Array, from_s: float, clock_s: float) -> None:
+    steps, burning = math.ceil(span_s / LONGEST_STEP_S), len(burns) > 0 and burns[-1, BURN_END] > from_s
+    for step in range(steps):
         step_s = span_s / steps
         r, v = load(memory, POSITION), load(memory, VELOCITY)
         fading = step_s / model.bias_memory_s
@@ -59,6 +86,8 @@ def _propagate(model: Model, memory: Array, span_s: float) -> None:
         r, v = field_step(model.field, r, v, step_s)
         store(memory, POSITION, r)
         store(memory, VELOCITY, v)
+        if burning:
+            _thrust(memory, burns, from_s + step * step_s, from_s + (step + 1) * step_s, clock_s)
 
 
 @kernel
@@ -106,12 +135,24 @@ def _misfit(model: Model, memory: Array, innovation_m: Vector, v: Vector) -> flo
     return total
 
 
+@inline
+def _tuned(told: Model, noise: Array) -> Model:
+    """The bias cannot be told from the orbit's own errors here, so it is taken to be as far off as the white noise."""
+    position, velocity = applied_scale(noise[POSITION_SCALE]), applied_scale(noise[VELOCITY_SCALE])
+    variances = told.position_m2 * position, told.velocity_m2_s2 * velocity, told.bias_m2 * position
+    return Model(
+        told.filtering, variances[0], variances[1], variances[2], told.bias_memory_s, told.process_m2_s3, told.field
+    )
+
+
 @kernel
-def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: Estimates) -> tuple[int, int, int]:
+def process(
+    told: Model, memory: Array, progress: Progress, fixes: Fixes, out: Estimates, extras: Extras
+) -> tuple[int, int, int]:
     """Run the fixes through the filter, and write an estimate and a verdict for each."""
     state_us, used, rejected = progress
     for i in range(len(fixes)):
-        fix, estimate = fixes[i], out[i]
+        fix, estimate, model = fixes[i], out[i], _tuned(told, extras.noise)
         time_us = repaired_time_us(fix["clock_us"], fix["gps_us"])
         r, v = load(fix["position_ecef_m"], 0), load(fix["velocity_ecef_m_s"], 0)
         if not dot(v, v) < 1e10:
@@ -129,13 +170,18 @@ def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: 
             store(memory, VELOCITY, v)
         elif used == 0 or math.isnan(memory[VELOCITY]) or time_us - state_us > _LONGEST_GAP_US:
             verdict = Verdict.RESTARTED if used >= _CONFIRMED_AFTER else Verdict.STARTING
+            if verdict == Verdict.STARTING and used and time_us - state_us > _LONE_AFTER_US:
+                verdict = (
+                    Verdict.ACCEPTED
+                )  # no fix will come soon enough to confirm it, so the controller must judge it
             _start(model, memory, since_s if used else 0.0, r, v)
             state_us, used, rejected = time_us, 1, 0
         else:
-            _propagate(model, memory, since_s)
+            _propagate(model, memory, since_s, extras.burns, state_us / 1e6, fix["clock_us"] / 1e6)
             state_us = time_us
             innovation_m = add(add(r, load(memory, POSITION), -1.0), load(memory, BIAS), -1.0)
             misfit = _misfit(model, memory, innovation_m, v)
+            innovation_m_s = add(v, load(memory, VELOCITY), -1.0)
             if misfit < _GATE:
                 update(memory, POSITION, r, model.position_m2)
                 if not math.isnan(v[0]):
@@ -150,6 +196,9 @@ def process(model: Model, memory: Array, progress: Progress, fixes: Fixes, out: 
                 verdict = Verdict.RESTARTED if used >= _CONFIRMED_AFTER else Verdict.REJECTED
                 _start(model, memory, 0.0, r, v)
                 used, rejected = 1, 0
+            if since_s < LEARN_WITHIN_S:
+                learn(extras.noise, POSITION_SCALE, told.position_m2, innovation_m)
+                learn(extras.noise, VELOCITY_SCALE, told.velocity_m2_s2, innovation_m_s)
 
         estimate["gps_us"], estimate["verdict"], estimate["misfit"] = time_us, verdict.value, misfit
         store(estimate["state_ecef"], 0, load(memory, POSITION))

@@ -10,15 +10,21 @@ from orbitkeeper.astro.gravity import egm2008, parse_gravity
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.covariance import SIZE, covariance
 from orbitkeeper.navigator.fixes import ESTIMATE, Estimates, Fixes
-from orbitkeeper.navigator.kalman import NEVER_US, Model, Progress, add_burn, process
+from orbitkeeper.navigator.kalman import BURN_COLUMNS, NEVER_US, Extras, Model, Progress, add_burn, process
+from orbitkeeper.navigator.noise import as_told
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.support.plain import SavedArray
+
+_KEPT_BURNS = 24  # more than fall between two fixes that the filter bridges
+_AT_ONCE_US = 60_000_000
 
 
 @dataclass
 class NavigatorState:
     memory: SavedArray = field(default_factory=lambda: np.zeros(SIZE))
     progress: Progress = Progress(NEVER_US, 0, 0)  # noqa: RUF009 (immutable)
+    noise: SavedArray = field(default_factory=as_told)
+    burns: SavedArray = field(default_factory=lambda: np.zeros((0, BURN_COLUMNS)))
 
 
 def _model(settings: NavigatorSettings) -> Model:
@@ -43,13 +49,26 @@ class Navigator:
 
     def process(self, fixes: Fixes) -> Estimates:
         estimates = np.empty(len(fixes), ESTIMATE)
-        self.state.progress = Progress(*process(self._model, self.state.memory, self.state.progress, fixes, estimates))
+        state, extras = self.state, Extras(self.state.noise, self.state.burns.reshape(-1, BURN_COLUMNS))
+        state.progress = Progress(*process(self._model, state.memory, state.progress, fixes, estimates, extras))
         return estimates
 
     def add_burn(self, time_us: int, along_m_s: float, cross_m_s: float) -> None:
+        """An impulse that has been made. Of one long past, the fixes since have already told."""
         progress = self.state.progress
-        if self._model.filtering and progress.used and math.isfinite(self.state.memory[:6].sum()):
+        if time_us > progress.time_us + _AT_ONCE_US:
+            self.expect_burn(time_us, time_us + 1_000_000, along_m_s, cross_m_s)
+        elif (
+            time_us > progress.time_us - _AT_ONCE_US
+            and self._model.filtering
+            and math.isfinite(self.state.memory[:6].sum())
+        ):
             add_burn(self._model, self.state.memory, max(time_us - progress.time_us, 0) / 1e6, along_m_s, cross_m_s)
+
+    def expect_burn(self, start_us: int, end_us: int, along_m_s: float, cross_m_s: float) -> None:
+        """A burn that lasts, told before it begins. Burns are told in time order."""
+        earlier = self.state.burns.reshape(-1, BURN_COLUMNS)[1 - _KEPT_BURNS :]
+        self.state.burns = np.vstack([earlier, [start_us / 1e6, end_us / 1e6, along_m_s, cross_m_s]])
 
     @property
     def covariance(self) -> Array:

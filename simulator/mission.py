@@ -9,6 +9,7 @@ import numpy as np
 from orbitkeeper.astro.constants import (
     DAY_S,
     EARTH_RADIUS_M,
+    LOVE_NUMBER,
     STANDARD_GRAVITY_M_S2,
     TWO_PI,
 )
@@ -26,12 +27,13 @@ from orbitkeeper.controller.laws.loading import LoadedLaw, load_law
 from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
-from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, check_state
+from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, Spacecraft, check_state
 from orbitkeeper.simulator.stages import Stage, drifting_stages
 from orbitkeeper.simulator.world.atmosphere import NO_AIR, Atmosphere, density_noise
 from orbitkeeper.simulator.world.averaging import DragRates, drag_rates
 from orbitkeeper.simulator.world.forces import NO_PUSH, Forces
 from orbitkeeper.simulator.world.randomness import Source, stream
+from orbitkeeper.simulator.world.thruster import TrueThruster
 from orbitkeeper.simulator.world.truth import STEP_S, Truth
 from orbitkeeper.simulator.world.weather import SpaceWeather, load_weather
 from orbitkeeper.support.errors import InputError, notices
@@ -197,7 +199,14 @@ class Mission:
         drag_m2_kg = spacecraft.drag_m2_kg if self.weather else 0.0
         radiation_m2_kg = spacecraft.radiation_m2_kg if environment.srp else 0.0
         return Forces(
-            make_field(self.harmonics), self.sky, NO_AIR, drag_m2_kg, radiation_m2_kg, environment.third_body, NO_PUSH
+            make_field(self.harmonics),
+            self.sky,
+            NO_AIR,
+            drag_m2_kg,
+            radiation_m2_kg,
+            environment.third_body,
+            NO_PUSH,
+            LOVE_NUMBER * environment.has_tides,
         )
 
     @cached_property
@@ -210,7 +219,10 @@ class Mission:
         step_s = STEP_S if eccentricity(self.initial_gcrf) < 0.1 else STEP_S / 2  # for the speed at perigee
         return Truth(self.forces, self.atmosphere, self.start_s, self.initial_gcrf, step_s)
 
-    def drag_on_day(self, air: Atmosphere, day_s: float) -> DragRates:
+    def thruster(self) -> TrueThruster:
+        return TrueThruster(self.scenario)
+
+    def drag_on_day(self, air: Atmosphere, day_s: float, spacecraft: Spacecraft | None = None) -> DragRates:
         """On the reference's first day of orbits, flown at its local time on the UTC day of `day_s`."""
         reference, orbit = self.reference, self.reference.orbit
         epoch_s = node_time_s(day_s, self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
@@ -218,19 +230,17 @@ class Mission:
         times_s = np.linspace(0, orbits * orbit.nodal_period_s, 20 * orbits, endpoint=False)
         states = reference.states(times_s)
         density, _ = air.density(day_s + (epoch_s + times_s - day_s) % DAY_S, states[:, :3])
-        return drag_rates(states, density, self.scenario.spacecraft.drag_m2_kg, orbit.a_m)
+        return drag_rates(states, density, (spacecraft or self.scenario.spacecraft).drag_m2_kg, orbit.a_m)
 
     def _design_decay_m_s(self, activity: str, day: str) -> float:
         """Under a standard level of solar activity, on a fixed day."""
         day_s = parse_time(day)
         air = Atmosphere(load_weather(activity, day_s, day_s + DAY_S))
-        return max(float(self.drag_on_day(air, day_s).decay_m_s), 1e-8)
+        return max(float(self.drag_on_day(air, day_s, self.scenario.believed).decay_m_s), 1e-8)
 
     @cached_property
     def flight_parameters(self) -> FlightParameters:
         scenario, thruster, receiver = self.scenario, self.scenario.thruster, self.scenario.gps.figures
-        spacecraft, believed_m2 = scenario.spacecraft, scenario.eccentricity.srp_area_m2
-        area_m2 = spacecraft.srp_area_m2 if believed_m2 is None else believed_m2
         active_m_s = self._design_decay_m_s(
             "ecss-high", "2000-10-25"
         )  # the air is thickest in October, thinnest in July
@@ -240,7 +250,7 @@ class Mission:
             stop_days=self.cycle.stop_days,
             fix_interval_s=receiver.interval_s,
             third_body=scenario.environment.third_body,
-            radiation_m2_kg=scenario.environment.srp * spacecraft.srp_coefficient * area_m2 / spacecraft.mass_kg,
+            radiation_m2_kg=scenario.environment.srp * scenario.believed.radiation_m2_kg,
             tesserals_left_out=float(self._tesserals_left_out),
             quiet_decay_m_s=self._design_decay_m_s("ecss-low", "2000-07-20"),
             active_decay_m_s=active_m_s,
@@ -249,14 +259,18 @@ class Mission:
                 max_dv_m_s=thruster.max_dv_m_s,
                 noise=thruster.noise,
                 exhaust_m_s=thruster.isp_s * STANDARD_GRAVITY_M_S2,
-                mass_kg=scenario.spacecraft.mass_kg,
+                mass_kg=scenario.believed.mass_kg,
                 propellant_kg=scenario.spacecraft.tank_kg,
+                thrust_n=thruster.thrust_n,
+                max_burn_s=thruster.max_burn_s,
+                pointing_noise_rad=math.radians(thruster.pointing_noise_deg),
             ),
             navigator=scenario.navigator.completed(*receiver[:3], active_m_s / self.reference.orbit.a_per_dv_s),
             controller=scenario.controller.model_copy(update={"law": self.law.name}),
             eccentricity=scenario.eccentricity,
             inclination=scenario.inclination,
             protection=scenario.protection,
+            tides=scenario.environment.has_tides,
             law_digest=self.law.digest,
         )
 

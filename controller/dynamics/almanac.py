@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.dynamics.eccentricity_model import Complex, lunar_drift, radiation_drift
+from orbitkeeper.controller.dynamics.eccentricity_model import Complex, lunar_drift, radiation_drift, seen_from_plane
 from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascension_rad, plane_rates_m_s, sun_m
 from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE
 from orbitkeeper.controller.parameters import FlightParameters
@@ -25,6 +26,14 @@ class AlmanacState:
     node_offset_rad: float = 0.0
 
 
+class _Page(NamedTuple):
+    """Each has a row per step."""
+
+    rates_m_s: Array
+    radiation_m_s: Complex
+    sun: Complex
+
+
 class Almanac:
     def __init__(self, parameters: FlightParameters, reference: Reference, step_s: float, state: AlmanacState) -> None:
         """`reference` is the first stage's. The later ones share its plane."""
@@ -33,7 +42,7 @@ class Almanac:
         self.track_steps = math.ceil(min(max(45 * DAY_S, 3.2 * spacing_s), 200 * DAY_S) / step_s)
         seasons_s = (165 * DAY_S + spacing_s) * (parameters.eccentricity.active or bool(parameters.inclination.band_m))
         self._steps = max(self.track_steps, math.ceil(seasons_s / step_s))
-        self._page: tuple[Array, Complex] | None = None
+        self._page: _Page | None = None
 
     def rates_m_s(self, step: int, node_offset_m: float) -> Array:
         """A row of the six elements' rates for each step of the horizon, from `step` on."""
@@ -42,14 +51,19 @@ class Almanac:
             state.first_step, state.node_offset_rad = step, node_offset_m / self._reference.orbit.a_m
             self._page = None
         self._page = self._page or self._work_out()
-        return self._page[0][step - state.first_step :][: self._steps]
+        return self._page.rates_m_s[step - state.first_step :][: self._steps]
 
     def radiation_m_s(self, step: int) -> Complex:
         """Radiation pressure's part of the eccentricity's rate, for the steps that `rates_m_s` last gave."""
         self._page = self._page or self._work_out()
-        return self._page[1][step - self._state.first_step :][: self._steps]
+        return self._page.radiation_m_s[step - self._state.first_step :][: self._steps]
 
-    def _work_out(self) -> tuple[Array, Complex]:
+    def sun(self, step: int) -> Complex:
+        """The Sun's direction projected on the orbit plane, with the node as the real axis; for the same steps."""
+        self._page = self._page or self._work_out()
+        return self._page.sun[step - self._state.first_step :][: self._steps]
+
+    def _work_out(self) -> _Page:
         parameters, state, orbit = self._parameters, self._state, self._reference.orbit
         steps = np.arange(_PAGE_STEPS + self._steps + 1)
         knots = np.arange(-_KNOTS_APART, len(steps) + 2 * _KNOTS_APART, _KNOTS_APART)
@@ -60,10 +74,14 @@ class Almanac:
         sun, moon = sun_m(gps_s), moon_m(gps_s)
         radiation = orbit.a_m * radiation_drift(orbit, node_rad, sun, parameters.radiation_m2_kg)[0]
         drift = radiation + parameters.third_body * orbit.a_m * lunar_drift(orbit, node_rad, moon)
-        rates = plane_rates_m_s(orbit, gps_s, node_rad, (sun, moon) if parameters.third_body else None)
+        rates = plane_rates_m_s(
+            orbit, gps_s, node_rad, (sun, moon) if parameters.third_body else None, parameters.tides
+        )
         page = np.zeros((len(steps), ELEMENTS))
         for element, rate in zip((INCLINATION, NODE, PHASE, EX, EY), (*rates, drift.real, drift.imag), strict=True):
             page[:, element] = np.interp(steps, knots, rate)
-        radiation = np.interp(steps, knots, radiation)
-        page.flags.writeable = radiation.flags.writeable = False  # laws are given views of them
-        return page, radiation
+        toward_sun = seen_from_plane(orbit, node_rad, sun)[0]
+        tables = _Page(page, np.interp(steps, knots, radiation), np.interp(steps, knots, toward_sun))
+        for table in tables:
+            table.flags.writeable = False  # laws are given views of them
+        return tables

@@ -11,7 +11,7 @@ from orbitkeeper.controller.dynamics.lunisolar import plane_axes
 Complex = NDArray[np.complex128]
 
 
-def _seen_from_plane(orbit: MeanOrbit, node_rad: Array, body_m: Array) -> tuple[Complex, Array, Array]:
+def seen_from_plane(orbit: MeanOrbit, node_rad: Array, body_m: Array) -> tuple[Complex, Array, Array]:
     """A body's direction within the plane and out of it, and its distance."""
     distance_m = np.linalg.norm(body_m, axis=1)
     x, y, z = (np.vecdot(body_m, axis) / distance_m for axis in plane_axes(node_rad, orbit.inclination_rad))
@@ -20,7 +20,7 @@ def _seen_from_plane(orbit: MeanOrbit, node_rad: Array, body_m: Array) -> tuple[
 
 def radiation_drift(orbit: MeanOrbit, node_rad: Array, sun_m: Array, radiation_m2_kg: float) -> tuple[Complex, Array]:
     """v per second, and the eclipse's arc in a cylindrical shadow (Sánchez and others, eq. 20)."""
-    toward, _, distance_m = _seen_from_plane(orbit, node_rad, sun_m)
+    toward, _, distance_m = seen_from_plane(orbit, node_rad, sun_m)
     horizon = np.sqrt(1 - (EARTH_RADIUS_M / orbit.a_m) ** 2)
     eclipse_rad = 2 * np.arccos(horizon / np.maximum(np.abs(toward), horizon))
     push_m_s2 = -toward * radiation_m2_kg * SOLAR_PRESSURE_N_M2 * (AU_M / distance_m) ** 2
@@ -30,7 +30,7 @@ def radiation_drift(orbit: MeanOrbit, node_rad: Array, sun_m: Array, radiation_m
 
 def lunar_drift(orbit: MeanOrbit, node_rad: Array, moon_m: Array) -> Complex:
     """The Moon pulls the near side of the orbit harder than the far side, which acts like a steady push."""
-    toward, out, distance_m = _seen_from_plane(orbit, node_rad, moon_m)
+    toward, out, distance_m = seen_from_plane(orbit, node_rad, moon_m)
     push_m_s2 = toward * 5 / 8 * MOON_GM_M3_S2 * orbit.a_m**2 / distance_m**4 * (1 - 5 * out**2)
     drift: Complex = -1.5j / orbit.speed_m_s * push_m_s2
     return drift

@@ -3,7 +3,7 @@
 import erfa
 import numpy as np
 
-from orbitkeeper.astro.constants import AU_M, DAY_S, MOON_GM_M3_S2, SUN_GM_M3_S2, TWO_PI
+from orbitkeeper.astro.constants import AU_M, DAY_S, FIELD_RADIUS_M, LOVE_NUMBER, MOON_GM_M3_S2, SUN_GM_M3_S2, TWO_PI
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.time import julian_date
 from orbitkeeper.astro.vectors import Array
@@ -40,9 +40,13 @@ def plane_axes(node_rad: Array, inclination_rad: float) -> tuple[Array, Array, A
 
 
 def plane_rates_m_s(
-    orbit: MeanOrbit, gps_s: Array, node_rad: Array, sun_and_moon_m: tuple[Array, Array] | None
+    orbit: MeanOrbit, gps_s: Array, node_rad: Array, sun_and_moon_m: tuple[Array, Array] | None, tides: bool = False
 ) -> tuple[Array, Array, Array]:
-    """The rates of the inclination, the node and the phase, each times a, averaged over an orbit."""
+    """The rates of the inclination, the node and the phase, each times a, averaged over an orbit.
+
+    The solid tide's potential has the shape of the body's own, but falls with a³ where that grows with a².
+    """
+    bulge = tides * LOVE_NUMBER * (FIELD_RADIUS_M / orbit.a_m) ** 5
     to_node, ahead, normal = plane_axes(node_rad, orbit.inclination_rad)
     cos_i, sin_i = np.cos(orbit.inclination_rad), np.sin(orbit.inclination_rad)
 
@@ -56,8 +60,8 @@ def plane_rates_m_s(
         distance = np.linalg.norm(position, axis=1)
         tide = gm / distance**3 / orbit.rate_rad_s
         x, y, z = (np.vecdot(position, axis) / distance for axis in (to_node, ahead, normal))
-        turning = 1.5 * tide * z * y / sin_i
-        inclination += 1.5 * tide * z * x
+        turning = 1.5 * (1 + bulge) * tide * z * y / sin_i
+        inclination += 1.5 * (1 + bulge) * tide * z * x
         node += turning
-        phase += -turning * cos_i - tide * (1 - 3 * z * z)
+        phase += -turning * cos_i - (1 - 1.5 * bulge) * tide * (1 - 3 * z * z)
     return inclination * orbit.a_m, node * orbit.a_m, phase * orbit.a_m

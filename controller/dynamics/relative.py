@@ -94,9 +94,15 @@ class RelativeMotion:
         """The shift of a node when the whole path moves north."""
         return (1 / self.orbit.revolutions_a_day - self.cos_i) / self.sin_i * EARTH_RADIUS_M / self.orbit.a_m
 
-    def burn(self, along_m_s: float, cross_m_s: float, arg_latitude_rad: float) -> Array:
-        """The jump of the six elements (Gauss's equations for a circular orbit)."""
-        cos, sin = math.cos(arg_latitude_rad), math.sin(arg_latitude_rad)
+    def arc_efficiency(self, duration_s: float) -> float:
+        """What a burn spread over an arc does to e or to the plane, over what an impulse at its middle would."""
+        half_rad = self.orbit.rate_rad_s * duration_s / 2
+        return math.sin(half_rad) / half_rad if half_rad else 1.0
+
+    def burn(self, along_m_s: float, cross_m_s: float, arg_latitude_rad: float, duration_s: float = 0.0) -> Array:
+        """The jump of the six elements (Gauss's equations for a circular orbit), as at the burn's middle."""
+        kept = self.arc_efficiency(duration_s)
+        cos, sin = kept * math.cos(arg_latitude_rad), kept * math.sin(arg_latitude_rad)
         rise, turn = self.orbit.a_per_dv_s * along_m_s, self.orbit.a_per_dv_s * cross_m_s / 2
         node = turn * sin / self.sin_i
         return np.array([rise, -node * self.cos_i, rise * cos, rise * sin, turn * cos, node])

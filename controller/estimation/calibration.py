@@ -1,4 +1,4 @@
-"""The real strength of the thruster and of radiation pressure, learnt from what they do to the orbit."""
+"""The thruster's real strength and alignment, and radiation's strength, learnt from what they do to the orbit."""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +13,9 @@ _LEAST_SCALE, _MOST_SCALE = 0.2, 5.0
 _SURPRISE_SIGMAS = 4.0
 _NEWS = 0.15  # a change of the scale that is worth an event
 _DEAD_BELOW = 0.25  # of the expected thrust
+
+_MISALIGNMENT_SIGMA_RAD = math.radians(0.6)  # before any burn across the track; Sentinel-3A's is 0.36°
+_MISALIGNMENT_WALK_RAD = math.radians(0.01)  # for each such burn: the centre of mass moves as the tank empties
 
 _RADIATION_PRIOR_WEIGHT = 11.0  # one over the variance of a prior of 1 ± 0.3
 _RADIATION_MEMORY_S = 200 * DAY_S
@@ -60,6 +63,21 @@ class Calibration:
         news = abs(self.scale - self.announced) > max(_NEWS * self.announced, 3 * self.sigma)
         self.announced = self.scale if news else self.announced
         return news
+
+
+@dataclass
+class Misalignment:
+    """The fixed angle by which the thrust turns +cross toward +along."""
+
+    angle_rad: float = 0.0
+    variance: float = _MISALIGNMENT_SIGMA_RAD**2
+
+    def learn(self, seen_rad: float, seen_variance: float, pointing_noise_rad: float) -> None:
+        """From what one cross-track burn did along the track."""
+        self.variance += _MISALIGNMENT_WALK_RAD**2
+        gain = self.variance / (self.variance + seen_variance + pointing_noise_rad**2)
+        self.angle_rad += gain * (seen_rad - self.angle_rad)
+        self.variance *= 1 - gain
 
 
 @dataclass

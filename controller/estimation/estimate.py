@@ -30,6 +30,7 @@ from orbitkeeper.controller.dynamics.relative import (
     A,
     RelativeMotion,
 )
+from orbitkeeper.controller.estimation.burns import Thrust
 from orbitkeeper.controller.estimation.orbit_filter import Outcome
 from orbitkeeper.controller.messages import BurnCommand
 from orbitkeeper.support.jit import matrix_kernel
@@ -46,21 +47,12 @@ class Track(NamedTuple):
     acceleration_m_s2: float
 
 
-class Thrust(NamedTuple):
-    """Delivered over commanded Δv."""
-
-    scale: float
-    variance: float
-    proven_scale: float  # the data sheet's 1, until the estimate has clearly left it
-    burn_variance: float  # for one burn, whose own scatter adds to the calibration's
-
-
 class StepReport(NamedTuple):
     """What the step brought. `outcome` is None, and nothing is fitted, if it had no positions."""
 
     new_reference: bool
     samples: Array  # the navigation states, in the columns that `samples` names
-    burns: Array  # in the columns that `orbit_fit` names
+    burns: Array  # in the columns that `burns` names
     outcome: Outcome | None
     fit_residual_m: Array  # the elements as fitted to this orbit alone, less the filter's
     fit_covariance_m2: Array
@@ -70,12 +62,6 @@ def mean_angle_rad(motion: RelativeMotion, x: Array, ahead_s: float, since_epoch
     """The argument of latitude `ahead_s` after the state `x`, counted on from the reference's first node."""
     phase_m = x.item(PHASE) + motion.rates.item(PHASE, A) * x.item(A) * ahead_s
     return float(motion.orbit.rate_rad_s * since_epoch_s + phase_m / motion.orbit.a_m)
-
-
-def burn_jump_m(motion: RelativeMotion, burn: BurnCommand, angle_rad: float) -> Array:
-    """What a burn does to the elements if it goes as commanded."""
-    true_rad = float(motion.orbit.true_angle_rad(np.array(angle_rad)))
-    return motion.burn(burn.dv_along_m_s, burn.dv_cross_m_s, true_rad)
 
 
 @matrix_kernel
@@ -110,6 +96,7 @@ class Estimate:
     x_with_known_rates: Array  # its rates of the plane and of e are whole, not only what the almanac misses
     known_rates_m_s: Array  # the almanac's rates of the elements, for each coming step
     radiation_m_s: Complex  # radiation pressure's part of the rate of a·e in those
+    sun: Complex  # the Sun's direction projected on the orbit plane, in those steps
     forecast_steps: int
     drag_level_m_s: float
     thrust: Thrust
@@ -157,6 +144,9 @@ class Estimate:
         """The mean argument of latitude, counted on from the reference's first node: good to 0.3° for some orbits."""
         return mean_angle_rad(self.motion, self.x, self.ahead_s(time_us), (time_us - self.epoch_us) / 1e6)
 
+    def true_angle_rad(self, time_us: int) -> float:
+        return float(self.motion.orbit.true_angle_rad(np.array(self.angle_rad(time_us))))
+
     def next_node(self) -> tuple[float, int]:
         """Seconds until the next ascending node, and its number on the reference."""
         turns = self.angle_rad(self.time_us) / TWO_PI
@@ -177,12 +167,16 @@ class Estimate:
         return Track(*_track_ahead(self.motion.parabola, self.x_with_known_rates, self.p, ahead_s, *slopes))
 
     def with_burn(self, track: Track, burn: BurnCommand, ahead_s: float) -> Track:
-        """The track `ahead_s` from now, if this burn is made before then."""
-        since_s, scale = ahead_s - self.ahead_s(burn.time_us), self.thrust.scale
-        if since_s < 0:
+        """The track `ahead_s` from now, with the part of this burn that falls between now and then."""
+        first_s, last_s = max(self.ahead_s(burn.start_us), 0.0), min(self.ahead_s(burn.end_us), ahead_s)
+        if last_s < first_s:
             return track
-        shift_m, kick_m_s = self.motion.track_change(burn_jump_m(self.motion, burn, self.angle_rad(burn.time_us)))
-        shift_m += kick_m_s * since_s
+        share, scale = (last_s - first_s) / burn.duration_s if burn.duration_s else 1.0, self.thrust.scale
+        along_m_s = burn.dv_along_m_s + self.thrust.misalignment_rad * burn.dv_cross_m_s
+        angle_rad = self.true_angle_rad(self.time_us + round((first_s + last_s) * 5e5))
+        jump_m = self.motion.burn(share * along_m_s, share * burn.dv_cross_m_s, angle_rad, last_s - first_s)
+        shift_m, kick_m_s = self.motion.track_change(jump_m)
+        shift_m += kick_m_s * (ahead_s - (first_s + last_s) / 2)
         sigma_m = math.hypot(track.sigma_m, shift_m * math.sqrt(self.thrust.burn_variance))
         return Track(
             track.offset_m + scale * shift_m, sigma_m, track.rate_m_s + scale * kick_m_s, track.acceleration_m_s2

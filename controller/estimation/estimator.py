@@ -20,15 +20,18 @@ from orbitkeeper.controller.dynamics.relative import (
     STATES,
     RelativeMotion,
 )
-from orbitkeeper.controller.estimation.calibration import Calibration, RadiationCalibration
-from orbitkeeper.controller.estimation.estimate import Estimate, StepReport, Thrust, burn_jump_m, mean_angle_rad
+from orbitkeeper.controller.estimation.burns import NOTHING_FIRED, Fired, Thrust, step_burns
+from orbitkeeper.controller.estimation.calibration import Calibration, Misalignment, RadiationCalibration
+from orbitkeeper.controller.estimation.estimate import Estimate, StepReport, mean_angle_rad
 from orbitkeeper.controller.estimation.orbit_filter import OrbitFilter, OrbitFilterState, Outcome
-from orbitkeeper.controller.estimation.orbit_fit import NO_BURNS, fit_model, observe
+from orbitkeeper.controller.estimation.orbit_fit import fit_model, observe
+from orbitkeeper.controller.estimation.receiver_noise import ReceiverNoise
 from orbitkeeper.controller.estimation.samples import COLUMNS
-from orbitkeeper.controller.messages import BurnCommand, Event, EventName
+from orbitkeeper.controller.messages import Event, EventName
 from orbitkeeper.controller.parameters import FlightParameters
 
 _LEAST_BURN_NOISE = 0.005  # what the linear model misses of a burn, however exact the thruster
+_LEAST_SCATTER_M = 0.7  # of positions about a fit, with a perfect receiver
 _NOTHING_FITTED: tuple[Array, Array] = np.zeros(ELEMENTS), np.eye(ELEMENTS)
 _NO_SAMPLES = np.zeros((0, COLUMNS))
 
@@ -39,6 +42,8 @@ class EstimatorState:
     almanac: AlmanacState = field(default_factory=AlmanacState)
     calibration: Calibration = field(default_factory=Calibration)
     radiation: RadiationCalibration = field(default_factory=RadiationCalibration)
+    misalignment: Misalignment = field(default_factory=Misalignment)
+    noise: ReceiverNoise = field(default_factory=ReceiverNoise)
     steps: int = 0  # taken so far
     stage: int = 0
 
@@ -92,19 +97,34 @@ class Estimator:
         """The time that the estimate is for: the end of the last step."""
         return self._parameters.start_us + self.state.steps * self.step_us
 
-    def step(self, samples: Array, fired: list[BurnCommand]) -> Estimate:
+    def step(self, samples: Array, fired: list[Fired]) -> Estimate:
+        """Only the parts of the burns that fall within the step count."""
         state, end_us = self.state, self.time_us + self.step_us
         new_reference = self._next_stage()
-        burns = np.array([self._burn_row(burn, end_us) for burn in fired]) if fired else NO_BURNS
+        burns, pointing_rad = NOTHING_FIRED, self._parameters.propulsion.pointing_noise_rad
+        if fired:
+            burns = step_burns(self.motion, fired, (self.time_us, end_us), self._angle_rad, self._thrust, pointing_rad)
         known_m_s = self._known_rates_m_s()[0]
-        self._filter.predict(known_m_s, burns, state.calibration.scale, self._burn_variance)
+        self._filter.predict(known_m_s, burns)
         state.steps += 1
 
         outcome, (residual_m, covariance_m2) = None, _NOTHING_FITTED
         if len(samples):
             end_s = (end_us - self._epoch_us) / 1e6
-            observation = observe(self._fit_model, samples, end_s, self._filter.with_known(known_m_s), burns)
+            observation = observe(
+                self._fit_model,
+                samples,
+                end_s,
+                self._filter.with_known(known_m_s),
+                burns.impulses,
+                burns.owners,
+                state.noise.scale,
+                burns.scatter_m,
+            )
             (outcome, residual_m), covariance_m2 = self._filter.update(observation), observation.covariance_m2
+            if not self._parameters.tesserals_left_out:  # there, the innovations are the field's
+                predicted_m2 = None if outcome == Outcome.INCONSISTENT else self._filter.predicted_m2
+                state.noise.learn(observation, len(samples), self._fit_model.scatter_m + _LEAST_SCATTER_M, predicted_m2)
             if observation.outliers:
                 self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
         if outcome == Outcome.DRAG_JUMP:
@@ -114,7 +134,7 @@ class Estimator:
             self._calibrate_thruster()
         if outcome == Outcome.CONSISTENT and self._parameters.eccentricity.active:
             self._calibrate_radiation()
-        report = StepReport(new_reference, _read_only(samples), burns, outcome, residual_m, covariance_m2)
+        report = StepReport(new_reference, _read_only(samples), burns.whole, outcome, residual_m, covariance_m2)
         self.latest = self._estimate(known_m_s, report)
         return self.latest
 
@@ -135,7 +155,7 @@ class Estimator:
         return self._almanac.rates_m_s(self.state.steps, self.state.filter.x.item(NODE))
 
     def _estimate(self, past_known_m_s: Array, report: StepReport) -> Estimate:
-        state, calibration = self.state, self.state.calibration
+        state = self.state
         return Estimate(
             motion=self.motion,
             time_us=self.time_us,
@@ -147,29 +167,36 @@ class Estimator:
             x_with_known_rates=_read_only(self._filter.with_known(past_known_m_s)[:STATES]),
             known_rates_m_s=self._known_rates_m_s(),
             radiation_m_s=self._almanac.radiation_m_s(state.steps),
+            sun=self._almanac.sun(state.steps),
             forecast_steps=self._almanac.track_steps,
             drag_level_m_s=self._filter.drag_level_m_s,
-            thrust=Thrust(calibration.scale, calibration.variance, calibration.proven_scale, self._burn_variance),
+            thrust=self._thrust,
             radiation_scale=state.radiation.scale,
             step=report,
         )
 
-    def _burn_row(self, burn: BurnCommand, end_us: int) -> list[float]:
-        ahead_s, since_epoch_s = (burn.time_us - self.time_us) / 1e6, (burn.time_us - self._epoch_us) / 1e6
-        angle_rad = mean_angle_rad(self.motion, self.state.filter.x, ahead_s, since_epoch_s)
-        return [(burn.time_us - end_us) / 1e6, *burn_jump_m(self.motion, burn, angle_rad)]
+    def _angle_rad(self, time_us: int) -> float:
+        ahead_s, since_epoch_s = (time_us - self.time_us) / 1e6, (time_us - self._epoch_us) / 1e6
+        mean_rad = mean_angle_rad(self.motion, self.state.filter.x, ahead_s, since_epoch_s)
+        return float(self.motion.orbit.true_angle_rad(np.array(mean_rad)))
 
     @property
-    def _burn_variance(self) -> float:
-        """Of the fraction of a burn that is delivered."""
-        calibration, noise = self.state.calibration, max(self._parameters.propulsion.noise, _LEAST_BURN_NOISE)
-        return calibration.variance + (noise * calibration.scale) ** 2
+    def _thrust(self) -> Thrust:
+        calibration, misalignment = self.state.calibration, self.state.misalignment
+        noise = max(self._parameters.propulsion.noise, _LEAST_BURN_NOISE) * calibration.scale
+        sizes = calibration.scale, calibration.variance, calibration.proven_scale, calibration.variance + noise**2
+        return Thrust(*sizes, misalignment.angle_rad, misalignment.variance)
 
     def _calibrate_thruster(self) -> None:
         calibration = self.state.calibration
         deliveries = self._filter.retire_burns()
         # Against a zonal reference, the tesseral terms would be taken for thrust errors.
         for delivery in [] if self._parameters.tesserals_left_out else deliveries:
+            if delivery.is_angle:
+                self.state.misalignment.learn(
+                    delivery.fraction, delivery.variance, self._parameters.propulsion.pointing_noise_rad
+                )
+                continue
             if calibration.missed(delivery):
                 self._events.append(Event(self.time_us, EventName.BURN_MISSED, delivery.fraction))
                 continue

@@ -33,7 +33,8 @@ from orbitkeeper.controller.dynamics.relative import (
     A,
     RelativeMotion,
 )
-from orbitkeeper.controller.estimation.orbit_fit import BURN_TIME, JUMP, Observation
+from orbitkeeper.controller.estimation.burns import BURN_TIME, JUMP, NOTHING_FIRED, StepBurns
+from orbitkeeper.controller.estimation.orbit_fit import Observation
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.jit import kernel, matrix_kernel
 from orbitkeeper.support.plain import SavedArray
@@ -80,6 +81,7 @@ _WATCH_STEPS = 4  # a burn's size shows within these
 _SURPRISE = 20.0  # squared sigmas along one explanation, beyond which it is believed
 _GATE = 60.0  # chi-square of six degrees of freedom, with room for the bias's heavy tails
 _LARGEST_JUMP = 4.0  # of the decay from one step to the next, in a great storm, as a multiple of it
+_GROSS_MISALIGNMENT_RAD = 0.1
 _SECOND_ORDER_DRIFT = 20.0  # the phase's error over a step is about this times Δa² / a
 
 _RATES = [INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE]
@@ -97,13 +99,15 @@ class WatchedBurn:
     prior: float
     prior_variance: float
     age: int = 0
+    is_angle: bool = False  # its pointing, and not its size
 
 
 class Delivery(NamedTuple):
-    """What one burn alone says of the fraction delivered."""
+    """What one burn alone says of the fraction delivered, or of the misalignment."""
 
     fraction: float
     variance: float
+    is_angle: bool = False
 
 
 @dataclass
@@ -155,6 +159,11 @@ def _updated(x: Array, p: Array, innovation: Array, noise: Array, h: Array) -> t
     return x + change, p, weight, float(innovation @ (weight @ innovation)), innovation - h @ change
 
 
+def _reach(burn: WatchedBurn) -> float:
+    """How wrong a burn's state can be: by all of its thrust, or by a gross misalignment."""
+    return _GROSS_MISALIGNMENT_RAD if burn.is_angle else burn.prior
+
+
 class OrbitFilter:
     def __init__(self, parameters: FlightParameters, motion: RelativeMotion, state: OrbitFilterState) -> None:
         self.state, self._motion, self._quiet_m_s = state, motion, parameters.quiet_decay_m_s
@@ -170,6 +179,8 @@ class OrbitFilter:
         self._forcing[:ELEMENTS] = step_s * (np.eye(ELEMENTS) + motion.rates[:ELEMENTS, :ELEMENTS] * step_s / 2)
         self._known_to_rate[_RATES, [INCLINATION, NODE, EX, EY]] = 1.0
         self._transitions: dict[int, Array] = {}
+        self.predicted_m2: Array = np.ones(ELEMENTS)
+        """The variance that the filter expected of each part of the last innovation."""
 
     @property
     def drag_level_m_s(self) -> float:
@@ -178,19 +189,26 @@ class OrbitFilter:
         level: float = max(decay + max(short_term, short_term / 2), self._quiet_m_s)
         return level
 
-    def predict(self, known_m_s: Array, burns: Array, prior: float, prior_variance: float) -> None:
-        """Over one step. The prior is for the fraction of each burn that was delivered."""
-        state, motion, old = self.state, self._motion, len(self.state.x)
-        far_m = abs(state.x.item(A)) + (np.abs(burns[:, JUMP + A]).sum() if len(burns) else 0.0)
+    def predict(self, known_m_s: Array, fired: StepBurns = NOTHING_FIRED) -> None:
+        """Over one step."""
+        state, motion, old, impulses = self.state, self._motion, len(self.state.x), fired.impulses
+        far_m = abs(state.x.item(A)) + (np.abs(fired.whole[:, JUMP + A]).sum() if fired.unknowns else 0.0)
         phase_m2 = (_SECOND_ORDER_DRIFT * far_m**2 / motion.orbit.a_m) ** 2
-        x, p, transition = state.x, state.p, self._transition(old + len(burns))
-        if len(burns):
-            x, p, transition = np.append(x, [prior] * len(burns)), np.zeros_like(transition), transition.copy()
-            p[:old, :old], p[old:, old:] = state.p, prior_variance * np.eye(len(burns))
-            jumps = burns[:, JUMP:].T
-            transition[:ELEMENTS, old:] = jumps - burns[:, BURN_TIME] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
-            state.watched += [WatchedBurn(prior, prior_variance) for _ in burns]
+        x, p, transition = state.x, state.p, self._transition(old + len(fired.unknowns))
+        if fired.unknowns:
+            x, p, transition = (
+                np.append(x, [one.prior for one in fired.unknowns]),
+                np.zeros_like(transition),
+                transition.copy(),
+            )
+            p[:old, :old], p[old:, old:] = state.p, np.diag([one.variance for one in fired.unknowns])
+            jumps = impulses[:, JUMP:].T
+            at_end = jumps - impulses[:, BURN_TIME] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
+            transition[:ELEMENTS, old:] = at_end @ np.eye(len(fired.unknowns))[fired.owners]
+            state.watched += [WatchedBurn(one.prior, one.variance, 0, one.is_angle) for one in fired.unknowns]
         state.x, state.p = _predicted(x, p, transition, self._noises, self.drag_level_m_s, phase_m2)
+        if fired.unknowns:
+            state.p[:ELEMENTS, :ELEMENTS] += np.diag(fired.scatter_m**2)
         _add_known(state.x, self._forcing, known_m_s)
 
     def _transition(self, size: int) -> Array:
@@ -208,6 +226,9 @@ class OrbitFilter:
     def update(self, observation: Observation) -> tuple[Outcome, Array]:
         """Returns also the residual: how far this orbit's own fit lies from the new elements."""
         state, outcome = self.state, Outcome.CONSISTENT
+        self.predicted_m2 = ((observation.sensitivity @ state.p) * observation.sensitivity).sum(
+            axis=1
+        ) + observation.covariance_m2.diagonal()
         measurement = observation.innovation_m, observation.covariance_m2, observation.sensitivity
         x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement)
         if misfit > _SURPRISE:
@@ -227,7 +248,7 @@ class OrbitFilter:
         # Each cause is a direction in the state, as long as the most that it could be. A burn needs a little more
         # evidence, since a dead thruster is rarer than a storm.
         causes = [short_term] + [
-            burn.prior * state.p[:, i] / state.p[i, i] for i, burn in enumerate(state.watched, STATES)
+            _reach(burn) * state.p[:, i] / state.p[i, i] for i, burn in enumerate(state.watched, STATES)
         ]
         best = (0.0, 0.0, 0)
         for index, cause in enumerate(causes):
@@ -241,7 +262,7 @@ class OrbitFilter:
         explained, variance, index = best
         state.p = state.p + variance * np.outer(causes[index], causes[index])
         if index:
-            state.watched[index - 1].prior_variance += variance * state.watched[index - 1].prior ** 2
+            state.watched[index - 1].prior_variance += variance * _reach(state.watched[index - 1]) ** 2
         return Outcome.DRAG_JUMP if explained and not index else Outcome.CONSISTENT
 
     def change_reference(self, phase_m: float) -> None:
@@ -267,7 +288,7 @@ class OrbitFilter:
             if burn.age >= _WATCH_STEPS:
                 information = max(1 / state.p[i, i] - 1 / burn.prior_variance, 1e-9)
                 fraction = burn.prior + (state.x[i] - burn.prior) / state.p[i, i] / information
-                deliveries.append(Delivery(float(fraction), float(1 / information)))
+                deliveries.append(Delivery(float(fraction), float(1 / information), burn.is_angle))
         if deliveries:
             keep = np.delete(np.arange(len(state.x)), np.s_[STATES : STATES + len(deliveries)])
             state.x, state.p, state.watched = state.x[keep], state.p[keep][:, keep], state.watched[len(deliveries) :]

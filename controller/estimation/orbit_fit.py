@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orbitkeeper.astro.motion import inertial_velocity
 from orbitkeeper.astro.reference import reference_state
@@ -23,6 +24,9 @@ from orbitkeeper.controller.dynamics.relative import (
     A,
     RelativeMotion,
 )
+from orbitkeeper.controller.estimation.burns import BURN_TIME as BURN_TIME
+from orbitkeeper.controller.estimation.burns import JUMP as JUMP
+from orbitkeeper.controller.estimation.burns import NO_BURNS as NO_BURNS
 from orbitkeeper.controller.estimation.samples import POSITION, TIME
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.jit import inline, kernel, matrix_kernel
@@ -43,7 +47,12 @@ _TESSERAL_REACH_M = 250e3  # this far from the reference, its tesseral terms no 
 _NONLINEAR_A, _NONLINEAR_E, _NONLINEAR_BURN = 0.005, 0.002, 0.003
 _UNMODELLED_M2 = 0.5  # the Sun's and the Moon's short-period terms, as a variance of each sample
 _UNMODELLED_SCATTER_M = 3.0  # and the most that they move one
+_LEAST_BEND = 0.03  # of a burn whose state is near zero, as an angle's is
 _MOST_OUTLIERS = 0.3  # of the samples; with more, it is the fit that is wrong
+
+
+_SIGMA_PER_MEDIAN = 1.4826
+_NO_NOISE = np.zeros(ELEMENTS)
 
 
 class FitModel(NamedTuple):
@@ -62,11 +71,6 @@ class FitModel(NamedTuple):
     scatter_m: float  # of one position about the orbit
 
 
-BURN_TIME, JUMP = 0, 1
-NO_BURNS = np.zeros((0, JUMP + ELEMENTS))
-"""A step's burns have a row each: seconds from the step's end, then the elements' jump if it went as commanded."""
-
-
 class Observation(NamedTuple):
     """Fitted less predicted elements at the step's end, their covariance, and how they depend on the state."""
 
@@ -75,6 +79,8 @@ class Observation(NamedTuple):
     sensitivity: Array
     fits: bool  # whether the positions lie on the fitted orbit
     outliers: int
+    scatter_m: float = 0.0  # of the positions about the fit, from their median
+    noise_m2: Array = _NO_NOISE  # the part of the covariance's diagonal that is the receiver's
 
 
 def fit_model(parameters: FlightParameters, path: Table, motion: RelativeMotion, slots: int) -> FitModel:
@@ -95,8 +101,8 @@ def fit_model(parameters: FlightParameters, path: Table, motion: RelativeMotion,
         rates,
         np.vstack([one[:ELEMENTS], rates[:ELEMENTS], (rates @ rates)[:ELEMENTS], one[[RADIAL_BIAS, POLE_X, POLE_Y]]]),
         parameters.tesserals_left_out,
-        white_m2 * averaged + bias_m2 * max(1.0, 2 * navigator.bias_memory_s / spacing_s) + _UNMODELLED_M2,
-        math.sqrt(white_m2 + bias_m2) + _UNMODELLED_SCATTER_M,
+        white_m2 * averaged + bias_m2 * max(1.0, 2 * navigator.bias_memory_s / spacing_s),
+        math.sqrt(white_m2 + bias_m2),
     )
 
 
@@ -136,10 +142,10 @@ def _compare_all(
 
 
 @kernel
-def _add_burns(model: FitModel, samples: Array, burns: Array, design: Array) -> None:
+def _add_burns(model: FitModel, samples: Array, burns: Array, owners: NDArray[np.int64], design: Array) -> None:
     """The state at the step's end includes a burn, so it is the positions before it that differ."""
     for b in range(len(burns)):
-        column = design.shape[1] - len(burns) + b
+        column = design.shape[1] - 1 - owners[-1] + owners[b]
         for i in range(ELEMENTS):
             undone_m = -burns[b, JUMP + i]
             for j in range(ELEMENTS):
@@ -163,19 +169,46 @@ def _drop_outliers(samples: Array, post_fit: Array, limit_m: float) -> int:
     return dropped
 
 
+@kernel
+def _median_size(values: Array) -> float:
+    """To 5 %, by bisection of its logarithm between a millimetre and 10,000 km. That is quicker than sorting."""
+    low, high = 1e-3, 1e7
+    for _ in range(9):
+        middle, below = math.sqrt(low * high), 0
+        for value in values:
+            below += abs(value) < middle
+        low, high = (low, middle) if 2 * below > len(values) else (middle, high)
+    return math.sqrt(low * high)
+
+
 @matrix_kernel
-def observe(model: FitModel, positions: Array, end_s: float, state: Array, burns: Array) -> Observation:
-    """`state` is the prediction for the step's end, at reference time `end_s`; its last values belong to `burns`."""
+def observe(
+    model: FitModel,
+    positions: Array,
+    end_s: float,
+    state: Array,
+    burns: Array,
+    owners: NDArray[np.int64],
+    noise_scale: float,
+    pointing_m: Array,
+) -> Observation:
+    """`state` is the prediction for the step's end, at reference time `end_s`; its last values scale the `burns`.
+
+    `noise_scale` is the receiver's real variance over the model's. `pointing_m` is the burns' scatter of the elements.
+    """
     offset_m = abs(state[NODE] + state[PHASE] / model.revolutions_a_day)
     mismatch = max(model.tesserals_left_out, min(1.0, offset_m / _TESSERAL_REACH_M))
     # A burn that differs from the prediction bends the path in a way that the six elements cannot follow.
     bend_m = 0.0
     for b in range(len(burns)):
-        bend_m += 2 * abs(burns[b, JUMP + A]) + abs(burns[b, JUMP + INCLINATION]) + abs(burns[b, JUMP + NODE])
+        size = max(abs(state[len(state) - 1 - owners[-1] + owners[b]]), _LEAST_BEND)
+        bend_m += size * (2 * abs(burns[b, JUMP + A]) + abs(burns[b, JUMP + INCLINATION]) + abs(burns[b, JUMP + NODE]))
     nonlinear_m = (
         _NONLINEAR_A * abs(state[A]) + _NONLINEAR_E * math.hypot(state[EX], state[EY]) + _NONLINEAR_BURN * bend_m
     )
-    scatter_m = model.scatter_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
+    scatter_m = (
+        model.scatter_m * math.sqrt(noise_scale) + _UNMODELLED_SCATTER_M + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
+    )
     shapes_of_state = np.zeros((_SHAPES, len(state)))
     for i in range(_SHAPES):
         for j in range(STATES):
@@ -187,7 +220,7 @@ def observe(model: FitModel, positions: Array, end_s: float, state: Array, burns
         shapes, residuals = np.zeros((3 * len(samples), _SHAPES)), np.zeros(3 * len(samples))
         _compare_all(model, samples, end_s, phase_m, node_m, shapes, residuals)
         design = shapes @ shapes_of_state
-        _add_burns(model, samples, burns, design)
+        _add_burns(model, samples, burns, owners, design)
         expected = state.copy()
         expected[PHASE], expected[NODE] = state[PHASE] - phase_m, state[NODE] - node_m
         residuals = residuals - design @ expected
@@ -202,17 +235,20 @@ def observe(model: FitModel, positions: Array, end_s: float, state: Array, burns
         rounds += 1
         phase_miss_m, node_miss_m = middle_m + innovation[PHASE] - phase_m, state[NODE] + innovation[NODE] - node_m
         far = abs(phase_miss_m) + abs(node_miss_m) > _RELINEARISE_M + 3 * scatter_m
-        dropped = _drop_outliers(samples, post_fit, _OUTLIER_SIGMAS * scatter_m + bend_m + 0.05 * abs(phase_miss_m))
+        seen_m = _SIGMA_PER_MEDIAN * _median_size(post_fit)
+        limit_m = _OUTLIER_SIGMAS * max(scatter_m, seen_m) + bend_m + 0.05 * abs(phase_miss_m)
+        dropped = _drop_outliers(samples, post_fit, limit_m)
         outliers += dropped
         if rounds == _MOST_ROUNDS or not (far or dropped):
             break
         if not dropped:
             phase_m, node_m = phase_m + phase_miss_m, node_m + node_miss_m
 
-    covariance = model.variance_m2 * inverse
+    covariance, noise_m2 = (model.variance_m2 * noise_scale + _UNMODELLED_M2) * inverse, np.empty(ELEMENTS)
     for i in range(ELEMENTS):
-        covariance[i, i] += (mismatch * _TESSERAL_M[i]) ** 2 + nonlinear_m**2
+        covariance[i, i] += (mismatch * _TESSERAL_M[i]) ** 2 + nonlinear_m**2 + pointing_m[i] ** 2
+        noise_m2[i] = model.variance_m2 * noise_scale * inverse[i, i]
     fits = post_fit @ post_fit < len(post_fit) * (3 * scatter_m + bend_m) ** 2 and outliers < _MOST_OUTLIERS * len(
         samples
     )
-    return Observation(innovation, covariance, inverse @ (basis.T @ design), fits, outliers)
+    return Observation(innovation, covariance, inverse @ (basis.T @ design), fits, outliers, seen_m, noise_m2)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from orbitkeeper.astro.time import NEVER_US
 from orbitkeeper.astro.vectors import Array, load, store
 from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict
 from orbitkeeper.support.jit import kernel
@@ -12,14 +13,23 @@ from orbitkeeper.support.plain import SavedArray
 FILTERED_SLOTS = 48  # the navigator has already averaged the fixes between them
 RAW_SLOTS = 720
 REPAIRED = len(Verdict)  # the tally's last place
+_NONE_US = -NEVER_US
 TIME, POSITION, VELOCITY, COLUMNS = 0, 1, 4, 7  # of a sample's row: seconds from the step's end, then Earth-fixed
 
 
 @kernel
 def _collect(
-    fixes: Fixes, estimates: Estimates, end_us: int, slot_s: float, rows: Array, count: int, tally: Array
-) -> tuple[int, int]:
-    last_good = -1
+    fixes: Fixes,
+    estimates: Estimates,
+    end_us: int,
+    slot_s: float,
+    rows: Array,
+    count: int,
+    tally: Array,
+    last_good_us: int,
+) -> tuple[int, int, int]:
+    """Returns the count of rows, the clock of the last good fix, and the longest wait for one."""
+    longest_gap_us = 0
     free_from_s = (rows[count - 1, TIME] // slot_s + 1) * slot_s if count else -1e9
     for i in range(len(estimates)):
         estimate = estimates[i]
@@ -28,13 +38,15 @@ def _collect(
         if estimate["verdict"] != Verdict.ACCEPTED.value:
             tally[estimate["verdict"]] += 1
             continue
-        last_good, time_s = i, (estimate["gps_us"] - end_us) / 1e6
+        if last_good_us != _NONE_US:
+            longest_gap_us = max(longest_gap_us, fixes[i]["clock_us"] - last_good_us)
+        last_good_us, time_s = fixes[i]["clock_us"], (estimate["gps_us"] - end_us) / 1e6
         if time_s >= free_from_s and count < len(rows):
             rows[count, TIME] = time_s
             store(rows[count], POSITION, load(estimate["state_ecef"], 0))
             store(rows[count], VELOCITY, load(estimate["state_ecef"], 3))
             count, free_from_s = count + 1, (time_s // slot_s + 1) * slot_s
-    return count, last_good
+    return count, last_good_us, longest_gap_us
 
 
 @dataclass
@@ -45,16 +57,20 @@ class Samples:
     count: int = 0
     tally: SavedArray = field(default_factory=lambda: np.zeros(REPAIRED + 1))
     last_good_us: int | None = None
+    longest_gap_us: int = 0  # that a good fix of this step ended
 
     def add(self, fixes: Fixes, estimates: Estimates, end_us: int, step_s: float) -> None:
         slot_s = step_s / len(self.rows)
-        self.count, last_good = _collect(fixes, estimates, end_us, slot_s, self.rows, self.count, self.tally)
-        if last_good >= 0:
-            self.last_good_us = int(fixes["clock_us"][last_good])
+        last_us = _NONE_US if self.last_good_us is None else self.last_good_us
+        self.count, last_us, gap_us = _collect(
+            fixes, estimates, end_us, slot_s, self.rows, self.count, self.tally, last_us
+        )
+        self.last_good_us = None if last_us == _NONE_US else int(last_us)
+        self.longest_gap_us = max(self.longest_gap_us, int(gap_us))
 
     def take(self) -> tuple[Array, list[float]]:
         """The step's samples and its tally. The next step starts empty."""
         taken = self.rows[: self.count].copy(), self.tally.tolist()
-        self.count = 0
+        self.count = self.longest_gap_us = 0
         self.tally.fill(0.0)
         return taken

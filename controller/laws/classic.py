@@ -14,10 +14,10 @@ from orbitkeeper.controller.dynamics.relative import (
     NODE,
     A,
 )
+from orbitkeeper.controller.estimation.burns import BURN_TIME, JUMP
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
 from orbitkeeper.controller.estimation.forecast import Forecast
 from orbitkeeper.controller.estimation.orbit_filter import Outcome
-from orbitkeeper.controller.estimation.orbit_fit import BURN_TIME, JUMP
 from orbitkeeper.controller.laws.interface import Law, Situation
 from orbitkeeper.controller.laws.parabola import (
     ParabolaFilter,

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import (
     OFFSET,
@@ -18,6 +20,15 @@ from orbitkeeper.controller.estimation.samples import POSITION, TIME, VELOCITY
 from orbitkeeper.controller.parameters import FlightParameters
 
 OPPORTUNITIES = 8  # how many `Situation.opportunities_s` lists
+
+
+def daily_dv_m_s(parameters: FlightParameters, orbit: MeanOrbit) -> float:
+    """About the most that can be burnt in a day: protection's allowance, or what the thrust gives in the time."""
+    propulsion, allowed_m_s = parameters.propulsion, parameters.protection.max_dv_per_day_m_s
+    if not propulsion.thrust_n:
+        return allowed_m_s
+    duty = min((propulsion.max_burn_s or math.inf) / orbit.nodal_period_s, 0.5)
+    return min(allowed_m_s, duty * DAY_S * propulsion.thrust_n / propulsion.mass_kg)
 
 
 class Navigation(NamedTuple):

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.estimation.forecast import Forecast
-from orbitkeeper.controller.laws.interface import Law, Situation
+from orbitkeeper.controller.laws.interface import Law, Situation, daily_dv_m_s
 
 IMPULSES = 4  # opportunities planned as burns; after them, the plan is a steady push over ever longer stretches
 _STRETCHES = 6
@@ -47,7 +47,7 @@ class PredictiveLaw(Law):
         parameters, orbit = self.parameters, self.motion.orbit
         self._settings, self._drift_per_dv = parameters.controller, orbit.drift_per_dv
         self._quiet_m_s2 = -orbit.drift_rate_m_s(parameters.quiet_decay_m_s)
-        self._daily_dv_m_s = parameters.protection.max_dv_per_day_m_s
+        self._daily_dv_m_s = daily_dv_m_s(parameters, orbit)
         self._max_dv_m_s = parameters.propulsion.max_dv_m_s
         self.retry_after_s = min(self._settings.spacing_s / 4, _PLAN_LASTS_S)
 

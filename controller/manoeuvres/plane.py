@@ -1,5 +1,7 @@
 """Inclination and local-time keeping: one cross-track burn near a node, when the band is about to be left."""
 
+import math
+
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
@@ -9,6 +11,8 @@ from orbitkeeper.controller.settings import InclinationSettings
 
 _USED = 0.93  # of the band
 _LOCAL_TIME_SHARE = 0.6  # of the band, that the inclination may be biased to steer the local time
+_LEAK_SHARE = 0.25  # of the track's half band, that one sigma of unknown misalignment may cost
+_LEAST_TRIAL_M_S = 0.05
 _LOCAL_TIME_OVER_S = 90 * DAY_S
 
 
@@ -40,3 +44,10 @@ def inclination_change_m(settings: InclinationSettings, estimate: Estimate, now_
     month = min(round(27.32 * DAY_S / motion.step_s), len(inclination_m) - 1)
     trend_m = 2 * (inclination_m[month] - inclination_m[0])
     return float(-(highest[last] + lowest[last]) / 2 - np.clip(trend_m, -spare_m, spare_m))
+
+
+def trial_burn_m_s(estimate: Estimate, half_band_m: float, uncorrected_s: float) -> float:
+    """The most to burn across the track while the misalignment is not yet known well. What leaks along the track
+    moves it for `uncorrected_s`, and a small burn measures the angle as well as a large one."""
+    leak_m = math.sqrt(estimate.thrust.misalignment_variance) * abs(estimate.motion.orbit.drift_per_dv) * uncorrected_s
+    return max(_LEAK_SHARE * half_band_m / (leak_m + 1e-9), _LEAST_TRIAL_M_S)

@@ -1,8 +1,8 @@
 """Turns what the track, the eccentricity and the plane need into one manoeuvre: burns with times."""
 
+import bisect
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,26 +14,21 @@ from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import PlannedJump, forecast
 from orbitkeeper.controller.laws.interface import Situation
 from orbitkeeper.controller.laws.supervision import SupervisedLaw
-from orbitkeeper.controller.manoeuvres.plane import inclination_change_m
+from orbitkeeper.controller.manoeuvres.firing import BURN_GAP_US, LONGEST_MANOEUVRE_S, Engine
+from orbitkeeper.controller.manoeuvres.firing import Burn as Burn
+from orbitkeeper.controller.manoeuvres.placement import TOLERATED_M, harmless_place
+from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, trial_burn_m_s
 from orbitkeeper.controller.manoeuvres.repositioning import Timetable, best_place, drift_kicks_m_s
 from orbitkeeper.controller.manoeuvres.schedule import Schedule, whole_second
 from orbitkeeper.controller.manoeuvres.targeting import Targeting, TargetingState, free_drift
+from orbitkeeper.controller.manoeuvres.windows import Window, Windows, overlap
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
 from orbitkeeper.controller.parameters import FlightParameters
 
 _DAY_US = microseconds(DAY_S)
 _PLACES = 48  # round the orbit, two minutes apart
 _FINE_PLACES = 1440  # a repositioning's burn is large, so a quarter of a degree matters to e
-_BURN_GAP_US = 20_000_000  # two burns cannot share an instant
-
-
-class Burn(NamedTuple):
-    """A change of velocity that is wanted, before calibration and limits."""
-
-    time_us: int
-    along_m_s: float
-    cross_m_s: float
-    reason: Reason
+_PROGRADE_MENDING_S = 3 * DAY_S  # about how long drag takes to undo a small push west
 
 
 @dataclass
@@ -42,6 +37,7 @@ class PlannerState:
     next_opportunity_us: int = -NEVER_US
     next_upkeep_us: int = -NEVER_US  # e and the plane are looked at daily, unless the track needs a burn anyway
     repositioned_us: int = -NEVER_US  # the last repositioning burn
+    usual_dv_m_s: float = 0.0  # what the law last asked for
     withholding: bool = False  # whether the law's last wish was for a retrograde burn that is not allowed
 
 
@@ -55,7 +51,8 @@ class Planner:
         events: list[Event],
     ) -> None:
         self._parameters, self._law, self._state, self._events = parameters, law, state, events
-        self._orbit, self._step_us = motion.orbit, microseconds(motion.step_s)
+        self._motion, self._orbit, self._step_us = motion, motion.orbit, microseconds(motion.step_s)
+        self.engine = Engine(parameters.propulsion, motion, parameters.propulsion.mass_kg)
         self._schedule = Schedule(parameters.controller, parameters.start_us, self._step_us)
         self._timetable = Timetable(parameters)
         targeting = Targeting(parameters, motion.orbit, self._schedule, state.targeting)
@@ -75,10 +72,11 @@ class Planner:
         return routine_us
 
     def may_release(self, command: BurnCommand) -> bool:
-        return command.reason == Reason.REPOSITIONING or self._schedule.is_open(command.time_us)
+        return command.reason == Reason.REPOSITIONING or self._schedule.is_open(whole_second(command.start_us))
 
     def released(self, command: BurnCommand) -> None:
-        self._state.next_opportunity_us = self._schedule.after_manoeuvre_us(command.time_us)
+        after_us = self._schedule.after_manoeuvre_us(command.time_us)
+        self._state.next_opportunity_us = max(after_us, command.end_us + BURN_GAP_US)
         if command.reason == Reason.REPOSITIONING:
             self._state.repositioned_us = command.time_us
 
@@ -89,24 +87,67 @@ class Planner:
         elif not self._law.failed:
             self._state.repositioned_us = opening_us
 
+    def set_mass(self, mass_kg: float) -> None:
+        self.engine = Engine(self._parameters.propulsion, self._motion, mass_kg)
+
     def plan(self, estimate: Estimate, opening_us: int) -> list[Burn]:
-        """The manoeuvre for an opportunity that opens within the coming step."""
+        """The impulses wanted of an opportunity that opens within the coming step."""
         if burns_us := self._repositioning_burns_us(opening_us):
             return self._reposition(estimate, opening_us, burns_us[1:])
-        parameters, state = self._parameters, self._state
-        if not (self._targeting or parameters.inclination.band_m or parameters.controller.arcs_deg):
-            return [Burn(opening_us, self._track_dv_m_s(estimate, opening_us, None), 0.0, Reason.TRACK)]
+        settings, state = self._parameters.controller, self._state
+        upkeep = self._targeting or self._parameters.inclination.band_m
+        # A burn's size is not known before the law is asked, nor can the law be asked without its time.
+        rise_m = state.usual_dv_m_s * self._orbit.a_per_dv_s
+        harmless = abs(estimate.eccentricity_m) + abs(rise_m) <= TOLERATED_M
+        if harmless and not (upkeep or settings.arcs_deg or settings.sunlit_only):
+            return [self._track_burn(estimate, opening_us, None, aimed=False)]
         if opening_us < state.next_upkeep_us and not self._law.is_due(self.situation(estimate, opening_us)):
             return []
         times_us, angles_rad = self._places(estimate, opening_us, self._schedule.arc_rad(opening_us), _PLACES)
-        usable = [self._schedule.is_open(time_us) for time_us in times_us]
+        usable = self._usable(estimate, opening_us, times_us, routine=True)
         times_us, angles_rad = [time for time, use in zip(times_us, usable, strict=True) if use], angles_rad[usable]
         if not times_us:
             return []
         state.next_upkeep_us = opening_us + _DAY_US
         cross, planned = self._plane_burn(estimate, times_us, angles_rad)
         along = self._in_plane_burns(estimate, times_us, angles_rad, planned)
-        return sorted(along + [burn._replace(time_us=burn.time_us + _BURN_GAP_US) for burn in cross])
+        return sorted(along + [burn._replace(time_us=burn.time_us + BURN_GAP_US) for burn in cross])
+
+    def realise(self, estimate: Estimate, wanted: list[Burn], opening_us: int) -> list[Burn]:
+        """The burns that deliver these impulses, as far as there is room for them."""
+        if not self.engine.seconds_per_m_s:
+            return wanted
+        routine, along_m_s = wanted[0].reason != Reason.REPOSITIONING, sum(abs(burn.along_m_s) for burn in wanted)
+        orbits = 3 + 4 * sum(self.engine.split(burn.size_m_s, bool(burn.cross_m_s), True)[0] for burn in wanted)
+        span = Window(opening_us, opening_us + min(orbits * self._step_us, microseconds(LONGEST_MANOEUVRE_S)))
+        # Only a burn that begins at once is free to run on round the whole orbit.
+        aimed = (
+            len(wanted) > 1
+            or bool(self._targeting)
+            or wanted[0].time_us > opening_us
+            or abs(estimate.eccentricity_m) > TOLERATED_M
+        )
+        first_across = sorted(wanted, key=lambda burn: abs(burn.cross_m_s) <= abs(burn.along_m_s))
+        return self.engine.fit(first_across, self._windows(estimate, span, along_m_s, routine), aimed)
+
+    def _windows(self, estimate: Estimate, span: Window, dv_m_s: float, routine: bool) -> list[Window]:
+        """A repositioning has its own times, so only the need for sunlight binds it."""
+        settings, windows = self._parameters.controller, [span]
+        if routine:
+            windows = [Window(*part) for part in self._schedule.open_spans(*span)]
+        if routine and settings.arcs_deg:
+            windows = overlap(windows, Windows(estimate, span, dv_m_s).in_arcs(self._schedule))
+        if settings.sunlit_only:
+            windows = overlap(windows, Windows(estimate, span, dv_m_s).sunlit())
+        return windows
+
+    def _usable(self, estimate: Estimate, opening_us: int, times_us: list[int], routine: bool) -> list[bool]:
+        """The places already lie within the arc. A cross-track burn comes a little after its own."""
+        span = Window(opening_us, times_us[-1] + 2 * BURN_GAP_US)
+        windows = [Window(*part) for part in self._schedule.open_spans(*span)] if routine else [span]
+        if self._parameters.controller.sunlit_only:
+            windows = overlap(windows, Windows(estimate, span).sunlit())
+        return [any(start <= time_us <= end - BURN_GAP_US for start, end in windows) for time_us in times_us]
 
     def _places(
         self, estimate: Estimate, opening_us: int, arc_rad: tuple[float, float], per_turn: int
@@ -119,8 +160,15 @@ class Planner:
             )
         else:
             angles = TWO_PI * np.arange(per_turn) / per_turn
-        times_us = [opening_us + round(angle / self._orbit.rate_rad_s) * 1_000_000 for angle in angles.tolist()]
+        rate_rad_s = (estimate.angle_rad(opening_us + self._step_us) - now_rad) / self._motion.step_s
+        times_us = [opening_us + round(angle / rate_rad_s) * 1_000_000 for angle in angles.tolist()]
         return times_us, self._orbit.true_angle_rad(now_rad + angles)
+
+    def _track_burn(self, estimate: Estimate, time_us: int, planned: PlannedJump | None, aimed: bool) -> Burn:
+        """The law is asked about the mean time of the burns that its usual answer would take."""
+        usual_m_s = self._state.usual_dv_m_s
+        delay_s = self.engine.delay_s(usual_m_s, aimed) - aimed * self.engine.split(usual_m_s, False, aimed)[1] / 2
+        return Burn(time_us, self._track_dv_m_s(estimate, time_us + microseconds(delay_s), planned), 0.0, Reason.TRACK)
 
     def _track_dv_m_s(self, estimate: Estimate, time_us: int, planned: PlannedJump | None) -> float:
         state, dv_m_s = self._state, self._law.decide(self.situation(estimate, time_us, planned))
@@ -128,6 +176,7 @@ class Planner:
         if withheld and not state.withholding:
             self._events.append(Event(estimate.time_us, EventName.RETROGRADE_WITHHELD, dv_m_s))
         state.withholding = withheld
+        state.usual_dv_m_s = state.usual_dv_m_s if withheld or not dv_m_s else dv_m_s
         return 0.0 if withheld else dv_m_s
 
     def _plane_burn(
@@ -144,19 +193,34 @@ class Planner:
             return [], None
         # Left within the caps here, so that it does not shrink the track's burn along with itself.
         most_m_s = 0.9 * min(self._parameters.propulsion.max_dv_m_s, self._parameters.protection.max_dv_per_day_m_s)
-        dv_m_s = min(max(2 * change_m / self._orbit.a_per_dv_s / cos, -most_m_s), most_m_s)
-        planned = PlannedJump(ahead_s, estimate.motion.burn(0.0, dv_m_s, angles_rad[place]))
-        return [Burn(time_us, 0.0, dv_m_s, Reason.INCLINATION)], planned
+        settings = self._parameters.controller
+        uncorrected_s = (next_us - time_us) / 1e6 + _PROGRADE_MENDING_S * (not settings.retrograde)
+        most_m_s = min(most_m_s, trial_burn_m_s(estimate, settings.half_band_m, uncorrected_s))
+        dv_m_s = impulse_m_s = 2 * change_m / self._orbit.a_per_dv_s / cos
+        for _ in range(3):  # a longer burn loses more to its arc
+            dv_m_s = min(max(impulse_m_s / self.engine.efficiency(dv_m_s, True), -most_m_s), most_m_s)
+        duration_s = self.engine.split(dv_m_s, True, True)[1]
+        planned = PlannedJump(ahead_s, estimate.motion.burn(0.0, dv_m_s, angles_rad[place], duration_s))
+        # It is aimed off by the misalignment, so that what comes out is across the track.
+        return [Burn(time_us, -estimate.thrust.misalignment_rad * dv_m_s, dv_m_s, Reason.INCLINATION)], planned
 
     def _in_plane_burns(
         self, estimate: Estimate, times_us: list[int], angles_rad: Array, planned: PlannedJump | None
     ) -> list[Burn]:
         if not self._targeting:
-            return [Burn(times_us[0], self._track_dv_m_s(estimate, times_us[0], planned), 0.0, Reason.TRACK)]
+            usual_m_s = self._state.usual_dv_m_s or self._parameters.propulsion.min_dv_m_s or 1e-4
+            rise_m = usual_m_s * self._orbit.a_per_dv_s * self.engine.efficiency(usual_m_s, False)
+            # A burn that lasts cannot be centred on the very first place.
+            half_us = microseconds(self.engine.split(usual_m_s, False, True)[1] / 2)
+            first = min(bisect.bisect_left(times_us, times_us[0] + half_us), len(times_us) - 1)
+            order = np.roll(np.arange(len(times_us)), -first)
+            place = order[harmless_place(np.exp(1j * angles_rad[order]), estimate.eccentricity_m, rise_m)]
+            return [self._track_burn(estimate, times_us[place], planned, aimed=True)]
         middle_us = times_us[len(times_us) // 2]
-        dv_m_s, per_dv = self._track_dv_m_s(estimate, middle_us, planned), self._orbit.a_per_dv_s
+        dv_m_s, per_dv = self._track_burn(estimate, middle_us, planned, aimed=True).along_m_s, self._orbit.a_per_dv_s
         reset_us = self._timetable.next_start_us(middle_us)
-        rises_m = self._targeting.share(estimate, np.exp(1j * angles_rad), times_us[0], reset_us, dv_m_s * per_dv)
+        directions = self.engine.efficiency(dv_m_s, False) * np.exp(1j * angles_rad)
+        rises_m = self._targeting.share(estimate, directions, times_us[0], reset_us, dv_m_s * per_dv)
         reason = Reason.ECCENTRICITY if rises_m.min() < 0 < rises_m.max() else Reason.TRACK
         return [Burn(times_us[i], rises_m[i] / per_dv, 0.0, reason) for i in np.flatnonzero(rises_m).tolist()]
 
@@ -180,14 +244,16 @@ class Planner:
             kicks = drift_kicks_m_s(free_track, burns_s, routine_s, self._parameters.controller.centre_m)
             return [kick / orbit.drift_per_dv for kick in kicks]
 
-        time_us = opening_us
+        times_us, angles_rad = self._places(estimate, opening_us, (0.0, TWO_PI), _FINE_PLACES)
+        usable = self._usable(estimate, opening_us, times_us, routine=False)
+        times_us, angles_rad = [time for time, use in zip(times_us, usable, strict=True) if use], angles_rad[usable]
+        time_us = times_us[0]
         if self._targeting:
             free, now_m = free_drift(estimate), estimate.eccentricity_m
             aim_m = self._targeting.aim_m(estimate, free, first_us, self._timetable.next_start_us(first_us), None)
-            times_us, angles_rad = self._places(estimate, opening_us, (0.0, TWO_PI), _FINE_PLACES)
             times_s = (np.array(times_us) - estimate.time_us) / 1e6
             for _ in range(2):  # the size depends on the time, and the best place on the size
-                rises_m = [size * orbit.a_per_dv_s for size in sizes_m_s(time_us)]
+                rises_m = [size * orbit.a_per_dv_s * self.engine.efficiency(size, False) for size in sizes_m_s(time_us)]
                 place = best_place(free, now_m, aim_m, ahead_s(first_us), times_s, np.exp(1j * angles_rad), rises_m)
                 time_us = times_us[place]
         return [Burn(time_us, sizes_m_s(time_us)[0], 0.0, Reason.REPOSITIONING)]

@@ -10,10 +10,11 @@ from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift, altitude_limit_m
-from orbitkeeper.controller.dynamics.relative import EX, EX_RATE, EY, MEMORY_S
+from orbitkeeper.controller.dynamics.relative import EX, EX_RATE, EY, MEMORY_S, RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.manoeuvres.allocation import one_burn, opposed_burns, two_burns
 from orbitkeeper.controller.manoeuvres.eccentricity_path import MARGIN, Opportunities, plan_path
+from orbitkeeper.controller.manoeuvres.firing import Engine
 from orbitkeeper.controller.manoeuvres.schedule import Schedule
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.plain import SavedArray
@@ -43,7 +44,10 @@ def limit_m(parameters: FlightParameters, orbit: MeanOrbit, decay_m_s: float) ->
 
 def manoeuvre_allowance_m(parameters: FlightParameters, orbit: MeanOrbit) -> float:
     """The most that one manoeuvre's burns may add up to, as a rise."""
-    return 0.9 * orbit.a_per_dv_s * min(parameters.propulsion.max_dv_m_s, parameters.protection.max_dv_per_day_m_s)
+    propulsion, settings = parameters.propulsion, parameters.controller
+    engine = Engine(propulsion, RelativeMotion(orbit, orbit.nodal_period_s), propulsion.mass_kg)
+    in_time_m_s = engine.most_m_s(settings.slot_hours * 3600 if settings.slot_days else DAY_S) / 2  # only when aimed
+    return 0.9 * orbit.a_per_dv_s * min(propulsion.max_dv_m_s, parameters.protection.max_dv_per_day_m_s, in_time_m_s)
 
 
 def opportunities_ahead(

@@ -69,11 +69,16 @@ class Propagation(Tabular):
 def propagate(
     scenario: ScenarioLike, step_s: float = 60.0, frame: str = "GCRF", progress: Progress | None = None
 ) -> Propagation:
-    """The truth alone, with no controller and no burns."""
+    """The truth alone, with no controller. The only burns are the outside ones."""
     mission = Mission(scenario)
     recorder, truth, status = Recorder(mission, step_s, frame.upper()), mission.truth(), "done"
+    thruster = mission.thruster()
     while status == "done" and truth.time_s < mission.end_s:
-        recorder.add(truth.advance(min(truth.time_s + 2 * DAY_S, mission.end_s)))
+        change_us = thruster.next_change_us
+        recorder.add(truth.advance(min(truth.time_s + 2 * DAY_S, mission.end_s, change_us / 1e6)))
+        if change_us / 1e6 <= truth.time_s < mission.end_s:
+            thruster.switch(truth, change_us)
+            recorder.end_segment()
         if progress and progress((truth.time_s - mission.start_s) / DAY_S):
             status = "interrupted"
         status = "re-entered" if truth.reentered else status

@@ -31,6 +31,7 @@ _SENTENCES = {
     EventName.CLOCK_JUMP: "The clock leapt {:.0f} s ahead",
     EventName.LAW_FAILED: "The law failed, so no burn is made: {detail}",
     EventName.RETROGRADE_WITHHELD: "The law asked for {:.4g} m/s, but controller.retrograde is false; no burn is made",
+    EventName.BURN_SHORTENED: "{:.4g} m/s was wanted, more than the thrust gives in the time allowed",
 }
 
 

@@ -6,17 +6,17 @@ from collections import deque
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.messages import BurnAck, BurnCommand, EventName, Flight, Inputs, Order, Outputs
+from orbitkeeper.controller.messages import BurnAck, EventName, Flight, Inputs, Order, Outputs
 from orbitkeeper.simulator.feasibility import notice_if_unholdable
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.ephemeris import Progress, Recorder
 from orbitkeeper.simulator.run.events import LoggedEvent, from_flight, injected_faults
 from orbitkeeper.simulator.run.monitor import Monitor
-from orbitkeeper.simulator.run.result import BurnRecord, Log, Result, assemble
+from orbitkeeper.simulator.run.result import Log, Result, assemble
 from orbitkeeper.simulator.scenarios.files import ScenarioLike
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.world.receiver import Receiver
-from orbitkeeper.simulator.world.thruster import TrueThruster
+from orbitkeeper.simulator.world.thruster import OUTSIDE
 from orbitkeeper.support.errors import RunError, Stopped, notices
 
 _LONGEST_LEG_FIXES = 10_000  # keeps a leg's arrays in the processor's cache
@@ -42,18 +42,15 @@ class ClosedLoop:
         scenario = mission.scenario
         self._mission, self._truth = mission, mission.truth()
         notice_if_unholdable(mission)
-        self._receiver, self._thruster = Receiver(scenario), TrueThruster(scenario)
+        self._receiver, self._thruster = Receiver(scenario, mission.reference.orbit.nodal_period_s), mission.thruster()
         self._monitor = Monitor(mission.stages)
         self._recorder = Recorder(mission, 60.0, "ITRF") if ephemeris else None
-        self.log = Log([], [], injected_faults(scenario))
+        self.log = Log(self._thruster.records, [], injected_faults(scenario))
         self.clock_us = self._quiet_until_us = start_us = microseconds(mission.start_s)
         self._end_us = microseconds(mission.end_s)
         self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
         self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
         self._orders = _orders(scenario, start_us)
-        outside = sorted(scenario.operations.outside_burns, key=lambda burn: burn.day)
-        self._outside = deque((start_us + microseconds(round(burn.day * DAY_S)), burn) for burn in outside)
-        self._commands: deque[BurnCommand] = deque()
         self._last_number = 0
         self._faulty_lines: set[float] = set()
         self._acks: list[BurnAck] = []
@@ -73,6 +70,7 @@ class ClosedLoop:
             status, detail = "interrupted" if isinstance(error, Stopped) else "link-lost", str(error)
         if status != "done":
             self.log.events.append(LoggedEvent(self._truth.time_s, "truth", status, detail))
+        self._thruster.stop(self.clock_us)
         ephemeris = self._recorder.ephemeris() if self._recorder else None
         totals = {
             "days": round((self._truth.time_s - self._mission.start_s) / DAY_S, 6),
@@ -85,11 +83,11 @@ class ClosedLoop:
 
     def _fly_leg(self, flight: Flight, leg_us: int) -> None:
         until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
-        until_us = min(until_us, self._commands[0].time_us) if self._commands else until_us
-        until_us = min(until_us, self._outside[0][0]) if self._outside else until_us
+        until_us = min(until_us, self._thruster.next_change_us)
         until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
         leg = self._truth.advance(until_us / 1e6)
         self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
+        self._thruster.watch(self._truth, leg)
         if self._recorder:
             self._recorder.add(leg)
         orders = []
@@ -102,7 +100,7 @@ class ClosedLoop:
         finally:
             self._monitor.add(leg, outputs.telemetry)
         self._take(outputs)
-        if not self._truth.reentered and self.clock_us < self._end_us:
+        if not self._truth.reentered and self._thruster.next_change_us <= self.clock_us < self._end_us:
             self._fire_due_burns()
 
     def _take(self, outputs: Outputs) -> None:
@@ -116,28 +114,18 @@ class ClosedLoop:
         for command in outputs.commands:
             if command.number > self._last_number:  # one that comes again is carried out once
                 self._last_number = command.number
-                self._commands.append(command._replace(time_us=max(command.time_us, self.clock_us)))
+                self._thruster.command(command, self.clock_us)
 
     def _fire_due_burns(self) -> None:
-        while self._outside and self._outside[0][0] <= self.clock_us:
-            time_us, burn = self._outside.popleft()
-            self._fire(burn.dv_along_m_s, burn.dv_cross_m_s, -time_us, "outside")
-            detail = f"{burn.dv_along_m_s:g} m/s along track and {burn.dv_cross_m_s:g} m/s across"
-            self.log.events.append(LoggedEvent(time_us / 1e6, "truth", "outside-burn", detail))
-        while self._commands and self._commands[0].time_us <= self.clock_us:
-            command = self._commands.popleft()
-            fraction = self._thruster.delivered_fraction(self._truth.time_s)
-            along_m_s, cross_m_s = command.dv_along_m_s * fraction, command.dv_cross_m_s * fraction
-            self._fire(along_m_s, cross_m_s, command.manoeuvre, command.reason.value)
-            self._acks.append(BurnAck(command.number, self.clock_us))
-
-    def _fire(self, along_m_s: float, cross_m_s: float, manoeuvre: int, reason: str) -> None:
-        state_ecef = self._truth.state_itrf
-        made = self._thruster.fire(self._truth, along_m_s, cross_m_s)
-        if any(made):
-            self.log.burns.append(BurnRecord(self._truth.time_s, manoeuvre, state_ecef, *made, reason))
-            if self._recorder:
-                self._recorder.end_segment()
+        """A burn is acknowledged as it begins."""
+        for firing in self._thruster.switch(self._truth, self.clock_us):
+            if firing.reason == OUTSIDE:
+                detail = "{:g} m/s along track and {:g} m/s across".format(*firing.dv_m_s)
+                self.log.events.append(LoggedEvent(firing.middle_s, "truth", "outside-burn", detail))
+            else:
+                self._acks.append(BurnAck(firing.number, self.clock_us))
+        if self._recorder:
+            self._recorder.end_segment()
 
 
 def simulate(

@@ -22,6 +22,7 @@ from orbitkeeper.simulator.run.events import LoggedEvent
 from orbitkeeper.simulator.run.monitor import TUBE_STEP_S, Monitor
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.thruster import BurnRecord as BurnRecord
 from orbitkeeper.support.errors import notices
 from orbitkeeper.support.tables import Tabular
 
@@ -34,15 +35,6 @@ FIGURES = (
 )  # fmt: skip
 _USUAL_ALTITUDE_BAND_M = 500.0
 Columns = dict[str, NDArray[Any]]
-
-
-class BurnRecord(NamedTuple):
-    time_s: float
-    manoeuvre: int
-    state_ecef: Array
-    dv_along_m_s: float
-    dv_cross_m_s: float
-    reason: str
 
 
 class Log(NamedTuple):
@@ -147,6 +139,7 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
 
 
 def _burn_table(mission: Mission, burns: list[BurnRecord]) -> Columns:
+    burns = sorted(burns, key=lambda burn: burn.time_s)
     times_s, manoeuvres = np.array([burn.time_s for burn in burns]), np.array([burn.manoeuvre for burn in burns], int)
     states = np.reshape([burn.state_ecef for burn in burns], (-1, 6))
     return {
@@ -157,6 +150,8 @@ def _burn_table(mission: Mission, burns: list[BurnRecord]) -> Columns:
         "dv_cross_m_s": np.array([burn.dv_cross_m_s for burn in burns]),
         "reason": np.array([burn.reason for burn in burns], str),
         "day": _days(mission, times_s),
+        "duration_s": np.array([burn.duration_s for burn in burns]).round(3),
+        "sunlit": np.array([burn.sunlit for burn in burns], int),
     }
 
 

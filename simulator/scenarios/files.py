@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import functools
 from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
@@ -47,7 +48,31 @@ def _on_base(settings: Settings, origin: str) -> Settings:
     if "base" not in settings:
         return settings
     base = settings.pop("base")
-    return _merged(_built_in(base, f"{origin}: base = {base!r} is not a built-in.") | {"description": ""}, settings)
+    built_in = _built_in(base, f"{origin}: base = {base!r} is not a built-in.") | {"description": ""}
+    return _merged(_without_stale_beliefs(built_in, settings), settings)
+
+
+def _without_stale_beliefs(base: Settings, changes: Settings) -> Settings:
+    """A built-in's beliefs are about its own spacecraft. Change that, and the flight program is told the new value."""
+    changed = set(changes["spacecraft"]) if isinstance(changes.get("spacecraft"), dict) else set()
+    if isinstance(changes.get("eccentricity"), dict) and "srp_area_m2" in changes["eccentricity"]:
+        changed.add("srp_area_m2")
+    if not (changed and isinstance(base.get("onboard"), dict) and isinstance(base.get("spacecraft"), dict)):
+        return base
+    beliefs = [(key, base["spacecraft"].get(key), value) for key, value in base["onboard"].items()]
+    kept = {
+        key: value
+        for key, true, value in beliefs
+        if key not in changed or (key, true, value) not in _built_in_beliefs()
+    }
+    return base | {"onboard": kept}
+
+
+@functools.cache
+def _built_in_beliefs() -> list[tuple[str, float, float]]:
+    """Each key, its true value and its believed one."""
+    files = (parse_toml(path.read_text("utf-8"), path.stem) for path in BUILT_IN_FOLDER.glob("*.toml"))
+    return [(key, one["spacecraft"][key], value) for one in files for key, value in one.get("onboard", {}).items()]
 
 
 def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
@@ -125,7 +150,7 @@ def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, A
         return f"{origin}, line {line}" if (line := line_of(text, place)) else origin
 
     try:
-        scenario = Scenario.model_validate(_merged(settings, changes))
+        scenario = Scenario.model_validate(_merged(_without_stale_beliefs(settings, changes), changes))
     except ValidationError as failure:
         raise InputError("\n".join(f"{where(place)}: {what}" for place, what in problems(Scenario, failure))) from None
     for (section, key), value in user_files(scenario).items():

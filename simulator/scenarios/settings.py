@@ -13,7 +13,7 @@ from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 from orbitkeeper.astro.design import check_cycle
 from orbitkeeper.astro.elements import osculating, osculating_ecef
 from orbitkeeper.astro.gravity import parse_gravity
-from orbitkeeper.astro.time import gps_from_datetime, unix_seconds
+from orbitkeeper.astro.time import format_times, gps_from_datetime
 from orbitkeeper.controller.settings import (
     ControllerSettings,
     EccentricitySettings,
@@ -23,7 +23,7 @@ from orbitkeeper.controller.settings import (
 )
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
-from orbitkeeper.support.settings import Section, Window
+from orbitkeeper.support.settings import LATER, Section, Window
 
 FORMAT_VERSION = 1
 MAX_DAYS = 30 * 366
@@ -66,6 +66,18 @@ class Spacecraft(Section):
     @property
     def radiation_m2_kg(self) -> float:
         return self.srp_coefficient * self.srp_area_m2 / self.mass_kg
+
+
+class Onboard(Section):
+    """What the ground believes, and tells the flight program. Its beliefs about the receiver are under [navigator]."""
+
+    mass_kg: Annotated[float | None, LATER] = Field(
+        None, ge=0.1, le=1e6, description="Burns are sized for it. Default: the true one"
+    )
+    drag_area_m2: Annotated[float | None, LATER] = Field(None, ge=0, le=1e4, description="Default: the true one")
+    srp_area_m2: Annotated[float | None, LATER] = Field(
+        None, ge=0, le=1e4, description="Default: eccentricity.srp_area_m2, or the true one"
+    )
 
 
 class ReferenceSettings(Section):
@@ -170,6 +182,7 @@ class Environment(Section):
     gravity: str = Field("40x40", description='Degree x order up to "70x70", or "j2j3"')
     gravity_file: str | None = Field(None, description="An ICGEM file. Default: EGM2008")
     third_body: bool = Field(True, description="The Sun's and the Moon's gravity")
+    tides: Annotated[bool, LATER] = Field(False, description="The solid Earth's, which need third_body")
     srp: bool = Field(True, description="Solar radiation pressure")
     atmosphere: Literal["nrlmsise00", "none"] = Field("nrlmsise00", description="For drag")
     space_weather: str = Field(
@@ -185,6 +198,10 @@ class Environment(Section):
     def _known_field(cls, name: str) -> str:
         parse_gravity(name)
         return name
+
+    @property
+    def has_tides(self) -> bool:
+        return self.tides and self.third_body
 
 
 class ReceiverFigures(NamedTuple):
@@ -213,6 +230,9 @@ class Gps(Section):
     velocity_noise_m_s: float | None = Field(None, ge=0, le=100, description="White, per axis")
     bias_m: float | None = Field(None, ge=0, le=1e4, description="Per axis; it jumps every 1 to 15 minutes")
     interval_s: float | None = Field(None, ge=0.5, le=DAY_S, description="Between fixes")
+    on_minutes: Annotated[float | None, LATER] = Field(
+        None, ge=0.1, le=1440, description="It is powered this long in each orbit. Default: always"
+    )
     velocity: bool = Field(True, description="Whether fixes hold a velocity")
     outages: list[Window] = Field([], max_length=10**4, description="No fixes: [{ day = 30, hours = 8 }]")
     outlier_fraction: float = Field(0.0, ge=0, le=1, description="The share of fixes that are grossly wrong")
@@ -229,13 +249,23 @@ class Gps(Section):
 
 
 class Thruster(Section):
-    """Burns are impulses."""
+    """The thruster, and its errors."""
 
     min_dv_m_s: float = Field(1e-4, ge=0, le=10, description="The smallest burn")
     max_dv_m_s: float = Field(0.5, gt=0, le=100, description="The largest")
     scale: float = Field(1.0, ge=0, le=10, description="True over commanded Δv; unknown on board")
     noise: float = Field(0.03, ge=0, le=0.5, description="Each burn's own error, as a fraction")
     isp_s: float = Field(220.0, ge=10, le=2e4, description="Specific impulse")
+    thrust_n: Annotated[float | None, LATER] = Field(
+        None, ge=1e-6, le=1e5, description="Burns then last, centred on their time. Default: they are impulses"
+    )
+    max_burn_s: Annotated[float | None, LATER] = Field(
+        None, ge=1, le=1e6, description="With thrust_n: a longer burn is split, an orbit apart"
+    )
+    misalignment_deg: Annotated[float, LATER] = Field(
+        0.0, ge=-10, le=10, description="About the radial axis, turning +cross toward +along; unknown on board"
+    )
+    pointing_noise_deg: Annotated[float, LATER] = Field(0.0, ge=0, le=10, description="Each burn's own, per axis")
     missed: list[Window] = Field(
         [], max_length=10**4, description="Burns are acknowledged but give no thrust: [{ day = 30, hours = 24 }]"
     )
@@ -244,6 +274,8 @@ class Thruster(Section):
     def _ordered(self) -> Self:
         if self.min_dv_m_s > self.max_dv_m_s:
             raise ValueError(f"min_dv_m_s ({self.min_dv_m_s:g}) is above max_dv_m_s ({self.max_dv_m_s:g}).")
+        if self.max_burn_s and not self.thrust_n:
+            raise ValueError("max_burn_s needs thrust_n, since an impulse takes no time.")
         return self
 
 
@@ -273,6 +305,7 @@ class Scenario(Section):
     seed: int = Field(1, ge=0, lt=2**63, description="Of every random source")
     settle_days: float = Field(10.0, ge=0, description="Left out of the summary's error figures")
     spacecraft: Spacecraft
+    onboard: Annotated[Onboard, LATER] = Field(default_factory=Onboard.model_construct)
     reference: ReferenceSettings | None = None
     initial: Initial = Field(default_factory=Initial.model_construct)
     environment: Environment = Field(default_factory=Environment.model_construct)
@@ -300,7 +333,7 @@ class Scenario(Section):
                 gps_s = TimeColumn(Path(), "UTC").read([value], [0])[0]
             except ValueError as error:
                 raise ValueError(str(error).partition("line 0: ")[2]) from None
-            value = datetime.fromtimestamp(float(unix_seconds(gps_s)), UTC)
+            value = datetime.fromisoformat(format_times(gps_s, decimals=6)[0].replace("T23:59:60", "T23:59:59"))
         if not isinstance(value, date) or not 1900 < value.year < 2100:
             raise ValueError(f"{value} is not a date from 1901 to 2099. Write it like 2002-01-01T00:00:00Z.")
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
@@ -312,7 +345,20 @@ class Scenario(Section):
             raise ValueError('there is no orbit. Add [reference], a state under [initial], or base = "cbers".')
         if self.protection.propellant_floor_kg > self.spacecraft.tank_kg:
             raise ValueError(f"protection.propellant_floor_kg is more than the tank's {self.spacecraft.tank_kg:g} kg.")
+        if self.believed.mass_kg <= self.spacecraft.tank_kg:
+            raise ValueError(f"onboard.mass_kg must be more than the tank's {self.spacecraft.tank_kg:g} kg.")
+        thruster = self.thruster
+        if thruster.thrust_n and thruster.min_dv_m_s * self.believed.mass_kg / thruster.thrust_n > (
+            thruster.max_burn_s or math.inf
+        ):
+            raise ValueError("thruster.min_dv_m_s takes longer than max_burn_s at this thrust_n. Lower it.")
         return self
+
+    @property
+    def believed(self) -> Spacecraft:
+        """The spacecraft as the flight program is told of it."""
+        beliefs = [("srp_area_m2", self.eccentricity.srp_area_m2), *self.onboard]
+        return self.spacecraft.model_copy(update={key: value for key, value in beliefs if value is not None})
 
     @property
     def start_s(self) -> float:

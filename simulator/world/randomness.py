@@ -12,6 +12,7 @@ class Source(IntEnum):
     BIAS_VALUES = 3
     OUTLIERS = 4
     THRUST = 5
+    POINTING = 6
 
 
 def stream(seed: int, source: Source) -> np.random.Generator:

@@ -46,7 +46,9 @@ def _measure(itrf: Table, errors: Errors, first_us: int, interval_us: int, noise
 class Receiver:
     """Noise is drawn for every fix that is due, so an outage does not change the fixes after it."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, orbit_s: float = math.inf) -> None:
+        """`orbit_s` is the period at which a receiver with `on_minutes` comes on."""
+        self._orbit_s = orbit_s
         self._gps, figures, seed = scenario.gps, scenario.gps.figures, scenario.seed
         self._start_us = self._next_us = microseconds(scenario.start_s)
         self._interval_us = microseconds(figures.interval_s)
@@ -91,7 +93,15 @@ class Receiver:
         for window in gps.outages:
             if (lost := self._within(fixes, window)).stop > lost.start:
                 fixes = np.delete(fixes, lost)
+        if gps.on_minutes:
+            fixes = fixes[self._powered(fixes["clock_us"])]
         return fixes
+
+    def _powered(self, clock_us: NDArray[Any]) -> NDArray[np.bool_]:
+        """It comes on with the first fix that is due in each orbit, so a long interval cannot miss its turn."""
+        into_s, interval_s = (clock_us - self._start_us) / 1e6 % self._orbit_s, self._interval_us / 1e6
+        powered: NDArray[np.bool_] = into_s < max(60 * (self._gps.on_minutes or 0), interval_s)
+        return powered
 
     def _within(self, fixes: Fixes, window: Window) -> slice:
         return slice(

@@ -9,11 +9,22 @@ from orbitkeeper.astro.arc import MARGIN, sample_one
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.elements import eccentricity
 from orbitkeeper.astro.integrator import HALF, START_ROUNDS, STENCIL, guess_start, refine_start
-from orbitkeeper.astro.motion import burn_vector
 from orbitkeeper.astro.sky import Table, itrf_from_gcrf
+from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array, add, load, store
 from orbitkeeper.simulator.world.atmosphere import Atmosphere
-from orbitkeeper.simulator.world.forces import DONE, DRAG_DV, NEEDS_AIR, ROW_LENGTH, Forces, integrate
+from orbitkeeper.simulator.world.forces import (
+    DONE,
+    DRAG_DV,
+    NEEDS_AIR,
+    NOT_FINITE,
+    ROW_LENGTH,
+    Burning,
+    Forces,
+    integrate,
+    thrust_vector,
+)
+from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.jit import kernel
 
 STEP_S = 60.0
@@ -22,13 +33,13 @@ _CLOSE_AIR_AHEAD_S = DAY_S / 8
 
 
 @kernel
-def _add_burn(state: Array, along_m_s: float, cross_m_s: float) -> None:
+def _add_burn(state: Array, along_m_s: float, cross_m_s: float, radial_m_s: float) -> None:
     r, v = load(state, 0), load(state, 3)
-    store(state, 3, add(v, burn_vector(r, v, along_m_s, cross_m_s), 1.0))
+    store(state, 3, add(v, thrust_vector(r, v, along_m_s, cross_m_s, radial_m_s), 1.0))
 
 
 class Leg(NamedTuple):
-    """A stretch of the true orbit with no burn inside it."""
+    """A stretch of the true orbit in which no burn begins or ends."""
 
     start_s: float
     end_s: float
@@ -79,6 +90,8 @@ class Truth:
             if outcome == NEEDS_AIR and filled != stalled:
                 stalled = filled
                 self._renew_air(table.start_s + filled * table.step_s, rows[filled, :6])
+            elif outcome == NOT_FINITE:
+                raise self._not_finite(table.start_s + filled * table.step_s)
             elif outcome != DONE:  # through the floor, or falling too fast for any prediction to hold
                 self.reentered = True
         if self.reentered:
@@ -91,12 +104,17 @@ class Truth:
         self.time_s = until_s
         return leg
 
-    def burn(self, along_m_s: float, cross_m_s: float, mass_ratio: float) -> None:
+    def burn(self, along_m_s: float, cross_m_s: float, mass_ratio: float, radial_m_s: float = 0.0) -> None:
         """An impulse now, after which the mass is `mass_ratio` times what it was."""
         state = self.state_gcrf
-        _add_burn(state, float(along_m_s), float(cross_m_s))
+        _add_burn(state, float(along_m_s), float(cross_m_s), float(radial_m_s))
         self.lighten(mass_ratio)
         self._start(state, self.drag_dv_m_s, new_air=math.hypot(along_m_s, cross_m_s) > 0.5)
+
+    def thrust(self, burning: Burning) -> None:
+        """From now on. The integrator starts again, so that no step of it spans the change."""
+        state, self.forces = self.state_gcrf, self.forces._replace(burning=burning)
+        self._start(state, self.drag_dv_m_s, new_air=False)
 
     def lighten(self, mass_ratio: float) -> None:
         drag_m2_kg, radiation_m2_kg = self.forces.drag_m2_kg / mass_ratio, self.forces.radiation_m2_kg / mass_ratio
@@ -122,8 +140,20 @@ class Truth:
         for _ in range(START_ROUNDS):
             _, outcome = integrate(self.forces, self._table, 0, STENCIL)
             refine_start(rows, self.step_s)
+        if outcome == NOT_FINITE:
+            raise self._not_finite(self.time_s)
         self.reentered = outcome != DONE
         rows[:, DRAG_DV] += drag_dv_m_s - rows[HALF, DRAG_DV]
+
+    def _not_finite(self, time_s: float) -> InputError:
+        inputs = {
+            "the air's density. Check environment.space_weather near that date": self.forces.air.rows,
+            "the gravity field. Check environment.gravity_file": self.forces.field.terms,
+            "the Earth's orientation. Reinstall astropy-iers-data": self.forces.sky.rows,
+        }
+        causes = (cause for cause, values in inputs.items() if not np.isfinite(values).all())
+        cause = next(causes, "a force too large to integrate. Check the areas, the mass and the thrust")
+        return InputError(f"At {format_time(time_s)} the true orbit is no longer a number. The cause is {cause}.")
 
     def _renew_air(self, time_s: float, state_gcrf: Array) -> None:
         if self._atmosphere is None:

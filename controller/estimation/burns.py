@@ -1,0 +1,105 @@
+"""A step's burns as the orbit filter takes them: short impulses, each scaled by a state of the filter."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE, RelativeMotion
+from orbitkeeper.controller.messages import BurnCommand
+
+BURN_TIME, JUMP = 0, 1
+NO_BURNS = np.zeros((0, JUMP + ELEMENTS))
+"""A row for each impulse: seconds from the step's end, then the elements' jump if it went as commanded."""
+
+_PIECE_S = 100.0  # an impulse for each 6° of a burn's arc leaves centimetres
+_UNACKNOWLEDGED_SIGMA = 0.5  # of the fraction delivered: it may have been made, or not
+_LEAST_POINTING_RAD = 1e-4  # what the linear model misses of a cross-track burn's effect on a
+
+
+class Thrust(NamedTuple):
+    """Delivered over commanded Δv, and the angle by which the thrust turns +cross toward +along."""
+
+    scale: float
+    variance: float
+    proven_scale: float  # the data sheet's 1, until the estimate has clearly left it
+    burn_variance: float  # for one burn, whose own scatter adds to the calibration's
+    misalignment_rad: float = 0.0
+    misalignment_variance: float = 0.0
+
+
+class Fired(NamedTuple):
+    command: BurnCommand
+    acknowledged: bool
+
+
+class Unknown(NamedTuple):
+    """A state that a burn adds to the filter: the fraction delivered, or the angle by which it pointed astray."""
+
+    prior: float
+    variance: float
+    is_angle: bool = False
+
+
+class StepBurns(NamedTuple):
+    impulses: Array  # as NO_BURNS
+    owners: NDArray[np.int64]  # for each impulse, the unknown that scales it
+    unknowns: list[Unknown]
+    whole: Array  # as NO_BURNS, with one row for each burn
+    scatter_m: Array  # what else pointing errors do to the elements
+
+
+NOTHING_FIRED = StepBurns(NO_BURNS, np.zeros(0, np.int64), [], NO_BURNS, np.zeros(ELEMENTS))
+
+
+def step_burns(
+    motion: RelativeMotion,
+    fired: list[Fired],
+    span_us: tuple[int, int],
+    angle_rad: Callable[[int], float],
+    thrust: Thrust,
+    pointing_rad: float,
+) -> StepBurns:
+    """The parts of these burns that fall within the step. `angle_rad` gives the argument of latitude at a time."""
+    (from_us, to_us), turn_rad = span_us, thrust.misalignment_rad
+    unknowns: list[Unknown] = []
+    impulses, owners, whole, scatter_m2 = [], [], [], np.zeros(ELEMENTS)
+    for burn, acknowledged in fired:
+        first_us, last_us = max(burn.start_us, from_us), min(max(burn.end_us, from_us), to_us)
+        share = (last_us - first_us) / (burn.end_us - burn.start_us) if burn.end_us > burn.start_us else 1.0
+        if share <= 0:
+            continue
+        pieces = max(math.ceil((last_us - first_us) / 1e6 / _PIECE_S), 1)
+        times_us = [first_us + (2 * k + 1) * (last_us - first_us) // (2 * pieces) for k in range(pieces)]
+        along_m_s, cross_m_s = burn.dv_along_m_s * share, burn.dv_cross_m_s * share
+
+        variance = thrust.burn_variance + (not acknowledged) * (_UNACKNOWLEDGED_SIGMA * thrust.scale) ** 2
+        parts = [(along_m_s, cross_m_s - turn_rad * along_m_s, Unknown(thrust.scale, variance))]
+        angle_variance = thrust.misalignment_variance + pointing_rad**2
+        if cross_m_s:
+            astray = Unknown(turn_rad, angle_variance + _LEAST_POINTING_RAD**2, is_angle=True)
+            parts.append((thrust.scale * cross_m_s, 0.0, astray))
+        for part_along_m_s, part_cross_m_s, unknown in parts:
+            for time_us in times_us:
+                jump_m = motion.burn(part_along_m_s / pieces, part_cross_m_s / pieces, angle_rad(time_us))
+                impulses.append([(time_us - to_us) / 1e6, *jump_m])
+            owners += [len(unknowns)] * pieces
+            unknowns.append(unknown)
+        jumps_m = np.reshape(impulses[-pieces * len(parts) :], (len(parts), pieces, -1)).sum(axis=1)[:, JUMP:]
+        whole.append(
+            [
+                ((first_us + last_us) / 2 - to_us) / 1e6,
+                *(np.array([1, turn_rad / thrust.scale][: len(parts)]) @ jumps_m),
+            ]
+        )
+
+        metres_per_m_s = thrust.scale / motion.orbit.rate_rad_s
+        upward_m2 = (metres_per_m_s * math.hypot(along_m_s, cross_m_s) * pointing_rad) ** 2
+        scatter_m2[[PHASE, EX, EY]] += 4 * upward_m2, upward_m2, upward_m2
+        scatter_m2[[INCLINATION, NODE]] += (metres_per_m_s * along_m_s) ** 2 * angle_variance
+    if not impulses:
+        return NOTHING_FIRED
+    return StepBurns(np.array(impulses), np.array(owners, np.int64), unknowns, np.array(whole), np.sqrt(scatter_m2))
