@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.arc import MARGIN, ascending_nodes_s, sample, state_at
-from orbitkeeper.astro.constants import EARTH_RADIUS_M
+from orbitkeeper.astro.carry import nearest
+from orbitkeeper.astro.constants import EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.astro.elements import osculating_ecef, wrap
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.sky import Table
@@ -18,9 +19,9 @@ from orbitkeeper.support.jit import inline
 PATH_STEP_S = 120.0
 
 
-def path_table(states_ecef: Array) -> Table:
-    """Of states every PATH_STEP_S, with MARGIN rows to spare at each end."""
-    return Table(-MARGIN * PATH_STEP_S, PATH_STEP_S, states_ecef)
+def path_table(states_ecef: Array, step_s: float = PATH_STEP_S) -> Table:
+    """With MARGIN rows to spare at each end. The step is the nearest to PATH_STEP_S that divides the span."""
+    return Table(-MARGIN * step_s, step_s, states_ecef)
 
 
 @inline
@@ -62,6 +63,37 @@ class Reference:
 
     def numbered_nodes(self, numbers: NDArray[np.int_]) -> Array:
         return self.node_states[numbers % len(self.node_states)]
+
+    def nearest_nodes(self, nodes_ecef: Array) -> NDArray[np.int_]:
+        """The numbers of the nodes that are nearest in longitude to these."""
+        order = np.argsort(longitude_rad(self.node_states))
+        longitudes = np.concatenate([longitude_rad(self.node_states[order]) + turn for turn in (-TWO_PI, 0, TWO_PI)])
+        numbers: NDArray[np.int_] = order[nearest(longitudes, longitude_rad(nodes_ecef)) % len(order)]
+        return numbers
+
+    @cached_property
+    def repeats(self) -> bool:
+        return bool(np.array_equal(self.path.rows[MARGIN], self.path.rows[-MARGIN - 1]))
+
+    @cached_property
+    def track_spacing_m(self) -> float:
+        """At the equator, if the reference repeats."""
+        return TWO_PI * EARTH_RADIUS_M / len(self.node_states)
+
+    def time_to_track_s(self, tracks_east: int) -> float:
+        """What to add to reference time to be on a neighbouring track of a repeating reference, in the same plane."""
+        revolutions, days = len(self.node_states), round(self.span_s / self.orbit.nodal_day_s)
+        orbits = -tracks_east * pow(days, -1, revolutions) % revolutions
+        return (orbits * self.span_s + tracks_east * self.orbit.nodal_day_s) / revolutions
+
+    @property
+    def descending_longitude_rad(self) -> float:
+        """Of the first descending node."""
+        time_s = np.array([self.orbit.nodal_period_s / 2])
+        for _ in range(4):
+            ((_, _, z_m, _, _, vz_m_s),) = self.states(time_s)
+            time_s -= z_m / vz_m_s
+        return float(longitude_rad(self.states(time_s)[0]))
 
     def nearest_time_s(self, state_ecef: Array) -> float:
         """The reference time that has this state's argument of latitude, on the nearest track."""

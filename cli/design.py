@@ -5,25 +5,49 @@ import typer
 
 import orbitkeeper
 from orbitkeeper.cli.display import show
-from orbitkeeper.cli.options import Json
+from orbitkeeper.cli.options import Json, MaxDays
+from orbitkeeper.support.errors import InputError
 
 
 def command(
-    revolutions: Annotated[int, typer.Option(metavar="N", help="In one cycle.")],
-    days: Annotated[int, typer.Option(metavar="D", help="The cycle's length.")],
-    ltan: Annotated[str, typer.Option(metavar="HH:MM", help="Mean local time of the ascending node.")],
+    revolutions: Annotated[int | None, typer.Option(metavar="N", help="In one cycle.")] = None,
+    days: Annotated[int | None, typer.Option(metavar="D", help="The cycle's length.")] = None,
+    altitude_km: Annotated[float | None, typer.Option(metavar="H", help="Or list the cycles near this height.")] = None,
+    max_days: MaxDays = 35,
+    ltan: Annotated[str | None, typer.Option(metavar="HH:MM", help="Mean local time of the ascending node.")] = None,
+    ltdn: Annotated[str | None, typer.Option(metavar="HH:MM", help="Or that of the descending node.")] = None,
+    inclination_deg: Annotated[
+        float | None, typer.Option(metavar="I", help="Or, if not sun-synchronous, this.")
+    ] = None,
     gravity: Annotated[str, typer.Option(metavar="G", help="j2, j2j3, or up to 70x70.")] = "40x40",
     node_longitude: Annotated[float, typer.Option(metavar="DEG", help="Of the first ascending node.")] = 0.0,
+    descending_node_longitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Or of the first descending one.")
+    ] = None,
     start: Annotated[str, typer.Option(metavar="DATE", help="The day of the first node.")] = "2002-01-01",
     out: Annotated[Path | None, typer.Option(metavar="F.oem", help="Write one cycle, in ITRF.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Design a repeating, sun-synchronous, frozen orbit."""
-    designed = orbitkeeper.design(revolutions, days, ltan, gravity, node_longitude, start)
+    """Design a repeating, frozen orbit, or list the cycles near a height."""
+    if altitude_km is not None and (revolutions, days, out) == (None, None, None):
+        cycles = orbitkeeper.cycles(altitude_km, max_days, ltan, ltdn, inclination_deg)
+        about = "{altitude_km:.1f} km up, at {inclination_deg:.2f}°, with tracks {track_spacing_km:.0f} km apart"
+        show(
+            as_json,
+            {"cycles": cycles},
+            {"{revolutions}/{cycle_days}".format(**one): about.format(**one) for one in cycles},
+        )
+        return
+    if altitude_km is not None or revolutions is None or days is None:
+        raise InputError("Give --revolutions and --days to design an orbit, or only --altitude-km to list cycles.")
+    designed = orbitkeeper.design(
+        revolutions, days, ltan, gravity, node_longitude, start, ltdn, inclination_deg, descending_node_longitude
+    )
     if out:
         orbitkeeper.write_oem(designed.ephemeris, out)
     lines = {
-        "cycle": "{revolutions} revolutions in {cycle_days} days",
+        "cycle": "{revolutions} revolutions in {repeat_days:.6g} days",
+        "mean altitude": "{altitude_km:,.3f} km",
         "mean semi-major axis": "{mean_a_m:,.1f} m",
         "mean eccentricity": "{mean_e:.7f}",
         "mean inclination": "{mean_i_deg:.5f}°",

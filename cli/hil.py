@@ -8,6 +8,7 @@ from orbitkeeper.cli.display import stop_request
 from orbitkeeper.cli.options import (
     Baud,
     Changes,
+    Check,
     Ephemeris,
     Json,
     Loopback,
@@ -34,6 +35,7 @@ def command(
     out: OutFolder = None,
     ephemeris: Ephemeris = None,
     no_report: NoReport = False,
+    check: Check = False,
     as_json: Json = False,
 ) -> None:
     """Fly a scenario with the flight program on a board."""
@@ -46,4 +48,4 @@ def command(
             link = orbitkeeper.Link(port, baud, patience, stop.is_set)
             result = orbitkeeper.hardware_in_the_loop(loaded, link, speed, record, ephemeris is not None, watch)
         write_results(result, folder, ephemeris, no_report)
-    conclude(result, folder, as_json)
+    conclude(result, folder, as_json, check)

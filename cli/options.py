@@ -26,6 +26,9 @@ PortName = Annotated[str | None, typer.Option("--port", metavar="DEVICE", help=P
 Loopback = Annotated[bool, typer.Option("--loopback", help="Emulate the board on this machine instead.")]
 Baud = Annotated[int, typer.Option(metavar="B", help="The same at both ends.")]
 Patience = Annotated[float, typer.Option(metavar="S", help="Seconds to wait for a link that has gone silent.")]
+MaxDays = Annotated[int, typer.Option(metavar="D", help="The longest cycle to consider.")]
+Check = Annotated[bool, typer.Option("--check", help="End with status 3 if a limit was broken.")]
+LIMIT_BROKEN = 3
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also write the true orbit, in ITRF every 60 s.")]
 

@@ -1,12 +1,17 @@
 import sys
+import textwrap
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import typer
+
 import orbitkeeper
 from orbitkeeper.cli.display import progress_bar, show
 from orbitkeeper.cli.options import (
+    LIMIT_BROKEN,
     Changes,
+    Check,
     Ephemeris,
     Json,
     NoReport,
@@ -27,6 +32,7 @@ def command(
     out: OutFolder = None,
     ephemeris: Ephemeris = None,
     no_report: NoReport = False,
+    check: Check = False,
     as_json: Json = False,
 ) -> None:
     """Fly a scenario in closed loop."""
@@ -35,7 +41,7 @@ def command(
     with progress_bar(loaded.name, loaded.days) as progress, redirect_stdout(sys.stderr):  # a law may print
         result = orbitkeeper.simulate(loaded, ephemeris is not None, progress)
         write_results(result, folder, ephemeris, no_report)
-    conclude(result, folder, as_json)
+    conclude(result, folder, as_json, check)
 
 
 def checked_outputs(out: Path | None, name: str, *extras: Path | None) -> Path:
@@ -58,13 +64,17 @@ def write_results(result: "Result", folder: Path, ephemeris: Path | None, no_rep
         orbitkeeper.write_oem(result.ephemeris, ephemeris)
 
 
-def conclude(result: "Result", folder: Path, as_json: bool) -> None:
+def conclude(result: "Result", folder: Path, as_json: bool, check: bool = False) -> None:
     from orbitkeeper.controller.laws.loading import short_name
     from orbitkeeper.reports.run import headline
 
     summary, report = result.summary, folder / "report.html"
     title = {result.scenario.name: f"{summary['days']:g} days, {short_name(result.scenario.controller.law)} law"}
+    for finding in () if as_json else summary["findings"]:
+        print(textwrap.fill("{kind}: {text}".format(**finding), 110, subsequent_indent="    "), end="\n\n")
     show(as_json, summary, title | headline(result), report if report.exists() else folder)
     if summary["status"] != "done":
         cause = result.events["detail"][result.events["event"] == summary["status"]][-1].rstrip(".")
         raise RunError(f"{cause}. The first {summary['days']:.4g} days are written to {folder}.")
+    if check and not summary["limits_held"]:
+        raise typer.Exit(LIMIT_BROKEN)

@@ -5,7 +5,7 @@ import typer
 
 import orbitkeeper
 from orbitkeeper.cli.display import progress_bar, show
-from orbitkeeper.cli.options import Json, OutFolder, checked_folder
+from orbitkeeper.cli.options import LIMIT_BROKEN, Check, Json, OutFolder, checked_folder
 from orbitkeeper.support.errors import RunError
 
 
@@ -17,6 +17,7 @@ def command(
     stored: Annotated[
         bool, typer.Option("--stored", help="Fly nothing: show the stored runs, whatever code flew them.")
     ] = False,
+    check: Check = False,
     as_json: Json = False,
 ) -> None:
     """Run a sweep, a Monte Carlo or a tuning; or resume one."""
@@ -32,3 +33,5 @@ def command(
     show(as_json, study.summary, headline(study) | winner, folder / "report.html")
     if ended := study.summary["ended_early"]:
         raise RunError(f"{ended.rstrip('.')}. The finished runs are kept in {folder}; the same command resumes it.")
+    if check and not study.limits_held:
+        raise typer.Exit(LIMIT_BROKEN)

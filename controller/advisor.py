@@ -18,7 +18,7 @@ class Impulse(NamedTuple):
 class Advisor(Controller):
     def watch(self, samples: Array, burns: list[BurnCommand]) -> bool:
         """One step of the past, with the burns that were made in it. Returns whether it fitted the estimate."""
-        self._state.fired = burns
+        self._state.fired, self._state.planner.acquisition.done = burns, True
         for burn in burns:
             self._planner.released(burn)
         self._estimate(samples, self.next_step_us if len(samples) else None)

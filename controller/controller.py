@@ -87,7 +87,13 @@ class Controller:
         busy = state.waited or state.queued or self._unfinished(now_us)
         if due and not busy and self.protection.allows(now_us, last_fix_us) and not self.law.failed:
             self._queue(estimate, opening_us)
-        return self._telemetry(estimate)
+        telemetry = self._telemetry(estimate)
+        if self._planner.is_acquiring and estimate.step.outcome == Outcome.CONSISTENT and state.protection.ever_trusted:
+            # The fit needs the reference's tesseral terms from nearby, so it follows whichever track is nearest.
+            tracks = round(float(estimate.motion.track @ estimate.x) / estimate.reference.track_spacing_m)
+            if tracks and estimate.reference.repeats:
+                self.estimator.change_track(tracks)
+        return telemetry
 
     def _estimate(self, samples: Array, last_fix_us: int | None) -> Estimate:
         state, from_us, to_us = self._state, self.estimator.time_us, self.next_step_us
@@ -166,7 +172,9 @@ class Controller:
         if not any(burn.size_m_s for burn in burns):
             return []
         along_m_s = sum(burn.along_m_s for burn in burns)
-        scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
+        scale = estimate.thrust.scale
+        if not self._planner.is_acquiring:
+            scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
         burns = [burn for burn in burns if burn.size_m_s / scale > least_m_s / 2]
         if self.law.failed or not burns:
             return []

@@ -44,6 +44,8 @@ class EventName(StrEnum):
     LAW_FAILED = "law-failed"
     RETROGRADE_WITHHELD = "retrograde-withheld"
     BURN_SHORTENED = "burn-shortened"
+    BURN_CUT = "burn-cut"
+    TRACK_ACQUIRED = "track-acquired"
 
 
 class BurnCommand(NamedTuple):

@@ -42,6 +42,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     controller["law"] = {"memory": pack({"parabola": parabola, "previous": previous})}
     controller["estimator"]["radiation"] = {key: planner["targeting"].pop(key) for key in ("weight", "weighted")}
     planner["next_opportunity_us"] = planner.pop("next_chance_us")
+    planner["acquisition"] = {"done": True}
     return state | {"format_version": 2}
 
 

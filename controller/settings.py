@@ -171,6 +171,9 @@ class ProtectionSettings(Section):
 
     max_dv_per_day_m_s: float = Field(2.0, gt=0, le=1e3, description="In any 24 hours")
     propellant_floor_kg: float = Field(0.0, ge=0, description="No burn takes the tank below this")
+    keep_track: Annotated[bool, LATER] = Field(
+        True, description="Cut a burn that the forecast says would lose the track"
+    )
     stale_after_s: float | None = Field(
         None,
         ge=1,

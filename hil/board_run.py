@@ -5,9 +5,9 @@ import time
 
 from orbitkeeper.controller.messages import Inputs
 from orbitkeeper.hil.board_laws import BoardLaws
-from orbitkeeper.hil.messages import RECORDS_ROOM, encode_output
+from orbitkeeper.hil.messages import RECORDS_ROOM, encode_output, for_first_release
 from orbitkeeper.hil.store import Checkpoint, Store
-from orbitkeeper.hil.uplink import decode_parameters, decode_reference
+from orbitkeeper.hil.uplink import decode_parameters, decode_reference, host_knows_later_events
 from orbitkeeper.hil.warm_up import ensure_compiled
 
 _SAVE_EVERY_S = 10.0  # spares an SD card; the host sends again whatever a restart loses
@@ -25,6 +25,7 @@ class BoardRun:
         ensure_compiled(store, checkpoint.parameters)
         references = [decode_reference(store.block(name)) for name in names]
         self._flight = FlightProgram(parameters, references, checkpoint.flight or None, law)
+        self._later_events = host_knows_later_events(store.block(checkpoint.parameters))
         self._store, self._blocks = store, [checkpoint.parameters, *names]
         self.number, self.first_output, self.outbox = checkpoint.run, checkpoint.first_output, checkpoint.outbox
         self.next_input = self.saved_input = checkpoint.next_input
@@ -46,7 +47,8 @@ class BoardRun:
         if len(self.outbox) > _MOST_WAITING:
             raise ValueError("too many outputs are waiting; take them first")
         outputs = self._flight.exchange(inputs)
-        for group in (outputs.telemetry, outputs.events, outputs.commands):
+        events = outputs.events if self._later_events else for_first_release(outputs.events)
+        for group in (outputs.telemetry, events, outputs.commands):
             self.outbox += [encode_output(output) for output in group]
         self.next_input += 1
         due = (

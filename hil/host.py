@@ -66,6 +66,7 @@ def _check_release(board_release: str, mission: Mission) -> None:
     if board_release == FIRST_RELEASE:
         names = {"law_digest": f"the law {mission.law.name}", "tides": "environment.tides"}
         keys = later_keys(mission.flight_parameters, in_use=True)
+        keys += ["reference.inclination_deg"] * (not mission.reference.orbit.is_sun_synchronous)
         if needs := [names.get(key) or key.replace("propulsion", "thruster").replace("_rad", "_deg") for key in keys]:
             raise RunError(
                 f"The board has release {FIRST_RELEASE}, which lacks what this run uses: {', '.join(needs)}. "
@@ -116,7 +117,8 @@ def hardware_in_the_loop(
     with _connected(link, mission.law, Path(record) if record else None) as remote:
         loop, step_s = ClosedLoop(mission, ephemeris), mission.reference.orbit.nodal_period_s
         _check_release(remote.statistics.board_release, mission)
-        remote.start(encode_uplink(mission.flight_parameters, mission.onboard_references))
+        version = 1 if remote.statistics.board_release == FIRST_RELEASE else 2
+        remote.start(encode_uplink(mission.flight_parameters, mission.onboard_references, version))
 
         def progress(days: float) -> bool:
             if watch:

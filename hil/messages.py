@@ -144,6 +144,12 @@ def decode_input(kind: int, body: bytes) -> Inputs:
     return Inputs(_checked_time(first_us + interval_us * (len(states) - 1)), fixes)
 
 
+def for_first_release(events: list[Event]) -> list[Event]:
+    """Its host stops at a code that it does not know. To it, a burn that was cut is one that was capped."""
+    events = [one._replace(name=EventName.BURN_CAPPED) if one.name == EventName.BURN_CUT else one for one in events]
+    return [event for event in events if EVENT_NAMES.index(event.name) <= EVENT_NAMES.index(EventName.CLOCK_JUMP)]
+
+
 def encode_output(output: Output) -> bytes:
     if isinstance(output, BurnCommand):
         kind, body = _COMMAND_TYPE, _COMMAND.pack(*output[:5], REASONS.index(output.reason))

@@ -4,19 +4,21 @@ import hashlib
 import json
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
-from orbitkeeper.astro.reference import Reference, path_table
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.reference import PATH_STEP_S, Reference, path_table
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.hil.messages import unpack
 from orbitkeeper.support.settings import as_released
 
 MAX_BLOCK = 200_000_000
-_VERSION = 1
+_VERSIONS = (1, 2)
+_INCLINED = struct.Struct("<2d")  # in version 2 of a reference: its nodal day, and its step
 _REFERENCE = struct.Struct("<4sI5d")
 _PARAMETERS = struct.Struct("<4sII")
 _LENGTH = struct.Struct("<I")
@@ -34,17 +36,27 @@ def digest(block: bytes) -> bytes:
 
 
 def encode_reference(reference: Reference) -> bytes:
-    return _REFERENCE.pack(b"OKRF", _VERSION, *astuple(reference.orbit)) + reference.path.rows.astype("<f8").tobytes()
+    *elements, nodal_day_s = astuple(reference.orbit)
+    head = _REFERENCE.pack(b"OKRF", 1, *elements)
+    if not reference.orbit.is_sun_synchronous:
+        head = _REFERENCE.pack(b"OKRF", 2, *elements) + _INCLINED.pack(nodal_day_s, reference.path.step_s)
+    return head + reference.path.rows.astype("<f8").tobytes()
 
 
 def decode_reference(block: bytes) -> Reference:
     magic, version, *orbit = unpack(_REFERENCE, block, exact=False)
-    states = np.frombuffer(block, "<f8", offset=_REFERENCE.size).reshape(-1, 6).astype(float)
-    if (magic, version) != (b"OKRF", _VERSION) or len(states) < 100 or not np.isfinite(states.sum() + sum(orbit)):
+    day_s, step_s = unpack(_INCLINED, block[_REFERENCE.size :], exact=False) if version == 2 else (DAY_S, PATH_STEP_S)
+    states = (
+        np.frombuffer(block, "<f8", offset=_REFERENCE.size + _INCLINED.size * (version == 2))
+        .reshape(-1, 6)
+        .astype(float)
+    )
+    if magic != b"OKRF" or version not in _VERSIONS or len(states) < 100 or not np.isfinite(states.sum() + sum(orbit)):
         raise ValueError("not a reference orbit")
-    if not (6.4e6 < orbit[0] < 2e7 and 5e3 < orbit[3] < 2e4):
+    mean = MeanOrbit(*orbit)
+    if not (6.4e6 < mean.a_m < 2e7 and 5e3 < mean.nodal_period_s < 2e4 and 8e4 < day_s < 9e4 and 100 < step_s < 140):
         raise ValueError("the reference is not a low orbit")
-    return Reference(path_table(states), MeanOrbit(*orbit))
+    return Reference(path_table(states, step_s), replace(mean, nodal_day_s=day_s))
 
 
 def _entries(name: str, value: Any) -> Iterator[bytes]:
@@ -64,10 +76,13 @@ def _counted(text: str) -> bytes:
     return bytes([len(text.encode())]) + text.encode()
 
 
-def encode_uplink(parameters: FlightParameters, references: Sequence[Reference]) -> list[bytes]:
-    """The references' blocks, then the parameters' block, which names them."""
+def encode_uplink(parameters: FlightParameters, references: Sequence[Reference], version: int = 1) -> list[bytes]:
+    """The references' blocks, then the parameters' block, which names them.
+
+    Its version 2 differs only in saying that the host knows the events which the first release did not.
+    """
     blocks = [encode_reference(reference) for reference in references]
-    head = _PARAMETERS.pack(b"OKPA", _VERSION, len(blocks)) + b"".join(map(digest, blocks))
+    head = _PARAMETERS.pack(b"OKPA", version, len(blocks)) + b"".join(map(digest, blocks))
     values = as_released(parameters)  # a run that uses nothing new then flies on a board of any release
     options = json.dumps(values["controller"].pop("options", {})).encode()
     tail = _counted(_OPTIONS) + b"j" + _LENGTH.pack(len(options)) + options if parameters.controller.options else b""
@@ -96,11 +111,16 @@ def _with_lists(tree: Any) -> Any:
     return list(items.values()) if items and all(key.isdigit() for key in items) else items
 
 
+def host_knows_later_events(parameters_block: bytes) -> bool:
+    _, version, _ = unpack(_PARAMETERS, parameters_block, exact=False)
+    return bool(version > 1)
+
+
 def decode_parameters(block: bytes) -> tuple[FlightParameters, list[bytes]]:
     """Returns also the digests of the references."""
     magic, version, count = unpack(_PARAMETERS, block, exact=False)
     at = _PARAMETERS.size + 32 * count
-    if (magic, version) != (b"OKPA", _VERSION) or not at <= len(block) < 2_000_000:
+    if magic != b"OKPA" or version not in _VERSIONS or not at <= len(block) < 2_000_000:
         raise ValueError("not a block of parameters")
     digests = [block[start : start + 32] for start in range(_PARAMETERS.size, at, 32)]
     tree: dict[str, Any] = {}

@@ -54,6 +54,7 @@ class Page:
     tables: list[TextTable] = field(default_factory=list)
     listings: dict[str, str] = field(default_factory=dict)
     warning: str = ""
+    findings: list[tuple[str, str]] = field(default_factory=list)  # each one's kind and text
 
 
 def plain(text: object) -> str:

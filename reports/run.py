@@ -35,12 +35,23 @@ def headline(result: Result) -> dict[str, str]:
     summary = result.summary
     in_band, drag = summary["track_in_band"], summary["dv_drag_m_s"]
     over_drag = f" ({summary['dv_along_m_s'] / drag:.2f} × drag)" if drag > 0 else ""
-    lines = {
+    lines = {}
+    if "limits_held" in summary:  # a run of the first release was not judged
+        lines["limits"] = "held" if summary["limits_held"] else "BROKEN"
+    if summary.get("acquisition_days") is not None:
+        lines["acquisition"] = (
+            f"{figure(summary['acquisition_days'], 'days')}, {figure(summary['acquisition_dv_m_s'], 'm/s')}"
+        )
+    lines |= {
         "ΔL0, RMS": figure(summary["track_rms_m"], "m"),
         "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
         "nodes in band": figure(in_band and 100 * in_band, "%", 4),
         "burns": f"{summary['burns']:,}",
         f"Δv along track{over_drag}": figure(summary["dv_along_m_s"], "m/s"),
+        "Δv across": figure(summary["dv_cross_m_s"], "m/s"),
+        "propellant used": figure(summary["propellant_kg"], "kg"),
+        "propellant left": figure(max(result.scenario.spacecraft.tank_kg - summary["propellant_kg"], 0.0), "kg", 4),
+        "the tank lasts, at this rate": figure(years, "years") if (years := summary.get("tank_years")) else "not known",
         "navigation error, RMS": figure(summary["nav_rms_m"], "m"),
     }
     if link := summary.get("link"):
@@ -178,9 +189,8 @@ def _link_plots(result: Result) -> list[Plot]:
 
 def run_page(result: Result) -> Page:
     scenario, summary, events = result.scenario, result.summary, result.events
-    settled = f"Error figures leave out the first {scenario.settle_days:g} days." * (
-        0 < scenario.settle_days < summary["days"]
-    )
+    settle_days = max(scenario.settle_days, summary.get("acquisition_days") or 0.0)
+    settled = f"Error figures leave out the first {settle_days:.3g} days." * (0 < settle_days < summary["days"])
     return Page(
         scenario.name,
         [
@@ -194,6 +204,7 @@ def run_page(result: Result) -> Page:
         [text_table("Events", {key: events[key] for key in ("utc", "event", "source", "detail")}, "events.csv")],
         {"Scenario": scenario_toml(scenario)},
         "" if summary["status"] == "done" else f"This run ended early: {summary['status']}.",
+        [(finding["kind"], finding["text"]) for finding in summary.get("findings", ())],
     )
 
 

@@ -32,7 +32,9 @@ class Seasons(NamedTuple):
 def seasons(mission: Mission, days: int) -> Seasons:
     stage, environment = mission.stages[0], mission.scenario.environment
     gps_s, orbit = mission.start_s + DAY_S * (np.arange(days) + 0.5), stage.reference.orbit
-    node_rad = node_right_ascension_rad(gps_s, stage.epoch_s, float(longitude_rad(stage.reference.node_states[0])))
+    node_rad = node_right_ascension_rad(
+        gps_s, stage.epoch_s, float(longitude_rad(stage.reference.node_states[0])), orbit.nodal_day_s
+    )
     radiation_m2_kg = mission.scenario.spacecraft.radiation_m2_kg * environment.srp
     radiation, eclipse_rad = radiation_drift(orbit, node_rad, sun_m(gps_s), radiation_m2_kg)
     lunar = lunar_drift(orbit, node_rad, moon_m(gps_s)) * environment.third_body

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orbitkeeper.astro.coast import Coasted, coasted
 from orbitkeeper.astro.constants import (
     DAY_S,
     EARTH_RADIUS_M,
@@ -13,11 +14,12 @@ from orbitkeeper.astro.constants import (
     STANDARD_GRAVITY_M_S2,
     TWO_PI,
 )
-from orbitkeeper.astro.design import design_drifting, design_reference
+from orbitkeeper.astro.design import ascending_longitude_rad, design_drifting, design_reference
 from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
 from orbitkeeper.astro.elements import eccentricity, osculating_ecef, wrap
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
 from orbitkeeper.astro.reference import Reference, longitude_rad
+from orbitkeeper.astro.secular import MeanOrbit, first_order_orbit
 from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
 from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, format_time, microseconds, parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
@@ -39,6 +41,8 @@ from orbitkeeper.simulator.world.weather import SpaceWeather, load_weather
 from orbitkeeper.support.errors import InputError, notices
 
 _NEAR_A_M, _NEAR_INCLINATION_RAD = 10e3, math.radians(0.4)
+_REACHABLE_A_M = 32e3  # for acquisition
+_OFF_THE_GRID_A_M = 200.0  # a start this far off may end on any track. The flight program acquires from further
 
 
 def node_time_s(day_s: float, ltan_h: float, longitude_rad: float) -> float:
@@ -48,14 +52,19 @@ def node_time_s(day_s: float, ltan_h: float, longitude_rad: float) -> float:
     return ut1_s - float(earth_orientation(np.array(ut1_s))[0])
 
 
-def check_near(state_ecef: Array, reference: Reference, origin: str) -> None:
-    elements, orbit = osculating_ecef(state_ecef), reference.orbit
+def local_time_error_s(times_s: Array, nodes_ecef: Array, ltan_h: float) -> Array:
+    greenwich_rad = TWO_PI * (times_s + earth_orientation(times_s)[0]) / DAY_S
+    return wrap(greenwich_rad + longitude_rad(nodes_ecef) - TWO_PI * ltan_h / 24) / TWO_PI * DAY_S
+
+
+def check_near(state_ecef: Array, reference: Reference | MeanOrbit, origin: str, within_m: float = _NEAR_A_M) -> None:
+    elements, orbit = osculating_ecef(state_ecef), reference.orbit if isinstance(reference, Reference) else reference
     # J2 swings the osculating a by 9 km each way, twice an orbit.
     a_m = elements.a_m * (
         1 - 1.5 * orbit.oblateness * math.sin(orbit.inclination_rad) ** 2 * np.cos(2 * elements.arg_latitude_rad)
     )
     e, tilt_rad = math.hypot(elements.ex, elements.ey), elements.inclination_rad - orbit.inclination_rad
-    if not (abs(a_m - orbit.a_m) < _NEAR_A_M and e < 0.01 and abs(tilt_rad) < _NEAR_INCLINATION_RAD):
+    if not (abs(a_m - orbit.a_m) < within_m and e < 0.01 and abs(tilt_rad) < _NEAR_INCLINATION_RAD):
         raise InputError(
             f"{origin}: this orbit (a {a_m / 1e3:.0f} km, e {e:.4f}, i "
             f"{math.degrees(elements.inclination_rad):.2f}°) is not the scenario's (a {orbit.a_m / 1e3:.0f} km, "
@@ -109,25 +118,58 @@ class Mission:
     @property
     def cycle(self) -> ReferenceSettings:
         if self.scenario.reference is None:
-            raise InputError(f"{self.scenario.name}: [reference] is missing. Give revolutions, cycle_days and ltan.")
+            raise InputError(
+                f"{self.scenario.name}: [reference] is missing. `orbitkeeper init` writes one from an orbit file."
+            )
         return self.scenario.reference
+
+    @cached_property
+    def node_longitude_rad(self) -> float:
+        """Of the reference's first ascending node."""
+        cycle = self.cycle
+        if cycle.node_longitude_deg is not None:
+            return math.radians(cycle.node_longitude_deg)
+        if cycle.descending_node_longitude_deg is not None:
+            descending_rad = math.radians(cycle.descending_node_longitude_deg)
+            return ascending_longitude_rad(
+                cycle.revolutions, cycle.cycle_days, self.harmonics, descending_rad, cycle.inclination_rad
+            )
+        return round(self.initial_orbit.node_longitude_rad, 8)
+
+    @cached_property
+    def initial_orbit(self) -> Coasted:
+        return coasted(make_field(self.harmonics), itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf))
 
     @cached_property
     def stages(self) -> list[Stage]:
         """A given state is matched to the nearest track of a repeating reference, by longitude."""
-        cycle = self.cycle
-        if not cycle.repeats:
-            stages = drifting_stages(cycle, self.harmonics, self.start_s, self.end_s, self._first_node_s)
-        else:
-            longitude = math.radians(cycle.node_longitude_deg)
-            reference = design_reference(cycle.revolutions, cycle.cycle_days, self.harmonics, longitude).reference
-            stages = [Stage(self.start_s, self.start_s, self._first_node_s, reference)]
+        cycle, state_ecef = self.cycle, None
         if self.scenario.initial.has_state:
-            state_ecef, reference = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf), stages[0].reference
-            check_near(state_ecef, reference, f"{self.scenario.name}: [initial]")
-            if cycle.repeats:
-                stages[0] = stages[0]._replace(epoch_s=self.start_s - reference.nearest_time_s(state_ecef))
-        return stages
+            state_ecef = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf)
+            about = first_order_orbit(cycle.revolutions / cycle.cycle_days, cycle.inclination_rad)
+            check_near(
+                state_ecef, about, f"{self.scenario.name}: [initial]", _REACHABLE_A_M if cycle.repeats else _NEAR_A_M
+            )
+        if not cycle.repeats:
+            if cycle.node_longitude_deg is None:
+                cycle = cycle.model_copy(update={"node_longitude_deg": math.degrees(self.node_longitude_rad)})
+            return drifting_stages(cycle, self.harmonics, self.start_s, self.end_s, self._first_node_s)
+        designed = design_reference(
+            cycle.revolutions, cycle.cycle_days, self.harmonics, self.node_longitude_rad, cycle.inclination_rad
+        )
+        reference = designed.reference
+        epoch_s = self._first_node_s if state_ecef is None else self.start_s - reference.nearest_time_s(state_ecef)
+        return [Stage(self.start_s, self.start_s, epoch_s, reference)]
+
+    @cached_property
+    def acquires(self) -> bool:
+        """Whether the run starts so far above or below the reference that it may settle on any track of the grid."""
+        initial, orbit = self.scenario.initial, self.reference.orbit
+        drift_m_s = orbit.drift_rate_m_s(initial.a_offset_m)
+        if initial.has_state:
+            own = self.initial_orbit
+            drift_m_s = orbit.drift_rate_m_s(own.a_m - orbit.a_m, own.inclination_rad - orbit.inclination_rad)
+        return self.cycle.repeats and abs(drift_m_s) > abs(orbit.drift_rate_m_s(_OFF_THE_GRID_A_M))
 
     @property
     def reference(self) -> Reference:
@@ -136,7 +178,20 @@ class Mission:
 
     @property
     def _first_node_s(self) -> float:
-        return node_time_s(self.start_s, self.cycle.ltan_h, math.radians(self.cycle.node_longitude_deg))
+        """With no local time to keep, the run starts at it."""
+        cycle = self.cycle
+        if not cycle.has_longitude:
+            return self.start_s + self.initial_orbit.node_s
+        return (
+            self.start_s if cycle.inclination_deg else node_time_s(self.start_s, cycle.ltan_h, self.node_longitude_rad)
+        )
+
+    def node_error_s(self, times_s: Array, nodes_ecef: Array) -> Array:
+        """How far east the plane is of where it should be, as time: the error of local time, if sun-synchronous."""
+        if self.cycle.inclination_deg is None:
+            return local_time_error_s(times_s, nodes_ecef, self.cycle.ltan_h)
+        turns = (times_s - self.stages[0].epoch_s) / self.reference.orbit.nodal_day_s
+        return wrap(TWO_PI * turns + longitude_rad(nodes_ecef) - self.node_longitude_rad) / TWO_PI * DAY_S
 
     @cached_property
     def onboard_references(self) -> list[Reference]:
@@ -145,11 +200,15 @@ class Mission:
         return [self._zonal(full) for full in references] if self._tesserals_left_out else references
 
     def _zonal(self, full: Reference) -> Reference:
-        nodes, longitudes, days = len(full.node_states), longitude_rad(full.node_states), round(full.span_s / DAY_S)
+        nodes, longitudes, days = (
+            len(full.node_states),
+            longitude_rad(full.node_states),
+            round(full.span_s / full.orbit.nodal_day_s),
+        )
         scatter = wrap(longitudes - longitudes[0] + TWO_PI * np.arange(nodes) / full.orbit.revolutions_a_day)
         middle = round(float(longitudes[0] + scatter.mean()), 9)
         if self.cycle.repeats:
-            return design_reference(nodes, days, self.harmonics.zonal(), middle).reference
+            return design_reference(nodes, days, self.harmonics.zonal(), middle, self.cycle.inclination_rad).reference
         return design_drifting(full.orbit.nodal_period_s, days, self.harmonics.zonal(), middle)
 
     @property
@@ -166,7 +225,7 @@ class Mission:
             return state if initial.frame == "GCRF" else gcrf_from_itrf(self.sky, self.start_s, state)
         # An offset track is the same orbit plane, flown early or late.
         east_rad = initial.track_offset_m / EARTH_RADIUS_M
-        reference_s = self.start_s - self.stages[0].epoch_s + east_rad / TWO_PI * DAY_S
+        reference_s = self.start_s - self.stages[0].epoch_s + east_rad / TWO_PI * self.reference.orbit.nodal_day_s
         state = turned_east(self.reference.states(np.array([reference_s]))[0], east_rad)
         # The real pole is not the reference's. Keeping the velocity against the stars keeps the semi-major axis.
         about_mean_pole = gcrf_from_itrf(steady_sky(), 0.0, state)
@@ -223,9 +282,11 @@ class Mission:
         return TrueThruster(self.scenario)
 
     def drag_on_day(self, air: Atmosphere, day_s: float, spacecraft: Spacecraft | None = None) -> DragRates:
-        """On the reference's first day of orbits, flown at its local time on the UTC day of `day_s`."""
+        """On the reference's first day of orbits, flown in the plane that it has on the UTC day of `day_s`."""
         reference, orbit = self.reference, self.reference.orbit
-        epoch_s = node_time_s(day_s, self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
+        epoch_s = day_s + (self.stages[0].epoch_s - day_s) % orbit.nodal_day_s
+        if orbit.is_sun_synchronous:
+            epoch_s = node_time_s(day_s, self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
         orbits = round(orbit.revolutions_a_day)
         times_s = np.linspace(0, orbits * orbit.nodal_period_s, 20 * orbits, endpoint=False)
         states = reference.states(times_s)

@@ -10,6 +10,7 @@ from orbitkeeper.astro.reference import Reference
 from orbitkeeper.simulator.scenarios.settings import ReferenceSettings
 
 _SPARE_S = DAY_S  # each table reaches this far past its use, for a satellite that is early or late
+_LONGEST_WHOLE_S = 70 * DAY_S
 
 
 class Stage(NamedTuple):
@@ -37,9 +38,11 @@ def drifting_stages(
         until_s, shifted_s = reached_s + science_s, first_node_s + len(stages) * _west_s(cycle.shift_west_m)
         nodes = math.floor((from_s - _SPARE_S - shifted_s) / period_s)
         since_s = len(stages) * _west_s(cycle.shift_west_m) + nodes * period_s
-        longitude = (math.radians(cycle.node_longitude_deg) - TWO_PI * since_s / DAY_S) % TWO_PI
-        # A period is designed whole even if the run ends within it, so that a longer run flies the same reference.
-        days = math.ceil(((until_s if cycle.science_days else end_s) + 2 * _SPARE_S - from_s) / DAY_S) + 1
+        longitude = (math.radians(cycle.node_longitude_deg or 0.0) - TWO_PI * since_s / DAY_S) % TWO_PI
+        # So that a longer run flies the same reference, a period is designed whole even if the run ends within it.
+        # Only a very long one is cut short.
+        needed_s = min(until_s, max(end_s, reached_s + _LONGEST_WHOLE_S)) if cycle.science_days else end_s
+        days = math.ceil((needed_s + 2 * _SPARE_S - from_s) / DAY_S) + 1
         stages.append(
             Stage(from_s, reached_s, first_node_s + since_s, design_drifting(period_s, days, harmonics, longitude))
         )

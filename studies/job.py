@@ -77,6 +77,8 @@ class Packer:
             settings = as_released(scenario, drop_all, mode="json", exclude_none=True, exclude={"name", "description"})
             for (section, key), digest in files.items():
                 settings[section][key] = digest
+            if drop_all and scenario.name.startswith("inpe-"):  # then these built-ins had no Sun and Moon
+                settings["environment"]["third_body"] = False
             settings["controller"]["law"] = short_name(scenario.controller.law)
             return json.dumps(settings, sort_keys=True)
 

@@ -45,10 +45,22 @@ class Study(Tabular):
             "reason": [outcome.reason for outcome in outcomes],
         }
         table |= {"flown_by": [outcome.code for outcome in outcomes]} if "flown_by" in self.summary else {}
+        table["findings"] = [" ".join(found["kind"] for found in one.summary.get("findings", ())) for one in outcomes]
         # A sweep over days keeps its own column: the days asked for.
         return table | {
             key: [one.summary.get(key) for one in outcomes] for key in (*FIGURES, "format_version") if key not in table
         }
+
+    @property
+    def limits_held(self) -> bool:
+        """In every run. A search tries bad settings on purpose, so there only the winner's runs count."""
+        rows = self.rows
+        if self.plan.settings.optimise:
+            winner = self.summary.get("winner")
+            rows = [row for row in rows if winner and row.case.group in (winner["name"], "winner, unseen")]
+        return bool(rows) and all(
+            not row.outcome.reason and row.outcome.summary.get("limits_held", True) for row in rows
+        )
 
     @property
     def compared(self) -> list[Row]:
@@ -135,4 +147,5 @@ def run_study(
         plan, summary, runner.rows, plan.scenario(Case("", best["values"], plan.base.seed, None)) if best else None
     )
     summary |= _findings(study) | tuning
+    summary["limits_held"] = study.limits_held
     return study

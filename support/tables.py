@@ -53,9 +53,11 @@ class Tabular:
 
     def _repr_html_(self) -> str:
         cells = [f"<th>{html.escape(key)}</th><td>{html.escape(value)}</td>" for key, value in self._figures().items()]
-        half = (len(cells) + 1) // 2
+        half, contents = (len(cells) + 1) // 2, html.escape(self._contents())
         rows = "".join(f"<tr>{''.join(cells[row::half])}</tr>" for row in range(half))
-        return f"<h4>{html.escape(self._title())}</h4><table>{rows}</table><p>{self._contents()}</p>"
+        return (
+            f"<h4>{html.escape(self._title())}</h4><table>{rows}</table><p style='white-space: pre-line'>{contents}</p>"
+        )
 
     def to_pandas(self, table: str | None = None) -> Any:
         """One of the tables as a DataFrame; by default the first. A `utc` column becomes datetimes."""

@@ -14,6 +14,8 @@ from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascensi
 from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE
 from orbitkeeper.controller.parameters import FlightParameters
 
+_HORIZON_S, _LONGEST_HORIZON_S = 45 * DAY_S, 200 * DAY_S  # of the track's forecast
+_PROGRADE_HORIZON_S = 150 * DAY_S  # a push west may take a season to undo, where the Sun nearly cancels drag
 _PAGE_STEPS = 800
 _KNOTS_APART = 4  # steps; the fastest term takes a week
 
@@ -39,7 +41,8 @@ class Almanac:
         """`reference` is the first stage's. The later ones share its plane."""
         self._parameters, self._reference, self._step_s, self._state = parameters, reference, step_s, state
         spacing_s = parameters.controller.spacing_s
-        self.track_steps = math.ceil(min(max(45 * DAY_S, 3.2 * spacing_s), 200 * DAY_S) / step_s)
+        least_s = _HORIZON_S if parameters.controller.retrograde else _PROGRADE_HORIZON_S
+        self.track_steps = math.ceil(min(max(least_s, 3.2 * spacing_s), _LONGEST_HORIZON_S) / step_s)
         seasons_s = (165 * DAY_S + spacing_s) * (parameters.eccentricity.active or bool(parameters.inclination.band_m))
         self._steps = max(self.track_steps, math.ceil(seasons_s / step_s))
         self._page: _Page | None = None
@@ -69,7 +72,9 @@ class Almanac:
         knots = np.arange(-_KNOTS_APART, len(steps) + 2 * _KNOTS_APART, _KNOTS_APART)
         gps_s = parameters.start_us / 1e6 + (state.first_step + knots + 0.5) * self._step_s
         first_longitude = float(longitude_rad(self._reference.node_states[0]))
-        node_rad = node_right_ascension_rad(gps_s, parameters.stages[0].epoch_us / 1e6, first_longitude)
+        node_rad = node_right_ascension_rad(
+            gps_s, parameters.stages[0].epoch_us / 1e6, first_longitude, orbit.nodal_day_s
+        )
         node_rad += state.node_offset_rad
         sun, moon = sun_m(gps_s), moon_m(gps_s)
         radiation = orbit.a_m * radiation_drift(orbit, node_rad, sun, parameters.radiation_m2_kg)[0]

@@ -22,9 +22,9 @@ def moon_m(gps_s: Array) -> Array:
     return position
 
 
-def node_right_ascension_rad(gps_s: Array, epoch_s: float, longitude_rad: float) -> Array:
-    """Of a sun-synchronous node that is at `longitude_rad` at `epoch_s`. GPS time stands in for UT1, to 0.1°."""
-    angle: Array = erfa.era00(*julian_date(gps_s, "GPS")) + longitude_rad - TWO_PI * (gps_s - epoch_s) / DAY_S
+def node_right_ascension_rad(gps_s: Array, epoch_s: float, longitude_rad: float, nodal_day_s: float = DAY_S) -> Array:
+    """Of a node that is at `longitude_rad` at `epoch_s`. GPS time stands in for UT1, to 0.1°."""
+    angle: Array = erfa.era00(*julian_date(gps_s, "GPS")) + longitude_rad - TWO_PI * (gps_s - epoch_s) / nodal_day_s
     return angle
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S, TWO_PI, YEAR_S
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
 
@@ -42,7 +42,7 @@ class RelativeMotion:
     @cached_property
     def rates(self) -> Array:
         """The matrix M of x' = M x: Kepler, J2's secular rates, and drag in air that turns with the Earth."""
-        orbit, node_rate = self.orbit, TWO_PI / YEAR_S
+        orbit = self.orbit
         n = orbit.speed_m_s / orbit.a_m
         m = np.zeros((STATES, STATES))
         m[A, [SHORT_TERM_DECAY, DECAY]] = -1.0
@@ -50,7 +50,7 @@ class RelativeMotion:
         m[PHASE, INCLINATION] = -12 * n * orbit.oblateness * self.cos_i * self.sin_i
         m[EX, EY], m[EY, EX] = -orbit.perigee_rate_rad_s, orbit.perigee_rate_rad_s
         m[INCLINATION, [SHORT_TERM_DECAY, DECAY]] = -EARTH_RATE_RAD_S / (4 * n) * self.sin_i
-        m[NODE, A], m[NODE, INCLINATION] = -3.5 * node_rate, -node_rate * self.sin_i / self.cos_i
+        m[NODE, A], m[NODE, INCLINATION] = -3.5 * orbit.node_rate_rad_s, orbit.node_rate_per_inclination_rad_s
         m[[INCLINATION, NODE, EX, EY], [INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE]] = 1.0
         for state, memory_s in MEMORY_S.items():
             m[state, state] = -1 / memory_s

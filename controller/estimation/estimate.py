@@ -90,6 +90,7 @@ class Estimate:
     time_us: int
     reference: Reference  # the present stage's
     epoch_us: int  # when the reference's time is zero
+    tracks_east: int  # which track of the grid this is against, from the one that the run began on
     node_longitudes_rad: Sequence[float]  # the reference's
     x: Array  # the orbit filter's state, in the order that `dynamics.relative` names
     p: Array

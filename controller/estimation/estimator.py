@@ -46,6 +46,8 @@ class EstimatorState:
     noise: ReceiverNoise = field(default_factory=ReceiverNoise)
     steps: int = 0  # taken so far
     stage: int = 0
+    tracks_east: int = 0  # which track of the grid is followed, from the one that the run began on
+    track_changed: bool = False  # since the last step
 
 
 def _read_only(array: Array) -> Array:
@@ -77,6 +79,8 @@ class Estimator:
     def _use_stage(self) -> None:
         reference = self._references[self.state.stage]
         self._epoch_us = self._parameters.stages[self.state.stage].epoch_us
+        if self.state.tracks_east:
+            self._epoch_us -= microseconds(reference.time_to_track_s(self.state.tracks_east))
         self._fit_model = fit_model(self._parameters, reference.path, self.motion, self._slots)
         self._node_longitudes_rad = tuple(longitude_rad(reference.node_states).tolist())
 
@@ -100,7 +104,7 @@ class Estimator:
     def step(self, samples: Array, fired: list[Fired]) -> Estimate:
         """Only the parts of the burns that fall within the step count."""
         state, end_us = self.state, self.time_us + self.step_us
-        new_reference = self._next_stage()
+        new_reference, state.track_changed = self._next_stage() or state.track_changed, False
         burns, pointing_rad = NOTHING_FIRED, self._parameters.propulsion.pointing_noise_rad
         if fired:
             burns = step_burns(self.motion, fired, (self.time_us, end_us), self._angle_rad, self._thrust, pointing_rad)
@@ -146,6 +150,14 @@ class Estimator:
         self.state.filter.p = settled
         return replace(estimate, p=_read_only(settled))
 
+    def change_track(self, tracks_east: int) -> None:
+        """From the next step on, estimate against a neighbouring track of the grid."""
+        reference, orbit = self._references[self.state.stage], self.motion.orbit
+        self.state.tracks_east, self.state.track_changed = self.state.tracks_east + tracks_east, True
+        sooner_s = tracks_east * orbit.nodal_day_s / len(reference.node_states)
+        self._filter.change_reference(-orbit.a_m * orbit.rate_rad_s * sooner_s)
+        self._use_stage()
+
     def skip_to(self, time_us: int) -> None:
         """Leave out a long run of steps that had no input."""
         self.state.steps = (time_us - self._parameters.start_us) // self.step_us
@@ -161,6 +173,7 @@ class Estimator:
             time_us=self.time_us,
             reference=self._references[state.stage],
             epoch_us=self._epoch_us,
+            tracks_east=state.tracks_east,
             node_longitudes_rad=self._node_longitudes_rad,
             x=_read_only(state.filter.x[:STATES]),
             p=_read_only(state.filter.p[:STATES, :STATES]),

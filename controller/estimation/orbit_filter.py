@@ -56,11 +56,11 @@ SHORT_TERM_SIGMA = 0.22  # of the decay: density scatters this much about its tr
 TUNING = {
     # Metres. The initial values mean "unknown". The white noise stands for the Sun's and the Moon's short-period
     # terms. Drag varies round the orbit, which moves e far more than a, and the air's turning moves the plane a little.
-    A: Tuning(3e3, per_step=0.02, per_decay_lost=0.02, new_reference=2.0),
+    A: Tuning(2e4, per_step=0.02, per_decay_lost=0.02, new_reference=2.0),
     PHASE: Tuning(1e5, per_step=0.1, new_reference=3000.0),
-    EX: Tuning(1e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
-    EY: Tuning(1e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
-    INCLINATION: Tuning(1e4, per_step=0.05, per_decay_lost=0.005, new_reference=30.0),
+    EX: Tuning(3e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
+    EY: Tuning(3e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
+    INCLINATION: Tuning(3e4, per_step=0.05, per_decay_lost=0.005, new_reference=30.0),
     NODE: Tuning(1e5, per_step=0.05, per_decay_lost=0.005, new_reference=500.0),
     # Metres a second. The decay starts from the orbit's design range, and follows the Sun's 27-day rotation.
     SHORT_TERM_DECAY: Tuning(),  # its noise keeps it at SHORT_TERM_SIGMA
@@ -82,6 +82,7 @@ _SURPRISE = 20.0  # squared sigmas along one explanation, beyond which it is bel
 _GATE = 60.0  # chi-square of six degrees of freedom, with room for the bias's heavy tails
 _LARGEST_JUMP = 4.0  # of the decay from one step to the next, in a great storm, as a multiple of it
 _GROSS_MISALIGNMENT_RAD = 0.1
+_AREA_MARGIN = 0.4  # the least decay is this much of the design's, whose area may be believed twice too large
 _SECOND_ORDER_DRIFT = 20.0  # the phase's error over a step is about this times Δa² / a
 
 _RATES = [INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE]
@@ -166,7 +167,7 @@ def _reach(burn: WatchedBurn) -> float:
 
 class OrbitFilter:
     def __init__(self, parameters: FlightParameters, motion: RelativeMotion, state: OrbitFilterState) -> None:
-        self.state, self._motion, self._quiet_m_s = state, motion, parameters.quiet_decay_m_s
+        self.state, self._motion, self._quiet_m_s = state, motion, _AREA_MARGIN * parameters.quiet_decay_m_s
         step_s, days = motion.step_s, motion.step_s / DAY_S
 
         fixed, by_decay = self._noises = np.zeros((2, STATES))

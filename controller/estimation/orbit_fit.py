@@ -45,6 +45,9 @@ _TESSERAL_RESIDUAL_M = 80.0
 _TESSERAL_REACH_M = 250e3  # this far from the reference, its tesseral terms no longer match
 # What the linear model leaves out of a position, per metre of Δa, of a·Δe and of a burn's jump: mostly J2's terms.
 _NONLINEAR_A, _NONLINEAR_E, _NONLINEAR_BURN = 0.005, 0.002, 0.003
+_NONLINEAR_PLANE = 0.0005  # and per metre of a·Δi
+_DRIFTING_A_M = 100.0  # beyond this Δa, the drift within one step matters to the points compared
+_DETERMINED = 10.0  # an element's variance over one position's, below which the fit alone says what it is
 _UNMODELLED_M2 = 0.5  # the Sun's and the Moon's short-period terms, as a variance of each sample
 _UNMODELLED_SCATTER_M = 3.0  # and the most that they move one
 _LEAST_BEND = 0.03  # of a burn whose state is near zero, as an angle's is
@@ -79,7 +82,7 @@ class Observation(NamedTuple):
     sensitivity: Array
     fits: bool  # whether the positions lie on the fitted orbit
     outliers: int
-    scatter_m: float = 0.0  # of the positions about the fit, from their median
+    scatter_m: float = 0.0  # of the positions about the fit, from their median, less what the model explains
     noise_m2: Array = _NO_NOISE  # the part of the covariance's diagonal that is the receiver's
 
 
@@ -131,14 +134,31 @@ def _compare(model: FitModel, sample: Array, end_s: float, cos_east: float, sin_
 
 @kernel
 def _compare_all(
-    model: FitModel, samples: Array, end_s: float, phase_m: float, node_m: float, shapes: Array, residuals: Array
+    model: FitModel, samples: Array, end_s: float, moved: tuple[float, float, float], shapes: Array, residuals: Array
 ) -> None:
-    """Against the reference moved by `phase_m` and `node_m`. A sample whose time is NaN is left out."""
-    east_rad = (node_m + phase_m / model.revolutions_a_day) / model.a_m
-    end_s, cos_east, sin_east = end_s + phase_m / model.speed_m_s, math.cos(east_rad), math.sin(east_rad)
+    """Against the reference moved by a phase, a node, and a drift of the phase from the step's middle.
+
+    The drift only brings the points compared close together; it is left in the residuals. A sample whose time is NaN
+    is left out.
+    """
+    (phase_m, node_m, drift_m_s), cos_east, sin_east = moved, math.nan, math.nan
     for k in range(len(samples)):
         if not math.isnan(samples[k, TIME]):
-            store(residuals, 3 * k, _compare(model, samples[k], end_s, cos_east, sin_east, shapes[3 * k : 3 * k + 3]))
+            drifted_m = drift_m_s * (samples[k, TIME] + model.step_s / 2)
+            if drift_m_s or math.isnan(cos_east):
+                east_rad = (node_m + (phase_m + drifted_m) / model.revolutions_a_day) / model.a_m
+                cos_east, sin_east = math.cos(east_rad), math.sin(east_rad)
+            time_s = end_s + (phase_m + drifted_m) / model.speed_m_s
+            store(residuals, 3 * k, _compare(model, samples[k], time_s, cos_east, sin_east, shapes[3 * k : 3 * k + 3]))
+            residuals[3 * k + 1] += drifted_m
+
+
+@inline
+def _nonlinear_m(model: FitModel, elements: Array) -> float:
+    """What the linear model leaves out of a position, this far from the reference."""
+    e_m, a_m, inclination_m = math.hypot(elements[EX], elements[EY]), abs(elements[A]), abs(elements[INCLINATION])
+    second_order_m = 2 * (e_m + a_m) * (e_m + a_m + inclination_m) / model.a_m
+    return float(_NONLINEAR_A * a_m + _NONLINEAR_E * e_m + _NONLINEAR_PLANE * inclination_m + second_order_m)
 
 
 @kernel
@@ -203,22 +223,18 @@ def observe(
     for b in range(len(burns)):
         size = max(abs(state[len(state) - 1 - owners[-1] + owners[b]]), _LEAST_BEND)
         bend_m += size * (2 * abs(burns[b, JUMP + A]) + abs(burns[b, JUMP + INCLINATION]) + abs(burns[b, JUMP + NODE]))
-    nonlinear_m = (
-        _NONLINEAR_A * abs(state[A]) + _NONLINEAR_E * math.hypot(state[EX], state[EY]) + _NONLINEAR_BURN * bend_m
-    )
-    scatter_m = (
-        model.scatter_m * math.sqrt(noise_scale) + _UNMODELLED_SCATTER_M + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
-    )
+    receiver_m = model.scatter_m * math.sqrt(noise_scale) + _UNMODELLED_SCATTER_M
     shapes_of_state = np.zeros((_SHAPES, len(state)))
     for i in range(_SHAPES):
         for j in range(STATES):
             shapes_of_state[i, j] = model.shapes_of_state[i, j]
     middle_m = state[PHASE] - model.rates[PHASE, A] * state[A] * model.step_s / 2
     phase_m, node_m, samples, outliers, rounds = middle_m, state[NODE], positions.copy(), 0, 0
+    drift_m_s = model.rates[PHASE, A] * state[A] * (abs(state[A]) > _DRIFTING_A_M)
 
     while True:
         shapes, residuals = np.zeros((3 * len(samples), _SHAPES)), np.zeros(3 * len(samples))
-        _compare_all(model, samples, end_s, phase_m, node_m, shapes, residuals)
+        _compare_all(model, samples, end_s, (phase_m, node_m, drift_m_s), shapes, residuals)
         design = shapes @ shapes_of_state
         _add_burns(model, samples, burns, owners, design)
         expected = state.copy()
@@ -233,8 +249,18 @@ def observe(
         post_fit = residuals - basis @ innovation
 
         rounds += 1
-        phase_miss_m, node_miss_m = middle_m + innovation[PHASE] - phase_m, state[NODE] + innovation[NODE] - node_m
-        far = abs(phase_miss_m) + abs(node_miss_m) > _RELINEARISE_M + 3 * scatter_m
+        fitted = state[:ELEMENTS].copy()
+        for i in range(ELEMENTS):  # a few positions give no orbit of their own
+            fitted[i] += innovation[i] * (inverse[i, i] < _DETERMINED)
+        nonlinear_m = _nonlinear_m(model, fitted) + _NONLINEAR_BURN * bend_m
+        scatter_m = receiver_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m
+        drift_miss_m_s = model.rates[PHASE, A] * fitted[A] * (abs(fitted[A]) > _DRIFTING_A_M) - drift_m_s
+        phase_miss_m = state[PHASE] + innovation[PHASE] - model.rates[PHASE, A] * fitted[A] * model.step_s / 2 - phase_m
+        node_miss_m = state[NODE] + innovation[NODE] - node_m
+        far = (
+            abs(phase_miss_m) + abs(node_miss_m) + abs(drift_miss_m_s) * model.step_s / 2
+            > _RELINEARISE_M + 3 * scatter_m
+        )
         seen_m = _SIGMA_PER_MEDIAN * _median_size(post_fit)
         limit_m = _OUTLIER_SIGMAS * max(scatter_m, seen_m) + bend_m + 0.05 * abs(phase_miss_m)
         dropped = _drop_outliers(samples, post_fit, limit_m)
@@ -242,7 +268,7 @@ def observe(
         if rounds == _MOST_ROUNDS or not (far or dropped):
             break
         if not dropped:
-            phase_m, node_m = phase_m + phase_miss_m, node_m + node_miss_m
+            phase_m, node_m, drift_m_s = phase_m + phase_miss_m, node_m + node_miss_m, drift_m_s + drift_miss_m_s
 
     covariance, noise_m2 = (model.variance_m2 * noise_scale + _UNMODELLED_M2) * inverse, np.empty(ELEMENTS)
     for i in range(ELEMENTS):
@@ -251,4 +277,5 @@ def observe(
     fits = post_fit @ post_fit < len(post_fit) * (3 * scatter_m + bend_m) ** 2 and outliers < _MOST_OUTLIERS * len(
         samples
     )
-    return Observation(innovation, covariance, inverse @ (basis.T @ design), fits, outliers, seen_m, noise_m2)
+    seen_m = max(seen_m - (scatter_m - receiver_m), 0.0)
+    return Observation(innovation, covariance, inverse @ (basis.T @ design), bool(fits), outliers, seen_m, noise_m2)

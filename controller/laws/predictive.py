@@ -23,6 +23,13 @@ _DRAG_ERROR, _DRAG_ERROR_GROWTH, _DRAG_ERROR_MOST = 0.10, 0.05, 0.35  # fraction
 _GAUSS_POINTS = np.array([0.1127, 0.5, 0.8873])
 _GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
 _FADE_S = 8 * DAY_S  # errors count for less the further off they are, since there will be new plans by then
+_WEAK_FADE_S = 10 * DAY_S  # and this much longer where drag is weak
+_FADED_AFTER = 5.6  # of those times, the plan ends
+_MORE_STRETCHES = 6
+_WEAK_EAST_M, _EAST_AFTER_S = 40.0, 0.0
+_WEAK_POWER = 2.0
+_FLOOR_SHARE = 0.8
+_UNKNOWN_SIGMAS, _UNKNOWN_FLOOR = 2.0, 0.0
 _USUAL_SIGMA = 0.12  # a settled filter's uncertainty about drag, which the fractions above already cover
 _WEST_BIAS = 0.2  # of a parabola's depth
 _SMOOTHING = 0.02  # keeps the problem well posed
@@ -61,7 +68,9 @@ class PredictiveLaw(Law):
 
     def dv_m_s(self, forecast: Forecast, opportunities_s: list[float]) -> float:
         """The along-track Δv for the first of `opportunities_s`: the next IMPULSES + 1 times that allow a burn."""
-        horizon_s = forecast.times_s[-1]
+        weakness = self._weakness(forecast)
+        fade_s, horizon_s = _FADE_S + weakness * _WEAK_FADE_S, forecast.times_s[-1]
+        horizon_s = min(horizon_s, max(_FADED_AFTER * fade_s, 3.2 * self._settings.spacing_s))
         unknown_m_s2 = max(forecast.drag_sigma_m_s2 - _USUAL_SIGMA * forecast.drag_m_s2, 0.0)
         if self._better_to_wait(forecast, opportunities_s, unknown_m_s2):
             return 0.0
@@ -72,13 +81,14 @@ class PredictiveLaw(Law):
         edges_s = [edge for edge in edges_s if edge <= horizon_s + 1]
         impulses, unit_s = len(edges_s) - 1, edges_s[1] - edges_s[0]
         if horizon_s > 1.5 * edges_s[-1]:
-            growth = (horizon_s / edges_s[-1]) ** (1 / _STRETCHES)
-            edges_s += [edges_s[-1] * growth**k for k in range(1, _STRETCHES + 1)]
+            stretches = _STRETCHES + round(_MORE_STRETCHES * weakness)
+            growth = (horizon_s / edges_s[-1]) ** (1 / stretches)
+            edges_s += [edges_s[-1] * growth**k for k in range(1, stretches + 1)]
         edges = np.array(edges_s)
         lengths = edges[1:] - edges[:-1]
         times_s = (edges[:-1, None] + lengths[:, None] * _GAUSS_POINTS).ravel()
         weights = np.sqrt(lengths[:, None] * _GAUSS_WEIGHTS / unit_s).ravel() * np.exp(
-            -(times_s - edges_s[0]) / (2 * _FADE_S + 2 * unit_s)
+            -(times_s - edges_s[0]) / (2 * fade_s + 2 * unit_s)
         )
 
         # A control is the westward kick that it gives, in metres per `unit_s`.
@@ -88,10 +98,12 @@ class PredictiveLaw(Law):
         effect = (since - pushing / 2) * np.where(pushing > 0, pushing / lengths, 1.0) * (weights / unit_s)[:, None]
 
         error_m = np.interp(times_s, forecast.times_s, forecast.track_m) - self._target_m(forecast, times_s, edges_s)
+        error_m -= weakness * min(_WEAK_EAST_M, self._settings.half_band_m / 2) * (times_s > _EAST_AFTER_S)
         fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
-        changeable_m_s2 = max(forecast.drag_m_s2 - self._quiet_m_s2, 0.0)  # the air gets no thinner than that
+        changeable_m_s2 = forecast.drag_m_s2 - self._floor_m_s2(forecast)
         uncertainty_m_s2 = np.minimum(
-            np.hypot(fraction * changeable_m_s2, 2 * unknown_m_s2), changeable_m_s2 / _FUTURES[-1][0]
+            np.hypot(fraction * changeable_m_s2, _UNKNOWN_SIGMAS * unknown_m_s2),
+            (changeable_m_s2 + _UNKNOWN_FLOOR * unknown_m_s2) / _FUTURES[-1][0],
         )
         uncertainty_m = np.hypot(uncertainty_m_s2 * times_s**2 / 2, 1.5 * forecast.rate_sigma_m_s * times_s)
         # Waiting for drag instead of burning against it is thrift when the error is small, and neglect when it is not.
@@ -99,6 +111,17 @@ class PredictiveLaw(Law):
         retrograde_cost = _RETROGRADE_COST * small_m / max(small_m, abs(error_m[len(_GAUSS_POINTS) - 1]))
         kick = self._first_kick(effect, error_m * weights, uncertainty_m * weights, retrograde_cost)
         return -kick / unit_s / self._drift_per_dv
+
+    def _floor_m_s2(self, forecast: Forecast) -> float:
+        """The least that drag's part of ΔL0'' can fall to. The design's figure rests on an area that may be wrong."""
+        return min(2 * self._quiet_m_s2, _FLOOR_SHARE * forecast.drag_m_s2)
+
+    def _weakness(self, forecast: Forecast) -> float:
+        """From 0, where a push west is soon undone, to 1, where the Sun cancels drag and it may take a season."""
+        if self._settings.retrograde:
+            return 0.0
+        drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 1e-30)
+        return min(max(-forecast.sun_m_s2, 0.0) / drag_m_s2, 1.0) ** _WEAK_POWER
 
     def _better_to_wait(self, forecast: Forecast, opportunities_s: list[float], unknown_m_s2: float) -> bool:
         """A burn bars the next for a whole interval. While the track is safe, drag is first measured well enough."""
@@ -140,7 +163,7 @@ class PredictiveLaw(Law):
             return settings.centre_m - min(max(depth_m - settings.half_band_m / 4, 0.0), depth_m) * _WEST_BIAS
         if offset_m > 0 and not settings.retrograde:
             drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 0.0)
-            steady_m_s2 = min(drag_m_s2, self._quiet_m_s2)
+            steady_m_s2 = min(drag_m_s2, self._floor_m_s2(forecast))
             braking_m_s2 = steady_m_s2 + _BRAKING_SHARE * (drag_m_s2 - steady_m_s2) + forecast.sun_m_s2
             braking_m_s2 = max(0.8 * braking_m_s2, 0.05 / DAY_S**2)
         else:

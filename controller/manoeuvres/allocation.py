@@ -27,6 +27,14 @@ def two_burns(directions: Complex, rise_m: float, wanted_m: complex) -> Array:
     return rises
 
 
+def equal_burns(directions: Complex, rise_m: float, wanted_m: complex) -> Array:
+    """Two halves at different places. With no change of e wanted they are opposite, as in a Hohmann transfer."""
+    miss_m = np.abs(rise_m / 2 * (directions[:, None] + directions) - wanted_m) + np.diag(np.full(len(directions), 1e9))
+    rises = np.zeros(len(directions))
+    np.add.at(rises, list(np.unravel_index(np.argmin(miss_m), miss_m.shape)), rise_m / 2)
+    return rises
+
+
 def opposed_burns(directions: Complex, rise_m: float, wanted_m: complex, most_m: float) -> Array | None:
     """The least Δv that gets there, or gets nearest within `most_m`. It takes three burns at most."""
     count = len(directions)

@@ -19,6 +19,8 @@ _LOCAL_TIME_OVER_S = 90 * DAY_S
 def _bias_m(settings: InclinationSettings, estimate: Estimate, band_m: float) -> float:
     """A standing inclination makes the node drift. It is used once half of the local time's limit has gone."""
     orbit, node_m = estimate.motion.orbit, estimate.node_m
+    if not orbit.is_sun_synchronous:  # there is no local time to keep
+        return 0.0
     free_m = settings.ltan_limit_s / 2 * TWO_PI / DAY_S * orbit.a_m
     excess_m = node_m - min(max(node_m, -free_m), free_m)
     bias_m = -excess_m / _LOCAL_TIME_OVER_S / float(estimate.motion.rates[NODE, INCLINATION])

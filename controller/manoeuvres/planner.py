@@ -9,11 +9,13 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.dynamics.relative import RelativeMotion
+from orbitkeeper.controller.dynamics.relative import ELEMENTS, EY, RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import PlannedJump, forecast
 from orbitkeeper.controller.laws.interface import Situation
 from orbitkeeper.controller.laws.supervision import SupervisedLaw
+from orbitkeeper.controller.manoeuvres.acquisition import AcquisitionState, Means, acquisition_dv_m_s
+from orbitkeeper.controller.manoeuvres.allocation import equal_burns
 from orbitkeeper.controller.manoeuvres.firing import BURN_GAP_US, LONGEST_MANOEUVRE_S, Engine
 from orbitkeeper.controller.manoeuvres.firing import Burn as Burn
 from orbitkeeper.controller.manoeuvres.placement import TOLERATED_M, harmless_place
@@ -21,6 +23,7 @@ from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, trial_
 from orbitkeeper.controller.manoeuvres.repositioning import Timetable, best_place, drift_kicks_m_s
 from orbitkeeper.controller.manoeuvres.schedule import Schedule, whole_second
 from orbitkeeper.controller.manoeuvres.targeting import Targeting, TargetingState, free_drift
+from orbitkeeper.controller.manoeuvres.track_guard import safe_dv_m_s
 from orbitkeeper.controller.manoeuvres.windows import Window, Windows, overlap
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
 from orbitkeeper.controller.parameters import FlightParameters
@@ -28,6 +31,7 @@ from orbitkeeper.controller.parameters import FlightParameters
 _DAY_US = microseconds(DAY_S)
 _PLACES = 48  # round the orbit, two minutes apart
 _FINE_PLACES = 1440  # a repositioning's burn is large, so a quarter of a degree matters to e
+_WITHIN_CAPS = 0.9  # what is planned leaves this margin to protection's caps
 _PROGRADE_MENDING_S = 3 * DAY_S  # about how long drag takes to undo a small push west
 
 
@@ -37,6 +41,8 @@ class PlannerState:
     next_opportunity_us: int = -NEVER_US
     next_upkeep_us: int = -NEVER_US  # e and the plane are looked at daily, unless the track needs a burn anyway
     repositioned_us: int = -NEVER_US  # the last repositioning burn
+    acquisition: AcquisitionState = field(default_factory=AcquisitionState)
+    cutting: bool = False  # whether the law's last burn was cut to nothing
     usual_dv_m_s: float = 0.0  # what the law last asked for
     withholding: bool = False  # whether the law's last wish was for a retrograde burn that is not allowed
 
@@ -87,6 +93,35 @@ class Planner:
         elif not self._law.failed:
             self._state.repositioned_us = opening_us
 
+    @property
+    def is_acquiring(self) -> bool:
+        return not self._state.acquisition.done and self._law.makes_burns
+
+    def _acquire(self, estimate: Estimate, opening_us: int) -> list[Burn] | None:
+        """Two burns, placed so as to take e toward the reference's as well. None once the law has taken over."""
+        parameters, state, per_dv = self._parameters, self._state.acquisition, self._orbit.a_per_dv_s
+        if not estimate.reference.repeats:  # it has no other track to offer
+            state.done = True
+            return None
+        times_us, angles_rad = self._places(estimate, opening_us, routine=True)
+        if not times_us:
+            return []
+        now, scale = self.situation(estimate, times_us[len(times_us) // 2]), estimate.thrust.scale
+        settings, each_m_s = parameters.controller, parameters.propulsion.max_dv_m_s * min(scale, 1.0)
+        wait_s = now.opportunities_s[1] - now.ahead_s + self._motion.step_s * (not settings.slot_days)
+        in_time_m_s = self.engine.most_m_s(settings.slot_hours * 3600 if settings.slot_days else wait_s) / 2
+        daily_m_s = parameters.protection.max_dv_per_day_m_s * min(scale, 1.0) * min(wait_s / DAY_S, 1.0)
+        most_m_s = _WITHIN_CAPS * min(2 * each_m_s, daily_m_s, scale * in_time_m_s)
+        wait_s += self.engine.delay_s(most_m_s, True) * (not settings.slot_days)
+        means = Means(wait_s, -now.drift_per_dv * most_m_s, now.acceleration_m_s2, settings.retrograde)
+        began, dv_m_s = bool(state.cruise_m_s), acquisition_dv_m_s(state, now, means)
+        if began and dv_m_s is None:
+            self._events.append(Event(estimate.time_us, EventName.TRACK_ACQUIRED, estimate.tracks_east))
+        if not dv_m_s:
+            return None if dv_m_s is None else []
+        rises_m = equal_burns(np.exp(1j * angles_rad), dv_m_s * per_dv, -estimate.eccentricity_m)
+        return [Burn(times_us[i], rises_m[i] / per_dv, 0.0, Reason.TRACK) for i in np.flatnonzero(rises_m).tolist()]
+
     def set_mass(self, mass_kg: float) -> None:
         self.engine = Engine(self._parameters.propulsion, self._motion, mass_kg)
 
@@ -95,6 +130,8 @@ class Planner:
         if burns_us := self._repositioning_burns_us(opening_us):
             return self._reposition(estimate, opening_us, burns_us[1:])
         settings, state = self._parameters.controller, self._state
+        if self.is_acquiring and (burns := self._acquire(estimate, opening_us)) is not None:
+            return burns
         upkeep = self._targeting or self._parameters.inclination.band_m
         # A burn's size is not known before the law is asked, nor can the law be asked without its time.
         rise_m = state.usual_dv_m_s * self._orbit.a_per_dv_s
@@ -103,9 +140,7 @@ class Planner:
             return [self._track_burn(estimate, opening_us, None, aimed=False)]
         if opening_us < state.next_upkeep_us and not self._law.is_due(self.situation(estimate, opening_us)):
             return []
-        times_us, angles_rad = self._places(estimate, opening_us, self._schedule.arc_rad(opening_us), _PLACES)
-        usable = self._usable(estimate, opening_us, times_us, routine=True)
-        times_us, angles_rad = [time for time, use in zip(times_us, usable, strict=True) if use], angles_rad[usable]
+        times_us, angles_rad = self._places(estimate, opening_us, routine=True)
         if not times_us:
             return []
         state.next_upkeep_us = opening_us + _DAY_US
@@ -130,39 +165,35 @@ class Planner:
         first_across = sorted(wanted, key=lambda burn: abs(burn.cross_m_s) <= abs(burn.along_m_s))
         return self.engine.fit(first_across, self._windows(estimate, span, along_m_s, routine), aimed)
 
-    def _windows(self, estimate: Estimate, span: Window, dv_m_s: float, routine: bool) -> list[Window]:
+    def _windows(
+        self, estimate: Estimate, span: Window, dv_m_s: float, routine: bool, in_arcs: bool = True
+    ) -> list[Window]:
         """A repositioning has its own times, so only the need for sunlight binds it."""
         settings, windows = self._parameters.controller, [span]
         if routine:
             windows = [Window(*part) for part in self._schedule.open_spans(*span)]
-        if routine and settings.arcs_deg:
+        if routine and in_arcs and settings.arcs_deg:
             windows = overlap(windows, Windows(estimate, span, dv_m_s).in_arcs(self._schedule))
         if settings.sunlit_only:
             windows = overlap(windows, Windows(estimate, span, dv_m_s).sunlit())
         return windows
 
-    def _usable(self, estimate: Estimate, opening_us: int, times_us: list[int], routine: bool) -> list[bool]:
-        """The places already lie within the arc. A cross-track burn comes a little after its own."""
-        span = Window(opening_us, times_us[-1] + 2 * BURN_GAP_US)
-        windows = [Window(*part) for part in self._schedule.open_spans(*span)] if routine else [span]
-        if self._parameters.controller.sunlit_only:
-            windows = overlap(windows, Windows(estimate, span).sunlit())
-        return [any(start <= time_us <= end - BURN_GAP_US for start, end in windows) for time_us in times_us]
-
-    def _places(
-        self, estimate: Estimate, opening_us: int, arc_rad: tuple[float, float], per_turn: int
-    ) -> tuple[list[int], Array]:
-        """Times and arguments of latitude over the first whole pass of an arc."""
-        now_rad, (start_rad, length_rad) = estimate.angle_rad(opening_us), arc_rad
+    def _places(self, estimate: Estimate, opening_us: int, routine: bool) -> tuple[list[int], Array]:
+        """Times and arguments of latitude at which a burn is allowed, over the first whole pass of the arc."""
+        start_rad, length_rad = self._schedule.arc_rad(opening_us) if routine else (0.0, TWO_PI)
+        per_turn = _PLACES if routine else _FINE_PLACES
+        now_rad, angles = estimate.angle_rad(opening_us), TWO_PI * np.arange(per_turn) / per_turn
         if length_rad < TWO_PI:
             angles = (
                 np.linspace(0, length_rad, int(length_rad / TWO_PI * per_turn) + 1) + (start_rad - now_rad) % TWO_PI
             )
-        else:
-            angles = TWO_PI * np.arange(per_turn) / per_turn
         rate_rad_s = (estimate.angle_rad(opening_us + self._step_us) - now_rad) / self._motion.step_s
-        times_us = [opening_us + round(angle / rate_rad_s) * 1_000_000 for angle in angles.tolist()]
-        return times_us, self._orbit.true_angle_rad(now_rad + angles)
+        times_us = opening_us + np.rint(angles / rate_rad_s).astype(np.int64) * 1_000_000
+        # A cross-track burn comes a little after its place.
+        span, allowed = Window(opening_us, int(times_us[-1]) + 2 * BURN_GAP_US), np.zeros(len(angles), bool)
+        for start_us, end_us in self._windows(estimate, span, 0.0, routine, in_arcs=False):
+            allowed |= (times_us >= start_us) & (times_us <= end_us - BURN_GAP_US)
+        return times_us[allowed].tolist(), self._orbit.true_angle_rad(now_rad + angles[allowed])
 
     def _track_burn(self, estimate: Estimate, time_us: int, planned: PlannedJump | None, aimed: bool) -> Burn:
         """The law is asked about the mean time of the burns that its usual answer would take."""
@@ -171,13 +202,19 @@ class Planner:
         return Burn(time_us, self._track_dv_m_s(estimate, time_us + microseconds(delay_s), planned), 0.0, Reason.TRACK)
 
     def _track_dv_m_s(self, estimate: Estimate, time_us: int, planned: PlannedJump | None) -> float:
-        state, dv_m_s = self._state, self._law.decide(self.situation(estimate, time_us, planned))
+        state, now = self._state, self.situation(estimate, time_us, planned)
+        dv_m_s = self._law.decide(now)
         withheld = dv_m_s < 0 and not self._parameters.controller.retrograde
         if withheld and not state.withholding:
             self._events.append(Event(estimate.time_us, EventName.RETROGRADE_WITHHELD, dv_m_s))
-        state.withholding = withheld
-        state.usual_dv_m_s = state.usual_dv_m_s if withheld or not dv_m_s else dv_m_s
-        return 0.0 if withheld else dv_m_s
+        state.withholding, dv_m_s = withheld, 0.0 if withheld else dv_m_s
+        if dv_m_s and self._parameters.protection.keep_track:
+            wanted_m_s, dv_m_s = dv_m_s, safe_dv_m_s(now, dv_m_s)
+            if dv_m_s != wanted_m_s and not state.cutting:
+                self._events.append(Event(estimate.time_us, EventName.BURN_CUT, wanted_m_s))
+            state.cutting = abs(dv_m_s) < min(abs(wanted_m_s), self._parameters.propulsion.min_dv_m_s)
+        state.usual_dv_m_s = dv_m_s or state.usual_dv_m_s
+        return dv_m_s
 
     def _plane_burn(
         self, estimate: Estimate, times_us: list[int], angles_rad: Array
@@ -192,7 +229,9 @@ class Planner:
         if not change_m:
             return [], None
         # Left within the caps here, so that it does not shrink the track's burn along with itself.
-        most_m_s = 0.9 * min(self._parameters.propulsion.max_dv_m_s, self._parameters.protection.max_dv_per_day_m_s)
+        most_m_s = _WITHIN_CAPS * min(
+            self._parameters.propulsion.max_dv_m_s, self._parameters.protection.max_dv_per_day_m_s
+        )
         settings = self._parameters.controller
         uncorrected_s = (next_us - time_us) / 1e6 + _PROGRADE_MENDING_S * (not settings.retrograde)
         most_m_s = min(most_m_s, trial_burn_m_s(estimate, settings.half_band_m, uncorrected_s))
@@ -215,6 +254,9 @@ class Planner:
             first = min(bisect.bisect_left(times_us, times_us[0] + half_us), len(times_us) - 1)
             order = np.roll(np.arange(len(times_us)), -first)
             place = order[harmless_place(np.exp(1j * angles_rad[order]), estimate.eccentricity_m, rise_m)]
+            # Wherever e is moved, the node moves too. The law is told of that, as far as it can be foreseen.
+            shift_m = self._motion.burn(self._state.usual_dv_m_s, 0.0, angles_rad[place]) * (np.arange(ELEMENTS) == EY)
+            planned = planned or PlannedJump(estimate.ahead_s(times_us[place]), shift_m)
             return [self._track_burn(estimate, times_us[place], planned, aimed=True)]
         middle_us = times_us[len(times_us) // 2]
         dv_m_s, per_dv = self._track_burn(estimate, middle_us, planned, aimed=True).along_m_s, self._orbit.a_per_dv_s
@@ -244,9 +286,7 @@ class Planner:
             kicks = drift_kicks_m_s(free_track, burns_s, routine_s, self._parameters.controller.centre_m)
             return [kick / orbit.drift_per_dv for kick in kicks]
 
-        times_us, angles_rad = self._places(estimate, opening_us, (0.0, TWO_PI), _FINE_PLACES)
-        usable = self._usable(estimate, opening_us, times_us, routine=False)
-        times_us, angles_rad = [time for time, use in zip(times_us, usable, strict=True) if use], angles_rad[usable]
+        times_us, angles_rad = self._places(estimate, opening_us, routine=False)
         time_us = times_us[0]
         if self._targeting:
             free, now_m = free_drift(estimate), estimate.eccentricity_m

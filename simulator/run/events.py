@@ -32,6 +32,8 @@ _SENTENCES = {
     EventName.LAW_FAILED: "The law failed, so no burn is made: {detail}",
     EventName.RETROGRADE_WITHHELD: "The law asked for {:.4g} m/s, but controller.retrograde is false; no burn is made",
     EventName.BURN_SHORTENED: "{:.4g} m/s was wanted, more than the thrust gives in the time allowed",
+    EventName.BURN_CUT: "{:.4g} m/s was wanted, which would have lost the track; protection cut it",
+    EventName.TRACK_ACQUIRED: "At rest on the grid, {:+.0f} tracks east of the first; the law takes over",
 }
 
 

@@ -43,7 +43,7 @@ class ClosedLoop:
         self._mission, self._truth = mission, mission.truth()
         notice_if_unholdable(mission)
         self._receiver, self._thruster = Receiver(scenario, mission.reference.orbit.nodal_period_s), mission.thruster()
-        self._monitor = Monitor(mission.stages)
+        self._monitor = Monitor(mission.stages, mission.acquires)
         self._recorder = Recorder(mission, 60.0, "ITRF") if ephemeris else None
         self.log = Log(self._thruster.records, [], injected_faults(scenario))
         self.clock_us = self._quiet_until_us = start_us = microseconds(mission.start_s)
@@ -77,6 +77,7 @@ class ClosedLoop:
             "fixes": self._receiver.delivered,
             "dv_drag_m_s": self._truth.drag_dv_m_s,
             "propellant_kg": self._thruster.used_kg,
+            "propellant_left_kg": max(self._mission.scenario.spacecraft.tank_kg - self._thruster.used_kg, 0.0),
             "fix_rms_m": self._receiver.error_rms_m,
         }
         return assemble(self._mission, status, totals, self.log, self._monitor, ephemeris)

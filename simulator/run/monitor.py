@@ -38,8 +38,9 @@ def _tube(itrf: Table, path: Table, first_s: float, reference_s: float, out: Arr
 class Monitor:
     """Legs are measured some days' worth at a time, which costs far less than one by one."""
 
-    def __init__(self, stages: list[Stage]) -> None:
-        """No leg may cross from one stage into the next."""
+    def __init__(self, stages: list[Stage], any_track: bool = False) -> None:
+        """No leg may cross from one stage into the next. With `any_track`, errors are against the grid's nearest."""
+        self._any_track = any_track
         self._stages, self._start_s = stages, stages[0].from_s
         self._stage, self._reference_s = -1, 0.0
         self._next_node: int | None = None
@@ -89,9 +90,14 @@ class Monitor:
             if self._next_node is None:
                 self._next_node = round((times_s[0] - epoch_s) / reference.orbit.nodal_period_s)
             there = reference.numbered_nodes(self._next_node + np.arange(len(times_s)))
+            if self._any_track:
+                there = reference.numbered_nodes(reference.nearest_nodes(sample(leg.itrf, times_s)))
             self._nodes.append(np.column_stack([times_s, leg.drag_dv_m_s(times_s), sample(leg.itrf, times_s), there]))
             self._next_node += len(times_s)
         tube = np.empty((max(math.ceil((leg.end_s - self._start_s) / TUBE_STEP_S) - self._tube_samples, 0), 2))
+        if self._any_track and len(times_s):  # the nearest track, as of this leg's first node
+            node = reference.nearest_nodes(sample(leg.itrf, times_s[:1]))
+            self._reference_s = float(reference.node_times_s[node[0]] + first_s - times_s[0])
         self._reference_s = _tube(leg.itrf, reference.path, first_s, self._reference_s, tube)
         self._tube.append(tube)
         self._tube_samples += len(tube)

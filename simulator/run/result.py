@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orbitkeeper.astro.constants import DAY_S, TWO_PI
-from orbitkeeper.astro.earth_orientation import earth_orientation
-from orbitkeeper.astro.elements import osculating_ecef, wrap
-from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.elements import osculating_ecef
+from orbitkeeper.astro.reference import track_offsets_m
 from orbitkeeper.astro.time import format_times, unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.manoeuvres.targeting import limit_m
@@ -18,7 +17,10 @@ from orbitkeeper.controller.messages import Telemetry
 from orbitkeeper.formats.ephemeris import Ephemeris
 from orbitkeeper.formats.output import csv_text, json_text
 from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.mission import local_time_error_s as local_time_error_s
+from orbitkeeper.simulator.run.budget import acquired_day, budget
 from orbitkeeper.simulator.run.events import LoggedEvent
+from orbitkeeper.simulator.run.findings import Flown, findings
 from orbitkeeper.simulator.run.monitor import TUBE_STEP_S, Monitor
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 from orbitkeeper.simulator.scenarios.settings import Scenario
@@ -32,6 +34,7 @@ FIGURES = (
     "days", "fixes", "burns", "manoeuvres", "track_rms_m", "track_min_m", "track_max_m", "track_in_band",
     "dv_along_m_s", "dv_cross_m_s", "dv_drag_m_s", "propellant_kg", "nav_rms_m", "fix_rms_m", "ecc_max", "ecc_limit",
     "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s", "f107_mean",
+    "propellant_left_kg", "tank_years", "acquisition_days", "acquisition_dv_m_s", "limits_held",
 )  # fmt: skip
 _USUAL_ALTITUDE_BAND_M = 500.0
 Columns = dict[str, NDArray[Any]]
@@ -73,6 +76,10 @@ class Result(Tabular):
             "events.csv": csv_text(self.events),
         }
 
+    def _contents(self) -> str:
+        kinds = ", ".join(finding["kind"] for finding in self.summary.get("findings", ()))
+        return f'findings, whose texts are in summary["findings"]: {kinds}\n' * bool(kinds) + super()._contents()
+
     def plot(self, title: str = "Ground track") -> Any:
         """Any plot of the run's page, by its title, as a Plotly figure."""
         from orbitkeeper.reports.notebook import plotly_figure  # slow to load, and needed only here
@@ -94,11 +101,6 @@ def records(table: Columns) -> list[dict[str, Any]]:
 
 def utc_column(times_s: Array) -> NDArray[np.str_]:
     return np.array([stamp + "Z" for stamp in format_times(times_s)], str)
-
-
-def local_time_error_s(times_s: Array, nodes_ecef: Array, ltan_h: float) -> Array:
-    greenwich_rad = TWO_PI * (times_s + earth_orientation(times_s)[0]) / DAY_S
-    return wrap(greenwich_rad + longitude_rad(nodes_ecef) - TWO_PI * ltan_h / 24) / TWO_PI * DAY_S
 
 
 def _days(mission: Mission, times_s: Array) -> Array:
@@ -132,7 +134,7 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
         "day": _days(mission, times_s),
         "track_sigma_m": told["track_sigma_m"].round(3),
         "inclination_deg": np.degrees(own.inclination_rad - there.inclination_rad).round(7),
-        "ltan_s": local_time_error_s(times_s, states, mission.cycle.ltan_h).round(3),
+        "ltan_s": mission.node_error_s(times_s, states).round(3),
         "dv_drag_m_s": rows[:, 1].round(7),
         "science": _in_science(mission, times_s),
     }
@@ -232,7 +234,8 @@ def assemble(
     tube["science"] = _in_science(mission, mission.start_s + tube["day"] * DAY_S)
     navigation = {"day": _days(mission, navigation_rows[:, 0]), "error_m": navigation_rows[:, 1]}
 
-    settle_days = scenario.settle_days
+    acquired = acquired_day(scenario, nodes) if mission.acquires else None
+    settle_days = max(scenario.settle_days, acquired or 0.0)
     if settle_days and not (nodes["day"] >= settle_days).any():
         notices.warning(f"The run ends within its {settle_days:g} settling days, so the error figures cover all of it.")
         settle_days = 0.0
@@ -244,10 +247,14 @@ def assemble(
         "dv_along_m_s": float(np.abs(burns["dv_along_m_s"]).sum()),
         "dv_cross_m_s": float(np.abs(burns["dv_cross_m_s"]).sum()),
         "f107_mean": float(weather["f107"].mean()) if len(weather.get("f107", ())) else None,
+        **budget(scenario, totals, burns, acquired),
         "ecc_limit": _eccentricity_limit(mission),
         **_error_figures(scenario, settle_days, nodes, tube, navigation),
     }
     summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": status}
-    summary |= {key: float(f"{x:.9g}") if isinstance(x := figures[key], float) else x for key in FIGURES}
     events = _event_table(mission, log.events, mission.start_s + days * DAY_S)
+    found = findings(mission, Flown(figures | summary, nodes, burns, events, tube, settle_days))
+    figures["limits_held"] = not found
+    summary |= {key: float(f"{x:.9g}") if isinstance(x := figures[key], float) else x for key in FIGURES}
+    summary["findings"] = [finding._asdict() for finding in found]
     return Result(scenario, summary, nodes, burns, events, telemetry, tube, navigation, weather, ephemeris)

@@ -24,10 +24,13 @@ BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
 FILE_KEYS = (("environment", "gravity_file"), ("environment", "space_weather"), ("initial", "file"))
 _FREE_TEXT = {"name", "description", "start", "law", *(key for _, key in FILE_KEYS)}
 # Setting a key of one group drops the other groups' keys that the base had set.
-_ALTERNATIVES = {
-    "reference": ({"ltan"}, {"ltdn"}),
-    "eccentricity": ({"limit"}, {"altitude_band_m"}),
-    "initial": ({"track_offset_m", "a_offset_m"}, {"frame", "position_m", "velocity_m_s"}, {"file"}),
+_ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {
+    "reference": [
+        ({"ltan"}, {"ltdn"}, {"inclination_deg"}),
+        ({"node_longitude_deg"}, {"descending_node_longitude_deg"}),
+    ],
+    "eccentricity": [({"limit"}, {"altitude_band_m"})],
+    "initial": [({"track_offset_m", "a_offset_m"}, {"frame", "position_m", "velocity_m_s"}, {"file"})],
 }
 
 
@@ -76,10 +79,11 @@ def _built_in_beliefs() -> list[tuple[str, float, float]]:
 
 
 def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
-    groups = _ALTERNATIVES.get(section, ())
-    replaced = set().union(*(group for group in groups if not group & changes.keys()))
-    touched = any(group & changes.keys() for group in groups)
-    merged = {key: value for key, value in base.items() if not (touched and key in replaced)}
+    replaced: set[str] = set()
+    for groups in _ALTERNATIVES.get(section, ()):
+        if chosen := [group for group in groups if group & changes.keys()]:
+            replaced |= set().union(*groups) - set().union(*chosen)
+    merged = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
         nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = _merged(merged[key], value, key) if nested else value

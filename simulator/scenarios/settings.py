@@ -81,13 +81,21 @@ class Onboard(Section):
 
 
 class ReferenceSettings(Section):
-    """The sun-synchronous, frozen orbit to be held."""
+    """The repeating, frozen orbit to be held."""
 
     revolutions: int = Field(ge=1, le=10**6, description="In one cycle")
-    cycle_days: int = Field(ge=1, le=10**5, description="Its length")
+    cycle_days: int = Field(ge=1, le=10**5, description="Its length, in turns of the Earth under the node")
     ltan: str | None = Field(None, description='Mean local time of the ascending node, such as "22:30"')
     ltdn: str | None = Field(None, description="Or that of the descending node")
-    node_longitude_deg: float = Field(0.0, ge=-360, le=360, description="Of the cycle's first ascending node")
+    inclination_deg: Annotated[float | None, LATER] = Field(
+        None, ge=20, le=160, description="Or, if it is not sun-synchronous, its mean inclination"
+    )
+    node_longitude_deg: float | None = Field(
+        None, ge=-360, le=360, description="Of the first ascending node. Default: on the initial orbit, or 0"
+    )
+    descending_node_longitude_deg: Annotated[float | None, LATER] = Field(
+        None, ge=-360, le=360, description="Or that of the first descending node"
+    )
     drift_west_m: float = Field(0.0, ge=-1e5, le=1e5, description="How far the track moves in each cycle")
     science_days: float | None = Field(
         None, ge=5, le=1e4, description="Between repositionings. Default: there are none"
@@ -107,9 +115,13 @@ class ReferenceSettings(Section):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if (self.ltan is None) == (self.ltdn is None):
-            raise ValueError('give either ltan or ltdn, such as ltan = "22:30".')
-        check_cycle(self.revolutions, self.cycle_days)
+        if sum(value is not None for value in (self.ltan, self.ltdn, self.inclination_deg)) != 1:
+            raise ValueError('give either ltan or ltdn, such as ltan = "22:30", or else inclination_deg.')
+        if self.node_longitude_deg is not None and self.descending_node_longitude_deg is not None:
+            raise ValueError("give node_longitude_deg or descending_node_longitude_deg, not both.")
+        if self.inclination_deg and not self.repeats:
+            raise ValueError("drift_west_m and science_days are for sun-synchronous orbits. Leave them out.")
+        check_cycle(self.revolutions, self.cycle_days, self.inclination_rad)
         if self.shift_west_m and not self.science_days:
             raise ValueError("shift_west_m needs science_days, the time between repositionings.")
         if not 1 <= self.stop_days[0] <= self.stop_days[1] - 1 <= self.repositioning_days - 2:
@@ -123,7 +135,16 @@ class ReferenceSettings(Section):
         return not (self.drift_west_m or self.science_days)
 
     @property
+    def has_longitude(self) -> bool:
+        return self.node_longitude_deg is not None or self.descending_node_longitude_deg is not None
+
+    @property
+    def inclination_rad(self) -> float | None:
+        return None if self.inclination_deg is None else math.radians(self.inclination_deg)
+
+    @property
     def ltan_h(self) -> float:
+        """Of a sun-synchronous orbit."""
         return local_time_h(self.ltan) if self.ltan else (local_time_h(self.ltdn or "") + 12) % 24
 
 
@@ -131,7 +152,7 @@ class Initial(Section):
     """Where the run starts: on the reference, unless offsets, a state or a file are given."""
 
     track_offset_m: float = Field(0.0, ge=-1e5, le=1e5, description="ΔL0, east positive")
-    a_offset_m: float = Field(0.0, ge=-1e4, le=1e4, description="Mean semi-major axis over the reference's")
+    a_offset_m: float = Field(0.0, ge=-3e4, le=3e4, description="Mean semi-major axis over the reference's")
     frame: Literal["GCRF", "ITRF"] | None = Field(None, description="Of position_m and velocity_m_s")
     position_m: Triple | None = Field(None, description="An osculating state at the start")
     velocity_m_s: Triple | None = Field(None, description="In ITRF, relative to the turning Earth")
@@ -338,6 +359,13 @@ class Scenario(Section):
             raise ValueError(f"{value} is not a date from 1901 to 2099. Write it like 2002-01-01T00:00:00Z.")
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+    @model_validator(mode="after")
+    def _anchored(self) -> Self:
+        """With no orbit for the grid to go through, it goes through Greenwich."""
+        if self.reference and not (self.initial.has_state or self.reference.has_longitude):
+            vars(self)["reference"] = self.reference.model_copy(update={"node_longitude_deg": 0.0})
+        return self
 
     @model_validator(mode="after")
     def _has_an_orbit(self) -> Self:

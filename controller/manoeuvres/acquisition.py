@@ -1,0 +1,96 @@
+"""From an orbit that is far too high or too low, as after a rideshare, to rest on a track of the grid.
+
+Any track will do. The satellite coasts until braking will end on one, and then brakes; so all its Δv goes into
+changing a, as a Hohmann transfer's does. Only where the next track would take longer does it turn back to the last.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.controller.laws.interface import Situation
+
+FAR_M = 250.0  # of Δa, or the inclination's equal in drift. A start that is nearer is left to the law
+_THRUST_COUNTED, _DRAG_COUNTED = 0.7, 0.5  # braking relies on these shares, which leaves room to correct it
+_RETURN_SHARE = 0.05  # of the first drift: turning back at this speed adds twice as much to Hohmann's Δv
+_LEAST_CRUISE_M_S = 1500 / DAY_S
+_LEAST_BRAKING_M_S2 = 0.05 / DAY_S**2
+_LAST_APPROACH_S = DAY_S / 2  # the shortest time constant, so that noise is not chased
+
+
+@dataclass
+class AcquisitionState:
+    done: bool = False
+    cruise_m_s: float = 0.0  # the drift that is worth paying for; 0 until the first opportunity
+    target: int | None = None  # in tracks east of the one that the run began on
+
+
+class Means(NamedTuple):
+    """What the satellite can do about its drift."""
+
+    wait_s: float  # from one manoeuvre to the next
+    kick_m_s: float  # the most that one manoeuvre changes ΔL0'
+    drag_m_s2: float
+    retrograde: bool
+
+    def braking_m_s2(self, eastward: bool) -> float:
+        """Prograde burns stop a drift to the east, against drag. A drift to the west is stopped with drag's help."""
+        thrust_m_s2 = _THRUST_COUNTED * self.kick_m_s / self.wait_s
+        if eastward:
+            return max(thrust_m_s2 - self.drag_m_s2, thrust_m_s2 / 10)
+        return max(self.retrograde * thrust_m_s2 + _DRAG_COUNTED * self.drag_m_s2, _LEAST_BRAKING_M_S2)
+
+    def stopping_m(self, rate_m_s: float) -> float:
+        return rate_m_s**2 / (2 * self.braking_m_s2(rate_m_s > 0)) + abs(rate_m_s) * self.wait_s
+
+    def approach_m_s(self, distance_m: float, eastward: bool) -> float:
+        """The fastest drift that can still be stopped within a distance: the inverse of `stopping_m`."""
+        braking_m_s2 = self.braking_m_s2(eastward)
+        lag_m_s, last_s = braking_m_s2 * self.wait_s, max(1.3 * self.wait_s, _LAST_APPROACH_S)
+        return min(math.sqrt(lag_m_s**2 + 2 * braking_m_s2 * distance_m) - lag_m_s, distance_m / last_s)
+
+
+def quickest_track(track_m: float, rate_m_s: float, spacing_m: float, cruise_m_s: float, means: Means) -> int:
+    """Of the two tracks on either side of where braking at once would end."""
+    way = 1 if rate_m_s > 0 else -1
+    stop_m = track_m + way * means.stopping_m(rate_m_s)
+    beyond = way * math.ceil(way * stop_m / spacing_m)
+    onward_m = abs(beyond * spacing_m - stop_m)
+    back_m_s = min(cruise_m_s, means.approach_m_s(spacing_m - onward_m, way < 0) / 2)
+    if way < 0 and not means.retrograde:  # drag alone must then speed it east
+        back_m_s = min(back_m_s, math.sqrt(max(means.drag_m_s2, 0.0) * (spacing_m - onward_m) / 2))
+    onward_s = onward_m / max(abs(rate_m_s), cruise_m_s)
+    return beyond - way if spacing_m - onward_m <= back_m_s * onward_s else beyond
+
+
+def acquisition_dv_m_s(state: AcquisitionState, now: Situation, means: Means) -> float | None:
+    """The along-track Δv for this opportunity. None, and for good, once the law can take over."""
+    estimate, (west_m, east_m), rate_m_s = now.estimate, now.band_m, now.rate_m_s
+    spacing_m, room_m = estimate.reference.track_spacing_m, (east_m - west_m) / 4
+    track_m = now.track_m - (west_m + east_m) / 2 + estimate.tracks_east * spacing_m
+    if not state.cruise_m_s:
+        fallen_m_s = abs(means.drag_m_s2) * now.time_s  # this much is drag's doing since the start
+        state.done = abs(rate_m_s) - fallen_m_s - 3 * now.rate_sigma_m_s < -estimate.motion.orbit.drift_rate_m_s(FAR_M)
+        state.cruise_m_s = max(_RETURN_SHARE * abs(rate_m_s), _LEAST_CRUISE_M_S)
+    if state.done:
+        return None
+    if rate_m_s < 0 and not means.retrograde and rate_m_s**2 > 2 * means.drag_m_s2 * spacing_m:
+        state.target = None  # only drag can brake, and it is too soon to say where that will end
+        return 0.0
+    if state.target is not None and (ahead_m := (state.target * spacing_m - track_m) * math.copysign(1, rate_m_s)) > 0:
+        will_overshoot = _THRUST_COUNTED * means.stopping_m(rate_m_s) > ahead_m + spacing_m / 2
+        state.target = None if will_overshoot else state.target
+    if state.target is None:
+        state.target = quickest_track(track_m, rate_m_s, spacing_m, state.cruise_m_s, means)
+
+    # Under steady drag, the drift is this much east of its mean just before a burn, and as much west just after.
+    east_of_target_m, swing_m_s = track_m - state.target * spacing_m, means.drag_m_s2 * means.wait_s / 2
+    at_rest = abs(rate_m_s - swing_m_s) < room_m / max(means.wait_s, DAY_S) + abs(swing_m_s)
+    if abs(east_of_target_m) < room_m and at_rest:
+        state.done = True
+        return None
+    way = 1 if east_of_target_m < 0 else -1
+    coasting_m_s = max(way * (rate_m_s + swing_m_s), state.cruise_m_s)
+    kick_m_s = way * min(means.approach_m_s(abs(east_of_target_m), way > 0), coasting_m_s) - swing_m_s - rate_m_s
+    return min(max(kick_m_s, -means.kick_m_s), means.kick_m_s * means.retrograde) / now.drift_per_dv
