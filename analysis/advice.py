@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitkeeper.analysis.burn_finder import FoundBurn
+from orbitkeeper.analysis.element_burns import FEWEST_SETS, ElementHistory, read_history
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import format_time, microseconds
 from orbitkeeper.astro.vectors import Array
@@ -27,15 +28,41 @@ _BEHIND_S = 45 * DAY_S
 _LEAST_ORBITS = 6
 # A real orbit differs from the reference by tides and by the field's higher terms, which act like a receiver's bias.
 _PRECISE_M, _APPROXIMATE_M = 3.0, 300.0
+_SETS_AFTER_BURN = 3  # before these, the catalogue has not settled on the new orbit
+_LEAST_RISE_M_DAY = 0.25  # sunlight alone can lift an orbit about this fast
 
 
 class Advice(NamedTuple):
     summary: dict[str, Any]
     burns: list[PlannedBurn]
     forecast: Array  # rows of time and ΔL0
+    withheld: str | None = None  # why the data support no advice; `summary` is then empty
 
 
-def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float) -> FlightParameters:
+def _withheld(reason: str) -> Advice:
+    return Advice({}, [], np.zeros((0, 2)), reason)
+
+
+def _fault_in_element_sets(history: ElementHistory, end_s: float) -> str | None:
+    """States made from one set only repeat its drag term, so it takes a history to measure the decay."""
+    if (recent := int((history.epochs_s > end_s - _BEHIND_S).sum())) < FEWEST_SETS:
+        return (
+            f"It takes element sets from {FEWEST_SETS} of the last {_BEHIND_S / DAY_S:.0f} days to measure the decay, "
+            f"and these are from {recent}. Give a longer history."
+        )
+    if not history.last_set_agrees:
+        return "The last element set departs from those before it, by a burn or a bad fit. Wait for two more sets."
+    if history.burns and (history.epochs_s > history.burns[-1].time_s).sum() < _SETS_AFTER_BURN:
+        return (
+            f"The burn near {format_time(history.burns[-1].time_s)} is too recent: it takes element sets from "
+            f"{_SETS_AFTER_BURN} days after it to know the new orbit."
+        )
+    return None
+
+
+def _parameters(
+    mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float, least_m_s: float
+) -> FlightParameters:
     """The scenario's own, moved to start with the data. Its slots and windows keep their dates."""
     parameters, settings = mission.flight_parameters, mission.flight_parameters.controller
     earlier_days = (mission.start_s - start_s) / DAY_S
@@ -43,7 +70,7 @@ def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: flo
         "keep_out": [window.model_copy(update={"day": window.day + earlier_days}) for window in settings.keep_out],
         "first_slot_day": (settings.opening_day + earlier_days) % (settings.slot_days or 1),
     }
-    stages = parameters.stages
+    stages, propulsion = parameters.stages, parameters.propulsion
     if mission.cycle.repeats:
         first = int(orbit.times_s.searchsorted(start_s))
         epoch_s = orbit.times_s[first] - mission.reference.nearest_time_s(orbit.states[first])
@@ -52,6 +79,7 @@ def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: flo
     changes = {
         "start_us": microseconds(start_s),
         "stages": stages,
+        "propulsion": propulsion.model_copy(update={"min_dv_m_s": max(propulsion.min_dv_m_s, least_m_s)}),
         "fix_interval_s": step_s / FILTERED_SLOTS,
         "tesserals_left_out": float(orbit.approximate),  # mean elements have none
         "navigator": NavigatorSettings(kind="none").completed(0.1, 0.01, error_m),
@@ -62,9 +90,16 @@ def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: flo
 
 def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice:
     step_s, end_s = round(mission.reference.orbit.nodal_period_s), float(orbit.times_s[-1])
+    least_m_s, caveat = 0.0, ""
+    if orbit.element_sets:
+        history = read_history(orbit.element_sets)
+        if fault := _fault_in_element_sets(history, end_s):
+            return _withheld(fault)
+        least_m_s = history.smallest_burn_m_s
+        caveat = f" These element sets resolve {1e3 * least_m_s:.2g} mm/s, so no smaller burn is advised."
     first_s = orbit.times_s[orbit.times_s.searchsorted(end_s - _BEHIND_S)]
     steps = math.ceil((end_s - first_s) / step_s - 0.5)
-    parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s)
+    parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s, least_m_s)
     state = ControllerState(EstimatorState(initial_state(parameters)))
     state.estimator.calibration.variance = 0.01**2  # these burns are measured ones
     events: list[Event] = []
@@ -84,13 +119,17 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     summary: dict[str, Any] = dict.fromkeys(("leaves_band_utc", "burn_utc", "dv_along_m_s", "dv_cross_m_s"))
     summary |= {"law": parameters.controller.law, "burns": []}
     if sum(fitted) < _LEAST_ORBITS or not fitted[-1]:
-        note = f"No advice: it takes {_LEAST_ORBITS} recent orbits that fit the reference, the last one among them."
-        return Advice(summary | {"note": note}, [], np.zeros((0, 2)))
-    summary["decay_m_day"] = advisor.estimator.latest.decay_m_s * DAY_S
+        return _withheld(f"It takes {_LEAST_ORBITS} recent orbits that fit the reference, the last one among them.")
+    summary["decay_m_day"] = decay_m_day = advisor.estimator.latest.decay_m_s * DAY_S
+    if decay_m_day < -_LEAST_RISE_M_DAY:
+        return _withheld(
+            f"The orbit seems to rise by {-decay_m_day:.2g} m a day, which drag cannot do. The data may hide a burn, "
+            "or be too short to show the decay."
+        )
     nodes, planned = advisor.look_ahead(round(AHEAD_DAYS * DAY_S / step_s))
     if fault := next((event.detail for event in events if event.name == EventName.LAW_FAILED), None):
         notices.warning(f"The law failed in {fault}.")
-        return Advice(summary | {"note": f"No advice: the law failed in {fault}."}, [], np.array(nodes))
+        return Advice({}, [], np.array(nodes), f"The law failed in {fault}.")
     forecast, (west_m, east_m), propulsion = np.array(nodes), parameters.controller.band_m, parameters.propulsion
     if (outside := (forecast[:, 1] < west_m) | (forecast[:, 1] > east_m)).any():
         summary["leaves_band_utc"] = format_time(forecast[outside.argmax(), 0] if not outside[0] else end_s)
@@ -114,6 +153,6 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
         }
     note = (
         "The track is already outside its band. " * bool(outside[0])
-        + f"It looks {AHEAD_DAYS} days ahead, with drag as it is now."
+        + f"It looks {AHEAD_DAYS} days ahead, with drag as it is now.{caveat}"
     )
     return Advice(summary | {"note": note}, advised, forecast)

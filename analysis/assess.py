@@ -18,6 +18,7 @@ from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.sky import gcrf_from_itrf, real_sky
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
 from orbitkeeper.simulator.flown import FlownOrbit, read_flown
 from orbitkeeper.simulator.mission import Mission, check_near
@@ -92,13 +93,23 @@ def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str
     )
 
 
-def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> Assessment:
-    """The files may come in any order and format, with gaps and overlaps."""
+def assess(
+    files: Iterable[str | Path] | str | Path,
+    scenario: ScenarioLike,
+    frame: str | None = None,
+    satellite: Satellite = None,
+) -> Assessment:
+    """The files may come in any order and format, with gaps and overlaps.
+
+    `frame` is that of any tables among them. `satellite` picks one from files of many, by name or catalogue number.
+    """
     scenario = as_scenario(scenario)
     files = [files] if isinstance(files, str | Path) else list(files)
-    orbit = read_flown(files, Mission(scenario).harmonics)
+    orbit = read_flown(files, Mission(scenario).harmonics, frame, satellite)
     mission, start_s, end_s = _mission_for(scenario, orbit), float(orbit.times_s[0]), float(orbit.times_s[-1])
     notice_if_uncovered(start_s, end_s)
+    if orbit.burns:
+        notices.warning("The manoeuvres that an OPM plans are not part of the flown orbit, nor of the advice.")
     # A file's last state is judged, since a mission may begin well away from its reference.
     for segment in {segment.file: segment for segment in orbit.segments}.values():
         check_near(segment.states[-1], mission.reference, segment.origin)
@@ -150,7 +161,8 @@ def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> 
         "ecc_max": float(np.hypot(nodes["ex"], nodes["ey"]).max()),
         "smallest_visible_burn_m_s": least_m_s,
         "parabola": _parabola(times_s, track_m, found),
-        "advice": advice.summary,
+        "advice": None if advice.withheld else advice.summary,
+        "advice_withheld": advice.withheld,
         "burns": records(burns),
         "nodes": records(nodes),
     }

@@ -14,7 +14,9 @@ from orbitkeeper.astro.gravity import egm2008
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import Ephemeris, Segment
+from orbitkeeper.formats.identity import ANONYMOUS
 from orbitkeeper.formats.orbit_file import read_fixes
+from orbitkeeper.formats.text import file_title
 from orbitkeeper.navigator.fixes import FIX, Fixes, Verdict
 from orbitkeeper.navigator.navigator import Navigator
 from orbitkeeper.navigator.settings import NavigatorSettings
@@ -139,4 +141,5 @@ def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: st
         table["error_m"] = np.linalg.norm(states[:, :3] - true_m, axis=1)
         settled = hours >= (1 if hours[written[-1]] > 1.5 else 0)
         summary |= {"fix_rms_m": _rms(table["fix_error_m"]), "nav_rms_m": _rms(table["error_m"][settled])}
-    return Navigation(summary, table, Ephemeris(Path(file).stem, "ITRF", [Segment(times_s[written], states[written])]))
+    filtered = Segment(times_s[written], states[written])
+    return Navigation(summary, table, Ephemeris(file_title(file), "ITRF", [filtered], identity=ANONYMOUS))

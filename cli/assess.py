@@ -11,18 +11,30 @@ from orbitkeeper.cli.options import SCENARIO_HELP, Changes, Json, OutFolder, che
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="OEM, SP3, EOF, CSV, TLE or OMM; gzip too.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="OEM, SP3, EOF, STK, CSV, TLE or OMM; packed too.")
+    ],
     scenario: Annotated[str, typer.Option("--scenario", metavar="SCENARIO", help=SCENARIO_HELP)],
     changes: Changes = None,
     out: OutFolder = None,
     as_json: Json = False,
+    frame: Annotated[
+        str | None, typer.Option("--frame", metavar="FRAME", help="Of CSV tables, such as GCRF. Default: ITRF.")
+    ] = None,
+    satellite: Annotated[
+        str | None, typer.Option(metavar="S", help="The name or catalogue number, in files of many.")
+    ] = None,
 ) -> None:
     """Measure a flown orbit, find its burns, and advise the next."""
+    from orbitkeeper.formats.text import readable
     from orbitkeeper.reports.assessment import FILES, headline, save_assessment
 
     loaded = scenario_from(scenario, changes)
     folder = checked_folder(out, f"{loaded.name}-assessed", FILES)
     with redirect_stdout(sys.stderr):  # a law may print
-        assessment = orbitkeeper.assess(files, loaded)
+        assessment = orbitkeeper.assess(files, loaded, frame, satellite)
     save_assessment(assessment, folder)
-    show(as_json, assessment.summary, headline(assessment), folder / "report.html")
+    lines = headline(assessment)
+    if reason := assessment.summary["advice_withheld"]:
+        lines["why"] = reason
+    show(as_json, assessment.summary, lines, Path(readable(folder / "report.html")))

@@ -10,7 +10,7 @@ from orbitkeeper.support.errors import InputError
 
 
 def command(
-    fixes: Annotated[Path, typer.Argument(help="CSV, NMEA, UBX or any orbit file; gzip too.")],
+    fixes: Annotated[Path, typer.Argument(help="CSV, NMEA, UBX, BESTXYZA or any orbit file; packed too.")],
     out: OutOem,
     scenario: Annotated[
         str, typer.Option("--scenario", metavar="SCENARIO", help="Only its [navigator] is used.")
@@ -22,6 +22,7 @@ def command(
 ) -> None:
     """Run the flight navigator on recorded fixes."""
     from orbitkeeper.formats.output import check_file, write_file
+    from orbitkeeper.formats.text import readable
     from orbitkeeper.reports.navigation import headline, navigation_page
     from orbitkeeper.reports.page import render
 
@@ -35,4 +36,5 @@ def command(
     orbitkeeper.write_oem(navigation.ephemeris, out)
     if not no_report:
         write_file(page, [render(navigation_page(navigation))])
-    show(as_json, navigation.summary, headline(navigation) | ({} if no_report else {"report": page}), out)
+    lines = headline(navigation) | ({} if no_report else {"report": readable(page)})
+    show(as_json, navigation.summary, lines, Path(readable(out)))

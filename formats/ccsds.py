@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -10,11 +11,15 @@ import numpy as np
 
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import Ephemeris, earth_fixed, known_frame, known_scale
+from orbitkeeper.formats.identity import ANONYMOUS, Identity, Satellite, choose
+from orbitkeeper.formats.manoeuvres import Manoeuvre, stated_burns
 from orbitkeeper.formats.text import read_lines
-from orbitkeeper.formats.xml import ElementLines, elements, fields
+from orbitkeeper.formats.xml import ElementLines, elements, fields, local_name
 from orbitkeeper.support.errors import InputError
 
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+UNIDENTIFIED = "UNIDENTIFIED"  # the OBJECT_ID that we write where OBJECT_NAME is only a file's name
+_DV_KEYS = ("MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
 _LIMIT_MB = 50
 
 
@@ -27,15 +32,17 @@ def key_value(path: Path, number: int, line: str) -> tuple[str, str, str]:
     key, equals, value = line.partition("=")
     if not equals:
         raise InputError(f"{path}, line {number}: expected KEY = value, not {line.strip()[:60]!r}. Is it cut short?")
-    value, _, unit = value.partition("[")
-    return key.strip().upper(), value.strip(), unit.strip(" \t]")
+    key = key.strip().upper()
+    value, _, unit = (value, "", "") if key.startswith("OBJECT_") else value.partition("[")  # names may hold brackets
+    return key, value.strip(), unit.strip(" \t]")
 
 
 class Keywords:
-    """Values that know their line. A key that comes again, as a manoeuvre's do, keeps its first value."""
+    """Values that know their line. A key that comes again keeps its first value; each manoeuvre has its own."""
 
     def __init__(self, path: Path, line: int = 1) -> None:
         self.path, self._line = path, line
+        self.manoeuvres: list[Keywords] = []
         self._entries: dict[str, tuple[int | Callable[[], int], str, str]] = {}
 
     def add(self, line: int | Callable[[], int], key: str, value: str, unit: str) -> None:
@@ -47,6 +54,11 @@ class Keywords:
     def line(self, key: str) -> int:
         line = self._entries[key][0] if key in self else self._line
         return line() if callable(line) else line
+
+    @property
+    def start(self) -> str:
+        """The file, and the line of the first keyword where that is known without a search."""
+        return f"{self.path}, line {self._line}"
 
     def place(self, key: str) -> str:
         return f"{self.path}, line {self.line(key)}"
@@ -60,7 +72,7 @@ class Keywords:
         text = self.text(key, default)
         if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) or not math.isfinite(float(text)):
             raise InputError(f"{self.place(key)}: {key} is {text[:40]!r}. Expected a number with a decimal point.")
-        if key in STATE_KEYS and not in_kilometres(self._entries[key][2]):
+        if key in STATE_KEYS + _DV_KEYS and not in_kilometres(self._entries[key][2]):
             raise InputError(f"{self.place(key)}: {key} must be in km or km/s, as the standard says.")
         return float(text)
 
@@ -82,6 +94,25 @@ class Keywords:
             raise InputError(f"{self.place('CENTER_NAME')}: the centre must be EARTH.")
         return known_frame(self.text("REF_FRAME"), lambda: self.place("REF_FRAME"))
 
+    @property
+    def frame_epoch_s(self) -> float | None:
+        return self.time_s("REF_FRAME_EPOCH") if self.text("REF_FRAME_EPOCH", "") else None
+
+    def identity(self, file_format: str) -> Identity:
+        """Some producers put the catalogue number in OBJECT_ID."""
+        if (designator := self.text("OBJECT_ID", "")) == UNIDENTIFIED:
+            return ANONYMOUS
+        number = re.fullmatch(r"(\d{1,9})(\.0*)?", self.text("NORAD_CAT_ID", "") or designator)
+        return Identity(file_format, self.text("OBJECT_NAME", ""), int(number[1]) if number else None, designator)
+
+
+def of_one_satellite(messages: Sequence[Keywords], file_format: str, satellite: Satellite) -> list[Keywords]:
+    identities, places = [message.identity(file_format) for message in messages], dict[Identity, str]()
+    for identity, message in zip(identities, messages, strict=True):
+        places.setdefault(identity, message.start)
+    chosen = choose(places, satellite)
+    return [message for message, identity in zip(messages, identities, strict=True) if identity in chosen]
+
 
 def xml_keywords(path: Path, element: Element, index: int) -> Keywords:
     """`index` is how many elements like this one came before it."""
@@ -89,6 +120,8 @@ def xml_keywords(path: Path, element: Element, index: int) -> Keywords:
     for key, inner in fields(element).items():
         lines = ElementLines(path, key, index, 1)
         keywords.add(lambda lines=lines: lines[0], key, (inner.text or "").strip(), inner.get("units", ""))  # type: ignore[misc]
+    burns = [inner for inner in element.iter() if local_name(inner) == "MANEUVERPARAMETERS" and inner is not element]
+    keywords.manoeuvres = [xml_keywords(path, burn, count) for count, burn in enumerate(burns)]
     return keywords
 
 
@@ -102,15 +135,32 @@ def read_messages(path: Path, xml: bool) -> list[Keywords]:
         if word.startswith("CCSDS_O"):
             messages.append(Keywords(path, number))
         elif messages and word not in ("COMMENT", "META_START", "META_STOP"):
-            messages[-1].add(number, *key_value(path, number, line))
+            key, value, unit = key_value(path, number, line)
+            burns = messages[-1].manoeuvres
+            if key.startswith("MAN_") and (not burns or key in burns[-1]):
+                burns.append(Keywords(path, number))
+            (burns[-1] if key.startswith("MAN_") else messages[-1]).add(number, key, value, unit)
     return messages
 
 
-def read_opm(path: Path, xml: bool) -> Ephemeris:
-    """Only the state is read: any manoeuvres in it are plans."""
-    segments, name = [], ""
-    for message in read_messages(path, xml):
-        state, name = 1e3 * np.array([[message.number(key) for key in STATE_KEYS]]), message.text("OBJECT_NAME", "")
+def _manoeuvre(burn: Keywords, message: Keywords) -> Manoeuvre:
+    burn.add(partial(message.line, "TIME_SYSTEM"), "TIME_SYSTEM", message.scale, "")
+    return Manoeuvre(
+        burn.time_s("MAN_EPOCH_IGNITION"),
+        burn.number("MAN_DURATION"),
+        burn.text("MAN_REF_FRAME"),
+        np.array([1e3 * burn.number(key) for key in _DV_KEYS]),
+        burn.place("MAN_EPOCH_IGNITION"),
+    )
+
+
+def read_opm(path: Path, xml: bool, satellite: Satellite = None) -> Ephemeris:
+    """The state, and the manoeuvres that are planned after it."""
+    segments, burns, name, identity = [], [], "", None
+    for message in of_one_satellite(read_messages(path, xml), "CCSDS", satellite):
+        name, identity = message.text("OBJECT_NAME", ""), message.identity("CCSDS")
+        state = np.array([[1e3 * message.number(key) for key in STATE_KEYS]])
         times_s = np.array([message.time_s("EPOCH")])
-        segments.append(earth_fixed(path, [message.line("X")], message.frame, times_s, state))
-    return Ephemeris(name, "ITRF", segments)
+        segments.append(earth_fixed(path, [message.line("X")], message.frame, times_s, state, message.frame_epoch_s))
+        burns += stated_burns([_manoeuvre(burn, message) for burn in message.manoeuvres], segments[-1])
+    return Ephemeris(name, "ITRF", segments, identity=identity, burns=tuple(burns))

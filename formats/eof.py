@@ -5,12 +5,13 @@ from xml.etree.ElementTree import Element
 
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import Ephemeris, Segment, earth_fixed, joined, known_frame, numbers
+from orbitkeeper.formats.identity import Identity, Satellite, choose
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.xml import ElementLines, elements, fields
 from orbitkeeper.support.errors import InputError, notices
 
 _KEYS = ("X", "Y", "Z", "VX", "VY", "VZ")
-_FRAMES = {"TRUE_DATE": "TOD", "GEO_MEAN_2000": "EME2000", "GM2000": "EME2000"}
+_FRAMES = {"TRUE_DATE": "TOD", "MEAN_DATE": "MOD", "GEO_MEAN_2000": "EME2000", "GM2000": "EME2000"}
 
 
 def _row(vector: Element, plain: bool) -> tuple[str, list[str], bool]:
@@ -23,7 +24,7 @@ def _row(vector: Element, plain: bool) -> tuple[str, list[str], bool]:
     return (stamp.text or "").rpartition("=")[2].strip(), [part.text or "" for part in parts], in_metres
 
 
-def read_eof(path: Path) -> Ephemeris:
+def read_eof(path: Path, satellite: Satellite = None) -> Ephemeris:
     frame, name, done = "ITRF", "", 0
     blocks: list[Segment] = []
     stamps: list[str] = []
@@ -50,4 +51,5 @@ def read_eof(path: Path) -> Ephemeris:
             done, stamps, rows = done + len(rows), [], []
         if tag == "LIST_OF_OSVS" and element.get("count", str(done)).strip() != str(done):
             notices.warning(f"{path}: the header counts {element.get('count')} states, but there are {done}.")
-    return Ephemeris(name, "ITRF", [joined(blocks)] if blocks else [])
+    (identity,) = choose({Identity("EOF", name): str(path)}, satellite)
+    return Ephemeris(name, "ITRF", [joined(blocks)] if blocks else [], identity=identity)

@@ -5,13 +5,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.frames import KNOWN, frame_named, to_itrf
 from orbitkeeper.astro.time import AHEAD_OF_GPS_S
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.identity import Identity
 from orbitkeeper.support.errors import InputError
 
 LIMIT_MB = 2000  # a year of 10-second states is 400 MB as an OEM
+LOWEST_RADIUS_M = 6.4e6
+WEEK_S = 7 * DAY_S
 _EARLIEST_S, _LATEST_S = -8e8, 3.7e9  # 1954 to 2097
 
 
@@ -27,13 +32,39 @@ class Segment(NamedTuple):
         return self.origin.rpartition(", line")[0]
 
 
+class StatedBurn(NamedTuple):
+    """A manoeuvre that a file announces. `time_s` is the GPS time of its middle, and the Δv is in RTN axes."""
+
+    time_s: float
+    duration_s: float
+    along_m_s: float
+    cross_m_s: float  # along the orbit normal
+    radial_m_s: float  # outward
+
+
+class MeanElements(NamedTuple):
+    """Of one element set, as much as shows a burn."""
+
+    epoch_s: float
+    a_m: float
+    inclination_rad: float
+    arg_latitude_rad: float
+    arg_latitude_rate_rad_s: float
+
+
 class Ephemeris(NamedTuple):
-    """`approximate` marks states from mean elements, which are good to about a kilometre."""
+    """`approximate` marks states from mean elements, which are good to about a kilometre.
+
+    `identity` is the satellite as a file names it. `burns` are still to come: the states do not hold them.
+    """
 
     name: str
     frame: str
     segments: list[Segment]
     approximate: bool = False
+    identity: Identity | None = None
+    element_sets: tuple[MeanElements, ...] = ()
+    burns: tuple[StatedBurn, ...] = ()
 
     def __repr__(self) -> str:
         states = sum(len(segment.times_s) for segment in self.segments)
@@ -67,19 +98,28 @@ def numbers(path: Path, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> 
         return np.array(values)
 
 
-def earth_fixed(path: Path, lines: Sequence[int], frame: str, times_s: Array, states: Array) -> Segment:
+def plausible_times(times_s: Array) -> NDArray[np.bool_]:
+    return (times_s > _EARLIEST_S) & (times_s < _LATEST_S)
+
+
+def earth_fixed(
+    path: Path, lines: Sequence[int], frame: str, times_s: Array, states: Array, frame_epoch_s: float | None = None
+) -> Segment:
     """Checks a block of states that a file gives, and brings it into ITRF."""
     with np.errstate(over="ignore", invalid="ignore"):
         radius_m, speed_m_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
     checks = (
-        (~((times_s > _EARLIEST_S) & (times_s < _LATEST_S)), "the time is not one from 1955 to 2096"),
-        (~((radius_m > 6.4e6) & (radius_m < 5e8)), "the position is not in orbit about the Earth. Check its unit"),
+        (~plausible_times(times_s), "the time is not one from 1955 to 2096"),
+        (
+            ~((radius_m > LOWEST_RADIUS_M) & (radius_m < 5e8)),
+            "the position is not in orbit about the Earth. Check its unit",
+        ),
         ((speed_m_s > 4e4) | ((speed_m_s < 20) & (radius_m < 2e7)), "the velocity is not an orbit's. Check its unit"),
     )
     for wrong, problem in checks:
         if wrong.any():
             raise InputError(f"{path}, line {lines[int(wrong.argmax())]}: {problem}.")
-    return Segment(times_s, to_itrf(frame, times_s, states), f"{path}, line {lines[0]}")
+    return Segment(times_s, to_itrf(frame, times_s, states, frame_epoch_s), f"{path}, line {lines[0]}")
 
 
 def joined(blocks: Sequence[Segment]) -> Segment:

@@ -1,16 +1,27 @@
 """Gravity models in the ICGEM format."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 
-from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
+from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, J2
 from orbitkeeper.astro.gravity import MAX_DEGREE, Harmonics
 from orbitkeeper.formats.text import read_text
 from orbitkeeper.support.errors import InputError, notices
 
 LIMIT_MB = 300
+_EARTH_C20 = -J2 / math.sqrt(5)
+# The permanent tide in C20 (IERS Conventions 2010, eq. 6.14): the Sun's and Moon's own potential, and the Earth's
+# response to it, with the Love number that relates EGM2008's two versions.
+_PERMANENT_TIDE_C20 = 4.4228e-8 * -0.31460
+_PERMANENT_BULGE_C20 = 0.3 * _PERMANENT_TIDE_C20
+_KEYWORD = re.compile(
+    r"\s*(?:earth_)?(gravity_constant|radius|max_degree)\s+([-+.\d]\S*)"
+    r"|\s*(norm)\s+(\S*normali[sz]ed)"
+    r"|\s*(tide_system)\s+(zero|mean|tide)[-_ ]"
+)
 
 
 def _number(word: str) -> float:
@@ -20,16 +31,23 @@ def _number(word: str) -> float:
     return value
 
 
-def read_icgem(path: Path) -> Harmonics:
-    """The static field, up to degree 70."""
+def _unwanted_c20(tide_system: str | None, tides: bool) -> float:
+    """What the file's C20 holds that the truth adds by itself, as the Sun's and Moon's pull or as the solid tide."""
+    bulge = _PERMANENT_BULGE_C20 if tides and tide_system in ("zero", "mean") else 0.0
+    return bulge + (_PERMANENT_TIDE_C20 if tide_system == "mean" else 0.0)
+
+
+def read_icgem(path: Path, tides: bool = False) -> Harmonics:
+    """The static field, up to degree 70. With `tides`, the caller adds the whole solid tide, so C20 is tide-free."""
     lines = enumerate(read_text(path, LIMIT_MB).lower().splitlines(), 1)
     header: dict[str, str] = {}
     for _, line in lines:
         words = line.split()
         if words and words[0].startswith("end_of_head"):
             break
-        if len(words) == 2:
-            header[words[0].removeprefix("earth_")] = words[1]
+        if match := _KEYWORD.match(line):  # a comment may follow the value
+            key, value = filter(None, match.groups())
+            header[key] = value
     else:
         raise InputError(f"{path}: no end_of_head line, so this is not an ICGEM (.gfc) gravity model.")
     try:
@@ -64,8 +82,16 @@ def read_icgem(path: Path) -> Harmonics:
         )
     if varying:
         notices.warning(f"{path}: the terms that vary with time are left out.")
-    if header.get("norm") == "unnormalized":
+    if header.get("norm", "").startswith("un"):
         for n, m in np.transpose(np.tril_indices(degree + 1)).tolist():
             factor = math.sqrt(math.perm(n + m, 2 * m) / ((2 if m else 1) * (2 * n + 1)))
             c[n, m], s[n, m] = c[n, m] * factor, s[n, m] * factor
+    if c[2, 0] and abs(c[2, 0] / _EARTH_C20 - 1) > 0.1:
+        raise InputError(
+            f"{path}: once normalised, C20 is {c[2, 0]:.4e}, and the Earth's is {_EARTH_C20:.4e}. "
+            "Check that the header's norm line says rightly fully_normalized or unnormalized."
+        )
+    if tides and "tide_system" not in header:
+        notices.warning(f"{path}: the header states no tide_system, so the field is taken as tide-free.")
+    c[2, 0] -= _unwanted_c20(header.get("tide_system"), tides)
     return Harmonics(gm, radius, np.nan_to_num(c), np.nan_to_num(s))

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.formats.ccsds import STATE_KEYS, Keywords, in_kilometres, key_value, xml_keywords
+from orbitkeeper.formats.ccsds import STATE_KEYS, Keywords, in_kilometres, key_value, of_one_satellite, xml_keywords
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, numbers
+from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.formats.xml import ElementLines, elements, fields
@@ -19,17 +20,14 @@ class _Builder:
     """Gathers rows into segments, a block at a time."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._meta, self._name = path, Keywords(path), ""
-        self._segments: list[Segment] = []
+        self._path, self._meta = path, Keywords(path)
+        self._segments: dict[Keywords, Segment] = {}  # by their metadata
         self._blocks: list[Segment] = []
         self._lines: Sequence[int] = [1]
 
     def begin(self, meta: Keywords) -> None:
         self.end()
-        name = meta.text("OBJECT_NAME", "")
-        if self._segments and name != self._name:
-            raise InputError(f"{meta.place('OBJECT_NAME')}: a second object begins. Give one satellite per file.")
-        self._meta, self._name = meta, name
+        self._meta = meta
 
     def add(self, stamps: list[str], rows: list[list[str]], lines: Sequence[int]) -> None:
         if stamps:
@@ -40,7 +38,8 @@ class _Builder:
                 raise InputError(
                     f"{self._path}, line {lines[int(backward.argmax())]}: time runs backward. Sort the rows."
                 )
-            self._blocks.append(earth_fixed(self._path, lines, self._meta.frame, times_s, states))
+            frame, epoch_s = self._meta.frame, self._meta.frame_epoch_s
+            self._blocks.append(earth_fixed(self._path, lines, frame, times_s, states, epoch_s))
             self._lines = lines
 
     def end(self) -> None:
@@ -57,15 +56,19 @@ class _Builder:
         first_s = meta.time_s("USEABLE_START_TIME") if "USEABLE_START_TIME" in meta else -np.inf
         last_s = meta.time_s("USEABLE_STOP_TIME") if "USEABLE_STOP_TIME" in meta else np.inf
         useable = slice(*times_s.searchsorted([first_s - 1e-3, last_s + 1e-3]).tolist())
-        self._segments += [Segment(times_s[useable], states[useable], origin)] * (useable.stop > useable.start)
+        if useable.stop > useable.start:
+            self._segments[meta] = Segment(times_s[useable], states[useable], origin)
         self._meta = Keywords(self._path)
 
-    def ephemeris(self) -> Ephemeris:
+    def ephemeris(self, satellite: Satellite) -> Ephemeris:
         self.end()
-        return Ephemeris(self._name, "ITRF", self._segments)
+        if not (metas := of_one_satellite(list(self._segments), "CCSDS", satellite)):
+            return Ephemeris("", "ITRF", [])
+        segments = [self._segments[meta] for meta in metas]
+        return Ephemeris(metas[0].text("OBJECT_NAME", ""), "ITRF", segments, identity=metas[0].identity("CCSDS"))
 
 
-def read_oem_text(path: Path) -> Ephemeris:
+def read_oem_text(path: Path, satellite: Satellite = None) -> Ephemeris:
     builder, meta, section = _Builder(path), Keywords(path), "HEADER"
     stamps: list[str] = []
     rows: list[list[str]] = []
@@ -104,10 +107,10 @@ def read_oem_text(path: Path) -> Ephemeris:
     if section == "META":
         raise InputError(f"{path}, line {number}: the file ends before META_STOP. It is cut short: fetch it again.")
     builder.add(stamps, rows, lines)
-    return builder.ephemeris()
+    return builder.ephemeris(satellite)
 
 
-def read_oem_xml(path: Path) -> Ephemeris:
+def read_oem_xml(path: Path, satellite: Satellite = None) -> Ephemeris:
     builder, done, metas = _Builder(path), 0, 0
     stamps: list[str] = []
     rows: list[list[str]] = []
@@ -125,4 +128,4 @@ def read_oem_xml(path: Path) -> Ephemeris:
         if name == "METADATA":
             builder.begin(xml_keywords(path, element, metas))
             metas += 1
-    return builder.ephemeris()
+    return builder.ephemeris(satellite)

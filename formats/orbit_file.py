@@ -8,18 +8,24 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.formats.ccsds import read_opm
-from orbitkeeper.formats.element_sets import read_omm, read_tle
+from orbitkeeper.formats.element_sets import read_omm, read_omm_csv, read_omm_json, read_tle
 from orbitkeeper.formats.eof import read_eof
-from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined
+from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, known_frame
+from orbitkeeper.formats.identity import ANONYMOUS, Satellite
+from orbitkeeper.formats.novatel import read_novatel
 from orbitkeeper.formats.oem_reader import read_oem_text, read_oem_xml
+from orbitkeeper.formats.omm_tables import is_omm_header
+from orbitkeeper.formats.physics import check_motion
 from orbitkeeper.formats.receiver_logs import read_nmea, read_ubx
 from orbitkeeper.formats.sheet import find_header
 from orbitkeeper.formats.sp3 import read_sp3
 from orbitkeeper.formats.states_csv import EXPECTED, is_header, read_rows
-from orbitkeeper.formats.text import open_bytes
+from orbitkeeper.formats.stk import read_stk
+from orbitkeeper.formats.text import file_title, open_bytes
 from orbitkeeper.support.errors import InputError, notices
 
-_ORBIT_FORMATS: dict[str, Callable[[Path], Ephemeris]] = {
+# Each reader takes a path and, by keyword, a satellite.
+_ORBIT_FORMATS: dict[str, Callable[..., Ephemeris]] = {
     r"<(\w+:)?(Earth_(Explorer|Observation)_File|List_of_OSVs)": read_eof,
     r"<(\w+:)?oem[\s>]": read_oem_xml,
     r"<(\w+:)?opm[\s>]": partial(read_opm, xml=True),
@@ -28,12 +34,14 @@ _ORBIT_FORMATS: dict[str, Callable[[Path], Ephemeris]] = {
     r"^[ \t]*CCSDS_OPM_VERS": partial(read_opm, xml=False),
     r"^[ \t]*CCSDS_OMM_VERS": partial(read_omm, xml=False),
     r"^[ \t]*#[a-d][PV]\d{4}": read_sp3,
+    r"^[ \t]*stk\.v\.\d": lambda path, satellite: read_stk(path),
+    r'"MEAN_MOTION"\s*:': read_omm_json,
     r"^[ \t]*1 [ \w]{5}[UCS ] .*\.\d{8}": read_tle,
     r"<!(DOCTYPE|ENTITY)": read_eof,  # which refuses it, and says why
 }
 
 
-def _reader(path: Path) -> Callable[[Path], Ephemeris] | Callable[[Path], Segment] | None:
+def _reader(path: Path, satellite: Satellite = None) -> Callable[[Path], Ephemeris] | Callable[[Path], Segment] | None:
     """None stands for a table."""
     with open_bytes(path, LIMIT_MB) as file:
         head = file.read(1 << 16)
@@ -42,42 +50,55 @@ def _reader(path: Path) -> Callable[[Path], Ephemeris] | Callable[[Path], Segmen
     text = re.sub(rb"[\0\x80-\xff]", b"", head).decode().replace("\r", "\n")  # the marks are ASCII in any encoding
     for mark, reader in _ORBIT_FORMATS.items():
         if re.search(mark, text, re.MULTILINE | re.IGNORECASE):
-            return reader
+            return partial(reader, satellite=satellite)
+    if re.search(r"[#<]BESTXYZ", text) or b"\xaa\x44\x12\x1c" in head:  # the second is its binary header
+        return read_novatel
     if re.search(r"\$G[A-Z](GGA|RMC|GSV|ZDA),", text):
         return read_nmea
     lines = [line for line in text.split("\n") if line.strip()][:100]
+    if any(find_header(line, is_omm_header) for line in lines):
+        return partial(read_omm_csv, satellite=satellite)
     if any(find_header(line, is_header) for line in lines):
         return None
     if any(find_header(line, partial(is_header, axes=2)) for line in lines):
         raise InputError(f"{path}: the header lacks one axis of the position. It should name {EXPECTED}.")
     problem = "not a format that is known" if text.strip() else "the file is empty"
     raise InputError(
-        f"{path}, line 1: {problem}. Give OEM, OPM, OMM, TLE, SP3, EOF, NMEA, UBX, or a table of {EXPECTED}."
+        f"{path}, line 1: {problem}. Give OEM, OPM, OMM, TLE, SP3, EOF, STK, NMEA, UBX, BESTXYZA, "
+        f"or a table of {EXPECTED}."
     )
 
 
-def read_orbit(path: str | Path) -> Ephemeris:
-    """States in ITRF, from an orbit file of any kind."""
+def read_orbit(path: str | Path, frame: str | None = None, satellite: Satellite = None) -> Ephemeris:
+    """States in ITRF, from an orbit file of any kind.
+
+    `frame` is a table's; other formats state their own. `satellite` picks one from a file of many, by its name or
+    its catalogue number.
+    """
     path = Path(path)
-    if (reader := _reader(path)) is None:
+    frame = known_frame(frame, lambda: str(path)) if frame else None
+    if (reader := _reader(path, satellite)) is None:
         blocks = []
-        for lines, times_s, states in read_rows(path):
+        for lines, times_s, states in read_rows(path, frame):
             if not (known := np.isfinite(states[:, :3]).all(axis=1)).all():
                 notices.warning(f"{path}, line {lines[int(known.argmin())]}: rows with no position are skipped.")
             if known.any():
                 blocks.append(earth_fixed(path, np.array(lines)[known].tolist(), "ITRF", times_s[known], states[known]))
-        ephemeris = Ephemeris(path.stem, "ITRF", [joined(blocks)] if blocks else [])
+        ephemeris = Ephemeris(file_title(path), "ITRF", [joined(blocks)] if blocks else [], identity=ANONYMOUS)
     elif isinstance(found := reader(path), Segment):
-        ephemeris = Ephemeris(path.stem, "ITRF", [earth_fixed(path, [1] * len(found.times_s), "ITRF", *found[:2])])
+        fixes = earth_fixed(path, [1] * len(found.times_s), "ITRF", found.times_s, found.states)
+        ephemeris = Ephemeris(file_title(path), "ITRF", [fixes], identity=ANONYMOUS)
     else:
         ephemeris = found
     if not ephemeris.segments:
         raise InputError(f"{path}: the file holds no states. Is it cut short?")
+    for segment in [] if ephemeris.approximate else ephemeris.segments:
+        check_motion(segment)
     return ephemeris
 
 
 def read_fixes(path: str | Path) -> Segment:
-    """In the file's own order, and unchecked: judging them is the navigator's work."""
+    """In the file's own order, and checked only as a whole: judging each is the navigator's work."""
     path = Path(path)
     if (reader := _reader(path)) is None:
         blocks = [Segment(times_s, states, f"{path}, line {lines[0]}") for lines, times_s, states in read_rows(path)]
@@ -85,4 +106,5 @@ def read_fixes(path: str | Path) -> Segment:
         blocks = [found] if isinstance(found := reader(path), Segment) else found.segments
     if not blocks:
         raise InputError(f"{path}: the file holds no fixes. Is it cut short?")
-    return joined(blocks)
+    check_motion(fixes := joined(blocks), raw_fixes=True)
+    return fixes

@@ -14,7 +14,7 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.support.errors import InputError
 
 BLOCK_ROWS = 20_000
-_HEADER_WITHIN = 100
+HEADER_WITHIN = 100  # lines
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 
 
@@ -30,6 +30,9 @@ class Block:
     path: Path
     lines: Sequence[int]
     cells: dict[str, Sequence[str]]
+
+    def matching(self, pattern: re.Pattern[str]) -> list[re.Match[str]]:
+        return [match for key in self.cells if (match := pattern.fullmatch(key))]
 
     def texts(self, key: str) -> list[str]:
         return [cell.strip() for cell in self.cells[key]]
@@ -77,7 +80,7 @@ def read_sheet(
     path: Path, lines: Iterator[tuple[int, str]], is_header: Callable[[list[str]], bool], expected: str
 ) -> Iterator[Block]:
     """The rows under the first line that `is_header` accepts. Titles above it, comments and empty rows are skipped."""
-    for header_number, header_line in itertools.islice(lines, _HEADER_WITHIN):  # noqa: B007
+    for header_number, header_line in itertools.islice(lines, HEADER_WITHIN):  # noqa: B007
         if found := find_header(header_line, is_header):
             break
     else:

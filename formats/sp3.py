@@ -1,76 +1,124 @@
-"""Precise orbits in SP3, of one satellite."""
+"""Precise orbits in SP3."""
 
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from orbitkeeper.astro.frames import frame_named
 from orbitkeeper.astro.time import gps_from_calendar
-from orbitkeeper.formats.ephemeris import (
-    LIMIT_MB,
-    Ephemeris,
-    Segment,
-    earth_fixed,
-    joined,
-    known_frame,
-    known_scale,
-    numbers,
-)
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, known_scale, numbers
+from orbitkeeper.formats.identity import Identity, Satellite, choose
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError, notices
 
 _UNSET = ["nan"] * 3
+_POSITION, _VELOCITY = slice(6, 9), slice(9, 12)  # in a row, after the six numbers of its epoch
+_AS_GPS = ("", "CCC", "GAL", "QZS")  # not stated, or steered to GPS time
+_LOW_ORBIT_RADIUS_M, _TOO_SLOW_M_S = 8.4e6, 1500.0
 
 
-def _block(path: Path, rows: list[list[str]], lines: list[int], frame: str, scale: str) -> list[Segment]:
-    values = numbers(path, rows, lines).reshape(-1, 12)
-    calendar = np.nan_to_num(values[:, :5]).clip(-1, 9999).astype(np.int32).T
-    times_s = gps_from_calendar(calendar[0], calendar[1], calendar[2], calendar[3], calendar[4], values[:, 5], scale)
-    states = values[:, 6:] * np.repeat([1e3, 0.1], 3)  # km and dm/s
-    states[~states[:, 3:].any(axis=1), 3:] = np.nan  # zeros are the format's mark for a missing value
-    known = np.nan_to_num(states[:, :3]).any(axis=1)
-    return (
-        [earth_fixed(path, np.array(lines)[known].tolist(), frame, times_s[known], states[known])]
-        if known.any()
-        else []
-    )
+class _Header(NamedTuple):
+    frame: str
+    scale: str
+    epochs: str
+    satellites: dict[Identity, str]  # with the place of each one's first record
 
 
-def read_sp3(path: Path) -> Ephemeris:
-    frame, scale, name, stated, count, number = "ITRF", "", "", "", 0, 1
-    blocks: list[Segment] = []
+def _code(line: str) -> str:
+    """The first version of the format has only GPS, and leaves out its letter."""
+    return line[1].replace(" ", "G") + line[2:4].replace(" ", "0")
+
+
+def _header(path: Path) -> _Header:
+    frame, scale, stated, epochs, satellites = "ITRF", "", "", 0, dict[Identity, str]()
+    for number, line in read_lines(path, LIMIT_MB):
+        line, place = line.strip().upper(), f"{path}, line {number}"
+        if line[0] == "#" and line[2:3] in ("P", "V") and not stated:
+            stated, label = line[32:39].strip(), line[46:51].strip()
+            frame = frame_named(label) or "ITRF"
+            if not frame_named(label) and label not in ("", "UNDEF"):
+                notices.warning(f"{place}: the frame {label!r} is not known, and is taken as Earth-fixed.")
+        elif line.startswith("%C") and not scale:
+            scale = "GPS" if line[9:12].strip() in _AS_GPS else known_scale(line[9:12], partial(str, place))
+        elif line[0] == "*" and (epochs := epochs + 1) > 1:
+            break
+        elif line[0] in "PV" and epochs and len(line) > 4:
+            satellites.setdefault(Identity("SP3", _code(line)), place)
+    return _Header(frame, scale or "GPS", stated, satellites)
+
+
+def _times_s(epochs: Array, scale: str) -> Array:
+    """Some producers round up to second 60, minute 60 or hour 24, and do not carry."""
+    year, month, day, hour, minute = np.nan_to_num(epochs[:, :5]).clip(-1, 9999).astype(np.int32).T
+    second = epochs[:, 5]
+    over_h, over_min, over_s = hour == 24, minute == 60, (second >= 60) & (second < 61)
+    times_s = gps_from_calendar(year, month, day, hour - over_h, minute - over_min, second - over_s, scale)
+    carried_s: Array = times_s + 3600 * over_h + 60 * over_min + over_s
+    return carried_s
+
+
+def _are_in_m_s(times_s: Array, states: Array) -> bool:
+    """Whether velocities that were read as the standard's dm/s are a tenth of what the positions show."""
+    with np.errstate(all="ignore"):
+        radii_m, speeds_m_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
+        ratios = np.linalg.norm(np.diff(states[:, :3], axis=0), axis=1) / np.diff(times_s) / speeds_m_s[1:]
+    if len(ratios := ratios[np.isfinite(ratios)]):
+        return bool(5 < np.median(ratios) < 15)
+    return bool(radii_m[0] < _LOW_ORBIT_RADIUS_M and speeds_m_s[0] < _TOO_SLOW_M_S)
+
+
+def _segments(path: Path, values: Array, lines: list[int], header: _Header) -> list[Segment]:
+    known = np.nan_to_num(values[:, _POSITION]).any(axis=1)  # zeros are the format's mark for a missing value
+    if not known.any():
+        return []
+    times_s, lines = _times_s(values[known], header.scale), np.array(lines)[known].tolist()
+    with np.errstate(over="ignore"):
+        states = values[known, 6:] * np.repeat([1e3, 0.1], 3)  # km and dm/s
+    states[~states[:, 3:].any(axis=1), 3:] = np.nan
+    if _are_in_m_s(times_s, states):
+        notices.warning(f"{path}: by the positions, the velocities are in m/s, not SP3's dm/s. They are read as m/s.")
+        states[:, 3:] *= 10
+    blocks = (slice(at, at + BLOCK_ROWS) for at in range(0, len(lines), BLOCK_ROWS))
+    return [joined([earth_fixed(path, lines[at], header.frame, times_s[at], states[at]) for at in blocks])]
+
+
+def read_sp3(path: Path, satellite: Satellite = None) -> Ephemeris:
+    header, number, ended = _header(path), 1, False
+    if not header.satellites:
+        return Ephemeris("", "ITRF", [])
+    identity, codes = choose(header.satellites, satellite)[0], {one.name for one in header.satellites}
+    blocks: list[Array] = []
     rows: list[list[str]] = []
     lines: list[int] = []
     for number, line in read_lines(path, LIMIT_MB):
         line = line.strip().upper()
-        if line.startswith("EOF"):
+        if ended := line.startswith("EOF"):
             break
-        if line[0] == "#" and line[2:3] in ("P", "V") and not stated:
-            stated, label = line[32:39].strip(), line[46:51].strip()
-            frame = known_frame(label, lambda: f"{path}, line {number}") if label else frame  # noqa: B023
-        elif line.startswith("%C") and not scale:
-            scale = known_scale(line[9:12].replace("CCC", "GPS"), lambda: f"{path}, line {number}")  # noqa: B023
-        elif line[0] == "*":
+        if line[0] == "*":
             if len(rows) == BLOCK_ROWS:
-                blocks += _block(path, rows, lines, frame, scale or "GPS")
-                rows, lines = [], []
+                blocks.append(numbers(path, rows, lines[-len(rows) :]))
+                rows = []
             if len(words := line[1:].split()) != 6:
                 raise InputError(f"{path}, line {number}: the epoch is cut short.")
             rows.append(words + _UNSET * 2)
             lines.append(number)
-            count += 1
         elif line[0] in "PV" and rows:
             if len(line) < 46:
                 raise InputError(f"{path}, line {number}: the record is cut short, or its columns have moved.")
-            if line[1:4] != (name := name or line[1:4]):
-                raise InputError(
-                    f"{path}, line {number}: a second satellite, {line[1:4]}. Give one satellite per file."
-                )
-            at = 6 if line[0] == "P" else 9
-            rows[-1][at : at + 3] = line[4:18], line[18:32], line[32:46]
-    else:
-        raise InputError(f"{path}, line {number}: the file ends without its EOF line. It is cut short: fetch it again.")
-    if stated != str(count):
-        notices.warning(f"{path}: the header counts {stated} epochs, but there are {count}.")
-    blocks += _block(path, rows, lines, frame, scale or "GPS")
-    return Ephemeris(name, "ITRF", [joined(blocks)] if blocks else [])
+            if (code := _code(line)) == identity.name:
+                rows[-1][_POSITION if line[0] == "P" else _VELOCITY] = line[4:18], line[18:32], line[32:46]
+            elif code not in codes and satellite is None:
+                choose(header.satellites | {Identity("SP3", code): f"{path}, line {number}"}, None)  # which refuses
+    values = np.vstack([*blocks, numbers(path, rows, lines[-len(rows) :])])
+    counted = header.epochs.lstrip("0") == str(len(values))
+    if not ended and not (counted and np.isnan(values[-1]).sum() <= np.isnan(values[0]).sum()):
+        raise InputError(
+            f"{path}, line {number}: the file ends before its last epoch. It is cut short: fetch it again."
+        )
+    if not counted:
+        notices.warning(f"{path}: the header counts {header.epochs} epochs, but there are {len(values)}.")
+    return Ephemeris(identity.name, "ITRF", _segments(path, values, lines, header), identity=identity)

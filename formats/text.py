@@ -1,14 +1,14 @@
 """The one place where a user's file is opened, unpacked and decoded."""
 
 import codecs
-import gzip
 import io
-import zlib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
+from orbitkeeper.formats.packing import unpacked
 from orbitkeeper.support.errors import InputError
 
 LONGEST_LINE = 1_000_000
@@ -29,38 +29,24 @@ def _as_code_page(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("orbitkeeper-code-page", _as_code_page)
 
 
-def _unpacked_size(file: BinaryIO, limit: int) -> int:
-    """A gzip trailer gives the size modulo 4 GB, of the last member only: enough to refuse, not to accept."""
-    file.seek(-4, io.SEEK_END)
-    stated = int.from_bytes(file.read(4), "little")
-    packed = file.tell()
-    file.seek(0)
-    if limit < stated < 1100 * packed and packed < limit / 100:  # a cut file's last bytes are no size
-        return stated
-    size = 0
-    with gzip.GzipFile(fileobj=file) as unpacked:
-        while size <= limit and (block := unpacked.read(1 << 22)):
-            size += len(block)
-    file.seek(0)
-    return size
+def readable(name: str | Path) -> str:
+    """A file's name as text that can be printed and saved, even if its bytes are in a code page."""
+    return os.fsencode(name).decode(errors="orbitkeeper-code-page")
+
+
+def file_title(path: str | Path) -> str:
+    """What to call an orbit whose file names no satellite."""
+    return readable(Path(path).stem)
 
 
 @contextmanager
 def open_bytes(path: Path, limit_mb: float) -> Iterator[BinaryIO]:
-    """The file's content, unpacked if it is gzip. The limit holds for the unpacked size too."""
-    limit = int(limit_mb * 1e6)
+    """The file's content, unpacked if it is gzip, zip or .Z. The limit holds for the unpacked size too."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a file. Name the file itself.")
-        with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            if path.stat().st_size > limit or (packed and _unpacked_size(file, limit) > limit):
-                raise InputError(
-                    f"{path}: holds more than {limit_mb:g} MB, the limit for this kind of file. Split or thin it."
-                )
-            yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if packed else file
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: the gzip data is damaged or cut short. Fetch the file again.") from None
+        with path.open("rb") as file, unpacked(path, file, limit_mb) as content:
+            yield content
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 

@@ -22,6 +22,7 @@ LIMIT_MB = 50
 _AP_KEYS = [f"ap{k}" for k in range(1, 9)]
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _MSAFE_ROW = re.compile(rf"\s*(\d{{4}})\.\d+\s+({_MONTHS.replace(' ', '|')})\b(.*)", re.IGNORECASE)
+_TABLES_READ = "CelesTrak's SW text or CSV, GFZ's Kp_ap_Ap_SN_F107 table, or NASA's MSAFE forecast"
 _DATED_ROW = re.compile(r"\s*\d{4}\s+\d\d?\s")
 
 
@@ -44,7 +45,7 @@ def read_weather(path: Path) -> WeatherRows:
     else:
         numbers, rows = _text_rows(path, lines)
     if not len(rows):
-        raise InputError(f"{path}: no space weather was found. Use CelesTrak's text or CSV, GFZ's table or MSAFE's.")
+        raise InputError(f"{path}: no space weather was found. Use {_TABLES_READ}.")
     flux, ap = rows[:, 1:3], rows[:, 3:12]
     flux[flux <= 0], ap[ap < 0] = np.nan, np.nan  # the sources' marks for a missing value
     wrong = ((flux < 30) | (flux > 3000)).any(axis=1) | (ap > 400).any(axis=1)
@@ -88,6 +89,8 @@ def _text_rows(path: Path, lines: list[tuple[int, str]]) -> tuple[list[int], Arr
             elif _DATED_ROW.match(line):
                 rows.append([*(_gfz_row(words) if "." in "".join(words[4:5]) else _celestrak_row(line)), False])
         except (ValueError, OverflowError):
+            if not rows and section is None:
+                raise InputError(f"{path}, line {number}: not a table that is read. Use {_TABLES_READ}.") from None
             raise InputError(
                 f"{path}, line {number}: this row is cut short or its columns have moved. Fetch the file again."
             ) from None

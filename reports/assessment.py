@@ -27,6 +27,15 @@ FILES = ("assessment.json", "nodes.csv", "burns.csv", "advice.opm", "report.html
 _DAYS = "days from the first state"
 
 
+def _minute(utc: str | None) -> str:
+    return (utc or "not in sight")[:16].replace("T", " ")
+
+
+def _size(burn: dict[str, float]) -> str:
+    across = f", {figure(burn['dv_cross_m_s'], 'm/s')} across" if burn["dv_cross_m_s"] else ""
+    return figure(1e3 * burn["dv_along_m_s"], "mm/s") + across
+
+
 def headline(assessment: Assessment) -> dict[str, str]:
     summary, advice = assessment.summary, assessment.summary["advice"]
     lines = {
@@ -34,15 +43,16 @@ def headline(assessment: Assessment) -> dict[str, str]:
         "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
         "burns found": f"{len(summary['burns'])}",
     }
-    if "decay_m_day" not in advice:
-        return lines | {"advice": "too little data"}
-    size = f"{figure(1e3 * advice['dv_along_m_s'], 'mm/s')}" if advice["burns"] else "none"
-    size += f", {figure(advice['dv_cross_m_s'], 'm/s')} across" if advice["dv_cross_m_s"] else ""
-    return lines | {
-        "out of band, if left alone": (advice["leaves_band_utc"] or "not in sight")[:16].replace("T", " "),
-        "next burn, UTC": (advice["burn_utc"] or "not in sight")[:16].replace("T", " "),
-        "its size": size,
+    if advice is None:
+        return lines | {"advice": "withheld"}
+    lines |= {
+        "out of band, if left alone": _minute(advice["leaves_band_utc"]),
+        "next burn, UTC": _minute(advice["burn_utc"]),
+        "its size": _size(advice["burns"][0]) if advice["burns"] else "none",
     }
+    for number, burn in enumerate(advice["burns"][1:], 2):
+        lines |= {f"burn {number}, UTC": _minute(burn["utc"]), f"size of burn {number}": _size(burn)}
+    return lines
 
 
 def _page(assessment: Assessment) -> Page:
@@ -59,7 +69,9 @@ def _page(assessment: Assessment) -> Page:
         traces.append(line("parabola", day[-1] + since, fitted_m, ORANGE))
     reach_m = max(east_m - west_m, 1.5 * np.abs(nodes["track_m"][-1] - (west_m + east_m) / 2))
     shown = np.logical_and.accumulate(np.abs(forecast["track_m"] - (west_m + east_m) / 2) < 0.7 * reach_m)
-    traces.append(line("forecast with no burn", forecast["day"][shown], forecast["track_m"][shown], GREEN, dash="dot"))
+    if shown.any():
+        ahead = forecast["day"][shown], forecast["track_m"][shown]
+        traces.append(line("forecast with no burn", *ahead, GREEN, dash="dot"))
     ring = [circle("limit", scenario.eccentricity.limit)] if scenario.eccentricity.limit else []
     grid = [points("even grid", day, nodes["grid_m"], GREY, size=4), points("reference", day, nodes["track_m"], size=4)]
     plots = [
@@ -82,10 +94,14 @@ def _page(assessment: Assessment) -> Page:
             if least_m_s > 0
             else "These data cannot show burns."
         ),
-        f"The advice is the {advice['law']} law's. {advice['note']}",
+        f"The advice is the {advice['law']} law's. {advice['note']}"
+        if advice
+        else f"No advice. {summary['advice_withheld']}",
     ]
-    advised = {key: [burn[key] for burn in advice["burns"]] for key in ("utc", "dv_along_m_s", "dv_cross_m_s")}
-    tables = [text_table("Advised burns", advised), text_table("Burns found", burns, "burns.csv")]
+    tables = [text_table("Burns found", burns, "burns.csv")]
+    if advice:
+        advised = {key: [burn[key] for burn in advice["burns"]] for key in ("utc", "dv_along_m_s", "dv_cross_m_s")}
+        tables.insert(0, text_table("Advised burns", advised))
     return Page(
         f"{scenario.name}: flown orbit", lines, headline(assessment), plots, tables, {"advice.opm": assessment.opm}
     )

@@ -21,6 +21,9 @@ OBSERVED_FILE = Path(__file__).parent / "data" / "space_weather.npz"
 DEFAULT_AP = 15.0  # ECSS's figure for moderate activity
 _BURST_RATIO = 1.4  # over the median of the week around it
 _LONGEST_GAP_DAYS = 62
+_MEAN_DAYS = 81
+# NRLMSISE-00 was fitted to the Sun as observed. Past these it gives less air for more flux, and then NaN.
+_MOST_FLUX, _MOST_MEAN_FLUX = 450.0, 350.0
 
 
 class Indices(NamedTuple):
@@ -74,12 +77,24 @@ class SpaceWeather:
                 f"{_date(first)}{f' to {_date(last)}' * (last > first)} is needed. Choose other dates or weather."
             )
         start = max(first - 1 - self.first_day, 0)
+        self.check_flux(slice(start, last + 1 - self.first_day))
         for mask, assumption in self.assumptions:
             days = np.flatnonzero(mask[start : last + 1 - self.first_day]) + start + self.first_day
             if len(days):
                 listed = ", ".join(map(_date, days[:4]))
                 when = listed if len(days) <= 4 else f"{len(days)} days from {_date(days[0])} to {_date(days[-1])}"
                 notices.warning(f"Space weather, {when}: {assumption}.")
+
+    def check_flux(self, days: slice) -> None:
+        """`days` count from the table's first."""
+        beyond = np.flatnonzero((self.flux[days] > _MOST_FLUX) | (self.flux_mean[days] > _MOST_MEAN_FLUX))
+        if len(beyond) and not is_named(self.name):
+            day = days.start + beyond[0]
+            raise InputError(
+                f"{self.name}: on {_date(self.first_day + day)} the solar flux F10.7 is {self.flux[day]:.0f}, with a "
+                f"mean of {self.flux_mean[day]:.0f}. The density model holds up to {_MOST_FLUX:.0f}, and a mean of "
+                f"{_MOST_MEAN_FLUX:.0f}. Correct the flux, which is in solar flux units."
+            )
 
 
 def _daily(rows: WeatherRows, name: str) -> SpaceWeather:
@@ -104,7 +119,8 @@ def _daily(rows: WeatherRows, name: str) -> SpaceWeather:
     typical = np.median(sliding_window_view(np.pad(flux, 3, mode="reflect"), 7), axis=1)
     burst = flux > _BURST_RATIO * typical
     flux = np.interp(days, days[~burst], flux[~burst])
-    counts, sums = (np.convolve(values, np.ones(81))[40:-40] for values in (np.ones_like(flux), flux))
+    half = _MEAN_DAYS // 2
+    counts, sums = (np.convolve(values, np.ones(_MEAN_DAYS))[half:-half] for values in (np.ones_like(flux), flux))
 
     ap, daily_ap = placed(rows.ap), placed(rows.daily_ap)
     given = np.isfinite(ap)
@@ -118,6 +134,11 @@ def _daily(rows: WeatherRows, name: str) -> SpaceWeather:
         (spread(rows.forecast, 0.0) > 0, "the values are a forecast"),
         (np.isnan(placed(rows.flux)), "the table has a gap, filled by a straight line between its rows"),
         (no_ap, f"the table gives no Ap, so {DEFAULT_AP:g} is used"),
+        (
+            (counts < _MEAN_DAYS) & np.isnan(rows.flux_mean).all(),
+            f"the table gives no {_MEAN_DAYS}-day mean of F10.7 and does not reach {half} days each way, so the mean "
+            f"is of as few as {counts.min():.0f} days",
+        ),
     )
     ap = np.where(given, ap, daily_ap[:, None]).ravel()
     return SpaceWeather(name, int(days[0]), flux, spread(rows.flux_mean, sums / counts), daily_ap, ap, assumptions)
@@ -172,6 +193,7 @@ def extended_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
     """For lifetimes, which outlast any forecast: past its end, a table repeats its last eleven years."""
     weather = _whole(source, start_s, end_s)
     weather.check_span(start_s, start_s)
+    weather.check_flux(slice(int(unix_seconds(start_s) // DAY_S) - weather.first_day, None))
     known, cycle = len(weather.flux), min(len(weather.flux), 4018)
     days = np.arange(max(known, math.ceil(float(unix_seconds(end_s)) / DAY_S) - weather.first_day))
     again = np.where(days < known, days, known - cycle + (days - known) % cycle)

@@ -1,9 +1,13 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from orbitkeeper import InputError, simulate, weather_at
 from orbitkeeper.astro.time import parse_time
 from orbitkeeper.simulator.world.weather import load_weather
 
+FILES = Path(__file__).parents[2] / "data" / "files"
 DAY = (
     "{} 2617 25 13 13  7  3 07 13 10 17  83   5   5   3   2   3   5   "
     "4   6   4 0.1 0 157 120.0   133.2 136.5 {} 129.3 132.7"
@@ -69,6 +73,25 @@ def test_celestraks_own_files(shared, name):
 def test_a_run_past_the_table_is_refused_with_its_last_date(scenario):
     with pytest.raises(InputError, match=r"start, days.*2041-10-01"):
         simulate(scenario(start="2041-06-01"))
+
+
+def test_a_flux_that_the_density_model_cannot_take_is_refused():
+    with pytest.raises(InputError, match=r"flux_700.csv: on 2002-01-02 the solar flux F10.7 is 700"):
+        weather_at("2002-01-03", FILES / "flux_700.csv")
+
+
+def test_a_mean_of_fewer_than_81_days_gets_a_notice(tmp_path, caplog):
+    days = np.datetime64("2024-01-01") + np.arange(100)
+    (file := tmp_path / "flux.csv").write_text("DATE,F10.7_OBS,AP_AVG\n" + "".join(f"{day},150,5\n" for day in days))
+    weather_at("2024-02-20", file)
+    assert not caplog.text
+    weather_at("2024-03-20", file)
+    assert "81-day mean" in caplog.text
+
+
+def test_another_centres_table_is_not_called_cut_short():
+    with pytest.raises(InputError, match=r"line 3: not a table that is read. Use CelesTrak's.*GFZ's.*MSAFE"):
+        weather_at("2023-10-03", FILES / "swpc_daily_solar.txt")
 
 
 def test_the_compressed_cycle_runs_from_70_to_360():

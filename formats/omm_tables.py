@@ -1,0 +1,66 @@
+"""OMM keywords as CSV and JSON, the forms that CelesTrak and Space-Track serve."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from orbitkeeper.astro.time import format_times
+from orbitkeeper.formats.ccsds import Keywords
+from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.sheet import read_sheet
+from orbitkeeper.formats.text import read_lines, read_text
+from orbitkeeper.support.errors import InputError
+
+_LIMIT_MB = 50
+_IMPLIED = {"REF_FRAME": "TEME", "TIME_SYSTEM": "UTC", "MEAN_ELEMENT_THEORY": "SGP4"}  # CelesTrak leaves these out
+_NUMBERS = (
+    "mean_motion",
+    "eccentricity",
+    "inclination",
+    "ra_of_asc_node",
+    "arg_of_pericenter",
+    "mean_anomaly",
+    "bstar",
+)
+
+
+def _message(path: Path, line: int, record: Mapping[str, object]) -> Keywords:
+    message = Keywords(path, line)
+    for key, value in (*record.items(), *_IMPLIED.items()):
+        if value not in (None, ""):
+            message.add(line, key.upper(), str(value).strip(), "")
+    return message
+
+
+def is_omm_header(keys: list[str]) -> bool:
+    return {"epoch", "mean_motion"} <= set(keys)
+
+
+def csv_messages(path: Path) -> Iterator[Keywords]:
+    epochs = TimeColumn(path, "UTC")
+    for block in read_sheet(path, read_lines(path, _LIMIT_MB), is_omm_header, "EPOCH and MEAN_MOTION"):
+        columns = {key: block.texts(key) for key in block.cells}
+        if short := [line for line, text in zip(block.lines, columns["epoch"], strict=True) if text.count(":") < 2]:
+            raise InputError(
+                f"{path}, line {short[0]}: EPOCH has lost its seconds, as in a spreadsheet. Use the original file."
+            )
+        columns |= {key: list(map(repr, block.numbers(key).tolist())) for key in _NUMBERS if key in columns}
+        columns["epoch"] = format_times(epochs.read(columns["epoch"], block.lines), decimals=6)
+        for row, line in enumerate(block.lines):
+            yield _message(path, line, {key: cells[row] for key, cells in columns.items()})
+
+
+def json_messages(path: Path) -> Iterator[Keywords]:
+    text = read_text(path, _LIMIT_MB)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}, line {getattr(error, 'lineno', 1)}: the JSON is cut short or damaged.") from None
+    openings, line, at = re.finditer(r"\{", text), 1, 0
+    for record in content if isinstance(content, list) else [content]:
+        if opening := next(openings, None):
+            line, at = line + text.count("\n", at, opening.start()), opening.start()
+        if not isinstance(record, dict):
+            raise InputError(f"{path}, line {line}: expected a list of objects, each with an OMM's keywords.")
+        yield _message(path, line, record)

@@ -1,0 +1,84 @@
+"""STK's ephemeris files (.e), of positions with or without velocities."""
+
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from orbitkeeper.formats.ccsds import Keywords
+from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, known_frame, numbers
+from orbitkeeper.formats.identity import ANONYMOUS
+from orbitkeeper.formats.sheet import BLOCK_ROWS
+from orbitkeeper.formats.text import file_title, read_lines
+from orbitkeeper.support.errors import InputError
+
+_NUMBERS_IN_ROW = {"EPHEMERISTIMEPOS": 3, "EPHEMERISTIMEPOSVEL": 6, "EPHEMERISTIMEPOSVELACC": 9}
+_UNITS_M = {"METERS": 1.0, "KILOMETERS": 1e3, "FEET": 0.3048}
+_FRAMES = {"FIXED": "ITRF", "INERTIAL": "GCRF"} | {
+    f"{kind}OF{moment}": frame
+    for kind, frame in (("TRUE", "TOD"), ("MEAN", "MOD"), ("TEME", "TEME"))
+    for moment in ("DATE", "EPOCH")
+}
+_DATE_SCALES = {"UTCG": "UTC", "ISO-YMD": "UTC", "ISO-YD": "UTC", "TAIG": "TAI", "GPSG": "GPS", "TDTG": "TT"}
+
+
+def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[Keywords, int]:
+    """The keywords, and how many numbers follow the time in each row."""
+    header = Keywords(path)
+    for number, line in lines:
+        key, _, value = " ".join(line.upper().partition("#")[0].split()).partition(" ")
+        if key in _NUMBERS_IN_ROW:
+            return header, _NUMBERS_IN_ROW[key]
+        if key.startswith("EPHEMERIS"):
+            raise InputError(f"{path}, line {number}: {line.strip()[:40]} is not read. Export EphemerisTimePosVel.")
+        if not key[:1].isdigit():
+            header.add(number, key, value, "")
+    raise InputError(f"{path}: there is no EphemerisTimePosVel line. Is the file cut short?")
+
+
+def _one_of(header: Keywords, key: str, default: str, known: list[str]) -> str:
+    if (value := header.text(key, default)) not in known:
+        raise InputError(f"{header.place(key)}: {key} is {value[:40]!r}. Export it as {' or '.join(known)}.")
+    return value
+
+
+def _utc_s(header: Keywords, key: str) -> float:
+    return float(TimeColumn(header.path, "UTC").read([header.text(key)], [header.line(key)])[0])
+
+
+def _block(header: Keywords, rows: list[tuple[int, str]], width: int) -> Segment:
+    path, lines, words = header.path, [number for number, _ in rows], [line.split() for _, line in rows]
+    time_format = _one_of(header, "TIMEFORMAT", "EPSEC", ["EPSEC", *_DATE_SCALES])
+    time_words = 4 if time_format.endswith("G") else 1  # 24 Dec 2018 21:55:23
+    for number, row in zip(lines, words, strict=True):
+        if len(row) != time_words + width:
+            raise InputError(f"{path}, line {number}: expected a time and {width} numbers. Is the file cut short?")
+    if time_format == "EPSEC":
+        times_s = _utc_s(header, "SCENARIOEPOCH") + numbers(path, [row[:1] for row in words], lines)[:, 0]
+    else:
+        times_s = TimeColumn(path, _DATE_SCALES[time_format]).read([" ".join(row[:-width]) for row in words], lines)
+    states = np.full((len(rows), 6), np.nan)
+    states[:, :width] = numbers(path, [row[-width:][:6] for row in words], lines)
+    states *= _UNITS_M[_one_of(header, "DISTANCEUNIT", "METERS", list(_UNITS_M))]
+    system = header.text("COORDINATESYSTEM", "FIXED")
+    frame = known_frame(_FRAMES.get(system, system), lambda: header.place("COORDINATESYSTEM"))
+    epoch_s = _utc_s(header, "COORDINATESYSTEMEPOCH") if system.endswith("OFEPOCH") else None
+    return earth_fixed(path, lines, frame, times_s, states, epoch_s)
+
+
+def read_stk(path: Path) -> Ephemeris:
+    """A burn shows as two rows with one time, as in any table."""
+    lines = (row for row in read_lines(path, LIMIT_MB) if not row[1].lstrip().startswith("#"))
+    header, width = _header(path, lines)
+    _one_of(header, "CENTRALBODY", "EARTH", ["EARTH"])
+    rows, blocks = itertools.takewhile(lambda row: not row[1].lstrip()[0].isalpha(), lines), []
+    while batch := list(itertools.islice(rows, BLOCK_ROWS)):
+        blocks.append(_block(header, batch, width))
+    count, key = sum(len(block.times_s) for block in blocks), "NUMBEROFEPHEMERISPOINTS"
+    if count < header.number(key, "0"):
+        raise InputError(
+            f"{header.place(key)}: {header.text(key)} points are stated, but {count} follow. It is cut short."
+        )
+    return Ephemeris(file_title(path), "ITRF", [joined(blocks)] if blocks else [], identity=ANONYMOUS)
