@@ -25,7 +25,7 @@ _MOVING_SIGMAS = 2.0  # a change from one set to the next that may be part of a 
 _STEP_SIGMAS = 6.0  # a catalogue's errors have long tails
 _LEAST_ALONG_M_S, _LEAST_CROSS_M_S = 2e-3, 0.3  # even the best sets wander by a good part of this
 # Drag never lifts an orbit, so a rise must beat only a lull in it. A fall must beat a storm.
-_LULL_SHARE, _STORM_SHARE = 0.6, 3.0  # of the usual decay over the step
+_LULL_SHARE, _STORM_SHARE = 0.45, 2.5  # of the usual decay over the step
 _SETTLING_SETS = 2  # for which the catalogue may still be correcting its first guess at a burn
 _CORRECTION_SHARE = 0.3
 _FAINT_SETS = 3  # over which a faint step may be spread, and how many are averaged on each side of it

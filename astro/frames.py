@@ -19,7 +19,7 @@ _KNOTS_S = 3 * 3600.0  # linear interpolation then leaves a millimetre of nutati
 def frame_named(name: str) -> str | None:
     """ITRF's realisations differ by centimetres, and are taken as one."""
     name = name.strip().upper()
-    fixed = re.fullmatch(r"ITR[FS]?[-_ ]?\d*|IG[SB]\d\d|IGC\d\d|SLR\d\d|WGS-?84|EARTH_FIXED|ECE?F|CTS", name)
+    fixed = re.fullmatch(r"ITR[FS]?[-_ ]?\d*|IG[SB]\d\d|IGC\d\d|SLR\d\d|WGS-?84|(EARTH[-_ ])?FIXED|ECE?F|CTS", name)
     return "ITRF" if fixed else _INERTIAL.get(name)
 
 

@@ -43,7 +43,7 @@ def csv_messages(path: Path) -> Iterator[Keywords]:
         columns = {key: block.texts(key) for key in block.cells}
         if short := [line for line, text in zip(block.lines, columns["epoch"], strict=True) if text.count(":") < 2]:
             raise InputError(
-                f"{path}, line {short[0]}: EPOCH has lost its seconds, as in a spreadsheet. Use the original file."
+                f"{path}, line {short[0]}: EPOCH is no full time. If a spreadsheet cut it, use the original."
             )
         columns |= {key: list(map(repr, block.numbers(key).tolist())) for key in _NUMBERS if key in columns}
         columns["epoch"] = format_times(epochs.read(columns["epoch"], block.lines), decimals=6)

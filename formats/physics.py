@@ -52,7 +52,7 @@ def _seen_turning(times_s: Array, states: Array, turns: int) -> Array:
 
 
 def _scaled(_times_s: Array, states: Array, factor: float) -> Array:
-    return states * np.repeat([1.0, factor], 3)
+    return np.hstack([states[:, :3], factor * states[:, 3:]])
 
 
 def _spun(_times_s: Array, states: Array, turns: int) -> Array:

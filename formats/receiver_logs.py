@@ -58,7 +58,7 @@ def _content(path: Path) -> bytes:
 
 def ascii_bytes(path: Path) -> bytes:
     """Whatever the encoding and the line ends, a log's sentences are ASCII."""
-    return _content(path).replace(b"\0", b"").replace(b"\r", b"\n") + b"\n"
+    return b"".join(line.strip() + b"\n" for line in _content(path).replace(b"\0", b"").splitlines())
 
 
 def _messages(path: Path, binary: bool) -> Iterator[Any]:

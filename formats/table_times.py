@@ -48,6 +48,8 @@ class TableTimes:
         try:
             dated_s = self._dated(block, stamps[0]) if stamps else None
         except InputError:  # a column named time may hold anything, such as the seconds since a start
+            if stamps[0][1] and (weeks < _ROLLOVER_WEEKS).all():  # the dates are needed
+                raise
             dated_s = None
         if dated_s is not None:
             return self._reconciled(counted_s, dated_s, stamps[0])
@@ -100,6 +102,6 @@ class TableTimes:
             self._say("week", f"the GPS week has wrapped, so the {stamp[0]} column gives the date.")
         # A column with no scale may be in local time, and settles only the rollover.
         if not stamp[1] or (agree := np.abs(dated_s - counted_s) <= _AGREE_S).all():
-            return counted_s
+            return np.asarray(counted_s)
         self._say("clash", f"the GPS week and seconds disagree with the {stamp[0]} column, which is used.")
         return np.where(agree, counted_s, dated_s)

@@ -52,9 +52,8 @@ def test_the_command_takes_a_frame_and_says_why_it_gives_no_advice(tmp_path):
     words = ["assess", str(FILES / "inertial.csv"), "--scenario", "sentinel-3", "--frame", "GCRF", "--satellite", "1"]
     shown = CliRunner().invoke(app, [*words, "--out", str(tmp_path / "out")], catch_exceptions=False).stdout
     summary = json.loads((tmp_path / "out" / "assessment.json").read_text())
-    assert [(node["utc"], round(node["grid_m"], 1)) for node in summary["nodes"]] == [
-        ("2018-12-24T22:31:10.565Z", 388.4)
-    ]
+    (node,) = summary["nodes"]
+    assert [(node["utc"], round(node["grid_m"], 1))] == [("2018-12-24T22:31:10.565Z", 388.4)]
     assert summary["advice"] is None
     assert summary["advice_withheld"] in shown
     assert summary["advice_withheld"] in (tmp_path / "out" / "report.html").read_text()

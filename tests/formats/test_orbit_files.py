@@ -2,6 +2,7 @@ import gzip
 import io
 import math
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -240,6 +241,11 @@ def test_a_gravity_file(saved):
 
 READERS = [(text, read_orbit) for text in (oem(), oem(frame="TOD"), OEM_XML, OPM, OPM_XML, EOF, SP3, CSV, TLE, OMM)]
 READERS += [(ICGEM, read_icgem), (WEATHER, lambda path: weather_at("2024-03-14", path))]
+FILES = Path(__file__).parent.parent / "data" / "files"
+NAMES = ("stk.e", "omm.csv", "omm.json", "with_burn.opm", "cold_start.nmea", "week_10_bit_and_utc.csv")
+READERS += [
+    ("".join((FILES / name).read_text().splitlines(True)[: 4 if "week" in name else 30]), read_orbit) for name in NAMES
+]
 JUNK = st.binary(max_size=3) | st.sampled_from([b"\n", b" ", b",", b'"', b"nan", b"-", b"e999", b"9" * 12, b"<", b"="])
 
 

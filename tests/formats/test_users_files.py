@@ -113,8 +113,9 @@ REFUSED = {
     "line 1: .*SGP4-XP": text("sgp4_xp.tle"),
     "line 2: .*SGP4-XP": text("omm.csv").replace(",0,U,", ",4,U,"),
     "SGP4-XP": text("omm.json").replace('"BSTAR"', '"MEAN_ELEMENT_THEORY": "SGP4-XP", "BTERM"'),
+    "'43458.9' is not a time": text("week_10_bit_and_utc.csv").replace("2018-12-24T21:55:23", "43458.9"),
     "JSON is cut short": text("omm.json")[:-20],
-    "lost its seconds": text("omm.csv").replace("2019-05-01T03:41:46.711104", "41:46.7"),
+    "EPOCH is no full time": text("omm.csv").replace("2019-05-01T03:41:46.711104", "41:46.7"),
     "line 3: 4 points.*cut short": text("stk.e").replace("Points 3", "Points 4"),
     "CENTRALBODY is 'MARS'": text("stk.e").replace("Earth", "Mars"),
     "20 damaged": text("bestxyz.log").replace("COM1", "COM2"),
@@ -268,6 +269,10 @@ def test_a_cold_start_is_left_out_and_counted(name, count, caplog):
         parse_time("2024-07-01T10:00") + np.arange(count), abs=1e-3
     )
     assert "left out: 1 " in caplog.text
+
+
+def test_spaces_after_a_sentence_do_not_count(saved):
+    assert len(read_fixes(saved(text("cold_start.nmea").replace("\n", "  \n"))).times_s) == 3
 
 
 @pytest.mark.parametrize(("flags", "cause"), [(0b1100, "no valid fix"), (0b1001, "time"), (0b0101, "time")])
