@@ -10,8 +10,7 @@ import numpy as np
 
 from orbitkeeper.analysis.advice import AHEAD_DAYS, advise
 from orbitkeeper.analysis.burn_finder import FoundBurn, find_burns
-from orbitkeeper.astro.carry import nearest
-from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.earth_orientation import notice_if_uncovered
 from orbitkeeper.astro.elements import osculating_ecef, wrap
 from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
@@ -22,7 +21,7 @@ from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
 from orbitkeeper.simulator.flown import FlownOrbit, read_flown
 from orbitkeeper.simulator.mission import Mission, check_near
-from orbitkeeper.simulator.run.result import Columns, local_time_error_s, records, utc_column
+from orbitkeeper.simulator.run.result import Columns, records, utc_column
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import MAX_DAYS, Scenario
 from orbitkeeper.support.errors import InputError, notices
@@ -46,11 +45,7 @@ class Assessment(Tabular):
 def _reference_nodes(mission: Mission, times_s: Array, nodes: Array) -> Array:
     """Matched by longitude, so that no one need know the day of the cycle. A drifting reference is matched by date."""
     if mission.cycle.repeats:
-        there = mission.reference.node_states
-        order = np.argsort(longitude_rad(there))
-        longitudes = np.concatenate([longitude_rad(there[order]) + turn for turn in (-TWO_PI, 0, TWO_PI)])
-        closest: Array = there[order[nearest(longitudes, longitude_rad(nodes)) % len(order)]]
-        return closest
+        return mission.reference.numbered_nodes(mission.reference.nearest_nodes(nodes))
     matched = np.empty_like(nodes)
     for from_s, _, epoch_s, reference in mission.stages:
         later = times_s >= from_s - 1
@@ -125,7 +120,8 @@ def assess(
         osculating_ecef(matched),
         cycle.revolutions // math.gcd(cycle.revolutions, cycle.cycle_days),
     )
-    grid_m = EARTH_RADIUS_M * wrap(tracks * (longitude_rad(states) - math.radians(cycle.node_longitude_deg))) / tracks
+    grid_m = EARTH_RADIUS_M * wrap(tracks * (longitude_rad(states) - mission.node_longitude_rad)) / tracks
+    node_error_s = np.unwrap(mission.node_error_s(times_s, states), period=DAY_S)  # with no local time, from the first
     nodes: Columns = {
         "utc": utc_column(times_s),
         "track_m": (track_m := track_offsets_m(states, matched)).round(3),
@@ -133,10 +129,10 @@ def assess(
         "ex": (own.ex - there.ex).round(10),
         "ey": (own.ey - there.ey).round(10),
         "longitude_deg": np.degrees(longitude_rad(states)).round(7),
-        "ltan_s": local_time_error_s(times_s, states, cycle.ltan_h).round(2),
+        "ltan_s": (node_error_s - node_error_s[0] * bool(cycle.inclination_deg)).round(2),
         "day": ((times_s - start_s) / DAY_S).round(6),
     }
-    if abs(late_s := nodes["ltan_s"][-1]) > 1800:
+    if not cycle.inclination_deg and abs(late_s := nodes["ltan_s"][-1]) > 1800:
         notices.warning(
             f"The orbit's local time is {late_s / 3600:+.1f} h from the scenario's. Is it the right scenario?"
         )

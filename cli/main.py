@@ -13,7 +13,7 @@ import typer
 import orbitkeeper
 from orbitkeeper.support.errors import InputError, RunError, notices
 
-_COMMANDS = """simulate scenarios propagate design weather eccentricity eccentricity-map
+_COMMANDS = """init simulate scenarios propagate design weather eccentricity eccentricity-map
     board hil replay study assess navigate deorbit"""
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -149,6 +149,18 @@ class Controller:
         self._state.protection.consistent, self._state.queued, self._state.fired = 0, [], []
         self.law.forget()
 
+    def go_back_to(self, time_us: int, no_burn_before_us: int) -> None:
+        """Undo the steps that a wrong clock value caused. All that was learnt of drag and the thruster is kept."""
+        self.skip_to(time_us)
+        self._state.commanded = [burn for burn in self._state.commanded if burn.start_us <= time_us]
+        self._state.law.reported_us = min(self._state.law.reported_us, time_us)
+        self._planner.go_back_to(time_us, no_burn_before_us)
+
+    def take_new_settings(self) -> None:
+        """What was planned under the old ones is dropped, but for a burn that has been commanded."""
+        self._state.queued, self._state.protection.at_floor = [], False
+        self._planner.take_new_settings()
+
     def _queue(self, estimate: Estimate, opening_us: int) -> None:
         state = self._state
         self._planner.set_mass(self.protection.mass_kg)

@@ -1,22 +1,27 @@
 """The flight program: the navigator and the controller, driven by the clock and by nothing else."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from orbitkeeper.astro.reference import Reference
+from orbitkeeper.controller.clock import BELIEVED_AFTER, LATEST_US, in_order
 from orbitkeeper.controller.controller import Controller, ControllerState
 from orbitkeeper.controller.estimation.estimator import EstimatorState
 from orbitkeeper.controller.estimation.orbit_filter import initial_state
 from orbitkeeper.controller.estimation.samples import COLUMNS, FILTERED_SLOTS, RAW_SLOTS, REPAIRED, Samples
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.messages import BurnAck, Event, EventName, Inputs, Order, Outputs
+from orbitkeeper.controller.messages import BurnAck, Event, EventName, ExplainedEvent, Inputs, Order, Outputs, Update
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.saved_state import STATE_VERSION as STATE_VERSION
 from orbitkeeper.controller.saved_state import FlightState, load_state, save_state
+from orbitkeeper.controller.updates import SECTIONS, with_changes
 from orbitkeeper.navigator.fixes import NO_ESTIMATES, Fixes, Verdict
 from orbitkeeper.navigator.navigator import Navigator
 
+_BEFORE_THE_START_US = 3600 * 10**6  # earlier fixes are of no use
 _LONGEST_IDLE_STEPS = 1000
 _TALLIED = {
     Verdict.INVALID: EventName.FIXES_INVALID,
@@ -47,11 +52,15 @@ class FlightProgram:
             state = FlightState(Samples(np.zeros((slots, COLUMNS))), controller)
         else:
             state = load_state(saved)
-        self.parameters = parameters
-        self._state = state
+        self.parameters, self._references, self._law, self._state = parameters, references, law, state
         self._events: list[Event] = []
-        self._navigator = Navigator(parameters.navigator, state.navigator)
-        self._controller = Controller(parameters, references, slots, state.controller, self._events, law)
+        sections = {name: getattr(parameters, name).model_validate_json(text) for name, text in state.updated.items()}
+        self._build(parameters.model_copy(update=sections))
+
+    def _build(self, parameters: FlightParameters) -> None:
+        state, slots = self._state, len(self._state.samples.rows)
+        self._controller = Controller(parameters, self._references, slots, state.controller, self._events, self._law)
+        self._navigator, self.parameters = Navigator(parameters.navigator, state.navigator), parameters
 
     @property
     def start_us(self) -> int:
@@ -74,22 +83,65 @@ class FlightProgram:
         return save_state(self._state)
 
     def exchange(self, inputs: Inputs) -> Outputs:
-        """Everything happens in time order. At one instant: the step, a release, orders and acknowledgements, a fix."""
-        outputs, fixes = Outputs(0, [], [], []), inputs.fixes
-        messages: list[BurnAck | Order] = [*inputs.orders, *inputs.acks]
+        """Everything happens in time order. At one instant: the step, a release, the ground's messages, a fix."""
+        outputs, clock_us = Outputs(0, [], [], []), inputs.clock_us
+        if not abs(clock_us) < LATEST_US:
+            clock_us = self._controller.estimator.time_us
+            self._events.append(Event(clock_us, EventName.CLOCK_JUMP, (inputs.clock_us - clock_us) / 1e6))
+        fixes = in_order(inputs.fixes, self.start_us - _BEFORE_THE_START_US, clock_us)
+        if len(fixes) < len(inputs.fixes):
+            self._state.samples.tally[Verdict.INVALID] += len(inputs.fixes) - len(fixes)
+        fixes = self._after_a_leap(fixes, clock_us)
+        messages: list[BurnAck | Order | Update] = [*inputs.orders, *inputs.updates, *inputs.acks]
         for message in sorted(messages, key=lambda message: message.time_us):
-            now_us = min(message.time_us, inputs.clock_us)
+            now_us = max(min(message.time_us, clock_us), self.start_us)
             count = int(fixes["clock_us"].searchsorted(now_us))
-            self._run(fixes, count, now_us, inputs.clock_us, outputs)
+            self._run(fixes, count, now_us, clock_us, outputs)
             fixes = fixes[count:]
             if isinstance(message, Order):
                 self._controller.protection.hold(now_us, message.hold)
+            elif isinstance(message, Update):
+                self._update(now_us, message.changes)
             elif (burn := self._controller.acknowledge(message._replace(time_us=now_us))) and not burn.duration_s:
                 self._navigator.add_burn(burn.time_us, *self._controller.as_delivered(burn))
-        self._run(fixes, len(fixes), inputs.clock_us, inputs.clock_us, outputs)
+        self._run(fixes, len(fixes), clock_us, clock_us, outputs)
         outputs.events.extend(self._events)
         self._events.clear()
         return outputs._replace(quiet_until_us=self._controller.quiet_until_us)
+
+    def _update(self, now_us: int, changes: Mapping[str, Any]) -> None:
+        try:
+            text = json.dumps(changes)
+            self._build(with_changes(self.parameters, changes))
+        except (ValueError, TypeError, AttributeError, RecursionError) as error:
+            self._events.append(ExplainedEvent(now_us, EventName.UPDATE_REFUSED, 0.0, str(error)))
+            return
+        # Only the sections as they now stand are kept, so the state does not grow with each update.
+        self._state.updated = {name: getattr(self.parameters, name).model_dump_json() for name in SECTIONS}
+        self._controller.take_new_settings()
+        self._events.append(ExplainedEvent(now_us, EventName.UPDATED, 0.0, text))
+
+    def _after_a_leap(self, fixes: Fixes, clock_us: int) -> Fixes:
+        """A wrong clock value takes the estimate into the future. Once the fixes show that, it is brought back."""
+        state, estimator = self._state, self._controller.estimator
+        earliest_us = estimator.time_us - estimator.step_us
+        if not len(fixes) or fixes["clock_us"].item(0) >= earliest_us:
+            state.early_fixes *= not len(fixes)
+            return fixes
+        early = min(int(fixes["clock_us"].searchsorted(earliest_us)), BELIEVED_AFTER - state.early_fixes)
+        state.early_fixes += early
+        if state.early_fixes < BELIEVED_AFTER:
+            state.samples.tally[Verdict.STALE] += early
+            state.early_fixes *= early == len(fixes)
+            return fixes[early:]
+        now_us = max(fixes["clock_us"].item(early - 1), self.start_us)
+        self._events.append(Event(now_us, EventName.CLOCK_JUMP, (now_us - estimator.time_us) / 1e6))
+        # The host was promised quiet for too long, so it could carry out no burn before its present time.
+        self._controller.go_back_to(now_us, clock_us)
+        state.samples.take()
+        state.samples.last_good_us, state.early_fixes = None, 0
+        self._navigator.forget()
+        return fixes[early:]
 
     def _run(self, fixes: Fixes, count: int, until_us: int, clock_us: int, outputs: Outputs) -> None:
         """The first `count` fixes, and the steps and releases up to `until_us`.

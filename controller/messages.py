@@ -1,7 +1,8 @@
 """All that passes between the flight program and the world. Times are integer GPS microseconds."""
 
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.fixes import NO_FIXES, Fixes
@@ -46,6 +47,8 @@ class EventName(StrEnum):
     BURN_SHORTENED = "burn-shortened"
     BURN_CUT = "burn-cut"
     TRACK_ACQUIRED = "track-acquired"
+    UPDATED = "updated"
+    UPDATE_REFUSED = "update-refused"
 
 
 class BurnCommand(NamedTuple):
@@ -83,6 +86,14 @@ class Order(NamedTuple):
 
     time_us: int
     hold: bool
+
+
+class Update(NamedTuple):
+    """From the ground: new values for some settings, such as {"controller.band_m": [-50, 50]}. It ends any promise of
+    quiet. All that has been learnt is kept."""
+
+    time_us: int
+    changes: Mapping[str, Any]
 
 
 class Event(NamedTuple):
@@ -132,6 +143,7 @@ class Inputs(NamedTuple):
     fixes: Fixes = NO_FIXES
     acks: tuple[BurnAck, ...] = ()
     orders: tuple[Order, ...] = ()
+    updates: tuple[Update, ...] = ()
 
 
 class Outputs(NamedTuple):

@@ -24,6 +24,8 @@ class FlightState:
     samples: Samples
     controller: ControllerState
     navigator: NavigatorState = field(default_factory=NavigatorState)
+    updated: dict[str, str] = field(default_factory=dict)  # the parameters' sections as JSON, after any update
+    early_fixes: int = 0  # in a row, from well before the estimate's time
     format_version: int = STATE_VERSION
 
 

@@ -66,6 +66,7 @@ def _check_release(board_release: str, mission: Mission) -> None:
     if board_release == FIRST_RELEASE:
         names = {"law_digest": f"the law {mission.law.name}", "tides": "environment.tides"}
         keys = later_keys(mission.flight_parameters, in_use=True)
+        keys += ["operations.updates"] * bool(mission.scenario.operations.updates)
         keys += ["reference.inclination_deg"] * (not mission.reference.orbit.is_sun_synchronous)
         if needs := [names.get(key) or key.replace("propulsion", "thruster").replace("_rad", "_deg") for key in keys]:
             raise RunError(

@@ -1,7 +1,9 @@
 """The bodies of the link's messages, byte for byte as docs/protocol.md gives them. Bad bytes raise ValueError."""
 
+import json
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from orbitkeeper.controller.messages import (
     Order,
     Reason,
     Telemetry,
+    Update,
 )
 from orbitkeeper.hil.framing import MAX_BODY
 from orbitkeeper.navigator.fixes import FIX, Fixes
@@ -33,6 +36,7 @@ class Kind(IntEnum):
     BURN_ACK = 0x12
     ORDER = 0x13
     POLL = 0x14
+    UPDATE = 0x15
     # From the board.
     WELCOME = 0x81
     HELD = 0x82
@@ -50,7 +54,7 @@ class Refusal(IntEnum):
     LAW = 5
 
 
-INPUT_KINDS = (Kind.FIXES, Kind.CLOCK, Kind.BURN_ACK, Kind.ORDER)
+INPUT_KINDS = (Kind.FIXES, Kind.CLOCK, Kind.BURN_ACK, Kind.ORDER, Kind.UPDATE)
 PIECE = struct.Struct("<32sII")  # digest, length, offset; then bytes
 HELD = struct.Struct("<I")
 START = struct.Struct("<I32s")  # run, digest of its parameters
@@ -113,6 +117,10 @@ def _fix_frames(fixes: Fixes) -> Iterator[tuple[Kind, bytes]]:
 def encode_inputs(inputs: Inputs) -> Iterator[tuple[Kind, bytes]]:
     """One exchange as messages in time order. The flight program cannot tell that from a single batch."""
     timed = [(order.time_us, Kind.ORDER, _ORDER.pack(*order)) for order in inputs.orders]
+    timed += [
+        (one.time_us, Kind.UPDATE, _CLOCK.pack(one.time_us) + json.dumps(one.changes).encode())
+        for one in inputs.updates
+    ]
     timed += [(ack.time_us, Kind.BURN_ACK, _BURN_ACK.pack(ack.time_us, ack.number)) for ack in inputs.acks]
     fixes = inputs.fixes
     for time_us, kind, body in sorted(timed, key=lambda message: message[0]):
@@ -130,6 +138,12 @@ def decode_input(kind: int, body: bytes) -> Inputs:
     if kind == Kind.BURN_ACK:
         time_us, number = unpack(_BURN_ACK, body)
         return Inputs(_checked_time(time_us), acks=(BurnAck(number, time_us),))
+    if kind == Kind.UPDATE:
+        (time_us,) = unpack(_CLOCK, body, exact=False)
+        with suppress(RecursionError):
+            if isinstance(changes := json.loads(body[_CLOCK.size :]), dict):
+                return Inputs(_checked_time(time_us), updates=(Update(time_us, changes),))
+        raise ValueError("an update is not a JSON object")
     if kind == Kind.ORDER:
         time_us, hold = unpack(_ORDER, body)
         return Inputs(_checked_time(time_us), orders=(Order(time_us, bool(hold)),))

@@ -53,6 +53,10 @@ class Navigator:
         state.progress = Progress(*process(self._model, state.memory, state.progress, fixes, estimates, extras))
         return estimates
 
+    def forget(self) -> None:
+        """Start again from the next fix, whatever its time. What is known of the receiver's noise is kept."""
+        self.state.progress, self.state.burns = Progress(NEVER_US, 0, 0), np.zeros((0, BURN_COLUMNS))
+
     def add_burn(self, time_us: int, along_m_s: float, cross_m_s: float) -> None:
         """An impulse that has been made. Of one long past, the fixes since have already told."""
         progress = self.state.progress

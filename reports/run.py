@@ -77,6 +77,14 @@ def _track_plots(result: Result) -> list[Plot]:
     ):
         layout["yaxis"] = {"range": [(west_m + east_m) / 2 - reach_m, (west_m + east_m) / 2 + reach_m]}
         caption += ", wider than this view"
+    if len(stages := result.scenario.in_force()) > 1:
+        ends = [from_day for from_day, _ in stages[1:]] + [result.summary["days"]]
+        parts = (
+            band(*one.controller.band_m)["shapes"][0] | {"xref": "x", "x0": from_day, "x1": to_day}
+            for (from_day, one), to_day in zip(stages, ends, strict=True)
+            if from_day < result.summary["days"]
+        )
+        layout, caption = {"shapes": list(parts)}, "True, at each ascending node. The band is as the updates left it"
     caption += ". The gaps are repositionings" * (not nodes["science"].all())
     traces = [line("ΔL0", day, track_m), points("burn", burns["day"], at_burns_m, RED, size=4, symbol="diamond")]
     error_m, sigma_m = nodes["track_estimate_m"] - nodes["track_m"], nodes["track_sigma_m"]

@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -39,6 +40,9 @@ from orbitkeeper.simulator.world.thruster import TrueThruster
 from orbitkeeper.simulator.world.truth import STEP_S, Truth
 from orbitkeeper.simulator.world.weather import SpaceWeather, load_weather
 from orbitkeeper.support.errors import InputError, notices
+
+if TYPE_CHECKING:
+    from orbitkeeper.simulator.flown import FlownOrbit
 
 _NEAR_A_M, _NEAR_INCLINATION_RAD = 10e3, math.radians(0.4)
 _REACHABLE_A_M = 32e3  # for acquisition
@@ -97,7 +101,9 @@ class Mission:
     @cached_property
     def harmonics(self) -> Harmonics:
         environment = self.scenario.environment
-        model = read_icgem(Path(environment.gravity_file)) if environment.gravity_file else egm2008()
+        model = (
+            read_icgem(Path(environment.gravity_file), environment.has_tides) if environment.gravity_file else egm2008()
+        )
         return model.truncated(*parse_gravity(environment.gravity))
 
     @cached_property
@@ -236,10 +242,15 @@ class Mission:
         )
         return np.concatenate([position * growth, velocity / math.sqrt(growth)])
 
-    def _state_in_file(self, path: str) -> Array:
+    @cached_property
+    def _initial_file(self) -> "FlownOrbit":
         from orbitkeeper.simulator.flown import read_flown  # most runs need none of the readers
 
-        orbit, start_s = read_flown([path], self.harmonics), np.array([self.start_s])
+        initial = self.scenario.initial
+        return read_flown([initial.file or ""], self.harmonics, initial.frame, initial.satellite)
+
+    def _state_in_file(self, path: str) -> Array:
+        orbit, start_s = self._initial_file, np.array([self.start_s])
         if not orbit.covers(start_s, slack_s=120.0)[0]:
             raise InputError(
                 f"{path}: it runs from {format_time(orbit.times_s[0])} to {format_time(orbit.times_s[-1])}, and has no "
@@ -279,7 +290,12 @@ class Mission:
         return Truth(self.forces, self.atmosphere, self.start_s, self.initial_gcrf, step_s)
 
     def thruster(self) -> TrueThruster:
-        return TrueThruster(self.scenario)
+        """It has the scenario's outside burns waiting, and those that its orbit file announces."""
+        thruster = TrueThruster(self.scenario)
+        for burn in self._initial_file.burns if self.scenario.initial.file else ():
+            if burn.time_s >= self.start_s:
+                thruster.add_outside(burn.time_s, burn.along_m_s, burn.cross_m_s, burn.radial_m_s, burn.duration_s)
+        return thruster
 
     def drag_on_day(self, air: Atmosphere, day_s: float, spacecraft: Spacecraft | None = None) -> DragRates:
         """On the reference's first day of orbits, flown in the plane that it has on the UTC day of `day_s`."""

@@ -50,7 +50,7 @@ class Almanac:
     def rates_m_s(self, step: int, node_offset_m: float) -> Array:
         """A row of the six elements' rates for each step of the horizon, from `step` on."""
         state = self._state
-        if step >= state.first_step + _PAGE_STEPS:
+        if not 0 <= step - state.first_step < _PAGE_STEPS:
             state.first_step, state.node_offset_rad = step, node_offset_m / self._reference.orbit.a_m
             self._page = None
         self._page = self._page or self._work_out()

@@ -159,9 +159,14 @@ class Estimator:
         self._use_stage()
 
     def skip_to(self, time_us: int) -> None:
-        """Leave out a long run of steps that had no input."""
-        self.state.steps = (time_us - self._parameters.start_us) // self.step_us
+        """Go on from another time, earlier or later, and find the orbit afresh."""
+        state, stages, before_us = self.state, self._parameters.stages, self.time_us
+        state.steps = (time_us - self._parameters.start_us) // self.step_us
+        state.stage = sum(stage.from_us <= self.time_us + 2 * self.step_us for stage in stages[1:])
+        self._use_stage()
         self._filter.forget()
+        if time_us < before_us:  # the elements have drifted through a time that never was
+            state.filter.x = np.append(np.zeros(ELEMENTS), state.filter.x[ELEMENTS:])
 
     def _known_rates_m_s(self) -> Array:
         return self._almanac.rates_m_s(self.state.steps, self.state.filter.x.item(NODE))

@@ -27,6 +27,7 @@ _WEAK_FADE_S = 10 * DAY_S  # and this much longer where drag is weak
 _FADED_AFTER = 5.6  # of those times, the plan ends
 _MORE_STRETCHES = 6
 _WEAK_EAST_M, _EAST_AFTER_S = 40.0, 0.0
+_RIPPLE_S = 13.66 * DAY_S
 _WEAK_POWER = 2.0
 _FLOOR_SHARE = 0.8
 _UNKNOWN_SIGMAS, _UNKNOWN_FLOOR = 2.0, 0.0
@@ -47,6 +48,18 @@ def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
     left_s = np.maximum(distance_m / speed_m_s + braking_s / 2 - times_s, 0.0)
     left_m: Array = np.where(left_s < braking_s, braking_m_s2 * left_s**2 / 2, speed_m_s * (left_s - braking_s / 2))
     return left_m
+
+
+def _sampled_m(forecast: Forecast, times_s: Array, stretches_s: Array) -> Array:
+    """ΔL0 at some times. Within a long stretch it is the mean over the Moon's ripple, which three points would alias."""
+    track_m, long = np.interp(times_s, forecast.times_s, forecast.track_m), stretches_s > _RIPPLE_S / 2
+    if long.any():
+        before_m, after_m = (
+            np.interp(times_s[long] + side * _RIPPLE_S / 4, forecast.times_s, forecast.track_m) for side in (-1, 1)
+        )
+        inside = times_s[long] + _RIPPLE_S / 4 < forecast.times_s[-1]
+        track_m[long] = np.where(inside, (before_m + after_m) / 2, track_m[long])
+    return track_m
 
 
 class PredictiveLaw(Law):
@@ -97,7 +110,9 @@ class PredictiveLaw(Law):
         pushing[:, :impulses] = 0.0
         effect = (since - pushing / 2) * np.where(pushing > 0, pushing / lengths, 1.0) * (weights / unit_s)[:, None]
 
-        error_m = np.interp(times_s, forecast.times_s, forecast.track_m) - self._target_m(forecast, times_s, edges_s)
+        error_m = _sampled_m(
+            forecast, times_s, np.repeat(lengths, len(_GAUSS_POINTS)) * (weakness > 0.1)
+        ) - self._target_m(forecast, times_s, edges_s)
         error_m -= weakness * min(_WEAK_EAST_M, self._settings.half_band_m / 2) * (times_s > _EAST_AFTER_S)
         fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
         changeable_m_s2 = forecast.drag_m_s2 - self._floor_m_s2(forecast)
@@ -121,7 +136,7 @@ class PredictiveLaw(Law):
         if self._settings.retrograde:
             return 0.0
         drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 1e-30)
-        return min(max(-forecast.sun_m_s2, 0.0) / drag_m_s2, 1.0) ** _WEAK_POWER
+        return float(min(max(-forecast.sun_m_s2, 0.0) / drag_m_s2, 1.0) ** _WEAK_POWER)
 
     def _better_to_wait(self, forecast: Forecast, opportunities_s: list[float], unknown_m_s2: float) -> bool:
         """A burn bars the next for a whole interval. While the track is safe, drag is first measured well enough."""

@@ -9,6 +9,10 @@ from scipy.optimize import linprog
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex
 
+# For each metre of a·e not gained, in metres of rise. Higher, and two places close together would be fired against
+# each other for a small gain, whenever a slot is about to close.
+_SHORTFALL_COST = 5.0
+
 
 def one_burn(directions: Complex, rise_m: float, wanted_m: complex) -> Array:
     rises = np.zeros(len(directions))
@@ -39,10 +43,10 @@ def opposed_burns(directions: Complex, rise_m: float, wanted_m: complex, most_m:
     """The least Δv that gets there, or gets nearest within `most_m`. It takes three burns at most."""
     count = len(directions)
     effect = np.array([np.ones(count), directions.real, directions.imag])
-    short = np.array([[0, 0, 0, 0], [1, -1, 0, 0], [0, 0, 1, -1]])  # falling short, which costs far more
+    short = np.array([[0, 0, 0, 0], [1, -1, 0, 0], [0, 0, 1, -1]])  # falling short, which costs more
     sizes = np.append(np.ones(2 * count), np.zeros(4))
     answer = linprog(
-        sizes + 20 * (1 - sizes),
+        sizes + _SHORTFALL_COST * (1 - sizes),
         [sizes],
         [max(most_m, abs(rise_m))],
         np.hstack([effect, -effect, short]),

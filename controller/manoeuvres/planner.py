@@ -43,6 +43,7 @@ class PlannerState:
     repositioned_us: int = -NEVER_US  # the last repositioning burn
     acquisition: AcquisitionState = field(default_factory=AcquisitionState)
     cutting: bool = False  # whether the law's last burn was cut to nothing
+    last_burn_us: int | None = None
     usual_dv_m_s: float = 0.0  # what the law last asked for
     withholding: bool = False  # whether the law's last wish was for a retrograde burn that is not allowed
 
@@ -81,10 +82,24 @@ class Planner:
         return command.reason == Reason.REPOSITIONING or self._schedule.is_open(whole_second(command.start_us))
 
     def released(self, command: BurnCommand) -> None:
+        self._state.last_burn_us = command.time_us
         after_us = self._schedule.after_manoeuvre_us(command.time_us)
         self._state.next_opportunity_us = max(after_us, command.end_us + BURN_GAP_US)
         if command.reason == Reason.REPOSITIONING:
             self._state.repositioned_us = command.time_us
+
+    def take_new_settings(self) -> None:
+        state = self._state
+        state.next_upkeep_us = state.next_opportunity_us = state.targeting.planned_us = -NEVER_US
+        if state.last_burn_us is not None:
+            state.next_opportunity_us = self._schedule.after_manoeuvre_us(state.last_burn_us)
+
+    def go_back_to(self, time_us: int, no_burn_before_us: int) -> None:
+        state = self._state
+        state.last_burn_us = state.last_burn_us and min(state.last_burn_us, time_us)
+        state.repositioned_us = min(state.repositioned_us, time_us)
+        self.take_new_settings()
+        state.next_opportunity_us = max(state.next_opportunity_us, no_burn_before_us)
 
     def passed(self, opening_us: int) -> None:
         """No burn came of this opportunity."""

@@ -14,7 +14,8 @@ _LAST_STOP_DAYS = 2.0  # an acquisition's last burns come once the track is with
 
 def acquired_day(scenario: Scenario, nodes: dict[str, NDArray[Any]]) -> float | None:
     """When the track first came into its band to stay, and not merely through it on the way to the next."""
-    (west_m, east_m), day = scenario.controller.band_m, nodes["day"]
+    day = nodes["day"]
+    west_m, east_m = scenario.on_days(day, lambda one: one.controller.band_m).T
     inside = np.concatenate([[False], (nodes["track_m"] >= west_m) & (nodes["track_m"] <= east_m), [False]])
     for first, end in np.flatnonzero(np.diff(inside)).reshape(-1, 2).tolist():
         if day[end - 1] - day[first] >= (1.0 if end == len(day) else _STAYS_DAYS):

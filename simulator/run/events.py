@@ -28,12 +28,14 @@ _SENTENCES = {
     EventName.REPOSITIONING: "Repositioning {:.0f} begins; ΔL0 is now taken against the next reference",
     EventName.HOLD: "The ground ordered a hold",
     EventName.RESUME: "The ground ordered burns to resume",
-    EventName.CLOCK_JUMP: "The clock leapt {:.0f} s ahead",
+    EventName.CLOCK_JUMP: "The clock leapt by {:+.0f} s",
     EventName.LAW_FAILED: "The law failed, so no burn is made: {detail}",
     EventName.RETROGRADE_WITHHELD: "The law asked for {:.4g} m/s, but controller.retrograde is false; no burn is made",
     EventName.BURN_SHORTENED: "{:.4g} m/s was wanted, more than the thrust gives in the time allowed",
     EventName.BURN_CUT: "{:.4g} m/s was wanted, which would have lost the track; protection cut it",
     EventName.TRACK_ACQUIRED: "At rest on the grid, {:+.0f} tracks east of the first; the law takes over",
+    EventName.UPDATED: "The ground changed {detail}",
+    EventName.UPDATE_REFUSED: "An update was refused, and nothing is changed: {detail}",
 }
 
 

@@ -56,6 +56,12 @@ def _length(metres: float) -> str:
     return f"{metres / 1e3:,.1f} km" if metres >= 2000 else f"{metres:,.0f} m"
 
 
+def _worst_breach(values: NDArray[Any], limits: NDArray[Any]) -> tuple[float, float] | None:
+    """The value that is furthest past the limit in force at its time, and that limit. NaN is no limit."""
+    worst = np.argmax(np.append(np.nan_to_num(values - limits), 0.0))
+    return (float(values[worst]), float(limits[worst])) if (values > limits).any() else None
+
+
 def _weak_thruster(mission: Mission, drag_m_s2: float) -> Finding | None:
     scenario, period_s = mission.scenario, mission.reference.orbit.nodal_period_s
     thruster, settings = scenario.thruster, scenario.controller
@@ -124,6 +130,8 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], drag_m
     settings = scenario.controller
     if happened["burn-shortened"] or (not flown.figures["burns"] and (settings.sunlit_only or settings.keep_out)):
         return "There was too little time to burn in. Widen the slots, arcs and keep-outs, or raise thruster.thrust_n."
+    if happened["updated"]:
+        return "An update had changed the settings, and the track needed time. Narrow a band by steps."
     if happened["burn-capped"] or happened["daily-dv-capped"]:
         return "Its burns were capped. Raise thruster.max_dv_m_s and protection.max_dv_per_day_m_s."
     if (swing_m := per_dv * drag_m_s2 * settings.spacing_s**2 / 8) > settings.half_band_m / 5:
@@ -166,16 +174,17 @@ def _causes(
 
 
 def _track(mission: Mission, flown: Flown) -> Iterator[Finding]:
-    (west_m, east_m), day, track_m = mission.scenario.controller.band_m, flown.counted("day"), flown.counted("track_m")
+    day, track_m = flown.counted("day"), flown.counted("track_m")
+    west_m, east_m = mission.scenario.on_days(day, lambda one: one.controller.band_m).T
     beyond_m = np.maximum(west_m - track_m, track_m - east_m)
     if not (beyond_m > 0).any():
         return
     worst = int(beyond_m.argmax())
     left = int(np.flatnonzero(beyond_m[:worst] <= 0).max(initial=-1)) + 1
-    west = bool(track_m[worst] < west_m)
+    west = bool(track_m[worst] < west_m[worst])
     cause, deeper = _causes(mission, flown, float(day[left]), float(day[worst]), west)
     yield Finding(
-        "track-lost" if beyond_m[worst] > (east_m - west_m) / 2 else "band-left",
+        "track-lost" if beyond_m[worst] > (east_m - west_m)[worst] / 2 else "band-left",
         f"The track was outside its band at {100 * np.mean(beyond_m > 0):.3g} % of the nodes, and "
         f"{_length(beyond_m[worst])} {'west' if west else 'east'} of it on day {day[worst]:.0f}. {cause}",
     )
@@ -190,19 +199,22 @@ def _shape(mission: Mission, flown: Flown) -> Iterator[Finding]:
     advice = "Allow more manoeuvres or wider arcs, or widen the limit."
     if not settings.targeting or not settings.pairs:
         advice = f"Set eccentricity.{'pairs' if settings.targeting else 'targeting'} = true."
-    if settings.limit and (figures["ecc_max"] or 0) > settings.limit:
+    limits = mission.scenario.on_days(flown.counted("day"), lambda one: one.eccentricity.limit)
+    if breach := _worst_breach(np.hypot(flown.counted("ex"), flown.counted("ey")), limits):
         yield Finding(
             "eccentricity",
-            f"The eccentricity reached {figures['ecc_max']:.3g}, past eccentricity.limit ({settings.limit:g}): the "
+            f"The eccentricity reached {breach[0]:.3g}, past eccentricity.limit ({breach[1]:g}): the "
             f"burns could not steer it against radiation pressure and drag. {advice}",
         )
     strayed_m = figures["altitude_max_m"] or 0.0
     first_m = np.abs(flown.tube["radial_m"][flown.tube["day"] < 1]).max(initial=0)
-    if settings.altitude_band_m and strayed_m > settings.altitude_band_m:
+    counted = (flown.tube["day"] >= flown.settle_days) & (flown.tube["science"] == 1)
+    limits = mission.scenario.on_days(flown.tube["day"][counted], lambda one: one.eccentricity.altitude_band_m)
+    if breach := _worst_breach(np.abs(flown.tube["radial_m"][counted]), limits):
         yield Finding(
             "altitude",
-            f"The altitude strayed by {_length(strayed_m)}, past eccentricity.altitude_band_m "
-            f"({settings.altitude_band_m:g} m): e, and the fall between manoeuvres, were too large. {advice}",
+            f"The altitude strayed by {_length(breach[0])}, past eccentricity.altitude_band_m "
+            f"({breach[1]:g} m): e, and the fall between manoeuvres, were too large. {advice}",
         )
     elif not settings.has_limit and strayed_m > 1.2 * first_m + _STRAYED_M and mission.law.kind.makes_burns:
         yield Finding(
@@ -214,11 +226,11 @@ def _shape(mission: Mission, flown: Flown) -> Iterator[Finding]:
 
 def _plane(mission: Mission, flown: Flown) -> Iterator[Finding]:
     settings, orbit = mission.scenario.inclination, mission.reference.orbit
-    tilt_m = orbit.a_m * math.radians(np.abs(flown.counted("inclination_deg")).max(initial=0))
-    if settings.band_m and tilt_m > settings.band_m:
+    limits = mission.scenario.on_days(flown.counted("day"), lambda one: one.inclination.band_m)
+    if breach := _worst_breach(orbit.a_m * np.radians(np.abs(flown.counted("inclination_deg"))), limits):
         yield Finding(
             "inclination",
-            f"The inclination strayed by {_length(tilt_m)}, past inclination.band_m ({settings.band_m:g} m): the burns "
+            f"The inclination strayed by {_length(breach[0])}, past inclination.band_m ({breach[1]:g} m): the burns "
             "across the track were too few or too small. Raise thruster.max_dv_m_s, allow burns at a node, or widen "
             "the band.",
         )

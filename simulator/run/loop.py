@@ -6,7 +6,7 @@ from collections import deque
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.messages import BurnAck, EventName, Flight, Inputs, Order, Outputs
+from orbitkeeper.controller.messages import BurnAck, EventName, Flight, Inputs, Order, Outputs, Update
 from orbitkeeper.simulator.feasibility import notice_if_unholdable
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.ephemeris import Progress, Recorder
@@ -51,6 +51,8 @@ class ClosedLoop:
         self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
         self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
         self._orders = _orders(scenario, start_us)
+        scheduled = sorted(scenario.operations.updates, key=lambda update: update.day)
+        self._updates = deque(Update(start_us + microseconds(round(one.day * DAY_S)), one.set) for one in scheduled)
         self._last_number = 0
         self._faulty_lines: set[float] = set()
         self._acks: list[BurnAck] = []
@@ -84,7 +86,7 @@ class ClosedLoop:
 
     def _fly_leg(self, flight: Flight, leg_us: int) -> None:
         until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
-        until_us = min(until_us, self._thruster.next_change_us)
+        until_us = min(until_us, self._thruster.next_change_us, self._updates[0].time_us if self._updates else until_us)
         until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
         leg = self._truth.advance(until_us / 1e6)
         self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
@@ -94,7 +96,11 @@ class ClosedLoop:
         orders = []
         while self._orders and self._orders[0].time_us <= self.clock_us:
             orders.append(self._orders.popleft())
-        inputs = Inputs(self.clock_us, self._receiver.fixes(leg.itrf, self.clock_us), tuple(self._acks), tuple(orders))
+        updates = []
+        while self._updates and self._updates[0].time_us <= self.clock_us:
+            updates.append(self._updates.popleft())
+        fixes = self._receiver.fixes(leg.itrf, self.clock_us)
+        inputs = Inputs(self.clock_us, fixes, tuple(self._acks), tuple(orders), tuple(updates))
         self._acks, outputs = [], Outputs(0, [], [], [])
         try:
             outputs = flight.exchange(inputs)
@@ -106,7 +112,7 @@ class ClosedLoop:
 
     def _take(self, outputs: Outputs) -> None:
         self._quiet_until_us = outputs.quiet_until_us
-        self.log.telemetry.extend(record[:-1] for record in outputs.telemetry)
+        self.log.telemetry.extend(record[:-1] for record in outputs.telemetry if record.time_us <= self.clock_us)
         self.log.events.extend(map(from_flight, outputs.events))
         for event in outputs.events:
             if event.name == EventName.LAW_FAILED and event.value not in self._faulty_lines:

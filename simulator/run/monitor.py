@@ -52,7 +52,7 @@ class Monitor:
 
     def add(self, leg: Leg, telemetry: list[Telemetry]) -> None:
         self._legs.append(leg)
-        self._waiting += telemetry
+        self._waiting += [record for record in telemetry if leg.start_s - DAY_S < record.time_us / 1e6 <= leg.end_s + 1]
         if leg.end_s - self._legs[0].start_s > 10 * DAY_S:
             self._measure()
 

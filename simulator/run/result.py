@@ -190,7 +190,7 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
         {key: column[(table["day"] >= settle_days) & (table.get("science", 1) == 1)] for key, column in table.items()}
         for table in (nodes, tube, navigation)
     )
-    track_m, (west_m, east_m) = nodes["track_m"], scenario.controller.band_m
+    track_m, (west_m, east_m) = nodes["track_m"], scenario.on_days(nodes["day"], lambda one: one.controller.band_m).T
     altitude_m, distance_m = np.abs(tube["radial_m"]), np.hypot(tube["radial_m"], tube["cross_m"])
     return {
         "track_rms_m": _over(track_m, _rms),
@@ -201,7 +201,9 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
         "ecc_max": _over(np.hypot(nodes["ex"], nodes["ey"]), np.max),
         "altitude_max_m": _over(altitude_m, np.max),
         "altitude_in_band": _over(
-            altitude_m <= (scenario.eccentricity.altitude_band_m or _USUAL_ALTITUDE_BAND_M), np.mean
+            altitude_m
+            <= scenario.on_days(tube["day"], lambda one: one.eccentricity.altitude_band_m or _USUAL_ALTITUDE_BAND_M),
+            np.mean,
         ),
         "tube_rms_m": _over(distance_m, _rms),
         "tube_max_m": _over(distance_m, np.max),

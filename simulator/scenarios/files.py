@@ -22,7 +22,7 @@ from orbitkeeper.support.errors import InputError
 ScenarioLike = Scenario | str | Path
 BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
 FILE_KEYS = (("environment", "gravity_file"), ("environment", "space_weather"), ("initial", "file"))
-_FREE_TEXT = {"name", "description", "start", "law", *(key for _, key in FILE_KEYS)}
+_FREE_TEXT = {"name", "description", "start", "law", "satellite", *(key for _, key in FILE_KEYS)}
 # Setting a key of one group drops the other groups' keys that the base had set.
 _ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {
     "reference": [
@@ -30,7 +30,7 @@ _ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {
         ({"node_longitude_deg"}, {"descending_node_longitude_deg"}),
     ],
     "eccentricity": [({"limit"}, {"altitude_band_m"})],
-    "initial": [({"track_offset_m", "a_offset_m"}, {"frame", "position_m", "velocity_m_s"}, {"file"})],
+    "initial": [({"track_offset_m", "a_offset_m"}, {"position_m", "velocity_m_s"}, {"file", "satellite"})],
 }
 
 
@@ -83,6 +83,8 @@ def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
     for groups in _ALTERNATIVES.get(section, ()):
         if chosen := [group for group in groups if group & changes.keys()]:
             replaced |= set().union(*groups) - set().union(*chosen)
+    if section == "initial" and replaced & base.keys():
+        replaced.add("frame")  # it was the old orbit's
     merged = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():
         nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
@@ -91,7 +93,7 @@ def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
 
 
 def _tidied(settings: Settings, folder: Path) -> Settings:
-    """Choices in small letters, files by their full paths, and the start from an orbit file that comes without one."""
+    """Choices in small letters, and files by their full paths."""
     settings = copy.deepcopy(settings)
     for table in (settings, *(value for value in settings.values() if isinstance(value, dict))):
         table.update({k: v.strip().lower() for k, v in table.items() if isinstance(v, str) and k not in _FREE_TEXT})
@@ -105,12 +107,23 @@ def _tidied(settings: Settings, folder: Path) -> Settings:
             controller["law"] = beside(folder, law)
         elif isinstance(law, type):
             controller["law"] = load_law(law).reference
-    file = initial.get("file") if isinstance(initial := settings.get("initial"), dict) else None
-    if isinstance(file, str) and _is_file(file) and "start" not in settings:
-        from orbitkeeper.formats.orbit_file import read_orbit  # most runs need none of the readers
-
-        settings["start"] = format_times(min(part.times_s.min() for part in read_orbit(file).segments), decimals=6)[0]
     return settings
+
+
+def _with_start(settings: Settings, given: bool) -> Settings:
+    """An orbit file that comes without a start gives its own."""
+    initial = settings.get("initial")
+    if given or not (isinstance(initial, dict) and isinstance(file := initial.get("file"), str) and _is_file(file)):
+        return settings
+    from orbitkeeper.formats.orbit_file import read_orbit  # most runs need none of the readers
+
+    frame, satellite = initial.get("frame"), initial.get("satellite")
+    orbit = read_orbit(file, frame and str(frame), None if satellite is None else str(satellite))
+    return settings | {"start": format_times(min(part.times_s.min() for part in orbit.segments), decimals=6)[0]}
+
+
+def _names_a_file(settings: Settings) -> bool:
+    return isinstance(settings.get("initial"), dict) and "file" in settings["initial"]
 
 
 def _nested(overrides: Mapping[str, Any]) -> Settings:
@@ -136,7 +149,7 @@ def _is_file(name: str | Path) -> bool:
 
 def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A built-in, a TOML file or a scenario in hand, with changes such as {"controller.law": "variable"}."""
-    text, origin = "", str(name_or_path)
+    text, origin, start_given = "", str(name_or_path), True
     if isinstance(name_or_path, Scenario):
         settings, origin = name_or_path.model_dump(exclude_none=True), name_or_path.name
     elif origin.lower() in built_in_names() or not _is_file(name_or_path):
@@ -144,6 +157,7 @@ def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, A
     else:
         path = Path(name_or_path)
         settings, text = read_toml(path)
+        start_given = "start" in settings or not _names_a_file(settings)
         settings = _on_base({"name": path.stem} | _tidied(settings, path.parent), origin)
     changes = _tidied(_nested(overrides or {}), Path())
 
@@ -153,8 +167,10 @@ def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, A
             return f"{origin}, as changed by --set"
         return f"{origin}, line {line}" if (line := line_of(text, place)) else origin
 
+    settings = _merged(_without_stale_beliefs(settings, changes), changes)
+    settings = _with_start(settings, "start" in changes or (start_given and not _names_a_file(changes)))
     try:
-        scenario = Scenario.model_validate(_merged(_without_stale_beliefs(settings, changes), changes))
+        scenario = Scenario.model_validate(settings)
     except ValidationError as failure:
         raise InputError("\n".join(f"{where(place)}: {what}" for place, what in problems(Scenario, failure))) from None
     for (section, key), value in user_files(scenario).items():

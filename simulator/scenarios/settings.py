@@ -1,19 +1,22 @@
 """What a scenario holds. Reading one from a file is in `scenario_file`."""
 
+import json
 import math
 import re
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_RADIUS_M
 from orbitkeeper.astro.design import check_cycle
 from orbitkeeper.astro.elements import osculating, osculating_ecef
 from orbitkeeper.astro.gravity import parse_gravity
 from orbitkeeper.astro.time import format_times, gps_from_datetime
+from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.settings import (
     ControllerSettings,
     EccentricitySettings,
@@ -21,6 +24,7 @@ from orbitkeeper.controller.settings import (
     Pair,
     ProtectionSettings,
 )
+from orbitkeeper.controller.updates import UPDATE_BYTES, with_changes
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.support.settings import LATER, Section, Window
@@ -153,10 +157,15 @@ class Initial(Section):
 
     track_offset_m: float = Field(0.0, ge=-1e5, le=1e5, description="ΔL0, east positive")
     a_offset_m: float = Field(0.0, ge=-3e4, le=3e4, description="Mean semi-major axis over the reference's")
-    frame: Literal["GCRF", "ITRF"] | None = Field(None, description="Of position_m and velocity_m_s")
+    frame: Literal["GCRF", "ITRF"] | None = Field(
+        None, description="Of position_m and velocity_m_s, or of a file that is a table"
+    )
     position_m: Triple | None = Field(None, description="An osculating state at the start")
     velocity_m_s: Triple | None = Field(None, description="In ITRF, relative to the turning Earth")
     file: str | None = Field(None, description="Or any orbit file. With no start given, the run begins where it does")
+    satellite: Annotated[str | int | None, LATER] = Field(
+        None, description="Its name or number, if the file holds many"
+    )
 
     @field_validator("frame", mode="before")
     @classmethod
@@ -165,7 +174,9 @@ class Initial(Section):
 
     @model_validator(mode="after")
     def _one_orbit(self) -> Self:
-        given = [value is not None for value in (self.frame, self.position_m, self.velocity_m_s)]
+        given = [value is not None for value in (None if self.file else self.frame, self.position_m, self.velocity_m_s)]
+        if self.satellite is not None and not self.file:
+            raise ValueError("satellite picks one from a file. Give file too.")
         if any(given) and not all(given):
             raise ValueError('a state needs all of frame ("GCRF" or "ITRF"), position_m and velocity_m_s.')
         if any(given) + bool(self.track_offset_m or self.a_offset_m) + bool(self.file) > 1:
@@ -306,12 +317,27 @@ class OutsideBurn(Section):
     dv_cross_m_s: float = Field(0.0, ge=-100, le=100, description="Along the orbit's normal")
 
 
+class ScheduledUpdate(Section):
+    day: float = Field(gt=0, le=1e5, description="When, in days from the start")
+    set: dict[str, JsonValue] = Field(min_length=1, description="Keys of the flight program, with their new values")
+
+    @field_validator("set")
+    @classmethod
+    def _fits_a_message(cls, changes: dict[str, JsonValue]) -> dict[str, JsonValue]:
+        if len(json.dumps(changes)) > UPDATE_BYTES:
+            raise ValueError(f"an update may be {UPDATE_BYTES} characters long. Split it.")
+        return changes
+
+
 class Operations(Section):
     """What the ground does."""
 
     holds: list[Window] = Field([], max_length=10**4, description="A hold, then a resume: [{ day = 30, hours = 48 }]")
     outside_burns: list[OutsideBurn] = Field(
         [], max_length=10**4, description="The controller is not told of these: [{ day = 30, dv_along_m_s = 0.02 }]"
+    )
+    updates: Annotated[list[ScheduledUpdate], LATER] = Field(
+        [], max_length=1000, description="Changes in flight: [{ day = 30, set = { controller.band_m = [-50, 50] } }]"
     )
 
 
@@ -375,12 +401,30 @@ class Scenario(Section):
             raise ValueError(f"protection.propellant_floor_kg is more than the tank's {self.spacecraft.tank_kg:g} kg.")
         if self.believed.mass_kg <= self.spacecraft.tank_kg:
             raise ValueError(f"onboard.mass_kg must be more than the tank's {self.spacecraft.tank_kg:g} kg.")
+        self.in_force()
         thruster = self.thruster
         if thruster.thrust_n and thruster.min_dv_m_s * self.believed.mass_kg / thruster.thrust_n > (
             thruster.max_burn_s or math.inf
         ):
             raise ValueError("thruster.min_dv_m_s takes longer than max_burn_s at this thrust_n. Lower it.")
         return self
+
+    def in_force(self) -> list[tuple[float, Self]]:
+        """The settings from the start, and then as each update leaves them, with its day."""
+        stages = [(0.0, self)]
+        for update in sorted(self.operations.updates, key=lambda update: update.day):
+            try:
+                stages.append((update.day, with_changes(stages[-1][1], update.set)))
+            except ValueError as error:
+                raise ValueError(f"operations.updates, day {update.day:g}: {error}") from None
+        return stages
+
+    def on_days(self, days: Array, setting: Callable[[Self], Any]) -> Array:
+        """A setting's value in force on each day, a row each; NaN where it is unset."""
+        stages = self.in_force()
+        values = np.array([setting(scenario) or np.nan for _, scenario in stages], float)
+        rows: Array = values[np.searchsorted([day for day, _ in stages[1:]], days, "right")]
+        return rows
 
     @property
     def believed(self) -> Spacecraft:

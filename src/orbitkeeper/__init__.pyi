@@ -7,6 +7,7 @@ from .analysis.deorbit.release import lifetime as lifetime
 from .analysis.eccentricity import eccentricity as eccentricity
 from .analysis.eccentricity_map import eccentricity_map as eccentricity_map
 from .analysis.navigate import navigate as navigate
+from .analysis.new_scenario import init as init
 from .controller.flight import FlightProgram as FlightProgram
 from .controller.laws.interface import Law as Law
 from .controller.laws.interface import Situation as Situation
@@ -17,6 +18,7 @@ from .controller.messages import Inputs as Inputs
 from .controller.messages import Order as Order
 from .controller.messages import Outputs as Outputs
 from .controller.messages import Telemetry as Telemetry
+from .controller.messages import Update as Update
 from .formats.oem_writer import write_oem as write_oem
 from .formats.orbit_file import read_fixes as read_fixes
 from .formats.orbit_file import read_orbit as read_orbit

@@ -1,0 +1,264 @@
+"""From any orbit file to a commented scenario that flies."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.coast import Coasted, coasted
+from orbitkeeper.astro.constants import EARTH_RADIUS_M
+from orbitkeeper.astro.design import MAX_CYCLE_DAYS, cycles_near
+from orbitkeeper.astro.elements import osculating_ecef
+from orbitkeeper.astro.gravity import egm2008, make_field
+from orbitkeeper.astro.secular import INCLINATIONS_DEG, sun_synchronous
+from orbitkeeper.astro.time import format_times
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.identity import Satellite
+from orbitkeeper.formats.orbit_file import read_orbit
+from orbitkeeper.formats.output import SIGNATURE, write_file
+from orbitkeeper.formats.toml import lower_keys
+from orbitkeeper.simulator.designer import USUAL_MOST_DAYS
+from orbitkeeper.simulator.flown import read_flown
+from orbitkeeper.simulator.mission import Mission, local_time_error_s
+from orbitkeeper.simulator.scenarios.files import load_scenario, toml_value
+from orbitkeeper.simulator.scenarios.settings import Scenario, check_state
+from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.tables import Tabular
+
+_MOST_E = 0.009  # mean; the controller's model is of a near-circular orbit
+_SUN_SYNCHRONOUS_WITHIN_RAD = math.radians(0.05)  # further off, the local time drifts by over 9 minutes a year
+_ON_A_CYCLE_M = 150.0  # an orbit that is kept on a cycle is this near it, so then the shortest such is taken
+_REACHABLE_M = 25e3
+_OTHERS_SHOWN = 5
+_HEIGHTS_M = (200e3, 3000e3)
+
+# What no orbit file says. Each has its guess, for a satellite of a few hundred kilograms, and its meaning.
+_GUESSES = {
+    "spacecraft.mass_kg": (300.0, "with propellant"),
+    "spacecraft.drag_area_m2": (2.0, "facing the wind"),
+    "spacecraft.srp_area_m2": (4.0, "facing the Sun"),
+    "controller.band_m": ([-1000.0, 1000.0], "how far west and east the track may go"),
+    "controller.min_burn_interval_h": (24.0, "between manoeuvres"),
+    "controller.retrograde": (True, "whether it can burn against its motion"),
+    "thruster.thrust_n": (1.0, "of all that fire together"),
+    "thruster.isp_s": (220.0, "220 is hydrazine's"),
+}
+_USUAL = {
+    "days": (120.0, "the run's length"),
+    "environment.tides": (True, "the solid Earth's"),
+    "environment.density_noise": (0.15, "what the density model misses"),
+    "controller.law": ("predictive", 'the tightest; "economy" makes the fewest burns'),
+    "thruster.misalignment_deg": (0.3, "our assumption; unknown on board"),
+    "thruster.pointing_noise_deg": (0.05, "our assumption"),
+}
+
+
+class Cycle(NamedTuple):
+    revolutions: int
+    cycle_days: int
+    altitude_km: float
+    satellite_above_m: float  # as its drift shows
+
+
+@dataclass(frozen=True, repr=False)
+class NewScenario(Tabular):
+    """`text` is the file's. The summary's `fill_in` lists the keys that are only guesses."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    text: str
+
+
+def _latest_state(path: Path, frame: str | None, satellite: Satellite) -> tuple[float, Array]:
+    """Of element sets, at the newest one's epoch. It is on a whole second, where the file allows."""
+    orbit = read_flown([path], egm2008().truncated(40, 40), frame, satellite)
+    time_s = orbit.element_sets[-1].epoch_s if orbit.element_sets else float(orbit.times_s[-1])
+    whole_s = np.array([float(round(time_s))])
+    time_s = float(whole_s[0]) if orbit.covers(whole_s)[0] else time_s
+    return time_s, orbit.at(np.array([time_s]))[0]
+
+
+def _own_orbit(path: Path, state_ecef: Array) -> Coasted:
+    elements, (least_deg, most_deg) = osculating_ecef(state_ecef), INCLINATIONS_DEG
+    height_m, e = float(elements.a_m) - EARTH_RADIUS_M, math.hypot(elements.ex, elements.ey)
+    try:
+        check_state(state_ecef, earth_fixed=True)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    if e > _MOST_E or not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
+        raise InputError(
+            f"{path}: this orbit has a mean height of {height_m / 1e3:,.0f} km and e {e:.4f}. A ground track is kept "
+            f"only for e under {_MOST_E}, from {_HEIGHTS_M[0] / 1e3:.0f} to {_HEIGHTS_M[1] / 1e3:,.0f} km."
+        )
+    if not least_deg <= (degrees := math.degrees(elements.inclination_rad)) <= most_deg:
+        raise InputError(
+            f"{path}: the inclination is {degrees:.1f}°. A track is kept only from {least_deg:g} to {most_deg:g}°."
+        )
+    return coasted(make_field(egm2008().truncated(40, 40)), state_ecef)
+
+
+def _is_sun_synchronous(own: Coasted) -> bool:
+    try:
+        return (
+            abs(sun_synchronous(own.revolutions_a_day).inclination_rad - own.inclination_rad)
+            < _SUN_SYNCHRONOUS_WITHIN_RAD
+        )
+    except InputError:
+        return False
+
+
+def _cycles(own: Coasted, most_days: int, inclination_rad: float | None) -> list[Cycle]:
+    """The one that fits comes first."""
+    cycles = [
+        Cycle(
+            revolutions,
+            days,
+            round((orbit.a_m - EARTH_RADIUS_M) / 1e3, 2),
+            round(2 / 3 * own.a_m * (revolutions / days / own.revolutions_a_day - 1), 0),
+        )
+        for revolutions, days, orbit in cycles_near(own.a_m - EARTH_RADIUS_M, most_days, inclination_rad)
+    ]
+    return sorted(cycles, key=lambda one: (max(abs(one.satellite_above_m), _ON_A_CYCLE_M), one.cycle_days))
+
+
+def describe(cycle: Cycle) -> str:
+    side = "above" if cycle.satellite_above_m > 0 else "below"
+    return (
+        f"{cycle.revolutions}/{cycle.cycle_days} at {cycle.altitude_km:.1f} km: the satellite is "
+        f"{abs(cycle.satellite_above_m) / 1e3:.2f} km {side} it"
+    )
+
+
+def _text(source: Path, settings: dict[str, tuple[Any, str]], cycles: list[Cycle]) -> str:
+    lines = [
+        f"# {SIGNATURE} from {''.join(filter(str.isprintable, source.name))}. It flies as it is.",
+        "# The lines marked FILL IN are guesses: put in your satellite's own figures.",
+        "# `orbitkeeper scenarios` with this file's name prints every other key.",
+    ]
+    for section in dict.fromkeys(["", *Scenario.model_fields]):
+        own = {
+            key.removeprefix(f"{section}."): item
+            for key, item in settings.items()
+            if key.partition(".")[0] == section or not (section or "." in key)
+        }
+        if section and not any(key.startswith(f"{section}.") for key in settings):
+            continue
+        lines += ["", f"[{section}]"] if section else []
+        if section == "reference":
+            lines += [f"# {describe(cycles[0])}. Others near:", *(f"#   {describe(one)}" for one in cycles[1:])]
+            lines += ["# With no node_longitude_deg, the grid goes through the satellite's own track."]
+        lines += [
+            f"{f'{key} = {toml_value(value)}':<32}  # {note}".removesuffix("  # ").rstrip()
+            for key, (value, note) in own.items()
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def init(
+    file: str | Path,
+    out: str | Path | None = None,
+    satellite: Satellite = None,
+    max_days: int = USUAL_MOST_DAYS,
+    overrides: Mapping[str, Any] | None = None,
+) -> NewScenario:
+    """A scenario that starts from the latest state in an orbit file, on the repeat cycle that fits it best.
+
+    It is written to `out`, if given, which must not exist. `overrides` are as for `load_scenario`.
+    """
+    path, changes = Path(file), lower_keys(overrides or {}, "--set")
+    if not 1 <= max_days <= MAX_CYCLE_DAYS:
+        raise InputError(f"--max-days is {max_days}; it must be 1 to {MAX_CYCLE_DAYS}.")
+    if out is not None and Path(out).exists():  # even one of ours is meant to have been edited since
+        raise InputError(f"{out}: this exists. Move it, or choose another name with --out.")
+    frame, satellite = changes.get("initial.frame"), changes.get("initial.satellite", satellite)
+    name, (start_s, state_ecef) = read_orbit(path, frame, satellite).name, _latest_state(path, frame, satellite)
+    own = _own_orbit(path, state_ecef)
+    inclination_rad = None if _is_sun_synchronous(own) else own.inclination_rad
+    cycles = _cycles(own, max_days, inclination_rad)[: 1 + _OTHERS_SHOWN]
+    if not cycles or abs(cycles[0].satellite_above_m) > _REACHABLE_M:
+        raise InputError(
+            f"{path}: no cycle of {max_days} days or less is within {_REACHABLE_M / 1e3:.0f} km. Raise --max-days."
+        )
+
+    plane: dict[str, tuple[Any, str]] = {
+        "reference.inclination_deg": (round(math.degrees(own.inclination_rad), 4), "mean; it is not sun-synchronous")
+    }
+    if inclination_rad is None:
+        node = np.array([math.cos(own.node_longitude_rad), math.sin(own.node_longitude_rad)])
+        minutes = round(float(local_time_error_s(np.array(start_s + own.node_s), node, 0.0)) / 60) % 1440
+        plane = {"reference.ltan": (f"{minutes // 60:02}:{minutes % 60:02}", "local time of the ascending node")}
+    start = datetime.fromisoformat(format_times(start_s, decimals=6)[0].replace("T23:59:60", "T23:59:59") + "Z")
+    settings: dict[str, tuple[Any, str]] = {
+        "name": ("".join(filter(str.isprintable, name))[:200] or "satellite", ""),
+        "start": (start, "of the file's latest orbit"),
+        "reference.revolutions": (cycles[0].revolutions, "in one cycle"),
+        "reference.cycle_days": (cycles[0].cycle_days, "its length"),
+        **plane,
+        "initial.file": (str(path.resolve()), ""),
+        **({} if satellite is None else {"initial.satellite": (satellite, "")}),
+        **{key: (value, f"FILL IN: {note}") for key, (value, note) in _GUESSES.items()},
+        **_USUAL,
+    }
+    scenario = _validated(settings, changes)
+    Mission(scenario).weather  # noqa: B018 (a date past the table is refused now)
+    settings = _as_changed(settings, changes, scenario)
+    if out is not None and scenario.initial.file:
+        settings["initial.file"] = (
+            _from_folder(Path(scenario.initial.file), Path(out).absolute().parent),
+            "found from this file's folder",
+        )
+    text = _text(path, settings, cycles)
+    if out is not None:
+        write_file(Path(out), [text])
+    summary = cycles[0]._asdict() | {key.removeprefix("reference."): value for key, (value, _) in plane.items()}
+    summary |= {
+        "near": [cycle._asdict() for cycle in cycles[1:]],
+        "fill_in": [key for key, (_, note) in settings.items() if note.startswith("FILL IN")],
+    }
+    return NewScenario(scenario, summary, text)
+
+
+def _validated(settings: dict[str, tuple[Any, str]], changes: dict[str, Any]) -> Scenario:
+    tables: dict[str, Any] = {}
+    for dotted, (value, _) in settings.items():
+        section, _, key = dotted.rpartition(".")
+        (tables.setdefault(section, {}) if section else tables)[key] = value
+    scenario = Scenario.model_validate(tables)
+    return load_scenario(scenario, changes)
+
+
+def _as_changed(
+    settings: dict[str, tuple[Any, str]], changes: dict[str, Any], scenario: Scenario
+) -> dict[str, tuple[Any, str]]:
+    """With the values that the scenario really has. A key that the user has set is no longer a guess."""
+    whole_tables = [
+        f"{name}.{key}"
+        for name, table in changes.items()
+        if isinstance(table, dict) and "." not in name
+        for key in table
+    ]
+    changed = [
+        ".".join(key.split(".")[:2])
+        for key in [*changes, *whole_tables]
+        if key not in Scenario.model_fields or not isinstance(changes.get(key), dict)
+    ]
+    result = {}
+    for dotted in dict.fromkeys([*settings, *changed]):
+        section, _, key = dotted.rpartition(".")
+        if (value := getattr(getattr(scenario, section) if section else scenario, key)) is not None:
+            result[dotted] = value, "" if dotted in changed else settings[dotted][1]
+    return result
+
+
+def _from_folder(file: Path, folder: Path) -> str:
+    """A short relative path, so that the two can be moved together; else the full one."""
+    try:
+        relative = Path(os.path.relpath(file, folder.resolve()))
+    except ValueError:  # another drive
+        return str(file)
+    return relative.as_posix() if relative.parts.count("..") <= 1 else str(file)
