@@ -88,6 +88,24 @@ def _parameters(
     return parameters.model_copy(update=changes)
 
 
+def _outlook(advisor: Advisor, end_s: float, advised: list[PlannedBurn]) -> dict[str, Any]:
+    """From a law that has its own view of the coming drag. What lies beyond its forecast is None."""
+    if not (unaided := advisor.unaided):
+        return {}
+    earliest, expected, latest = (format_time(end_s + time_s) if math.isfinite(time_s) else None for time_s in unaided)
+    summary: dict[str, Any] = {
+        "leaves_band_utc": expected,
+        "leaves_band_earliest_utc": earliest,
+        "leaves_band_latest_utc": latest,
+    }
+    last_s = min([end_s + unaided.earliest_s, *(burn.time_s for burn in advised)])
+    summary["last_good_day"] = format_time(last_s)[:10] if math.isfinite(last_s) else None
+    least, usual, most = (
+        round(time_s / DAY_S, 1) if math.isfinite(time_s) else None for time_s in advisor.stay or [math.inf] * 3
+    )
+    return summary | {"stay_days": usual, "stay_least_days": least, "stay_most_days": most}
+
+
 def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice:
     step_s, end_s = round(mission.reference.orbit.nodal_period_s), float(orbit.times_s[-1])
     least_m_s, caveat = 0.0, ""
@@ -151,6 +169,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
             "dv_along_m_s": sum(burn.along_m_s for burn in advised),
             "dv_cross_m_s": sum(burn.cross_m_s for burn in advised),
         }
+    summary |= _outlook(advisor, end_s, advised)
     note = (
         "The track is already outside its band. " * bool(outside[0])
         + f"It looks {AHEAD_DAYS} days ahead, with drag as it is now.{caveat}"

@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.controller import Controller
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.estimation.forecast import PlannedJump
+from orbitkeeper.controller.laws.interface import Outlook
 from orbitkeeper.controller.manoeuvres.planner import Burn
 from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnCommand, Reason
 
@@ -16,6 +21,11 @@ class Impulse(NamedTuple):
 
 
 class Advisor(Controller):
+    unaided: Outlook | None = None
+    """After `look_ahead`, if the law has a view of its own: when the track leaves its band with no burn."""
+    stay: Outlook | None = None
+    """And how long it stays after the advised manoeuvre."""
+
     def watch(self, samples: Array, burns: list[BurnCommand]) -> bool:
         """One step of the past, with the burns that were made in it. Returns whether it fitted the estimate."""
         self._state.fired, self._state.planner.acquisition.done = burns, True
@@ -29,6 +39,7 @@ class Advisor(Controller):
         estimate, least_m_s = self.estimator.latest, self._parameters.propulsion.min_dv_m_s
         nodes: list[tuple[float, float]] = []
         burns: list[Burn] = []
+        self.unaided = self.law.outlook(self._planner.situation(estimate, estimate.time_us), 0.0)
         for _ in range(steps):
             ahead_s, node = estimate.next_node()
             nodes.append((estimate.time_us / 1e6 + ahead_s, estimate.track_at_node(ahead_s, node).offset_m))
@@ -39,6 +50,17 @@ class Advisor(Controller):
                 if self.law.failed or not burns:
                     burns = []
                     self._planner.passed(opening_us)
+                else:
+                    self.stay = self._stay(estimate, burns)
             estimate = self.estimator.coast()
             self.law.coast(self._planner.situation(estimate, estimate.time_us))
         return nodes, [Impulse(burn.time_us, burn.along_m_s, burn.cross_m_s, burn.reason) for burn in burns]
+
+    def _stay(self, estimate: Estimate, burns: list[Burn]) -> Outlook | None:
+        jumps_m = sum(
+            estimate.motion.burn(0.0, burn.cross_m_s, estimate.true_angle_rad(burn.time_us)) for burn in burns
+        )
+        ahead_s = estimate.ahead_s(burns[0].time_us)
+        now = self._planner.situation(estimate, burns[0].time_us, PlannedJump(ahead_s, np.asarray(jumps_m)))
+        outlook = self.law.outlook(now, sum(burn.along_m_s for burn in burns))
+        return outlook and Outlook(*(time_s - ahead_s for time_s in outlook))

@@ -15,7 +15,7 @@ from orbitkeeper.controller.estimation.orbit_filter import Outcome
 from orbitkeeper.controller.estimation.samples import VELOCITY
 from orbitkeeper.controller.laws.catalogue import built_in_law
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.laws.supervision import LawState, SupervisedLaw
+from orbitkeeper.controller.laws.supervision import LawState, SupervisedLaw, horizon_s
 from orbitkeeper.controller.manoeuvres.planner import Burn, Planner, PlannerState
 from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnAck, BurnCommand, Event, EventName, Telemetry
 from orbitkeeper.controller.parameters import FlightParameters
@@ -53,10 +53,11 @@ class Controller:
     ) -> None:
         """`law` is needed unless the parameters name a built-in one."""
         self._parameters, self._state, self._events = parameters, state, events
-        self.estimator = Estimator(parameters, references, slots, state.estimator, events)
+        law = law or built_in_law(parameters.controller.law)
+        self.estimator = Estimator(parameters, references, slots, state.estimator, events, horizon_s(law))
         self.protection = Protection(parameters, state.protection, events)
         motion = self.estimator.motion
-        self.law = SupervisedLaw(law or built_in_law(parameters.controller.law), parameters, motion, state.law, events)
+        self.law = SupervisedLaw(law, parameters, motion, state.law, events)
         self._planner = Planner(parameters, motion, self.law, state.planner, events)
 
     @property
@@ -164,6 +165,7 @@ class Controller:
     def _queue(self, estimate: Estimate, opening_us: int) -> None:
         state = self._state
         self._planner.set_mass(self.protection.mass_kg)
+        trimming = self._planner.is_trim(opening_us)
         wanted = self._permitted(estimate, self._planner.plan(estimate, opening_us), opening_us)
         burns = self._planner.realise(estimate, wanted, opening_us) if wanted else []
         wanted_m_s = sum(burn.size_m_s for burn in wanted)
@@ -172,7 +174,7 @@ class Controller:
         if not burns:
             self._planner.passed(opening_us)
             return
-        state.manoeuvres += 1
+        state.manoeuvres += not trimming
         for burn in burns:
             state.burns += 1
             made = burn.along_m_s, burn.cross_m_s, burn.reason, burn.duration_s

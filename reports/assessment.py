@@ -52,6 +52,16 @@ def headline(assessment: Assessment) -> dict[str, str]:
     }
     for number, burn in enumerate(advice["burns"][1:], 2):
         lines |= {f"burn {number}, UTC": _minute(burn["utc"]), f"size of burn {number}": _size(burn)}
+    if "last_good_day" in advice:
+        earliest, latest = (_minute(advice[f"leaves_band_{end}_utc"]) for end in ("earliest", "latest"))
+        least, usual, most = (
+            figure(advice[f"stay{end}_days"]).replace("none", "over 240") for end in ("_least", "", "_most")
+        )
+        lines |= {
+            "out of band, earliest to latest": f"{earliest} to {latest}",
+            "last good day to burn": advice["last_good_day"] or "none",
+        }
+        lines |= {"stay after the burn": f"{usual} days ({least} to {most})"} if advice["burns"] else {}
     return lines
 
 

@@ -197,8 +197,10 @@ def _link_plots(result: Result) -> list[Plot]:
 
 def run_page(result: Result) -> Page:
     scenario, summary, events = result.scenario, result.summary, result.events
-    settle_days = max(scenario.settle_days, summary.get("acquisition_days") or 0.0)
-    settled = f"Error figures leave out the first {settle_days:.3g} days." * (0 < settle_days < summary["days"])
+    settling = "the acquisition and the next" if summary.get("acquisition_days") else "the first"
+    settled = f"Error figures leave out {settling} {scenario.settle_days:g} days." * (
+        0 < scenario.settle_days < summary["days"]
+    )
     return Page(
         scenario.name,
         [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.constants import DAY_S, YEAR_S
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex, lunar_drift, radiation_drift, seen_from_plane
@@ -16,7 +16,9 @@ from orbitkeeper.controller.parameters import FlightParameters
 
 _HORIZON_S, _LONGEST_HORIZON_S = 45 * DAY_S, 200 * DAY_S  # of the track's forecast
 _PROGRADE_HORIZON_S = 150 * DAY_S  # a push west may take a season to undo, where the Sun nearly cancels drag
-_PAGE_STEPS = 800
+_MOST_SUN_M_S2 = 5 / DAY_S**2  # more ΔL0'' than the Sun ever gives; with less from drag, a whole year is tabulated
+_PAGE_STEPS = 1600
+_NODE_STRAY_RAD = math.radians(0.3)  # from the node that a page was made for, before the shadow's place is off
 _KNOTS_APART = 4  # steps; the fastest term takes a week
 
 
@@ -37,20 +39,32 @@ class _Page(NamedTuple):
 
 
 class Almanac:
-    def __init__(self, parameters: FlightParameters, reference: Reference, step_s: float, state: AlmanacState) -> None:
-        """`reference` is the first stage's. The later ones share its plane."""
+    def __init__(
+        self,
+        parameters: FlightParameters,
+        reference: Reference,
+        step_s: float,
+        state: AlmanacState,
+        least_s: float = 0.0,
+    ) -> None:
+        """`reference` is the first stage's. The later ones share its plane. `least_s` is the law's own horizon."""
         self._parameters, self._reference, self._step_s, self._state = parameters, reference, step_s, state
         spacing_s = parameters.controller.spacing_s
-        least_s = _HORIZON_S if parameters.controller.retrograde else _PROGRADE_HORIZON_S
-        self.track_steps = math.ceil(min(max(least_s, 3.2 * spacing_s), _LONGEST_HORIZON_S) / step_s)
+        least_s = max(least_s, _HORIZON_S if parameters.controller.retrograde else _PROGRADE_HORIZON_S)
+        self.track_steps = math.ceil(max(least_s, min(3.2 * spacing_s, _LONGEST_HORIZON_S)) / step_s)
         seasons_s = (165 * DAY_S + spacing_s) * (parameters.eccentricity.active or bool(parameters.inclination.band_m))
-        self._steps = max(self.track_steps, math.ceil(seasons_s / step_s))
+        sun_may_win = (
+            not parameters.controller.retrograde
+            and -reference.orbit.drift_rate_m_s(parameters.quiet_decay_m_s) < _MOST_SUN_M_S2
+        )
+        self._steps = max(self.track_steps, math.ceil(max(seasons_s, YEAR_S * sun_may_win) / step_s))
         self._page: _Page | None = None
 
     def rates_m_s(self, step: int, node_offset_m: float) -> Array:
         """A row of the six elements' rates for each step of the horizon, from `step` on."""
         state = self._state
-        if not 0 <= step - state.first_step < _PAGE_STEPS:
+        strayed = abs(node_offset_m / self._reference.orbit.a_m - state.node_offset_rad) > _NODE_STRAY_RAD
+        if strayed or not 0 <= step - state.first_step < _PAGE_STEPS:
             state.first_step, state.node_offset_rad = step, node_offset_m / self._reference.orbit.a_m
             self._page = None
         self._page = self._page or self._work_out()

@@ -67,13 +67,14 @@ class Estimator:
         slots: int,
         state: EstimatorState,
         events: list[Event],
+        forecast_s: float = 0.0,
     ) -> None:
         self._parameters, self._events, self.state = parameters, events, state
         self._references, self._slots, reference = references, slots, references[0]
         self.motion = RelativeMotion(reference.orbit, float(round(reference.orbit.nodal_period_s)))
         self.step_us = microseconds(self.motion.step_s)
         self._filter = OrbitFilter(parameters, self.motion, state.filter)
-        self._almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac)
+        self._almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac, forecast_s)
         self._use_stage()
 
     def _use_stage(self) -> None:

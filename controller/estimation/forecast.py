@@ -32,9 +32,9 @@ class PlannedJump(NamedTuple):
     elements_m: Array
 
 
-def forecast(estimate: Estimate, jump: PlannedJump | None = None) -> Forecast:
-    """The state carried forward, plus what the almanac's rates add to it."""
-    motion, steps = estimate.motion, estimate.forecast_steps
+def forecast(estimate: Estimate, jump: PlannedJump | None = None, furthest: bool = False) -> Forecast:
+    """The state carried forward, plus what the almanac's rates add to it. With `furthest`, to the almanac's end."""
+    motion, steps = estimate.motion, len(estimate.known_rates_m_s) if furthest else estimate.forecast_steps
     parabola, step_s, known_m_s = motion.parabola, motion.step_s, estimate.known_rates_m_s[:steps]
     times_s, track_m = step_s * np.arange(steps + 1), motion.track_ahead(steps) @ estimate.x
     shift_m, kick_m_s = parabola[:ACCELERATION, :ELEMENTS] @ known_m_s.T * step_s  # of each step, at its middle

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import (
     OFFSET,
@@ -31,6 +32,14 @@ def daily_dv_m_s(parameters: FlightParameters, orbit: MeanOrbit) -> float:
     return min(allowed_m_s, duty * DAY_S * propulsion.thrust_n / propulsion.mass_kg)
 
 
+class Outlook(NamedTuple):
+    """Seconds from the estimate until the track leaves its band. Infinite if it stays throughout the forecast."""
+
+    earliest_s: float
+    expected_s: float
+    latest_s: float
+
+
 class Navigation(NamedTuple):
     """The last orbit's navigation states, thinned: a row each. A velocity that the receiver did not give is NaN."""
 
@@ -51,6 +60,7 @@ class Situation:
     parameters: FlightParameters
     opportunity_after: Callable[[int], int]  # the first time allowed after a manoeuvre at a given one
     planned: PlannedJump | None = None  # the same manoeuvre's cross-track burn; the rate and the forecast include it
+    joined: bool = False  # whether a manoeuvre is being made anyway, for the plane, so that a burn now adds none
 
     def __repr__(self) -> str:
         return f"Situation(time_s={self.time_s:.0f}, track_m={self.track_m:.1f}, rate_m_s={self.rate_m_s:.3g}, ...)"
@@ -118,6 +128,16 @@ class Situation:
             times_us.append(self.opportunity_after(times_us[-1]))
         return [self.estimate.ahead_s(time_us) for time_us in times_us]
 
+    def open_again_s(self, after_s: float) -> float:
+        """If this opportunity is let pass: the first that is at least `after_s` later, and in another slot."""
+        interval_us = microseconds(
+            max(3600 * self.parameters.controller.min_burn_interval_h, self.estimate.motion.step_s)
+        )
+        later_us = self.time_us + microseconds(after_s) - interval_us
+        return self.estimate.ahead_s(
+            self.opportunity_after(self.time_us if self.parameters.controller.slot_days else later_us)
+        )
+
     @property
     def navigation(self) -> Navigation:
         rows = self.estimate.step.samples
@@ -150,6 +170,11 @@ class Law:
     """If False, no manoeuvre of any kind is planned."""
     retry_after_s = 0.0
     """How long to leave the law alone once it has let an opportunity pass. With 0 it is asked every orbit."""
+    forecast_s = 0.0
+    """How far the forecast must reach, if further than it would. Set it on the class."""
+    saves_manoeuvres = False
+    """If True, the plane is kept with few large burns, made when the track needs one too, and the law is asked again
+    within the same manoeuvre to trim what they did along the track."""
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         """For trying a law by itself. In flight, the attributes above are all set before this is called."""
@@ -179,6 +204,10 @@ class Law:
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
         """For the telemetry. A law with a filter of its own reports that."""
         return estimate.track_at_node(ahead_s, node)
+
+    def outlook(self, now: Situation, dv_m_s: float) -> Outlook | None:
+        """For `assess`: when the track would leave its band after this Δv, if the law has a view of its own."""
+        return None
 
     def coast(self, now: Situation) -> None:
         """Called in place of `observe` while `assess` looks ahead, when there are no observations."""

@@ -23,14 +23,7 @@ _DRAG_ERROR, _DRAG_ERROR_GROWTH, _DRAG_ERROR_MOST = 0.10, 0.05, 0.35  # fraction
 _GAUSS_POINTS = np.array([0.1127, 0.5, 0.8873])
 _GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
 _FADE_S = 8 * DAY_S  # errors count for less the further off they are, since there will be new plans by then
-_WEAK_FADE_S = 10 * DAY_S  # and this much longer where drag is weak
 _FADED_AFTER = 5.6  # of those times, the plan ends
-_MORE_STRETCHES = 6
-_WEAK_EAST_M, _EAST_AFTER_S = 40.0, 0.0
-_RIPPLE_S = 13.66 * DAY_S
-_WEAK_POWER = 2.0
-_FLOOR_SHARE = 0.8
-_UNKNOWN_SIGMAS, _UNKNOWN_FLOOR = 2.0, 0.0
 _USUAL_SIGMA = 0.12  # a settled filter's uncertainty about drag, which the fractions above already cover
 _WEST_BIAS = 0.2  # of a parabola's depth
 _SMOOTHING = 0.02  # keeps the problem well posed
@@ -39,6 +32,20 @@ _FASTEST_M_S = 1500 / DAY_S  # of an approach from far off
 _PLAN_LASTS_S = 6 * 3600.0  # a plan is costly, and will not change within a few orbits
 _CAUTION = 6.0  # times the calibration's variance: a thruster never yet fired is taken to be twice as strong
 _BRAKING_SHARE = 0.4  # of the drag above the quiet level that a long approach from the east relies on
+_UNKNOWN_SIGMAS = 2.65  # drag that is not yet measured counts this many times in a future's sigma
+_UNKNOWN_FLOOR = 0.4  # and lowers the floor by this many
+_FLOOR_SHARE = 0.9  # of the present drag: the floor is never taken to be higher
+
+# Where the Sun nearly cancels drag. These were tuned on CBERS's solar minima, in our truth and in Orekit's.
+_WEAK_FADE_S = 39 * DAY_S  # the plan looks this much further
+_MORE_STRETCHES = 8
+_WEAK_EAST_M = 50.0  # the track is held this far east, in store against a fall of drag
+_HEDGE_SHARE = 0.6  # of the half band, that the hedge may use unless the estimate itself needs more
+_KNOWN_WITHIN = 0.25  # of drag: until it is known this well, the hedge may use all the band
+_FEARED_SIGMAS, _FEARED_FALL = 1.0, 0.0  # the west side is judged with this much less drag: of the unknown, and of all
+_PEAK_WITHIN_S = 12 * DAY_S  # the Moon's next peak
+_RIPPLE_S = 13.66 * DAY_S
+_SOMEWHAT_WEAK = 0.1
 
 
 def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
@@ -51,7 +58,7 @@ def glide_m(times_s: Array, distance_m: float, braking_m_s2: float) -> Array:
 
 
 def _sampled_m(forecast: Forecast, times_s: Array, stretches_s: Array) -> Array:
-    """ΔL0 at some times. Within a long stretch it is the mean over the Moon's ripple, which three points would alias."""
+    """ΔL0 at some times. A long stretch is given it without the Moon's ripple, which three points would alias."""
     track_m, long = np.interp(times_s, forecast.times_s, forecast.track_m), stretches_s > _RIPPLE_S / 2
     if long.any():
         before_m, after_m = (
@@ -111,9 +118,9 @@ class PredictiveLaw(Law):
         effect = (since - pushing / 2) * np.where(pushing > 0, pushing / lengths, 1.0) * (weights / unit_s)[:, None]
 
         error_m = _sampled_m(
-            forecast, times_s, np.repeat(lengths, len(_GAUSS_POINTS)) * (weakness > 0.1)
+            forecast, times_s, np.repeat(lengths, len(_GAUSS_POINTS)) * (weakness > _SOMEWHAT_WEAK)
         ) - self._target_m(forecast, times_s, edges_s)
-        error_m -= weakness * min(_WEAK_EAST_M, self._settings.half_band_m / 2) * (times_s > _EAST_AFTER_S)
+        error_m -= weakness * min(_WEAK_EAST_M, self._settings.half_band_m / 3)
         fraction = np.minimum(_DRAG_ERROR + _DRAG_ERROR_GROWTH * np.sqrt(times_s / DAY_S), _DRAG_ERROR_MOST)
         changeable_m_s2 = forecast.drag_m_s2 - self._floor_m_s2(forecast)
         uncertainty_m_s2 = np.minimum(
@@ -125,7 +132,22 @@ class PredictiveLaw(Law):
         small_m = self._settings.half_band_m / 20
         retrograde_cost = _RETROGRADE_COST * small_m / max(small_m, abs(error_m[len(_GAUSS_POINTS) - 1]))
         kick = self._first_kick(effect, error_m * weights, uncertainty_m * weights, retrograde_cost)
-        return -kick / unit_s / self._drift_per_dv
+        kick_m_s = kick / unit_s
+        if weakness > _SOMEWHAT_WEAK and unknown_m_s2 < _KNOWN_WITHIN * forecast.drag_m_s2:
+            kick_m_s = max(kick_m_s, self._least_kick_m_s(forecast, opportunities_s[0], unknown_m_s2))
+        return -kick_m_s / self._drift_per_dv
+
+    def _least_kick_m_s(self, forecast: Forecast, burn_s: float, unknown_m_s2: float) -> float:
+        """What keeps the hedge within its share of the band, as far as the track is not then expected further west."""
+        later = forecast.times_s > burn_s + 2 * DAY_S
+        since_s, track_m = forecast.times_s[later] - burn_s, forecast.track_m[later] - self._settings.centre_m
+        room_m = _HEDGE_SHARE * self._settings.half_band_m
+        needed_m_s = ((track_m - room_m) / since_s)[since_s < _PEAK_WITHIN_S].max(initial=0.0)
+        track_m = (
+            track_m
+            - (_FEARED_SIGMAS * unknown_m_s2 + _FEARED_FALL * forecast.drag_m_s2) * forecast.times_s[later] ** 2 / 2
+        )
+        return float(min(needed_m_s, ((track_m + room_m) / since_s).min(initial=np.inf)))
 
     def _floor_m_s2(self, forecast: Forecast) -> float:
         """The least that drag's part of ΔL0'' can fall to. The design's figure rests on an area that may be wrong."""
@@ -136,7 +158,7 @@ class PredictiveLaw(Law):
         if self._settings.retrograde:
             return 0.0
         drag_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2, 1e-30)
-        return float(min(max(-forecast.sun_m_s2, 0.0) / drag_m_s2, 1.0) ** _WEAK_POWER)
+        return float(min(max(-forecast.sun_m_s2, 0.0) / drag_m_s2, 1.0) ** 2)
 
     def _better_to_wait(self, forecast: Forecast, opportunities_s: list[float], unknown_m_s2: float) -> bool:
         """A burn bars the next for a whole interval. While the track is safe, drag is first measured well enough."""

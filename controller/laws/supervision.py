@@ -14,7 +14,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.controller.dynamics.relative import RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
-from orbitkeeper.controller.laws.interface import Law, Situation
+from orbitkeeper.controller.laws.interface import Law, Outlook, Situation
 from orbitkeeper.controller.messages import Event, EventName, ExplainedEvent
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.errors import InputError
@@ -45,6 +45,14 @@ class Options(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(self._values)
+
+
+def horizon_s(kind: type[Law]) -> float:
+    """The forecast that a law asks for, within what a board has room for."""
+    try:
+        return _number(kind.forecast_s, 0, 2 * _LONGEST_RETRY_S)
+    except ValueError:
+        raise InputError(f"The law {kind.__name__} needs a forecast_s from 0 to two years, in seconds.") from None
 
 
 class _Nonsense(ValueError):
@@ -96,6 +104,7 @@ class SupervisedLaw:
             law.__init__()  # type: ignore[misc]
             law.prepare()
             self.makes_burns = bool(law.makes_burns)
+            self.saves_manoeuvres = bool(law.saves_manoeuvres)
             self.retry_after_s = _number(law.retry_after_s, 0, _LONGEST_RETRY_S)
             if state.memory is not None:
                 law.state = unpack(state.memory)
@@ -126,6 +135,10 @@ class SupervisedLaw:
 
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
         return self._ask("track_at_node", estimate, ahead_s, node) or estimate.track_at_node(ahead_s, node)
+
+    def outlook(self, now: Situation, dv_m_s: float) -> Outlook | None:
+        outlook: Outlook | None = self._ask("outlook", now, dv_m_s)
+        return outlook
 
     def _ask(self, method: str, *arguments: Any) -> Any:
         """None if it went wrong."""
@@ -165,6 +178,7 @@ class SupervisedLaw:
 
 _CHECKS: dict[str, Any] = {
     "is_due": bool,
+    "outlook": lambda answer: answer and Outlook._make(map(float, answer)),
     "decide": lambda answer: _number(answer, -LARGEST_DV_M_S, LARGEST_DV_M_S),
     "assumed_thrust_scale": lambda answer: _number(answer, *_SCALES),
     "track_at_node": lambda answer: Track._make(map(float, answer)),

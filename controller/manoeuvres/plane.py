@@ -9,10 +9,11 @@ from orbitkeeper.controller.dynamics.relative import DECAY, INCLINATION, NODE
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.settings import InclinationSettings
 
-_USED = 0.93  # of the band
+_USED, _WHOLE = 0.93, 0.96  # of the band: as a rule, and where manoeuvres are to be few
 _LOCAL_TIME_SHARE = 0.6  # of the band, that the inclination may be biased to steer the local time
 _LEAK_SHARE = 0.25  # of the track's half band, that one sigma of unknown misalignment may cost
 _LEAST_TRIAL_M_S = 0.05
+_AHEAD_S = 255 * DAY_S
 _LOCAL_TIME_OVER_S = 90 * DAY_S
 
 
@@ -27,10 +28,15 @@ def _bias_m(settings: InclinationSettings, estimate: Estimate, band_m: float) ->
     return min(max(bias_m, -_LOCAL_TIME_SHARE * band_m), _LOCAL_TIME_SHARE * band_m)
 
 
-def inclination_change_m(settings: InclinationSettings, estimate: Estimate, now_s: float, next_s: float) -> float:
+def inclination_change_m(
+    settings: InclinationSettings, estimate: Estimate, now_s: float, next_s: float, whole_band: bool = False
+) -> float:
     """Zero if the band holds until the opportunity at `next_s`; else the change at `now_s` that lasts longest."""
-    motion, band_m = estimate.motion, _USED * (settings.band_m or 0.0)
-    rates_m_s = estimate.known_rates_m_s[:, INCLINATION] + motion.rates[INCLINATION, DECAY] * estimate.x[DECAY]
+    motion, band_m = estimate.motion, (_WHOLE if whole_band else _USED) * (settings.band_m or 0.0)
+    rates_m_s = (
+        estimate.known_rates_m_s[: round(_AHEAD_S / motion.step_s), INCLINATION]
+        + motion.rates[INCLINATION, DECAY] * estimate.x[DECAY]
+    )
     bias_m = _bias_m(settings, estimate, band_m)
     inclination_m = (estimate.inclination_m + np.append(0, rates_m_s.cumsum()) * motion.step_s)[
         int(now_s / motion.step_s) :

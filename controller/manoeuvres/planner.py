@@ -9,7 +9,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.dynamics.relative import ELEMENTS, EY, RelativeMotion
+from orbitkeeper.controller.dynamics.relative import ELEMENTS, EY, INCLINATION, RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import PlannedJump, forecast
 from orbitkeeper.controller.laws.interface import Situation
@@ -25,13 +25,16 @@ from orbitkeeper.controller.manoeuvres.schedule import Schedule, whole_second
 from orbitkeeper.controller.manoeuvres.targeting import Targeting, TargetingState, free_drift
 from orbitkeeper.controller.manoeuvres.track_guard import safe_dv_m_s
 from orbitkeeper.controller.manoeuvres.windows import Window, Windows, overlap
-from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
+from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnCommand, Event, EventName, Reason
 from orbitkeeper.controller.parameters import FlightParameters
 
 _DAY_US = microseconds(DAY_S)
 _PLACES = 48  # round the orbit, two minutes apart
 _FINE_PLACES = 1440  # a repositioning's burn is large, so a quarter of a degree matters to e
 _WITHIN_CAPS = 0.9  # what is planned leaves this margin to protection's caps
+_JOIN_WITHIN_S = 21 * DAY_S  # a cross-track burn is brought forward this much to share a manoeuvre with the track's
+_SEEN_AFTER_US = 900_000_000  # a burn's effect along the track shows in this much data
+_TRIM_WITHIN_US = 300_000_000
 _PROGRADE_MENDING_S = 3 * DAY_S  # about how long drag takes to undo a small push west
 
 
@@ -44,6 +47,7 @@ class PlannerState:
     acquisition: AcquisitionState = field(default_factory=AcquisitionState)
     cutting: bool = False  # whether the law's last burn was cut to nothing
     last_burn_us: int | None = None
+    trim_us: int | None = None  # when the law may mend what the manoeuvre's cross-track burn did along the track
     usual_dv_m_s: float = 0.0  # what the law last asked for
     withholding: bool = False  # whether the law's last wish was for a retrograde burn that is not allowed
 
@@ -66,12 +70,18 @@ class Planner:
         self._targeting = targeting if parameters.eccentricity.active else None
 
     def situation(self, estimate: Estimate, time_us: int, planned: PlannedJump | None = None) -> Situation:
-        return Situation(estimate, time_us, self._parameters, self._schedule.after_manoeuvre_us, planned)
+        joined = self.is_trim(time_us) or bool(planned and planned.elements_m[INCLINATION])
+        return Situation(estimate, time_us, self._parameters, self._schedule.after_manoeuvre_us, planned, joined)
+
+    def is_trim(self, time_us: int) -> bool:
+        return self._state.trim_us is not None and time_us < self._state.trim_us + _TRIM_WITHIN_US
 
     def opening_us(self, earliest_us: int) -> int:
         """The next time at which a manoeuvre may begin."""
         if not self._law.makes_burns:
             return NEVER_US
+        if self._state.trim_us is not None and self.is_trim(earliest_us):
+            return whole_second(max(earliest_us, self._state.trim_us))
         routine_us = self._schedule.next_open_us(max(earliest_us, self._state.next_opportunity_us))
         burns_us = self._timetable.burns_after(self._state.repositioned_us)
         if burns_us and (burns_us[0] <= routine_us or self._timetable.is_under_way(routine_us)):
@@ -85,11 +95,27 @@ class Planner:
         self._state.last_burn_us = command.time_us
         after_us = self._schedule.after_manoeuvre_us(command.time_us)
         self._state.next_opportunity_us = max(after_us, command.end_us + BURN_GAP_US)
+        if command.reason == Reason.INCLINATION:
+            self._state.trim_us = self._trim_us(command.end_us)
+        elif self._state.trim_us is not None and command.start_us >= self._state.trim_us:
+            self._state.trim_us = None
         if command.reason == Reason.REPOSITIONING:
             self._state.repositioned_us = command.time_us
 
+    def _trim_us(self, burn_end_us: int) -> int | None:
+        """Just after the last step that still leaves room in the same slot, once the burn has been seen long enough."""
+        if not self._law.saves_manoeuvres:
+            return None
+        steps = (burn_end_us + _SEEN_AFTER_US - self._parameters.start_us) // self._step_us + 1
+        spans = self._schedule.open_spans(burn_end_us, burn_end_us + 4 * self._step_us)
+        times_us = (self._parameters.start_us + step * self._step_us + COMMAND_LEAD_US for step in (steps + 1, steps))
+        return next(
+            (time for time in times_us if any(start <= time < end - _TRIM_WITHIN_US for start, end in spans)), None
+        )
+
     def take_new_settings(self) -> None:
         state = self._state
+        state.trim_us = None
         state.next_upkeep_us = state.next_opportunity_us = state.targeting.planned_us = -NEVER_US
         if state.last_burn_us is not None:
             state.next_opportunity_us = self._schedule.after_manoeuvre_us(state.last_burn_us)
@@ -103,7 +129,9 @@ class Planner:
 
     def passed(self, opening_us: int) -> None:
         """No burn came of this opportunity."""
-        if not self._repositioning_burns_us(opening_us):
+        if self.is_trim(opening_us):
+            self._state.trim_us = None
+        elif not self._repositioning_burns_us(opening_us):
             self._state.next_opportunity_us = opening_us + microseconds(self._law.retry_after_s)
         elif not self._law.failed:
             self._state.repositioned_us = opening_us
@@ -147,6 +175,13 @@ class Planner:
         settings, state = self._parameters.controller, self._state
         if self.is_acquiring and (burns := self._acquire(estimate, opening_us)) is not None:
             return burns
+        if self.is_trim(opening_us):  # it is small, so any place will do
+            times_us, _ = self._places(estimate, opening_us, routine=True)
+            return [
+                self._track_burn(estimate, time_us, None, aimed=True)
+                for time_us in times_us[:1]
+                if self.is_trim(time_us)
+            ]
         upkeep = self._targeting or self._parameters.inclination.band_m
         # A burn's size is not known before the law is asked, nor can the law be asked without its time.
         rise_m = state.usual_dv_m_s * self._orbit.a_per_dv_s
@@ -240,7 +275,10 @@ class Planner:
             return [], None
         next_us = max(self._schedule.after_manoeuvre_us(times_us[-1]), time_us + _DAY_US) + 2 * self._step_us
         ahead_s = estimate.ahead_s(time_us)
-        change_m = inclination_change_m(self._parameters.inclination, estimate, ahead_s, estimate.ahead_s(next_us))
+        saving, until_s = self._law.saves_manoeuvres, estimate.ahead_s(next_us)
+        if saving and self._law.is_due(self.situation(estimate, time_us)):
+            until_s += _JOIN_WITHIN_S
+        change_m = inclination_change_m(self._parameters.inclination, estimate, ahead_s, until_s, saving)
         if not change_m:
             return [], None
         # Left within the caps here, so that it does not shrink the track's burn along with itself.
@@ -249,6 +287,8 @@ class Planner:
         )
         settings = self._parameters.controller
         uncorrected_s = (next_us - time_us) / 1e6 + _PROGRADE_MENDING_S * (not settings.retrograde)
+        if saving and settings.retrograde and (trim_us := self._trim_us(time_us + _SEEN_AFTER_US)):
+            uncorrected_s = (trim_us - time_us) / 1e6
         most_m_s = min(most_m_s, trial_burn_m_s(estimate, settings.half_band_m, uncorrected_s))
         dv_m_s = impulse_m_s = 2 * change_m / self._orbit.a_per_dv_s / cos
         for _ in range(3):  # a longer burn loses more to its arc

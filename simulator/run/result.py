@@ -237,7 +237,8 @@ def assemble(
     navigation = {"day": _days(mission, navigation_rows[:, 0]), "error_m": navigation_rows[:, 1]}
 
     acquired = acquired_day(scenario, nodes) if mission.acquires else None
-    settle_days = max(scenario.settle_days, acquired or 0.0)
+    settle_days = scenario.settle_days + (acquired or 0.0)
+    settle_days = acquired if acquired and settle_days > days - 1 else settle_days
     if settle_days and not (nodes["day"] >= settle_days).any():
         notices.warning(f"The run ends within its {settle_days:g} settling days, so the error figures cover all of it.")
         settle_days = 0.0
