@@ -52,7 +52,7 @@ class ControllerSettings(Section):
     arc_turn_days: float = Field(1.0, ge=0.1, le=1e5, description="Several arcs take turns, each for this long")
     sunlit_only: Annotated[bool, LATER] = Field(False, description="No part of a burn in eclipse")
     risk: Annotated[float, LATER] = Field(
-        0.03, ge=0.001, le=0.5, description="Economy law: the chance that a swing passes the far limit"
+        0.08, ge=0.001, le=0.5, description="Economy law: the chance that a swing passes the far limit"
     )
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
         None, description="Classic laws: where ΔL0' is observed. Default: successive values if there is a navigator"

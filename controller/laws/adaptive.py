@@ -8,7 +8,7 @@ from orbitkeeper.controller.laws.classic import ClassicLaw, turning_rate_m_s
 from orbitkeeper.controller.laws.parabola import TrackEstimate
 
 _FIRST_ROW_M_S2, _ROW_RATIO = 0.2 / DAY_S**2, 1.3  # the default table's rows of ΔL0''
-_DEPTH = 1.4  # of the way from the trigger to the aim
+_DEPTH = 1.15  # of the way from the trigger to the aim
 
 
 class AdaptiveLaw(ClassicLaw):

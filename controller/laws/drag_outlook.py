@@ -18,13 +18,14 @@ class Part(NamedTuple):
     memory_days: float
 
 
-STORMS = Part(0.16, 1.2)  # with the density's own scatter
-ROTATION = Part(0.18, 35.0)  # an active region lasts a rotation or two
-TREND = Part(0.25, 150.0)  # the solar cycle, and the air's half-yearly swing
+# The likeliest values for NRLMSISE-00 at 780 km from 1978 to 2000, with 15 % of scatter, outside the solar minima.
+STORMS = Part(0.25, 3.1)  # with the density's own scatter
+ROTATION = Part(0.155, 66.0)  # an active region lasts a few rotations
+TREND = Part(0.5, 78.0)  # the solar cycle, and the air's half-yearly swing
 _ROTATION_DAYS = 27.0
 _LEVEL_SIGMA = 2.0  # of the mean level, which is in effect unknown
 _GUESS_WORTH_DAYS = 12.0  # the first guess of the sizes counts as this much data
-_LEAST_SCALE = 0.4  # the trend cannot be seen in a short past, so no part is taken to be smaller than this share
+_LEAST_SCALE = 0.5  # the trend cannot be seen in a short past, so no part is taken to be smaller than this share
 
 
 class DragOutlook(NamedTuple):
@@ -36,7 +37,9 @@ class DragOutlook(NamedTuple):
 
 def _covariance(first_days: Array, second_days: Array) -> Array:
     apart = np.abs(first_days[:, None] - second_days)
-    storms, rotation, trend = (part.sigma**2 * np.exp(-apart / part.memory_days) for part in (STORMS, ROTATION, TREND))
+    storms, rotation = (part.sigma**2 * np.exp(-apart / part.memory_days) for part in (STORMS, ROTATION))
+    smooth = np.sqrt(3) * apart / TREND.memory_days  # Matérn's 3/2, under which a slope carries on for a while
+    trend = TREND.sigma**2 * (1 + smooth) * np.exp(-smooth)
     covariance: Array = storms + rotation * np.cos(TWO_PI * apart / _ROTATION_DAYS) + trend
     return covariance
 

@@ -33,17 +33,18 @@ _PLAN_LASTS_S = 6 * 3600.0  # a plan is costly, and will not change within a few
 _CAUTION = 6.0  # times the calibration's variance: a thruster never yet fired is taken to be twice as strong
 _BRAKING_SHARE = 0.4  # of the drag above the quiet level that a long approach from the east relies on
 _UNKNOWN_SIGMAS = 2.65  # drag that is not yet measured counts this many times in a future's sigma
-_UNKNOWN_FLOOR = 0.4  # and lowers the floor by this many
-_FLOOR_SHARE = 0.9  # of the present drag: the floor is never taken to be higher
+_UNKNOWN_FLOOR = 0.28  # and lowers the floor by this many
+_FLOOR_SHARE = 0.95  # of the present drag: the floor is never taken to be higher
 
 # Where the Sun nearly cancels drag. These were tuned on CBERS's solar minima, in our truth and in Orekit's.
 _WEAK_FADE_S = 39 * DAY_S  # the plan looks this much further
 _MORE_STRETCHES = 8
 _WEAK_EAST_M = 50.0  # the track is held this far east, in store against a fall of drag
-_HEDGE_SHARE = 0.6  # of the half band, that the hedge may use unless the estimate itself needs more
-_KNOWN_WITHIN = 0.25  # of drag: until it is known this well, the hedge may use all the band
-_FEARED_SIGMAS, _FEARED_FALL = 1.0, 0.0  # the west side is judged with this much less drag: of the unknown, and of all
+_HEDGE_SHARE = 0.57  # of the half band, that the hedge may use unless the estimate itself needs more
+_KNOWN_WITHIN = 0.23  # of drag: until it is known this well, the hedge may use all the band
+_FEARED_SIGMAS = 1.2  # of the unknown drag, that the west side is then judged without
 _PEAK_WITHIN_S = 12 * DAY_S  # the Moon's next peak
+_MEAN_MEMORY_S = 20 * DAY_S  # of drag's own mean; a rise above that is taken to pass
 _RIPPLE_S = 13.66 * DAY_S
 _SOMEWHAT_WEAK = 0.1
 
@@ -79,7 +80,19 @@ class PredictiveLaw(Law):
         self.retry_after_s = min(self._settings.spacing_s / 4, _PLAN_LASTS_S)
 
     def decide(self, now: Situation) -> float:
-        return self.dv_m_s(now.forecast, now.opportunities_s[: IMPULSES + 1])
+        return self.dv_m_s(self.steadied(now.forecast, now.time_s), now.opportunities_s[: IMPULSES + 1])
+
+    def steadied(self, forecast: Forecast, time_s: float) -> Forecast:
+        """Where drag is weak, what counts is its mean over months, of which the last weeks say more than today does."""
+        last_s, weight, mean_m_s2 = self.state.get("mean_drag", (time_s - DAY_S / 4, 0.0, 0.0))
+        since_s = min(max(time_s - last_s, 1.0), _MEAN_MEMORY_S)
+        fresh = since_s / DAY_S / (forecast.drag_sigma_m_s2 * DAY_S**2 + 1e-6) ** 2
+        weight = weight * math.exp(-since_s / _MEAN_MEMORY_S) + fresh
+        mean_m_s2 += fresh / weight * (forecast.drag_m_s2 - mean_m_s2)
+        self.state["mean_drag"] = time_s, weight, mean_m_s2
+        passing_m_s2 = self._weakness(forecast) * max(forecast.drag_m_s2 - mean_m_s2, 0.0)
+        track_m = forecast.track_m - passing_m_s2 * forecast.times_s**2 / 2
+        return forecast._replace(track_m=track_m, drag_m_s2=forecast.drag_m_s2 - passing_m_s2)
 
     def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
         """For a burn that matters, an unproven thruster is taken to be strong: falling short is easier to mend."""
@@ -143,10 +156,7 @@ class PredictiveLaw(Law):
         since_s, track_m = forecast.times_s[later] - burn_s, forecast.track_m[later] - self._settings.centre_m
         room_m = _HEDGE_SHARE * self._settings.half_band_m
         needed_m_s = ((track_m - room_m) / since_s)[since_s < _PEAK_WITHIN_S].max(initial=0.0)
-        track_m = (
-            track_m
-            - (_FEARED_SIGMAS * unknown_m_s2 + _FEARED_FALL * forecast.drag_m_s2) * forecast.times_s[later] ** 2 / 2
-        )
+        track_m = track_m - _FEARED_SIGMAS * unknown_m_s2 * forecast.times_s[later] ** 2 / 2
         return float(min(needed_m_s, ((track_m + room_m) / since_s).min(initial=np.inf)))
 
     def _floor_m_s2(self, forecast: Forecast) -> float:

@@ -7,7 +7,7 @@ from orbitkeeper.controller.dynamics.relative import INCLINATION, RATE
 from orbitkeeper.controller.estimation.forecast import Forecast, forecast
 from orbitkeeper.controller.laws.interface import Situation
 
-_LOST_BEYOND = 0.1  # of the band's width, past its limit
+_LOST_BEYOND = 0.02  # of the band's width, past its limit
 _DRAG_FALL = 0.3  # a burn that cannot be undone must allow for the eastward push to fall by this share
 _HALVINGS = 20
 

@@ -133,3 +133,11 @@ def test_sentinel_1a(shared, scenario):
     assessed = orbitkeeper.assess((shared / "orbits").glob("*.EOF"), scenario("sentinel-1"))
     assert assessed.nodes["grid_m"] == pytest.approx([160, 113, 143, 112, -20, -77, -144, -128], abs=2)
     assert assessed.summary["burns"] == []
+
+
+def test_jason_2(shared):
+    (file,) = (shared / "orbits").glob("grgja2*.sp3")
+    assessment = orbitkeeper.assess(file, "jason")
+    grid_m = assessment.nodes["grid_m"]
+    assert (len(grid_m), round(grid_m.min()), round(grid_m.max()), assessment.summary["burns"]) == (48, 455, 799, [])
+    assert np.sqrt(np.mean(np.diff(assessment.nodes["track_m"]) ** 2)) < 5

@@ -6,6 +6,7 @@ import pytest
 import orbitkeeper
 from orbitkeeper.astro.design import design_reference
 from orbitkeeper.astro.gravity import egm2008
+from orbitkeeper.simulator.mission import Mission
 
 
 def test_cbers_matches_inpe():
@@ -53,3 +54,42 @@ def test_drift_rate_matches_two_propagations_ten_metres_apart(fly):
     assert orbit.drift_rate_m_s(10) == pytest.approx(measured_m_s, rel=3.5e-3)
     assert orbit.drift_rate_m_s(1) * 86400 == pytest.approx(-8.4, abs=0.06)
     assert math.isclose(orbit.nodal_period_s * 373, 26 * 86400)
+
+
+def test_jasons_orbit_is_as_published():
+    summary = orbitkeeper.design(127, 10, inclination_deg=66.04).summary
+    assert summary["mean_a_m"] == pytest.approx(7714430, abs=30)
+    assert summary["nodal_period_s"] == pytest.approx(6745.72, abs=0.05)
+    assert summary["repeat_days"] == pytest.approx(9.9156, abs=0.0002)
+
+
+@pytest.mark.parametrize("inclination_deg", [20, 63.43, 90, 116.57, 160])
+def test_any_inclination_closes_and_drifts_as_two_propagations_do(scenario, inclination_deg):
+    reference = {"revolutions": 43, "cycle_days": 3, "inclination_deg": inclination_deg}
+    calm = {"atmosphere": "none", "srp": False, "third_body": False}
+    flights = [
+        scenario(days=4, reference=reference, environment=calm, controller__law="off", initial__a_offset_m=rise_m)
+        for rise_m in (0, 100)
+    ]
+    level, high = (orbitkeeper.simulate(flight).nodes for flight in flights)
+    count = min(len(level["day"]), len(high["day"]))
+    assert np.abs(level["track_m"]).max() < 60
+    rate_m_s = np.polyfit(86400 * level["day"][-count:], high["track_m"][-count:] - level["track_m"][-count:], 1)[0]
+    assert rate_m_s == pytest.approx(Mission(flights[0]).reference.orbit.drift_rate_m_s(100), rel=0.006)
+
+
+def test_a_height_gives_the_cycles_that_missions_fly():
+    assert (
+        orbitkeeper.cycles(1336.3, inclination_deg=66.04)[0]["revolutions"],
+        orbitkeeper.cycles(770.7, ltdn="10:30")[0]["revolutions"],
+    ) == (127, 373)
+    assert {"revolutions": 233, "cycle_days": 16, "track_spacing_km": 172.0}.items() <= next(
+        one for one in orbitkeeper.cycles(705, 16, ltdn="10:00") if one["cycle_days"] == 16
+    ).items()
+
+
+def test_a_grid_is_anchored_at_a_descending_node():
+    _, states, _ = orbitkeeper.design(44, 3, ltdn="10:00", descending_node_longitude_deg=-64.6).ephemeris.segments[0]
+    first = np.flatnonzero(states[1:, 2] < 0)[0] + np.arange(-1, 3)
+    longitude_rad = np.polyval(np.polyfit(states[first, 2] / 1e6, np.arctan2(states[first, 1], states[first, 0]), 3), 0)
+    assert np.degrees(longitude_rad) == pytest.approx(-64.6, abs=1e-4)

@@ -1,6 +1,7 @@
 import pytest
 
 from orbitkeeper import InputError, built_in_names, load_scenario, scenario_toml
+from orbitkeeper.simulator.mission import Mission
 
 CLEAN = (
     'base = "cbers"\nstart = 2003-02-01T00:00:00Z  # début\n\n[spacecraft]\n'
@@ -71,3 +72,23 @@ def test_mistakes_get_the_place_and_the_fix(tmp_path, old, new, message):
 
 def test_the_descending_node_replaces_the_bases_ascending_one():
     assert load_scenario("cbers", {"reference.ltdn": "09:00"}).reference.ltan_h == 21
+
+
+def test_a_quoted_start_on_the_day_of_a_leap_second_is_kept(scenario):
+    assert scenario(start="2016-12-31T23:00:00").start.isoformat() == "2016-12-31T23:00:00+00:00"
+
+
+def test_a_built_ins_beliefs_follow_a_change_of_its_spacecraft_and_a_users_own_do_not(scenario):
+    assert scenario(spacecraft__mass_kg=200).believed.mass_kg == 200
+    assert load_scenario(scenario(), {"spacecraft.mass_kg": 200}).believed.mass_kg == 200
+    assert (
+        load_scenario(scenario(onboard__drag_area_m2=10), {"spacecraft.drag_area_m2": 30}).believed.drag_area_m2 == 10
+    )
+    assert scenario(eccentricity__srp_area_m2=7).believed.srp_area_m2 == 7
+
+
+def test_a_long_science_period_is_designed_only_as_far_as_the_run_needs(scenario):
+    (stage,) = Mission(
+        scenario("biomass-tom", days=1, reference__science_days=9000, environment__gravity="j2j3")
+    ).stages
+    assert stage.reference.span_s < 80 * 86400

@@ -8,7 +8,7 @@ import pytest
 import orbitkeeper
 from orbitkeeper.astro.elements import osculating, state_at_node
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.world.atmosphere import density_noise, model_density
+from orbitkeeper.simulator.world.atmosphere import Atmosphere, density_noise, model_density
 from orbitkeeper.simulator.world.truth import Truth
 from orbitkeeper.simulator.world.weather import Indices
 
@@ -16,10 +16,11 @@ OREKIT = Path(__file__).parents[2] / "data" / "orekit"
 
 
 @pytest.mark.parametrize(
-    ("case", "bound_m"), [("j2j3", 1), ("gravity", 2), ("srp", 40), ("full", 300), ("storm", 0.06 * 79258)]
+    ("case", "bound_m"),
+    [("j2j3", 1), ("gravity", 2), ("srp", 40), ("full", 300), ("storm", 0.06 * 79258), ("tides", 5), ("long_burn", 25)],
 )
 def test_it_agrees_with_orekit(case, bound_m):
-    ours = orbitkeeper.propagate(orbitkeeper.load_scenario(OREKIT / f"{case}.toml")).ephemeris.segments[0].states[-1]
+    ours = orbitkeeper.propagate(orbitkeeper.load_scenario(OREKIT / f"{case}.toml")).ephemeris.segments[-1].states[-1]
     theirs_km = (OREKIT / f"{case}.oem").read_text().split()[-6:-3]
     assert math.dist(ours[:3], 1e3 * np.array(theirs_km, float)) < bound_m
 
@@ -76,3 +77,9 @@ def test_an_exactly_circular_equatorial_orbit_gives_no_nan(scenario):
 def test_a_date_past_the_earth_orientation_table_runs_with_one_notice(scenario, caplog):
     assert orbitkeeper.simulate(scenario(start="2039-01-01", days=2)).summary["status"] == "done"
     assert caplog.text.count("Earth orientation") == 1
+
+
+def test_a_truth_that_goes_nan_names_its_cause(scenario, monkeypatch):
+    monkeypatch.setattr(Atmosphere, "density", lambda _self, times_s, _places: (np.nan * times_s, 0 * times_s))
+    with pytest.raises(orbitkeeper.InputError, match=r"no longer a number\. The cause is the air's density"):
+        orbitkeeper.simulate(scenario(days=1))
