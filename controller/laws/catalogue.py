@@ -9,6 +9,9 @@ BUILT_IN = {
     "variable": "variable:VariableLaw",
     "adaptive": "adaptive:AdaptiveLaw",
     "predictive": "predictive:PredictiveLaw",
+    "paper-constant": "paper:PaperConstantLaw",
+    "paper-variable": "paper:PaperVariableLaw",
+    "paper-adaptive": "paper:PaperAdaptiveLaw",
     "off": "off:OffLaw",
 }
 
