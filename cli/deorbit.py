@@ -34,9 +34,16 @@ def command(
     changes: Changes = None,
     out: OutFolder = None,
     as_json: Json = False,
+    steering: Annotated[
+        str,
+        typer.Option(
+            metavar="full|transverse",
+            help="Plan again in flight, to end on both heights; or fly only the first plan's transverse part.",
+        ),
+    ] = "full",
 ) -> None:
     """Plan and fly a low-thrust descent, and give the life left after it."""
-    from orbitkeeper.reports.deorbit import FILES, choices, headline, save_deorbit
+    from orbitkeeper.reports.deorbit import FILES, choices, headline, save_deorbit, steerings
 
     loaded = scenario_from(scenario or orbitkeeper.debris_scenario(), changes)
     folder = checked_folder(out, f"{loaded.name}-deorbit", FILES)
@@ -52,8 +59,10 @@ def command(
             isp_s=isp_s,
             years=years or (5.0, 25.0),
             progress=lambda done: progress(100 * done),
+            steering=steering.lower(),
+            compare_steering=True,
         )
         save_deorbit(plan, folder)
-    show(as_json, plan.summary, headline(plan) | choices(plan), folder / "report.html")
+    show(as_json, plan.summary, headline(plan) | steerings(plan) | choices(plan), folder / "report.html")
     if plan.summary["status"] != "done":
         raise RunError(f"The descent ended early: {plan.summary['status']}. What was flown is written to {folder}.")

@@ -46,6 +46,22 @@ def headline(plan: Deorbit) -> dict[str, str]:
     }
 
 
+def steerings(plan: Deorbit) -> dict[str, str]:
+    """Each with its release orbit, since the two do not end on the same one."""
+    if "other_steering" not in plan.summary:
+        return {}
+    if not (other := plan.summary["other_steering"]):
+        return {"cheaper steering": f"not known: only {plan.summary['steering']} reached the target"}
+    lines = {
+        f"{one['steering']} steering": f"{figure(one['propellant_kg'], 'kg')} in {figure(one['transfer_days'], 'days')}"
+        f", to {one['apogee_km']:.0f} × {one['perigee_km']:.0f} km"
+        for one in (plan.summary, other)
+    }
+    least_kg, most_kg = sorted(one["propellant_kg"] for one in (plan.summary, other))
+    saving = 100 * (1 - least_kg / most_kg) if most_kg else 0.0
+    return lines | {"cheaper steering": f"{plan.summary['cheaper_steering']}, by {figure(saving, '%', 2)}"}
+
+
 def choices(plan: Deorbit) -> dict[str, str]:
     if not (same := plan.summary.get("same_lifetime")):
         return {}
@@ -107,7 +123,7 @@ def _page(plan: Deorbit) -> Page:
             _heights("After release", "Decay, averaged over the orbit.", "days from release", plan.decay),
             Plot("Energy lost per orbit", caption, "local time of the node, h", "J/kg", losses, from_zero),
         ]
-    scenario, status, answers = plan.scenario, plan.summary["status"], choices(plan)
+    scenario, status, answers = plan.scenario, plan.summary["status"], steerings(plan) | choices(plan)
     weather = scenario.environment.space_weather
     if scenario.environment.atmosphere == "none":
         air = "no air"
@@ -116,10 +132,14 @@ def _page(plan: Deorbit) -> Page:
     else:
         air = f"the weather {weather}"
     about = f"Simulated from {scenario.start:%Y-%m-%d} for least {plan.summary['objective']}, with {air}."
+    caveat = (
+        f"The steering is {plan.summary['steering']}. This is a ground plan, not the flight program: "
+        "it reads the true orbit and the weather to come."
+    )
     tables = [text_table("Choosing the release orbit", {"question": list(answers), "answer": list(answers.values())})]
     return Page(
         f"{scenario.name}: de-orbit",
-        [about],
+        [about, caveat],
         headline(plan),
         plots,
         tables,

@@ -21,6 +21,7 @@ class Engine:
 class Descent:
     """With no `apogee_km`, the release orbit is circular. `holding` makes up what drag takes from the apogee. `pace`
     is the time allowed over the least that the energy objective needs. `axis_rad` is where the perigee is first aimed.
+    `transverse` is the paper's steering: one plan, made without drag, and flown without its radial part.
     """
 
     perigee_km: float
@@ -30,6 +31,7 @@ class Descent:
     engine: Engine
     pace: float = 1.0
     axis_rad: float = 0.0
+    transverse: bool = False
 
     def above_km(self, orbit: Orbit) -> float:
         height_km = orbit.perigee_km if self.apogee_km else (orbit.a_m - EARTH_RADIUS_M) / 1e3

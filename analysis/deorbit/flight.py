@@ -1,4 +1,7 @@
-"""Flies a descent through the truth propagator, planning again from the flown orbit as it goes."""
+"""Flies a descent through the truth propagator, planning again from the flown orbit as it goes, or as first planned.
+
+This is a ground plan, not the flight program: it reads the true orbit, and the guidance reads the weather to come.
+"""
 
 import math
 from dataclasses import dataclass
@@ -44,6 +47,8 @@ def _thrust_n(descent: Descent, transfer: Transfer, per_m_s: float, angles_rad: 
         wanted_n = limit_n * (size_n / limit_n > 0.01 + 0.98 * np.abs(off_axis % 1 * 2 - 1))
     else:
         wanted_n = np.minimum(size_n, limit_n)
+    if descent.transverse:
+        force_n[0] = 0.0
     rows: Array = (force_n * wanted_n / size_n).reshape(2, *angles_rad.shape).mean(axis=2).T
     return rows * (1 - 1e-12)
 
@@ -66,6 +71,7 @@ def fly(mission: Mission, descent: Descent, guide: Guide, allowed_s: float, prog
     transfer, status, axis_rad, steps, dv_m_s = None, "done", descent.axis_rad, 0, 0.0
     heights: list[tuple[float, float, float, float]] = []
     first_km = last_km = leg_s = 0.0
+    first_plan: tuple[Transfer, float] | None = None
     while True:
         orbit, mean_rad = mean_orbit(field, truth.time_s, truth.state_itrf)
         heights.append((steps * step_s / DAY_S, orbit.perigee_km, orbit.apogee_km, first_kg - mass_kg))
@@ -82,11 +88,18 @@ def fly(mission: Mission, descent: Descent, guide: Guide, allowed_s: float, prog
         # Legs shorten toward the end, and whenever drag is bringing the orbit down faster than the plan.
         to_go_km = max(above_km, surplus_km)
         falling_s = leg_s * to_go_km / (last_km - to_go_km) if last_km > to_go_km else math.inf
-        now = Moment(orbit, truth.time_s, mass_kg, allowed_s - steps * step_s)
-        target = guide.aim(now, rates, axis_rad, truth.drag_dv_m_s)
         room_m = 1e3 * to_go_km if descent.holding else orbit.a_m - EARTH_RADIUS_M - 1e3 * descent.perigee_km
         sinking_s = room_m / (rates.decay_m_s + 1e-12)
-        transfer, left_s = descent.plan(orbit, target, mass_kg, guide.pace(now, target, rates), transfer)
+        if descent.transverse:
+            first_plan = first_plan or descent.plan(orbit, descent.target(orbit, axis_rad), mass_kg, descent.pace)
+            whole, span_s = first_plan
+            transfer, left_s = whole.later(steps * step_s / span_s), span_s * above_km / first_km
+            axes_rad = axis_rad - descent.axis_rad  # how far J2 has turned the plan's axes since it was made
+        else:
+            now = Moment(orbit, truth.time_s, mass_kg, allowed_s - steps * step_s)
+            target = guide.aim(now, rates, axis_rad, truth.drag_dv_m_s)
+            transfer, left_s = descent.plan(orbit, target, mass_kg, guide.pace(now, target, rates), transfer)
+            span_s, axes_rad = left_s, 0.0
         longest_s = min(max(left_s / _PLANS, 12 * orbit.period_s), 2 * DAY_S, 3 * leg_s or orbit.period_s)
         leg_steps = max(
             int(min(longest_s, left_s / 3, falling_s / 4, sinking_s / 6, mission.end_s - truth.time_s) / step_s), 2
@@ -94,13 +107,12 @@ def fly(mission: Mission, descent: Descent, guide: Guide, allowed_s: float, prog
 
         ahead = np.arange(round((truth.frontier_s - mission.start_s) / step_s), steps + leg_steps + 10)
         ahead_s = (ahead[:, None] - steps + _WITHIN_STEP) * step_s
-        sinking = transfer.path[1, 0] - transfer.path[0, 0], left_s / (len(transfer.path) - 1)
+        sinking = transfer.path[1, 0] - transfer.path[0, 0], span_s / (len(transfer.path) - 1)
         turned_rad = (
             orbit.rate_rad_s * (1 - 0.75 * sinking[0] / sinking[1] * ahead_s) - orbit.perigee_rate_rad_s
         ) * ahead_s
-        thrust_n[ahead] = _thrust_n(
-            descent, transfer, mass_kg / left_s, true_angle_rad(mean_rad + turned_rad, orbit.e) % TWO_PI
-        )
+        angles_rad = (true_angle_rad(mean_rad + turned_rad, orbit.e) - axes_rad) % TWO_PI
+        thrust_n[ahead] = _thrust_n(descent, transfer, mass_kg / span_s, angles_rad)
         push_m_s2[ahead] = thrust_n[ahead] / mass_kg
         recorder.add(truth.advance(mission.start_s + (steps + leg_steps) * step_s))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from orbitkeeper.analysis.deorbit.descent import MOST_DAYS, Descent, Engine
-from orbitkeeper.analysis.deorbit.flight import fly
+from orbitkeeper.analysis.deorbit.flight import Flown, fly
 from orbitkeeper.analysis.deorbit.guidance import Guide, Moment
 from orbitkeeper.analysis.deorbit.lifetime import LOWEST_KM, Decay
 from orbitkeeper.analysis.deorbit.orbit import Orbit, state_of
@@ -27,6 +27,7 @@ from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.errors import InputError, RunError, notices
 from orbitkeeper.support.tables import Tabular
 
+STEERINGS = ("full", "transverse")
 _HIGHEST_KM = 2500
 _PACES = (1.0, 1.15, 1.4, 2.0, 3.0, 5.0)  # of the least time, for the curve of propellant
 
@@ -45,10 +46,15 @@ class Deorbit(Tabular):
     ephemeris: Ephemeris
 
 
-def debris_scenario() -> Scenario:
-    """The paper's first case: 1000 kg and 0.04 m²/kg at 800 km, at the March equinox, with its plane in the bulge."""
+def debris_scenario(ltan_h: float = 14.0) -> Scenario:
+    """The paper's first case: 1000 kg and 0.04 m²/kg at 800 km, at the March equinox.
+
+    Its perigee is at the ascending node, whose local time is by default that of the air's bulge.
+    """
+    if not 0 <= ltan_h <= 24:
+        raise InputError(f"ltan_h is {ltan_h:g}. Give a local time from 0 to 24 hours.")
     start = datetime(2020, 3, 20, tzinfo=UTC)
-    orbit = Orbit(EARTH_RADIUS_M + 800e3, 0.0014 + 0j, math.radians(98.6029), TWO_PI * 14 / 24)
+    orbit = Orbit(EARTH_RADIUS_M + 800e3, 0.0014 + 0j, math.radians(98.6029), TWO_PI * ltan_h / 24)
     state = state_of(make_field(egm2008().truncated(40, 40)), gps_from_datetime(start), orbit).round(6).tolist()
     return Scenario.model_validate(
         {
@@ -115,12 +121,14 @@ def _aimed_at_bulge(descent: Descent, start: Orbit, decay: Decay | None, start_s
 
 
 def _scheduled(
-    descent: Descent, start: Orbit, scenario: Scenario, decay: Decay | None, days: float | None
+    descent: Descent, start: Orbit, scenario: Scenario, decay: Decay | None, days: float | None, quiet: bool = False
 ) -> tuple[Descent, float]:
     """Settles the perigee's axis, whether the apogee can be held, and the pace. Returns also the seconds allowed."""
-    mass_kg, lift_km = scenario.spacecraft.mass_kg, 0.0
+    mass_kg, lift_km, notice = scenario.spacecraft.mass_kg, 0.0, notices.debug if quiet else notices.warning
     days_per_m_s = mass_kg / descent.engine.thrust_n / DAY_S
-    if descent.apogee_km:
+    if descent.transverse:
+        descent = replace(descent, axis_rad=float(np.angle(start.e)))  # the paper lowers the perigee where it lies
+    elif descent.apogee_km:
         pace = 1.0 + descent.coasting
         rough_days = days or least_energy(start, descent.target(start)).peak_m_s * days_per_m_s * pace
         span_s = DAY_S * min(max(0.0, rough_days), MOST_DAYS)
@@ -129,13 +137,13 @@ def _scheduled(
         guide = Guide(descent, decay, scenario.environment.density_noise)
         lift_km = guide.first_lift_km(Moment(start, scenario.start_s, mass_kg, 0.0))
         if lift_km == math.inf:
-            notices.warning(
+            notice(
                 f"At a perigee of {descent.perigee_km:g} km, drag takes the apogee down faster than this thrust can "
                 "make up, so the apogee is left to fall. To hold it, use a higher --perigee-km or --max-thrust-n."
             )
             descent, lift_km = replace(descent, holding=False), 0.0
         elif lift_km > max(descent.above_km(start), 100):
-            notices.warning(
+            notice(
                 f"Drag will take about {round(lift_km, -2):.0f} km from the apogee, and thrust makes that up "
                 "beforehand. --free-apogee takes far less propellant."
             )
@@ -180,10 +188,52 @@ def _notice_miss(descent: Descent, orbit: Orbit) -> None:
     apogee_km = descent.apogee_km or descent.perigee_km
     apogee_off_km = abs(orbit.apogee_km - apogee_km) if descent.holding or not descent.apogee_km else 0.0
     if (off_km := max(apogee_off_km, abs(orbit.perigee_km - descent.perigee_km))) > 5:
-        notices.warning(
-            f"Drag outweighs the thrust near {descent.perigee_km:g} km, and leaves the orbit {off_km:.0f} km from "
-            f"{apogee_km:.0f} × {descent.perigee_km:g} km."
+        cause = (
+            "Transverse steering does not correct the orbit's shape"
+            if descent.transverse
+            else f"Drag outweighs the thrust near {descent.perigee_km:g} km"
         )
+        notices.warning(
+            f"{cause}, and leaves the orbit {off_km:.0f} km from {apogee_km:.0f} × {descent.perigee_km:g} km."
+        )
+
+
+def _flown(
+    descent: Descent, scenario: Scenario, decay: Decay | None, allowed_s: float, progress: Progress | None
+) -> Flown:
+    mission = Mission(scenario.model_copy(update={"days": 1.5 * allowed_s / DAY_S + 2}))
+    return fly(mission, descent, Guide(descent, decay, scenario.environment.density_noise), allowed_s, progress)
+
+
+def fly_as_asked(
+    asked: Descent, scenario: Scenario, days: float | None = None, progress: Progress | None = None
+) -> Flown:
+    """The flight alone: no notices, no curve of propellant, and no lifetime."""
+    decay = decay_of(scenario)
+    descent, allowed_s = _scheduled(asked, starting_orbit(scenario), scenario, decay, days, quiet=True)
+    return _flown(descent, scenario, decay, allowed_s, progress)
+
+
+def _compared(
+    steering: str, flown: Flown, other: Descent, scenario: Scenario, days: float | None, progress: Progress | None
+) -> dict[str, Any]:
+    """The same request under the other steering. Both figures are None if that does not get there."""
+    name = "transverse" if other.transverse else "full"
+    try:
+        second = fly_as_asked(other, scenario, days, progress)
+    except InputError:  # holding the apogee can take longer than the days allowed
+        second = None
+    if second is None or second.status != "done":
+        return {"cheaper_steering": None, "other_steering": None}
+    figures = {
+        "steering": name,
+        "transfer_days": (second.end_s - scenario.start_s) / DAY_S,
+        "propellant_kg": second.propellant_kg,
+        "perigee_km": second.orbit.perigee_km,
+        "apogee_km": second.orbit.apogee_km,
+    }
+    cheaper = name if second.propellant_kg < flown.propellant_kg else steering
+    return {"cheaper_steering": cheaper, "other_steering": figures}
 
 
 def deorbit(
@@ -198,27 +248,40 @@ def deorbit(
     isp_s: float = 3000.0,
     years: Sequence[float] = (5.0, 25.0),
     progress: Progress | None = None,
+    steering: str = "full",
+    compare_steering: bool = False,
 ) -> Deorbit:
     """Heights are of mean elements, over the equatorial radius. By default `energy` takes the least time that keeps
     its thrust within the limit, and `propellant` twice that. With `free_apogee`, what drag takes from the apogee
-    while the perigee is lowered is not made up. `years` are lifetimes to find a perigee for."""
+    while the perigee is lowered is not made up. `years` are lifetimes to find a perigee for.
+
+    `full` steering plans again as it flies, with radial thrust too. `transverse` flies only that part of the first
+    plan, and so leaves the apogee free. `compare_steering` flies the other as well, to say which is cheaper.
+    """
+    if steering not in STEERINGS:
+        raise InputError(f"{steering} is not a steering. Use full or transverse.")
     if objective not in ("energy", "propellant"):
         raise InputError(f"{objective} is not an objective. Use energy or propellant.")
     scenario, engine = as_scenario(scenario or debris_scenario()), Engine(max_thrust_n, isp_s * STANDARD_GRAVITY_M_S2)
     start, decay = starting_orbit(scenario), decay_of(scenario)
     height_km = _checked_request(start, (circular_km, perigee_km), engine, years)
     top_km = None if perigee_km is None else (start.a_m - EARTH_RADIUS_M) / 1e3
-    asked = Descent(height_km, top_km, top_km is not None and not free_apogee, objective == "propellant", engine)
+    full = Descent(height_km, top_km, top_km is not None and not free_apogee, objective == "propellant", engine)
+    transverse = replace(full, holding=False, transverse=True)
+    asked, other = (full, transverse) if steering == "full" else (transverse, full)
     descent, allowed_s = _scheduled(asked, start, scenario, decay, days)
     planned, trade = _without_drag(descent, start, scenario.spacecraft.mass_kg, days)
 
-    mission = Mission(scenario.model_copy(update={"days": 1.5 * allowed_s / DAY_S + 2}))
-    flown = fly(mission, descent, Guide(descent, decay, scenario.environment.density_noise), allowed_s, progress)
+    def progress_of(flight: int) -> Progress | None:
+        return (lambda done: progress((flight + done) / (1 + compare_steering))) if progress else None
+
+    flown = _flown(descent, scenario, decay, allowed_s, progress_of(0))
     orbit = flown.orbit
     summary: dict[str, Any] = {
         "format_version": 1,
         "status": flown.status,
         "objective": objective,
+        "steering": steering,
         "transfer_days": (flown.end_s - scenario.start_s) / DAY_S,
         "propellant_kg": flown.propellant_kg,
         "dv_m_s": flown.dv_m_s,
@@ -240,4 +303,6 @@ def deorbit(
         if decay:
             after, history, losses = after_release(decay, orbit, flown.end_s, descent, start, years)
             summary |= after
+        if compare_steering:
+            summary |= _compared(steering, flown, other, scenario, days, progress_of(1))
     return Deorbit(scenario, summary, flown.thrust, flown.heights, trade, history, losses, flown.ephemeris)

@@ -68,6 +68,12 @@ class Transfer(NamedTuple):
     transverse_m_s: float  # the Δv of the transverse part alone
     miss_m: float
 
+    def later(self, fraction: float) -> "Transfer":
+        """With its path cut to begin at this fraction of the time. Past the end, the last control goes on."""
+        times = np.linspace(0, 1, len(self.path))
+        ahead = np.linspace(fraction, fraction + 1, len(self.path))
+        return self._replace(path=np.transpose([np.interp(ahead, times, column) for column in self.path.T]))
+
     def control_m_s(self, angles_rad: Array) -> Array:
         """Radial and transverse rows, at the start, for these arguments of latitude."""
         matrix, _ = _gauss(self.path[:1, :3], angles_rad)

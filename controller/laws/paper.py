@@ -17,8 +17,8 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import INCLINATION, A
+from orbitkeeper.controller.estimation.burns import BURN_TIME, JUMP
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
-from orbitkeeper.controller.estimation.orbit_fit import BURN_TIME, JUMP
 from orbitkeeper.controller.laws import paper_filter
 from orbitkeeper.controller.laws.classic import with_derived
 from orbitkeeper.controller.laws.interface import Law, Navigation, Situation
