@@ -13,7 +13,7 @@ def command(
     out: OutFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Map radiation pressure against drag, by period and local time."""
+    """Map radiation pressure against drag, in size and direction, by period and local time."""
     from orbitkeeper.reports.eccentricity import MAP_FILES, map_headline, save_eccentricity_map
 
     folder = checked_folder(out, "eccentricity-map", MAP_FILES)

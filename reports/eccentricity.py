@@ -28,6 +28,7 @@ from orbitkeeper.simulator.run.result import Columns
 
 YEAR_FILES = ("eccentricity.json", "icr.csv", "path.csv", "report.html")
 MAP_FILES = ("map.json", "map.csv", "report.html")
+_WHEEL = [[0, BLUE], [0.25, GREEN], [0.5, ORANGE], [0.75, RED], [1, BLUE]]  # 360° has the colour of 0°
 
 
 def year_headline(year: EccentricityYear) -> dict[str, str]:
@@ -122,6 +123,11 @@ def _map_page(chart: EccentricityMap) -> Page:
         Plot("Radiation pressure", each, *axes, [heat_map(LOCAL_TIMES_H, PERIODS_MIN, srp, "log10")]),
         Plot("Drag", each, *axes, [heat_map(LOCAL_TIMES_H, PERIODS_MIN, drag, "log10")]),
     ]
+    way = "From the line of nodes. A prograde burn at the opposite argument of latitude undoes it."
+    for key, cause in (("srp", "radiation pressure"), ("drag", "drag")):
+        degrees = chart.cells[f"{key}_direction_deg"].reshape(srp.shape)
+        wheel = heat_map(LOCAL_TIMES_H, PERIODS_MIN, degrees, "degrees", colorscale=_WHEEL, zmin=0, zmax=360)
+        plots.append(Plot(f"Direction of the drift: {cause}", way, *axes, [wheel]))
     about = f"Circular sun-synchronous orbits at {chart.summary['utc']}, on {chart.summary['space_weather']} weather."
     scale = "For 1 m² on 1000 kg with unit coefficients; scale by your own."
     return Page("What moves the eccentricity", [about, scale], map_headline(chart), plots)

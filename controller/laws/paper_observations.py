@@ -50,7 +50,9 @@ def _short_way(angle_rad: float) -> float:
 
 
 @kernel
-def _differences(path: Table, rate_rad_s: float, times_s: Array, positions: Array, velocities: Array, out: Array) -> None:
+def _differences(
+    path: Table, rate_rad_s: float, times_s: Array, positions: Array, velocities: Array, out: Array
+) -> None:
     """Writes rows of Δa, Δi, ΔΩ and Δα, with a column for each state.
 
     The angles are against the reference at the same time. Δa and Δi are against it at the same α, where J2's swing of

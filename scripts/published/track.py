@@ -1,0 +1,195 @@
+"""Orlando and Kuga's cases, flown with their own chain."""
+
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from validation import table
+
+import orbitkeeper
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.laws.paper import PaperConstantLaw
+from orbitkeeper.formats.toml import parse_assignments
+from orbitkeeper.reports.page import BLUE, GREEN, SKY
+from published import new_figure, picture
+
+TITLE = "Ground track: Orlando and Kuga"
+CASES = Path(__file__).parent / "cases"
+
+# A run is a file of CASES, then changes to it.
+DIODE, CORRECTED, RAW, NAVIGATOR = "diode", "diode-corrected", "raw-gps", "navigator"
+CONSTANT, ADAPTIVE = "diode controller.law=paper-constant", "diode controller.law=paper-adaptive"
+RAW_VARIABLE = "raw-gps controller.law=paper-variable"
+DAILY = "raw-gps controller.law=paper-adaptive gps.interval_s=60 controller.min_burn_interval_h=24"
+ONLY_CORRECTED = "diode controller.tesseral_correction=true"
+FILTERED, UNFILTERED = "raw-gps navigator.kind=kalman", "navigator navigator.kind=none"
+RAW_SUCCESSIVE = "raw-gps controller.rate_source=successive"
+FILTERED_EQ_2 = "raw-gps navigator.kind=kalman controller.rate_source=semi-major-axis"
+PUBLISHED = {
+    DIODE: ("Fig. 2: DIODE, variable", "-200 to 400"),
+    ONLY_CORRECTED: ("The same, with the tesseral correction", ""),
+    CORRECTED: ("The same, with its limits moved to suit", "±200"),
+    CONSTANT: ("Fig. 3: DIODE, constant, Δa = 8 m", "east at high activity, far west at low"),
+    ADAPTIVE: ("Fig. 4: DIODE, adaptive", "narrower than fig. 3"),
+    RAW: ("Fig. 5: raw GPS, constant", "-1000 to 1700"),
+    RAW_VARIABLE: ("Raw GPS, variable", "a little worse than fig. 5"),
+    DAILY: ("Raw GPS once a minute, adaptive, a burn a day", "controlled"),
+    NAVIGATOR: ("Fig. 6: navigator, constant", "±300, smoothed"),
+}
+TUNED_SEEDS, FRESH_SEEDS = (1, 2, 3), (4, 5)
+SEEDS = {DIODE: (1, 2, 3), CORRECTED: (1, 2, 3), RAW: TUNED_SEEDS + FRESH_SEEDS, NAVIGATOR: (1, 2, 3)}
+
+
+class ColdRestart(PaperConstantLaw):
+    """The other reading of the paper's restart: nothing at all is kept."""
+
+    def restart(self, burn_s: float, kick_m_s: float) -> None:
+        self.forget()
+
+
+class Year(NamedTuple):
+    """The true ΔL0. Its ranges leave out the settling days."""
+
+    day: Array
+    track_m: Array
+    daily_m: Array
+    range_m: tuple[float, float]
+    daily_range_m: tuple[float, float]
+    band_m: list[float]
+    burns: int
+
+
+def fly(run: str, seed: int = 1, law: type[orbitkeeper.Law] | None = None) -> Year:
+    name, *changes = run.split()
+    scenario = orbitkeeper.load_scenario(CASES / f"{name}.toml", parse_assignments(changes) | {"seed": seed})
+    assert scenario.environment.third_body, "the page says that the Sun and the Moon are on"
+    result = orbitkeeper.simulate(scenario, law=law)
+    summary, day, track_m = result.summary, result.nodes["day"], result.nodes["track_m"]
+    daily_m = np.bincount(day.astype(int), track_m) / np.bincount(day.astype(int))
+    settled_m, range_m = daily_m[int(scenario.settle_days) :], (summary["track_min_m"], summary["track_max_m"])
+    band_m = scenario.controller.band_m
+    return Year(day, track_m, daily_m, range_m, (settled_m.min(), settled_m.max()), band_m, summary["burns"])
+
+
+def span(range_m: tuple[float, float]) -> str:
+    return "{:.0f} to {:.0f}".format(*range_m)
+
+
+def gain(without: Year, with_it: Year) -> str:
+    return f"{np.ptp(without.daily_range_m) / np.ptp(with_it.daily_range_m):.1f}"
+
+
+def draw(years: dict[str, Year]) -> Figure:
+    figure = new_figure(6.4)
+    for ax, (run, (title, _)) in zip(figure.subplots(3, 3, sharex=True).flat, PUBLISHED.items(), strict=True):
+        year = years[run]
+        ax.axhspan(*year.band_m, color=GREEN, alpha=0.12, lw=0)
+        ax.plot(year.day, year.track_m, color=SKY, lw=0.6)
+        ax.plot(np.arange(len(year.daily_m)) + 0.5, year.daily_m, color=BLUE, lw=1)
+        ax.set(title=title, xlim=(0, 365))
+    figure.supxlabel("days. Light: every node. Dark: the daily mean. Green: the case's band", size=9)
+    figure.supylabel("true ΔL0, m east", size=9)
+    return figure
+
+
+def command(run: str) -> str:
+    name, *changes = run.split()
+    return f"`{' --set '.join([f'{name}.toml', *changes])}`"
+
+
+def seed_row(run: str, years: list[Year]) -> list[str]:
+    """The paper's figure for the navigator is of a smoothed track."""
+    ranges = [year.daily_range_m if run == NAVIGATOR else year.range_m for year in years]
+    west_m, east_m = years[0].band_m
+    cells = [span(one) if west_m <= one[0] and one[1] <= east_m else f"**{span(one)}**" for one in ranges]
+    blanks = [""] * (len(TUNED_SEEDS + FRESH_SEEDS) - len(cells))
+    return [command(run) + ", daily mean" * (run == NAVIGATOR), span((west_m, east_m)), *cells, *blanks]
+
+
+def section(pool: Executor) -> str:
+    runs = [*PUBLISHED, FILTERED, UNFILTERED, RAW_SUCCESSIVE, FILTERED_EQ_2]
+    jobs = {(run, seed): pool.submit(fly, run, seed) for run in runs for seed in SEEDS.get(run, (1,))}
+    cold = pool.submit(fly, NAVIGATOR, 1, ColdRestart).result()
+    years = {run: jobs[run, 1].result() for run in runs}
+
+    results = [
+        (case, command(run), paper, span(years[run].range_m), span(years[run].daily_range_m), years[run].burns)
+        for run, (case, paper) in PUBLISHED.items()
+    ]
+    seeds = [seed_row(run, [jobs[run, seed].result() for seed in SEEDS[run]]) for run in SEEDS]
+    seed_header = " | ".join(["run", "the paper, m", *(f"seed {seed}" for seed in TUNED_SEEDS + FRESH_SEEDS)])
+    pairs = {
+        "Both on the band and limits of `raw-gps.toml`": (RAW, FILTERED),
+        "Both on those of `navigator.toml`": (UNFILTERED, NAVIGATOR),
+        "Each on its own": (RAW, NAVIGATOR),
+    }
+    gains = [
+        (name, span(years[raw].daily_range_m), span(years[other].daily_range_m), gain(years[raw], years[other]))
+        for name, (raw, other) in pairs.items()
+    ]
+    sources = [
+        (name, *(span(years[run].daily_range_m) for run in pair))
+        for name, pair in {"Eq. 2": (RAW, FILTERED_EQ_2), "Successive ΔL0": (RAW_SUCCESSIVE, FILTERED)}.items()
+    ]
+    return f"""The laws `paper-variable`, `paper-constant` and `paper-adaptive` are the paper's chain, and use nothing of
+our orbit filter or forecast. `controller/laws/paper.py` follows its equations in order. The laws `variable`, `constant`
+and `adaptive` are [our own versions](method.md), which do use them.
+
+Each run is a simulated year of CBERS under the compressed solar cycle, with the Sun, the Moon and the solid tides. To
+fly one, give it to `orbitkeeper simulate` in `scripts/published/cases`. Ranges are of the true ΔL0 on seed 1, after the
+settling days.
+
+{picture(draw(years), "track", "A year of the ground track in each of the paper's cases")}
+
+{table("case | run | the paper, m | ours, m | daily mean, m | burns", results)}
+
+The paper gives neither its spacecraft's area nor the limits of eqs. 7 and 8. We tuned the limits and the filter on
+seeds 1 to 3, so those seeds flatter them. Bold is outside the paper's range:
+
+{table(seed_header, seeds)}
+
+**Raw GPS is marginal.** The chain learns the rate only from eq. 2, and 1 m/s of velocity noise is 16 km a day of it in
+one fix. At solar minimum, a few burns made on that noise send the track far west, and only drag brings it back. Expect
+a good share of years to leave the paper's range, which is itself one year's.
+
+### The navigator's gain
+
+The paper has about ten. Ours is the width of the daily mean's range without the navigator over that with it, under the
+same law, weather and fixes:
+
+{table("limits | raw GPS, m | navigator, m | gain", gains)}
+
+The first row is the like-for-like figure that does not handicap raw GPS; the second does, since those limits do not
+suit it. The paper's own ranges, 2700 m and 600 m wide, give 4.5, and compare as our third row does. Its ten therefore
+overstates its own figures.
+
+The paper changes two things at once: it adds the navigator, and it takes the rate from successive ΔL0. Here they are
+changed one at a time, on the limits of `raw-gps.toml`:
+
+{table("rate from | raw GPS, m | navigator, m", sources)}
+
+Most of the gain comes from the way the rate is found, which needs no navigator. Averaging over an orbit already removes
+the white noise, and the navigator removes little of the receiver's slow bias.
+
+### What we had to choose
+
+| block | ours |
+| --- | --- |
+| Eq. 1 | Osculating angles, averaged over the orbit. That leaves out the node's shift by 2 a_e Δey / (N + P/Q) |
+| Eq. 2 | 1 + ε for the printed 1 - ε. As printed, it leaves out the Sun's and the Moon's direct pull on the node |
+| Tesseral correction | A reference flown in the whole field, where the paper corrects the inclination to degree 4 |
+| Preprocessing | Values over 5 σ from the median go. A line is fitted to each orbit's, and its middle is kept |
+| Eq. 5 | filterpy, with a random walk in ΔL0''. Successive rates share an error, which the filter carries as states |
+| Eq. 6 | Weights that grow e-fold in 100 minutes |
+| Restart | Eq. 6 starts empty. The filter starts from its last estimate plus the burn, with 10 % of the burn as error |
+| Eq. 9 | With a negative ΔL0'', the burn only stops the drift |
+| Protection | Ours wraps these laws as it does all others, and it does use the orbit filter |
+
+The restart matters. If it keeps nothing, fig. 6's daily mean runs from {span(cold.daily_range_m)} m on the same limits.
+
+The laws read `trigger_m` and `offset_sigmas` for eq. 7, `rate_limit_m_day` and `rate_sigmas` for eq. 8, `aim_m` for
+eq. 9, and `constant_da_m`, `adaptive_table`, `adaptive_gain` and `rate_source`. They burn prograde only, do not
+calibrate the thruster, and need velocities from the receiver or the navigator.
+"""
