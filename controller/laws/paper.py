@@ -27,6 +27,7 @@ from orbitkeeper.controller.laws.paper_observations import (
     FEWEST_STATES,
     RawObservations,
     Smoothed,
+    orbit_mean_variance_m2,
     preprocess,
     raw_observations,
 )
@@ -58,6 +59,7 @@ class PaperLaw(Law):
         self._navigator = parameters.navigator.kind == "kalman"
         source = self.settings.rate_source
         self._successive = source == "successive" if source else self._navigator
+        self._least_variance_m2 = orbit_mean_variance_m2(parameters, self.motion.step_s)
         self.forget()
 
     def forget(self) -> None:
@@ -98,6 +100,7 @@ class PaperLaw(Law):
     def estimate_parabola(self, raw: RawObservations) -> None:
         """Preprocessing, then eqs. 5 and 6."""
         state, offset = self.state, preprocess(raw.times_s, raw.offsets_m)
+        offset = offset._replace(variance=max(offset.variance, self._least_variance_m2))
         if self._successive:
             older = Smoothed(*state["previous"]) if state["previous"] else None
             fits = paper_filter.observe_successive(state["coefficients"], older, offset)

@@ -11,6 +11,7 @@ from orbitkeeper.astro.reference import Reference, reference_state
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, Vector, cross, dot, load, norm
 from orbitkeeper.controller.laws.interface import Navigation
+from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.jit import inline, kernel
 
 FEWEST_STATES = 6  # a line through fewer leaves too few residuals to tell a wild value by
@@ -80,6 +81,16 @@ def raw_observations(states: Navigation, reference: Reference, reference_time_s:
     # Eqs. 2 and 3: ΔL0' = -(3π/T) (a_e/a) (1 + ε) [Δa - (da/di) Δi].
     rates_m_s = orbit.drift_rate_m_s(1.0, 0.0) * delta_a_m + orbit.drift_rate_m_s(0.0, 1.0) * delta_inclination_rad
     return RawObservations(times_s, offsets_m, rates_m_s)
+
+
+def orbit_mean_variance_m2(parameters: FlightParameters, period_s: float) -> float:
+    """Of the receiver's error, averaged over an orbit. No smoothed ΔL0 is surer than that.
+
+    A curve fit cannot find this from a navigator's states, whose error is much the same all round the orbit.
+    """
+    receiver = parameters.navigator
+    white_m2_s = (receiver.position_noise_m or 0.0) ** 2 * parameters.fix_interval_s
+    return (white_m2_s + (receiver.bias_m or 0.0) ** 2 * 2 * receiver.bias_memory_s) / period_s
 
 
 def _median(values: Array) -> float:

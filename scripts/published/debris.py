@@ -104,6 +104,7 @@ def draw(pairs: dict[tuple[int, int, int], Pair], saved: dict[tuple[int, bool], 
             )
     hours.legend(ncols=3, loc="lower center")
     hours.margins(y=0.2)
+    hours.set_xticks(LOCAL_TIMES_H)
     height = "height of the circular orbit, km"
     savings.set(title="From fig. 4: propellant saved by the eccentric release", xlabel=height, ylabel="%", ylim=(0, 25))
     hours.set(
@@ -127,15 +128,14 @@ def section(pool: Executor) -> str:
     lowest = [pairs[case, HEIGHTS_KM[0], BULGE_H] for case in cases]
     equal = list(pool.map(of_equal_life, cases, [pair.eccentric for pair in lowest]))
 
+    def savings(km: int) -> list[str]:
+        return [f"{pairs[case, km, BULGE_H].saving:.0%}" for case in cases]
+
     def shape(one: Release) -> str:
         return f"{one.orbit.apogee_km:.0f} × {one.orbit.perigee_km:.0f}"
 
     rows = [
-        *(
-            (f"Propellant saved, perigee at {km - RULE_KM} against {km} km", "21 %")
-            + tuple(f"{pairs[case, km, BULGE_H].saving:.0%}" for case in cases)
-            for km in HEIGHTS_KM
-        ),
+        *((f"Propellant saved, perigee at {km - RULE_KM} against {km} km", "21 %", *savings(km)) for km in HEIGHTS_KM),
         ("Extra time, 180 against 300 km", "49 %", *(f"{b.days / a.days - 1:.0%}" for a, b in lowest)),
         ("Circular release as flown, km", "300 × 300", *(shape(pair.circular) for pair in lowest)),
         ("Eccentric release as flown, km", "800 × 180", *(shape(pair.eccentric) for pair in lowest)),
@@ -145,6 +145,7 @@ def section(pool: Executor) -> str:
             (f"Fig. 8 at 500 km, {name}, days", paper, *(f"{saved[case, eccentric][0][-1]:.0f}" for case in cases))
             for name, eccentric, paper in (("circular", False, ""), ("eccentric", True, "More; most at 0.04 m²/kg"))
         ),
+        ("The last, following both orbits down, days", "", *(f"{saved[case, True][1][-1]:.0f}" for case in cases)),
     ]
     swings = [
         max(np.ptp(kg) / np.mean(kg) for kg in np.transpose([[one.propellant_kg for one in pair] for pair in by_hour]))
@@ -167,6 +168,6 @@ lifetimes know the weather to come.
 - **Fig. 5.** In the paper the local time changes the propellant most in the fourth case; its text gives no figure. Ours
   spreads by up to {max(swings):.0%} of its mean there.
 - **Fig. 8.** The paper reads a lifetime off the energy lost in the first orbit, as if the perigee stayed in the bulge
-  or out of it. J2 takes the perigee round in about four months. The last panel follows the orbits down, and does not
-  bear out that advantage for the longer-lived eccentric orbits.
+  or out of it. J2 takes the perigee round in about four months. The last panel follows the orbits down: the
+  longer an orbit lasts, the less of that saving is left.
 """

@@ -52,7 +52,7 @@ def steps(case: Case) -> tuple[Complex, Complex]:
 
 
 def section(pool: Executor) -> str:
-    figure, rows = new_figure(3.0), []
+    figure, rows = new_figure(3.5), []
     for index, (case, (drag, radiation)) in enumerate(zip(CASES, pool.map(steps, CASES), strict=True)):
         polar = figure.add_subplot(1, 4, 2 * index + 1, projection="polar")
         polar.fill(ANGLES_RAD, np.abs(drag), color=BLUE, alpha=0.45, lw=0)

@@ -51,7 +51,7 @@ def section(pool: Executor) -> str:
     orbits = [sun_synchronous(revolutions) for revolutions in np.linspace(13.6, 15.9, 50)]
     periods.plot([orbit.a_m / 1e3 for orbit in orbits], list(map(period_days, orbits)), color=BLUE, label="ours")
     sizes_km = [mission.reference.orbit.a_m / 1e3 for mission in missions.values()]
-    periods.plot(sizes_km, [one.period_days for one in PUBLISHED.values()], "o", color=RED, label="the paper's tables")
+    periods.plot(sizes_km, [one.period_days for one in PUBLISHED.values()], "o", color=RED, label="paper")
     periods.set(title="Fig. 1: one turn of e", xlabel="semi-major axis, km", ylabel="days")
     periods.legend()
     reference, own = job.result()

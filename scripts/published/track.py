@@ -25,8 +25,8 @@ RAW_VARIABLE = "raw-gps controller.law=paper-variable"
 DAILY = "raw-gps controller.law=paper-adaptive gps.interval_s=60 controller.min_burn_interval_h=24"
 ONLY_CORRECTED = "diode controller.tesseral_correction=true"
 FILTERED, UNFILTERED = "raw-gps navigator.kind=kalman", "navigator navigator.kind=none"
-RAW_SUCCESSIVE = "raw-gps controller.rate_source=successive"
-FILTERED_EQ_2 = "raw-gps navigator.kind=kalman controller.rate_source=semi-major-axis"
+RAW_SUCCESSIVE = "navigator navigator.kind=none controller.rate_source=successive"
+FILTERED_EQ_2 = "navigator controller.rate_source=semi-major-axis"
 PUBLISHED = {
     DIODE: ("Fig. 2: DIODE, variable", "-200 to 400"),
     ONLY_CORRECTED: ("The same, with the tesseral correction", ""),
@@ -35,7 +35,7 @@ PUBLISHED = {
     ADAPTIVE: ("Fig. 4: DIODE, adaptive", "narrower than fig. 3"),
     RAW: ("Fig. 5: raw GPS, constant", "-1000 to 1700"),
     RAW_VARIABLE: ("Raw GPS, variable", "a little worse than fig. 5"),
-    DAILY: ("Raw GPS once a minute, adaptive, a burn a day", "controlled"),
+    DAILY: ("A fix a minute, a burn a day, adaptive", "controlled"),
     NAVIGATOR: ("Fig. 6: navigator, constant", "±300, smoothed"),
 }
 TUNED_SEEDS, FRESH_SEEDS = (1, 2, 3), (4, 5)
@@ -131,11 +131,11 @@ def section(pool: Executor) -> str:
     ]
     sources = [
         (name, *(span(years[run].daily_range_m) for run in pair))
-        for name, pair in {"Eq. 2": (RAW, FILTERED_EQ_2), "Successive ΔL0": (RAW_SUCCESSIVE, FILTERED)}.items()
+        for name, pair in {"Eq. 2": (UNFILTERED, FILTERED_EQ_2), "Successive ΔL0": (RAW_SUCCESSIVE, NAVIGATOR)}.items()
     ]
-    return f"""The laws `paper-variable`, `paper-constant` and `paper-adaptive` are the paper's chain, and use nothing of
-our orbit filter or forecast. `controller/laws/paper.py` follows its equations in order. The laws `variable`, `constant`
-and `adaptive` are [our own versions](method.md), which do use them.
+    return f"""The laws `paper-variable`, `paper-constant` and `paper-adaptive` are the paper's chain, and use
+nothing of our orbit filter or forecast. `controller/laws/paper.py` follows its equations in order. The laws `variable`,
+`constant` and `adaptive` are [our own versions](method.md), which do use them.
 
 Each run is a simulated year of CBERS under the compressed solar cycle, with the Sun, the Moon and the solid tides. To
 fly one, give it to `orbitkeeper simulate` in `scripts/published/cases`. Ranges are of the true ΔL0 on seed 1, after the
@@ -166,7 +166,7 @@ suit it. The paper's own ranges, 2700 m and 600 m wide, give 4.5, and compare as
 overstates its own figures.
 
 The paper changes two things at once: it adds the navigator, and it takes the rate from successive ΔL0. Here they are
-changed one at a time, on the limits of `raw-gps.toml`:
+changed one at a time, on the limits of `navigator.toml`:
 
 {table("rate from | raw GPS, m | navigator, m", sources)}
 

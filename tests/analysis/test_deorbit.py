@@ -8,6 +8,7 @@ from orbitkeeper.analysis.deorbit.orbit import Orbit, state_of
 from orbitkeeper.analysis.deorbit.release import decay_of, starting_orbit
 from orbitkeeper.astro.elements import osculating
 from orbitkeeper.astro.gravity import egm2008, make_field
+from orbitkeeper.reports.deorbit import steerings
 
 GM, RADIUS_M = 3.986004415e14, 6378137.0
 
@@ -79,6 +80,7 @@ def test_the_highest_perigee_comes_down_just_in_time(debris):
         ({"perigee_km": -50}, "inside the Earth. Use 140"),
         ({"circular_km": 300, "days": 10}, r"too short for this thrust. Use 46\.\d to"),
         ({"perigee_km": 180, "days": 40, "objective": "propellant"}, r"too short for this thrust. Use 5\d"),
+        ({"perigee_km": 180, "steering": "radial"}, "Use full or transverse"),
         ({}, "either --circular-km"),
     ],
 )
@@ -112,3 +114,28 @@ def test_it_says_so_when_the_thrust_cannot_hold_the_apogee(debris, caplog):
     assert "the apogee is left to fall" in caplog.text
     assert summary["apogee_held"] is False
     assert summary["perigee_km"] == pytest.approx(180, abs=5)
+
+
+def test_with_the_papers_steering_the_eccentric_release_saves_propellant():
+    eccentric = orbitkeeper.deorbit(perigee_km=180, steering="transverse", compare_steering=True, years=())
+    summary, height_km = eccentric.summary, eccentric.summary["same_lifetime"]["circular_km"]
+    circular = orbitkeeper.deorbit(circular_km=height_km, steering="transverse", years=()).summary
+    assert not eccentric.thrust["radial_n"].any()
+    assert summary["perigee_km"] == pytest.approx(180, abs=1)
+    assert (circular["perigee_km"] + circular["apogee_km"]) / 2 == pytest.approx(height_km, abs=1)
+    # The paper has 21 %, in other air; Hohmann's bound is 38 %.
+    assert 0.10 < 1 - summary["propellant_kg"] / circular["propellant_kg"] < 0.36
+    assert summary["other_steering"]["apogee_km"] == pytest.approx(800, abs=5)
+    assert summary["other_steering"]["propellant_kg"] > summary["propellant_kg"]
+    assert steerings(eccentric)["cheaper steering"].startswith("transverse, by")
+
+
+def test_the_transverse_part_alone_costs_what_gausss_equations_say(debris):
+    summary = orbitkeeper.deorbit(
+        perigee_km=600, scenario=debris(environment__atmosphere="none"), steering="transverse"
+    ).summary
+    # From 810 x 790 to 800 x 600, a falls by 100 km and a·e grows by 90. Least energy makes four fifths of that growth
+    # with transverse thrust, 1 + 1.44 cos u, so the perigee falls by 172 of the 190 km, and the flight goes on.
+    shape = np.abs(1 + 1.44 * np.cos(np.linspace(0, 2 * np.pi, 360, endpoint=False))).mean()
+    a_m = RADIUS_M + 750e3
+    assert summary["dv_m_s"] == pytest.approx(190 / 172 * shape * 100e3 * math.sqrt(GM / a_m) / (2 * a_m), rel=0.05)

@@ -61,3 +61,12 @@ def test_the_map_has_the_papers_three_nulls():
     assert [*ratio[(period == 101) & (hour == 22)], *ratio[(period == 91) & (hour == 18)]] == pytest.approx(
         [15, 0.015], rel=0.3
     )
+
+
+def test_the_map_gives_the_direction_of_each_drift():
+    cells = orbitkeeper.eccentricity_map("2002-03-21", "ecss-high").cells
+    noon, afternoon = ((cells["period_min"] == 95) & (cells["ltan_h"] == hour) for hour in (12, 14))
+    # With the Sun over the node, light speeds the satellite up over the north pole, which puts the perigee there.
+    assert cells["srp_direction_deg"][noon] == pytest.approx(90, abs=3)
+    # With the bulge at the node, drag lowers the opposite side most.
+    assert cells["drag_direction_deg"][afternoon] == pytest.approx(180, abs=25)
