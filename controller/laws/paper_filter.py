@@ -25,6 +25,8 @@ class Tuning(NamedTuple):
     unknown_acceleration_m_s2: float = 100 / DAY_S**2  # CBERS's at a high solar maximum
     lunar_walk_m_s2: float = 2 / DAY_S**2  # of ΔL0'', per root day: the Moon's two-week ripple is not in the parabola
     drag_walk: float = 0.3  # the same as a fraction of ΔL0'': density changes from day to day
+    # Eq. 2 leaves out the Sun's and the Moon's pull on the node: 20 m a day, but alike for a day, so four times that.
+    rate_error_m_s: float = 80 / DAY_S
     burn_error: float = 0.1  # as a fraction; well over a thruster's scatter, since nothing here calibrates it
     memory_s: float = 6000.0  # eq. 6's weights grow e-fold in this time, about an orbit. A longer mean lags the track
     lost_sigmas: float = 10.0  # a rate this far from its prediction belongs to another parabola
@@ -102,7 +104,8 @@ def _update(coefficients: Coefficients, rate_m_s: float, variance_m2_s2: float, 
 def observe_rate(coefficients: Coefficients, rate: Smoothed) -> bool:
     """Take in a ΔL0' of eq. 2. False if it cannot belong to this parabola."""
     _predict(coefficients, rate.time_s)
-    return _update(coefficients, rate.value, rate.variance, np.array([1.0, 0.0, 0.0, 0.0]))
+    variance_m2_s2 = rate.variance + TUNING.rate_error_m_s**2
+    return _update(coefficients, rate.value, variance_m2_s2, np.array([1.0, 0.0, 0.0, 0.0]))
 
 
 def observe_successive(coefficients: Coefficients, older: Smoothed | None, newer: Smoothed) -> bool:
