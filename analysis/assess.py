@@ -10,18 +10,18 @@ import numpy as np
 
 from orbitkeeper.analysis.advice import AHEAD_DAYS, advise
 from orbitkeeper.analysis.burn_finder import FoundBurn, find_burns
-from orbitkeeper.astro.carry import nearest
-from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.earth_orientation import notice_if_uncovered
 from orbitkeeper.astro.elements import osculating_ecef, wrap
 from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.sky import gcrf_from_itrf, real_sky
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
 from orbitkeeper.simulator.flown import FlownOrbit, read_flown
 from orbitkeeper.simulator.mission import Mission, check_near
-from orbitkeeper.simulator.run.result import Columns, local_time_error_s, records, utc_column
+from orbitkeeper.simulator.run.result import Columns, records, utc_column
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import MAX_DAYS, Scenario
 from orbitkeeper.support.errors import InputError, notices
@@ -45,11 +45,7 @@ class Assessment(Tabular):
 def _reference_nodes(mission: Mission, times_s: Array, nodes: Array) -> Array:
     """Matched by longitude, so that no one need know the day of the cycle. A drifting reference is matched by date."""
     if mission.cycle.repeats:
-        there = mission.reference.node_states
-        order = np.argsort(longitude_rad(there))
-        longitudes = np.concatenate([longitude_rad(there[order]) + turn for turn in (-TWO_PI, 0, TWO_PI)])
-        closest: Array = there[order[nearest(longitudes, longitude_rad(nodes)) % len(order)]]
-        return closest
+        return mission.reference.numbered_nodes(mission.reference.nearest_nodes(nodes))
     matched = np.empty_like(nodes)
     for from_s, _, epoch_s, reference in mission.stages:
         later = times_s >= from_s - 1
@@ -92,13 +88,23 @@ def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str
     )
 
 
-def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> Assessment:
-    """The files may come in any order and format, with gaps and overlaps."""
+def assess(
+    files: Iterable[str | Path] | str | Path,
+    scenario: ScenarioLike,
+    frame: str | None = None,
+    satellite: Satellite = None,
+) -> Assessment:
+    """The files may come in any order and format, with gaps and overlaps.
+
+    `frame` is that of any tables among them. `satellite` picks one from files of many, by name or catalogue number.
+    """
     scenario = as_scenario(scenario)
     files = [files] if isinstance(files, str | Path) else list(files)
-    orbit = read_flown(files, Mission(scenario).harmonics)
+    orbit = read_flown(files, Mission(scenario).harmonics, frame, satellite)
     mission, start_s, end_s = _mission_for(scenario, orbit), float(orbit.times_s[0]), float(orbit.times_s[-1])
     notice_if_uncovered(start_s, end_s)
+    if orbit.burns:
+        notices.warning("The manoeuvres that an OPM plans are not part of the flown orbit, nor of the advice.")
     # A file's last state is judged, since a mission may begin well away from its reference.
     for segment in {segment.file: segment for segment in orbit.segments}.values():
         check_near(segment.states[-1], mission.reference, segment.origin)
@@ -114,7 +120,8 @@ def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> 
         osculating_ecef(matched),
         cycle.revolutions // math.gcd(cycle.revolutions, cycle.cycle_days),
     )
-    grid_m = EARTH_RADIUS_M * wrap(tracks * (longitude_rad(states) - math.radians(cycle.node_longitude_deg))) / tracks
+    grid_m = EARTH_RADIUS_M * wrap(tracks * (longitude_rad(states) - mission.node_longitude_rad)) / tracks
+    node_error_s = np.unwrap(mission.node_error_s(times_s, states), period=DAY_S)  # with no local time, from the first
     nodes: Columns = {
         "utc": utc_column(times_s),
         "track_m": (track_m := track_offsets_m(states, matched)).round(3),
@@ -122,10 +129,10 @@ def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> 
         "ex": (own.ex - there.ex).round(10),
         "ey": (own.ey - there.ey).round(10),
         "longitude_deg": np.degrees(longitude_rad(states)).round(7),
-        "ltan_s": local_time_error_s(times_s, states, cycle.ltan_h).round(2),
+        "ltan_s": (node_error_s - node_error_s[0] * bool(cycle.inclination_deg)).round(2),
         "day": ((times_s - start_s) / DAY_S).round(6),
     }
-    if abs(late_s := nodes["ltan_s"][-1]) > 1800:
+    if not cycle.inclination_deg and abs(late_s := nodes["ltan_s"][-1]) > 1800:
         notices.warning(
             f"The orbit's local time is {late_s / 3600:+.1f} h from the scenario's. Is it the right scenario?"
         )
@@ -150,7 +157,8 @@ def assess(files: Iterable[str | Path] | str | Path, scenario: ScenarioLike) -> 
         "ecc_max": float(np.hypot(nodes["ex"], nodes["ey"]).max()),
         "smallest_visible_burn_m_s": least_m_s,
         "parabola": _parabola(times_s, track_m, found),
-        "advice": advice.summary,
+        "advice": None if advice.withheld else advice.summary,
+        "advice_withheld": advice.withheld,
         "burns": records(burns),
         "nodes": records(nodes),
     }

@@ -87,7 +87,13 @@ class Controller:
         busy = state.waited or state.queued or self._unfinished(now_us)
         if due and not busy and self.protection.allows(now_us, last_fix_us) and not self.law.failed:
             self._queue(estimate, opening_us)
-        return self._telemetry(estimate)
+        telemetry = self._telemetry(estimate)
+        if self._planner.is_acquiring and estimate.step.outcome == Outcome.CONSISTENT and state.protection.ever_trusted:
+            # The fit needs the reference's tesseral terms from nearby, so it follows whichever track is nearest.
+            tracks = round(float(estimate.motion.track @ estimate.x) / estimate.reference.track_spacing_m)
+            if tracks and estimate.reference.repeats:
+                self.estimator.change_track(tracks)
+        return telemetry
 
     def _estimate(self, samples: Array, last_fix_us: int | None) -> Estimate:
         state, from_us, to_us = self._state, self.estimator.time_us, self.next_step_us
@@ -143,6 +149,18 @@ class Controller:
         self._state.protection.consistent, self._state.queued, self._state.fired = 0, [], []
         self.law.forget()
 
+    def go_back_to(self, time_us: int, no_burn_before_us: int) -> None:
+        """Undo the steps that a wrong clock value caused. All that was learnt of drag and the thruster is kept."""
+        self.skip_to(time_us)
+        self._state.commanded = [burn for burn in self._state.commanded if burn.start_us <= time_us]
+        self._state.law.reported_us = min(self._state.law.reported_us, time_us)
+        self._planner.go_back_to(time_us, no_burn_before_us)
+
+    def take_new_settings(self) -> None:
+        """What was planned under the old ones is dropped, but for a burn that has been commanded."""
+        self._state.queued, self._state.protection.at_floor = [], False
+        self._planner.take_new_settings()
+
     def _queue(self, estimate: Estimate, opening_us: int) -> None:
         state = self._state
         self._planner.set_mass(self.protection.mass_kg)
@@ -166,7 +184,9 @@ class Controller:
         if not any(burn.size_m_s for burn in burns):
             return []
         along_m_s = sum(burn.along_m_s for burn in burns)
-        scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
+        scale = estimate.thrust.scale
+        if not self._planner.is_acquiring:
+            scale = self.law.assumed_thrust_scale(self._planner.situation(estimate, opening_us), along_m_s)
         burns = [burn for burn in burns if burn.size_m_s / scale > least_m_s / 2]
         if self.law.failed or not burns:
             return []

@@ -1,7 +1,8 @@
 """All that passes between the flight program and the world. Times are integer GPS microseconds."""
 
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.navigator.fixes import NO_FIXES, Fixes
@@ -44,6 +45,10 @@ class EventName(StrEnum):
     LAW_FAILED = "law-failed"
     RETROGRADE_WITHHELD = "retrograde-withheld"
     BURN_SHORTENED = "burn-shortened"
+    BURN_CUT = "burn-cut"
+    TRACK_ACQUIRED = "track-acquired"
+    UPDATED = "updated"
+    UPDATE_REFUSED = "update-refused"
 
 
 class BurnCommand(NamedTuple):
@@ -81,6 +86,14 @@ class Order(NamedTuple):
 
     time_us: int
     hold: bool
+
+
+class Update(NamedTuple):
+    """From the ground: new values for some settings, such as {"controller.band_m": [-50, 50]}. It ends any promise of
+    quiet. All that has been learnt is kept."""
+
+    time_us: int
+    changes: Mapping[str, Any]
 
 
 class Event(NamedTuple):
@@ -130,6 +143,7 @@ class Inputs(NamedTuple):
     fixes: Fixes = NO_FIXES
     acks: tuple[BurnAck, ...] = ()
     orders: tuple[Order, ...] = ()
+    updates: tuple[Update, ...] = ()
 
 
 class Outputs(NamedTuple):

@@ -24,6 +24,8 @@ class FlightState:
     samples: Samples
     controller: ControllerState
     navigator: NavigatorState = field(default_factory=NavigatorState)
+    updated: dict[str, str] = field(default_factory=dict)  # the parameters' sections as JSON, after any update
+    early_fixes: int = 0  # in a row, from well before the estimate's time
     format_version: int = STATE_VERSION
 
 
@@ -42,6 +44,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     controller["law"] = {"memory": pack({"parabola": parabola, "previous": previous})}
     controller["estimator"]["radiation"] = {key: planner["targeting"].pop(key) for key in ("weight", "weighted")}
     planner["next_opportunity_us"] = planner.pop("next_chance_us")
+    planner["acquisition"] = {"done": True}
     return state | {"format_version": 2}
 
 
