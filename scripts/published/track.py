@@ -38,8 +38,8 @@ PUBLISHED = {
     DAILY: ("A fix a minute, a burn a day, adaptive", "controlled"),
     NAVIGATOR: ("Fig. 6: navigator, constant", "±300, smoothed"),
 }
-TUNED_SEEDS, FRESH_SEEDS = (1, 2, 3), (4, 5)
-SEEDS = {DIODE: (1, 2, 3), CORRECTED: (1, 2, 3), RAW: TUNED_SEEDS + FRESH_SEEDS, NAVIGATOR: (1, 2, 3)}
+TUNED_SEEDS, FRESH_SEEDS = (1, 2, 3), (4, 5, 6)
+SEEDS = {DIODE: TUNED_SEEDS, CORRECTED: TUNED_SEEDS, RAW: TUNED_SEEDS + FRESH_SEEDS, NAVIGATOR: TUNED_SEEDS}
 
 
 class ColdRestart(PaperConstantLaw):
@@ -146,13 +146,15 @@ settling days.
 {table("case | run | the paper, m | ours, m | daily mean, m | burns", results)}
 
 The paper gives neither its spacecraft's area nor the limits of eqs. 7 and 8. We tuned the limits and the filter on
-seeds 1 to 3, so those seeds flatter them. Bold is outside the paper's range:
+seeds 1 to 3, so those seeds flatter them, and only the others are a fair trial.
+Bold is outside the paper's range:
 
 {table(seed_header, seeds)}
 
-**Raw GPS is marginal.** The chain learns the rate only from eq. 2, and 1 m/s of velocity noise is 16 km a day of it in
-one fix. At solar minimum, a few burns made on that noise send the track far west, and only drag brings it back. Expect
-a good share of years to leave the paper's range, which is itself one year's.
+**Raw GPS holds the paper's range only in some years.** The chain learns the rate only from eq. 2, where 1 m/s of
+velocity noise is 16 km a day in one fix. At solar minimum, a few burns made on that noise send the track far west, and
+only drag brings it back. Which years those are turns on small things: limits next to ours lose it by kilometres on the
+same seeds. The paper shows one year.
 
 ### The navigator's gain
 
@@ -161,17 +163,18 @@ same law, weather and fixes:
 
 {table("limits | raw GPS, m | navigator, m | gain", gains)}
 
-The first row is the like-for-like figure that does not handicap raw GPS; the second does, since those limits do not
-suit it. The paper's own ranges, 2700 m and 600 m wide, give 4.5, and compare as our third row does. Its ten therefore
-overstates its own figures.
+The first row is like for like, on limits tuned for raw GPS. They push the track west whenever it is past the trigger,
+which the navigator does not need. The second row is on limits that do not suit raw GPS, and so overstates the gain. The
+paper compares as the third row does, and its own ranges, 2700 m and 600 m wide, give 4.5 rather than ten. Every row
+moves with raw GPS's luck in the year.
 
 The paper changes two things at once: it adds the navigator, and it takes the rate from successive ΔL0. Here they are
 changed one at a time, on the limits of `navigator.toml`:
 
 {table("rate from | raw GPS, m | navigator, m", sources)}
 
-Most of the gain comes from the way the rate is found, which needs no navigator. Averaging over an orbit already removes
-the white noise, and the navigator removes little of the receiver's slow bias.
+The gain comes from the way the rate is found, which needs no navigator. Our explanation, which we have not tested apart,
+is that an orbit's curve fit already removes the white noise, and that the navigator removes little of the slow bias.
 
 ### What we had to choose
 
@@ -182,12 +185,14 @@ the white noise, and the navigator removes little of the receiver's slow bias.
 | Tesseral correction | A reference flown in the whole field, where the paper corrects the inclination to degree 4 |
 | Preprocessing | Values over 5 σ from the median go. A line is fitted to each orbit's, and its middle is kept |
 | Eq. 5 | filterpy, with a random walk in ΔL0''. Successive rates share an error, which the filter carries as states |
+| Eq. 5's noise | The curve fit's own, and no less than the receiver's. Eq. 2's rate is given 80 m a day more |
 | Eq. 6 | Weights that grow e-fold in 100 minutes |
 | Restart | Eq. 6 starts empty. The filter starts from its last estimate plus the burn, with 10 % of the burn as error |
 | Eq. 9 | With a negative ΔL0'', the burn only stops the drift |
 | Protection | Ours wraps these laws as it does all others, and it does use the orbit filter |
 
-The restart matters. If it keeps nothing, fig. 6's daily mean runs from {span(cold.daily_range_m)} m on the same limits.
+The restart matters. If it keeps nothing, fig. 6's daily mean runs from {span(cold.daily_range_m)} m, on limits that were not
+tuned for that.
 
 The laws read `trigger_m` and `offset_sigmas` for eq. 7, `rate_limit_m_day` and `rate_sigmas` for eq. 8, `aim_m` for
 eq. 9, and `constant_da_m`, `adaptive_table`, `adaptive_gain` and `rate_source`. They burn prograde only, do not
