@@ -80,7 +80,7 @@ class PaperLaw(Law):
             rise_m, tilt_rad = burn[JUMP + A], burn[JUMP + INCLINATION] / self.motion.orbit.a_m  # as commanded
             self.restart(end_s + burn[BURN_TIME], self.motion.orbit.drift_rate_m_s(rise_m, tilt_rad))
             since_s = max(since_s, burn[BURN_TIME])
-        used = np.isfinite(states.velocity_ecef_m_s).all(axis=1)
+        used = np.isfinite(states.velocity_ecef_m_s.sum(axis=1))
         if len(used) and not used.any():
             raise ValueError('eqs. 1 and 2 need velocities. Set gps.velocity = true, or navigator.kind = "kalman"')
         if self._navigator and len(used):

@@ -95,7 +95,7 @@ def _predict(coefficients: Coefficients, time_s: float, offset_variance_m2: floa
 
 def _update(coefficients: Coefficients, rate_m_s: float, variance_m2_s2: float, row: Array) -> bool:
     x, p = coefficients["x"], coefficients["p"]
-    if not abs(rate_m_s - row @ x) <= TUNING.lost_sigmas * math.sqrt(max(row @ p @ row + variance_m2_s2, 0.0)):
+    if not abs(rate_m_s - row @ x) <= TUNING.lost_sigmas * math.sqrt(max(float(row @ p @ row) + variance_m2_s2, 0.0)):
         return False
     coefficients["x"], coefficients["p"] = kalman.update(x, p, rate_m_s, variance_m2_s2, row[None])
     return True

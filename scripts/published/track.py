@@ -154,7 +154,8 @@ Bold is outside the paper's range:
 **Raw GPS holds the paper's range only in some years.** The chain learns the rate only from eq. 2, where 1 m/s of
 velocity noise is 16 km a day in one fix. At solar minimum, a few burns made on that noise send the track far west, and
 only drag brings it back. Which years those are turns on small things: limits next to ours lose it by kilometres on the
-same seeds. The paper shows one year.
+same seeds. The paper shows one year. With a fix a minute and a burn a day, the track strays by kilometres: set that
+beside the ±10 km that CBERS flew in.
 
 ### The navigator's gain
 
@@ -173,8 +174,8 @@ changed one at a time, on the limits of `navigator.toml`:
 
 {table("rate from | raw GPS, m | navigator, m", sources)}
 
-The gain comes from the way the rate is found, which needs no navigator. Our explanation, which we have not tested apart,
-is that an orbit's curve fit already removes the white noise, and that the navigator removes little of the slow bias.
+The gain comes from the way the rate is found, which needs no navigator. Our explanation, which is untested, is that an
+orbit's curve fit already removes the white noise, and that the navigator removes little of the slow bias.
 
 ### What we had to choose
 
@@ -185,14 +186,14 @@ is that an orbit's curve fit already removes the white noise, and that the navig
 | Tesseral correction | A reference flown in the whole field, where the paper corrects the inclination to degree 4 |
 | Preprocessing | Values over 5 σ from the median go. A line is fitted to each orbit's, and its middle is kept |
 | Eq. 5 | filterpy, with a random walk in ΔL0''. Successive rates share an error, which the filter carries as states |
-| Eq. 5's noise | The curve fit's own, and no less than the receiver's. Eq. 2's rate is given 80 m a day more |
+| Noise | The curve fit's own. ΔL0's is no less than the receiver's, and eq. 2's rate is given 80 m a day more |
 | Eq. 6 | Weights that grow e-fold in 100 minutes |
 | Restart | Eq. 6 starts empty. The filter starts from its last estimate plus the burn, with 10 % of the burn as error |
 | Eq. 9 | With a negative ΔL0'', the burn only stops the drift |
 | Protection | Ours wraps these laws as it does all others, and it does use the orbit filter |
 
-The restart matters. If it keeps nothing, fig. 6's daily mean runs from {span(cold.daily_range_m)} m, on limits that were not
-tuned for that.
+The restart matters. If it keeps nothing, and on limits that were not tuned for that, fig. 6's daily mean runs
+from {span(cold.daily_range_m)} m.
 
 The laws read `trigger_m` and `offset_sigmas` for eq. 7, `rate_limit_m_day` and `rate_sigmas` for eq. 8, `aim_m` for
 eq. 9, and `constant_da_m`, `adaptive_table`, `adaptive_gain` and `rate_source`. They burn prograde only, do not
