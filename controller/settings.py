@@ -55,13 +55,22 @@ class ControllerSettings(Section):
         0.08, ge=0.001, le=0.5, description="Economy law: the chance that a swing passes the far limit"
     )
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
-        None, description="Classic laws: where ΔL0' is observed. Default: successive values if there is a navigator"
+        None,
+        description="Classic and paper laws: where ΔL0' is observed. Default: successive values if there is a navigator",
     )
-    trigger_m: float | None = Field(None, description="Classic laws: burn east of this. Default: from the band")
-    aim_m: float | None = Field(None, description="Classic laws: the parabola's west end. Default: from the band")
-    offset_sigmas: float = Field(1.0, ge=-10, le=10, description="Classic laws: burn this many σ before trigger_m")
-    rate_limit_m_day: float = Field(0.0, description="Classic laws: burn only when drifting east faster than this")
-    rate_sigmas: float = Field(0.25, ge=-10, le=10, description="Classic laws: and by this many σ")
+    trigger_m: float | None = Field(
+        None, description="Classic and paper laws: burn east of this. Default: from the band"
+    )
+    aim_m: float | None = Field(
+        None, description="Classic and paper laws: the parabola's west end. Default: from the band"
+    )
+    offset_sigmas: float = Field(
+        1.0, ge=-10, le=10, description="Classic and paper laws: burn this many σ before trigger_m"
+    )
+    rate_limit_m_day: float = Field(
+        0.0, description="Classic and paper laws: burn only when drifting east faster than this"
+    )
+    rate_sigmas: float = Field(0.25, ge=-10, le=10, description="Classic and paper laws: and by this many σ")
     constant_da_m: float | None = Field(
         None, gt=0, le=1e4, description="Constant law: each burn's rise. Default: from the band and the orbit"
     )

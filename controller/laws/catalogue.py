@@ -9,6 +9,7 @@ BUILT_IN = {
     "variable": "variable:VariableLaw",
     "adaptive": "adaptive:AdaptiveLaw",
     "predictive": "predictive:PredictiveLaw",
+    "economy": "economy:EconomyLaw",
     "paper-constant": "paper:PaperConstantLaw",
     "paper-variable": "paper:PaperVariableLaw",
     "paper-adaptive": "paper:PaperAdaptiveLaw",
