@@ -52,11 +52,11 @@ class ControllerSettings(Section):
     arc_turn_days: float = Field(1.0, ge=0.1, le=1e5, description="Several arcs take turns, each for this long")
     sunlit_only: Annotated[bool, LATER] = Field(False, description="No part of a burn in eclipse")
     risk: Annotated[float, LATER] = Field(
-        0.08, ge=0.001, le=0.5, description="Economy law: the chance that a swing passes the far limit"
+        0.018, ge=0.001, le=0.5, description="Economy law: the chance in ten days that a swing passes the far limit"
     )
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
         None,
-        description="Classic and paper laws: where ΔL0' is observed. Default: successive values if there is a navigator",
+        description="Classic and paper laws: the source of ΔL0'. Default: successive values if there is a navigator",
     )
     trigger_m: float | None = Field(
         None, description="Classic and paper laws: burn east of this. Default: from the band"

@@ -33,6 +33,7 @@ def test_the_page_on_own_laws_runs_as_written(command, tmp_path):
 
 def test_the_tutorial_runs_as_written(command, tmp_path):
     run_blocks("tutorial.md", command, tmp_path)
+    assert orbitkeeper.load_run(tmp_path / "runs" / "mine").summary["findings"] == []
     assert (tmp_path / "runs/board/burns.csv").read_bytes() == (tmp_path / "runs/tuned/burns.csv").read_bytes()
 
 

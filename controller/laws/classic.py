@@ -78,7 +78,7 @@ def with_derived(
     lowest_m_s2 = max(quiet_m_s2, _LEAST_M_S2)
     ranges = np.geomspace(lowest_m_s2, max(8 * active_m_s2, 100 * lowest_m_s2), 24).tolist()
     derived = {
-        "constant_da_m": rise_m(quiet_m_s2, 2 * depth_m, active_m_s2),
+        "constant_da_m": rise_m(quiet_m_s2, 1.4 * depth_m, active_m_s2),
         "adaptive_table": [[float(f"{a * DAY_S**2:.4g}"), rise_m(a, 1.4 * depth_m, 1.2 * a)] for a in ranges],
     }
     return settings.model_copy(update={key: value for key, value in derived.items() if getattr(settings, key) is None})

@@ -1,14 +1,15 @@
 """The economy law: the fewest manoeuvres that keep the track in its band.
 
 It waits until the track would leave the band before the next opportunity. Then it takes the burn that gives the
-longest stay, among those whose swing passes the far limit only with the chance `controller.risk`.
+longest stay, among those whose swing passes the far limit only with the chance `controller.risk`. That is the chance
+in ten days: a long swing may run more, since there are fewer such swings in a year.
 """
 
 import math
-from statistics import NormalDist
 from typing import NamedTuple, TypedDict
 
 import numpy as np
+from scipy.special import ndtri
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.vectors import Array
@@ -17,6 +18,8 @@ from orbitkeeper.controller.estimation.orbit_filter import Outcome
 from orbitkeeper.controller.laws.drag_outlook import drag_outlook
 from orbitkeeper.controller.laws.interface import Law, Outlook, Situation
 
+_RISK_SPAN_S = 10 * DAY_S
+_MOST_SPANS = 6.0  # the chance grows no further than it does in this many
 _PAST_DAYS = 100  # of daily decay that are kept: three turns of the Sun and more
 _STEPS_APART = 4  # between the points of the forecast that are used
 _KNOTS = 60  # of the coming drag; they are a day apart at first, and further later
@@ -48,7 +51,7 @@ class Futures(NamedTuple):
     west_limit_m: Array
 
 
-def longest_stay_kick_m_s(futures: Futures, kick_error: float, retrograde: bool) -> float:
+def longest_stay_kick_m_s(futures: Futures, kick_error: float | Array, retrograde: bool) -> float:
     """The westward change of ΔL0' that keeps the track within its limits longest.
 
     Each time ahead allows a range of kicks. The ranges are intersected from the present on, until none is left.
@@ -58,7 +61,7 @@ def longest_stay_kick_m_s(futures: Futures, kick_error: float, retrograde: bool)
     least = (futures.east_m - futures.east_limit_m) / futures.times_s
     most, least = (
         most / (1 + np.sign(most) * kick_error),
-        least / (1 - np.sign(least) * min(kick_error, 0.5) * retrograde),
+        least / (1 - np.sign(least) * np.minimum(kick_error, 0.5) * retrograde),
     )
     if not retrograde:  # the west limit must hold for good, since no later burn could help
         soon = futures.times_s <= max(_LEAST_STAY_S, futures.times_s[0])
@@ -80,10 +83,7 @@ class EconomyLaw(Law):
 
     def prepare(self) -> None:
         self.state = {"days": np.zeros(0), "decay_m_s": np.zeros(0), "today": (0, 0.0, 0)}
-        self._settings, self._sigmas = (
-            self.parameters.controller,
-            NormalDist().inv_cdf(1 - self.parameters.controller.risk),
-        )
+        self._settings = self.parameters.controller
 
     def observe(self, now: Situation) -> None:
         estimate, state = now.estimate, self.state
@@ -120,8 +120,8 @@ class EconomyLaw(Law):
             return 0.0
         thrust, retrograde, futures = now.estimate.thrust, self._settings.retrograde, self._futures(now)
         error = math.sqrt(thrust.burn_variance) / thrust.scale
-        error = self._sigmas * (min(error, _REVERSIBLE_THRUST_SIGMA) if retrograde else error)
-        kick_m_s = longest_stay_kick_m_s(futures, error, retrograde)
+        error = min(error, _REVERSIBLE_THRUST_SIGMA) if retrograde else error
+        kick_m_s = longest_stay_kick_m_s(futures, self._sigmas(futures.times_s) * error, retrograde)
         if now.joined and abs(kick_m_s) * futures.times_s[-1] < _WORTH_A_TRIM * self._settings.half_band_m:
             return 0.0
         return -kick_m_s / now.drift_per_dv
@@ -142,6 +142,12 @@ class EconomyLaw(Law):
 
         times_s = [leaves_s(track_m) for track_m in (futures.expected_m, futures.east_m, futures.west_m)]
         return Outlook(min(times_s), times_s[0], max(times_s))
+
+    def _sigmas(self, since_s: Array) -> Array:
+        """How many standard deviations the track must keep from a limit, this long after the burn."""
+        chance_inside = (1 - self._settings.risk) ** np.clip(since_s / _RISK_SPAN_S, 1, _MOST_SPANS)
+        sigmas: Array = ndtri(np.maximum(chance_inside, 0.5))
+        return sigmas
 
     def _half_width_m(self, inclination_m: Array) -> Array:
         """With the plane kept, the band holds at all latitudes, where its error and ΔL0's add in quadrature."""
@@ -167,10 +173,11 @@ class EconomyLaw(Law):
         times_s, rows = forecast.times_s[used], self.motion.track_ahead(len(forecast.times_s) - 1)[used]
         airless_m = forecast.track_m[used] - rows[:, [SHORT_TERM_DECAY, DECAY]] @ estimate.x[[SHORT_TERM_DECAY, DECAY]]
         drag_m, log_sigma = self._drag_m(now, times_s)
+        sigmas = self._sigmas(times_s - now.ahead_s)
         other_m = np.hypot(now.track_sigma_m, forecast.rate_sigma_m_s * times_s)
         # Drag cannot be less than none, so its spread is lognormal.
-        more_m = np.hypot(drag_m * np.expm1(self._sigmas * log_sigma), self._sigmas * other_m)
-        less_m = np.hypot(drag_m * np.expm1(-self._sigmas * log_sigma), self._sigmas * other_m)
+        more_m = np.hypot(drag_m * np.expm1(sigmas * log_sigma), sigmas * other_m)
+        less_m = np.hypot(drag_m * np.expm1(-sigmas * log_sigma), sigmas * other_m)
 
         inclination_m = estimate.inclination_m + self._inclination_change_m(now, times_s)
         width_m, expected_m, since_s = (
@@ -180,7 +187,7 @@ class EconomyLaw(Law):
         )
         # A track that is at a limit, or past it, is given time to come away.
         grace = np.exp(-since_s / max(settings.spacing_s, DAY_S))
-        beyond_m = max(abs(now.track_m - settings.centre_m) + self._sigmas * other_m[0] - width_m[0], 0.0)
+        beyond_m = max(abs(now.track_m - settings.centre_m) + sigmas[0] * other_m[0] - width_m[0], 0.0)
         east_limit_m, west_limit_m = (settings.centre_m + side * (width_m + beyond_m * grace) for side in (1, -1))
         futures = Futures(since_s, expected_m, expected_m + more_m, expected_m - less_m, east_limit_m, west_limit_m)
         if until_plane_burn and settings.retrograde and (plane_m := self.parameters.inclination.band_m):
