@@ -18,5 +18,6 @@ def command(
     ] = None,
 ) -> None:
     """Run the flight program on a board, for a host to drive."""
+    run_board = orbitkeeper.run_board  # until it has loaded, Ctrl-C ends the command as it does any other
     with stop_request() as stop:
-        orbitkeeper.run_board(port, baud, state, stop.is_set, once, law or ())
+        run_board(port, baud, state, stop.is_set, once, law or ())

@@ -11,6 +11,7 @@ from pathlib import Path
 import platformdirs
 
 from orbitkeeper.controller.laws.interface import Law
+from orbitkeeper.controller.messages import Inputs
 from orbitkeeper.hil.board_laws import BoardLaws, LawRefused
 from orbitkeeper.hil.board_run import BoardRun
 from orbitkeeper.hil.framing import VERSION, Frame, FrameReader, encode_frame
@@ -31,7 +32,7 @@ from orbitkeeper.hil.messages import (
 )
 from orbitkeeper.hil.port import DEFAULT_BAUD, Port, SerialPort
 from orbitkeeper.hil.store import Store
-from orbitkeeper.support.errors import notices
+from orbitkeeper.support.errors import RunError, notices
 from orbitkeeper.support.jit import HAVE_NUMBA
 from orbitkeeper.support.release import release
 
@@ -63,14 +64,27 @@ class Board:
             kind, body = _refusal(Refusal.LAW, str(error))
         except ValueError as error:
             kind, body = _refusal(Refusal.MALFORMED, str(error))
-        except Exception as error:  # a full disk, say. The state may be half changed, so it is read again
+        except Exception as error:  # a full disk, say
             kind, body = _refusal(Refusal.FAILED, f"{type(error).__name__}: {error}")
-            self._run, self._checkpoint = None, self._store.load()
         return Frame(kind, request.sequence, body)
 
     def save(self) -> None:
         if self._run:
-            self._run.save()
+            try:
+                self._run.save()
+            except OSError as error:
+                raise RunError(
+                    f"{self._store.folder}: the state cannot be saved ({error.strerror}). The last good one, from "
+                    f"input {self._run.saved_input}, is kept. Make room on the disk, or mend it."
+                ) from None
+
+    def save_if_due(self) -> None:
+        """For when no input comes. If it fails, the run goes on from memory, and it is tried again later."""
+        if self._run and self._run.save_is_due:
+            try:
+                self.save()
+            except RunError as error:
+                notices.warning(str(error))
 
     def _handle(self, request: Frame) -> tuple[Kind, bytes]:
         if request.version != VERSION:
@@ -83,10 +97,7 @@ class Board:
             return Kind.HELD, HELD.pack(self._store.add_piece(name, length, offset, request.body[PIECE.size :]))
         if request.kind == Kind.START:
             number, parameters = unpack(START, request.body)
-            if not (run := self._resumed(number)):
-                run = BoardRun.started(self._store, number, parameters, self._laws)  # if refused, the live run goes on
-                self._run, self._checkpoint = run, None
-            return self._status(run, 0.0)
+            return self._status(self._resumed(number) or self._started(number, parameters), 0.0)
         if request.kind not in (*INPUT_KINDS, Kind.POLL):
             raise ValueError(f"message {request.kind:#04x} is unknown")
         number, index, received = unpack(PLACE, request.body, exact=False)
@@ -95,9 +106,32 @@ class Board:
         run.drop_received(received)
         began_s = time.perf_counter()
         if request.kind != Kind.POLL and index == run.next_input:
-            run.take(decode_input(request.kind, request.body[PLACE.size :]))
+            self._take(run, decode_input(request.kind, request.body[PLACE.size :]))
             run.drop_received(received)  # after a restart, outputs come again
         return self._status(run, time.perf_counter() - began_s)
+
+    def _started(self, number: int, parameters: bytes) -> BoardRun:
+        """If this is refused, the live run goes on, in memory and on the disk."""
+        try:
+            run = BoardRun.started(self._store, number, parameters, self._laws)
+        except OSError:
+            with suppress(OSError):  # the new run's state may have got as far as taking the old one's place
+                if self._run:
+                    self._run.save()
+                elif self._checkpoint:
+                    self._store.save(self._checkpoint)
+            raise
+        self._run, self._checkpoint = run, None
+        return run
+
+    def _take(self, run: BoardRun, inputs: Inputs) -> None:
+        run.check_room()
+        try:
+            run.take(inputs)
+        except Exception:  # the state may be half changed, or hold a burn that is not on the disk: it is read again
+            self._run = None
+            self._checkpoint = self._store.load()
+            raise
 
     def _resumed(self, number: int) -> BoardRun | None:
         if self._checkpoint and self._checkpoint.run == number:
@@ -143,6 +177,7 @@ def serve(board: Board, port: Port, stop: Callable[[], bool]) -> None:
                 working_on.clear()
             elif reader.damaged > damaged:
                 send(Frame(Kind.DAMAGED, 0, b""))
+            board.save_if_due()
         board.save()
     finally:
         done.set()

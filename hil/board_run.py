@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from contextlib import suppress
 
 from orbitkeeper.controller.messages import Inputs
 from orbitkeeper.hil.board_laws import BoardLaws
@@ -29,33 +30,39 @@ class BoardRun:
         self._store, self._blocks = store, [checkpoint.parameters, *names]
         self.number, self.first_output, self.outbox = checkpoint.run, checkpoint.first_output, checkpoint.outbox
         self.next_input = self.saved_input = checkpoint.next_input
-        self._saved_s = time.monotonic()
+        self._save_due_s = time.monotonic() + _SAVE_EVERY_S
 
     @classmethod
     def started(cls, store: Store, number: int, parameters: bytes, laws: BoardLaws | None = None) -> "BoardRun":
         run = cls(store, Checkpoint(number, parameters, 0, 0, [], b""), laws)
         run.save()
-        store.prune(run._blocks)
+        with suppress(OSError):  # the run has begun, and must not be refused for want of tidying
+            store.prune(run._blocks)
         return run
 
     @property
     def quiet_until_us(self) -> int:
         return self._flight.quiet_until_us
 
-    def take(self, inputs: Inputs) -> None:
-        """A burn is on the disk before it is on the line, so that no restart can decide it a second time."""
+    def check_room(self) -> None:
         if len(self.outbox) > _MOST_WAITING:
             raise ValueError("too many outputs are waiting; take them first")
+
+    def take(self, inputs: Inputs) -> None:
+        """A burn is on the disk before it is on the line, so that no restart can decide it a second time. An order or
+        an update is there before it is answered, since the ground may never send it again."""
         outputs = self._flight.exchange(inputs)
         events = outputs.events if self._later_events else for_first_release(outputs.events)
         for group in (outputs.telemetry, events, outputs.commands):
             self.outbox += [encode_output(output) for output in group]
         self.next_input += 1
-        due = (
-            time.monotonic() > self._saved_s + _SAVE_EVERY_S or self.next_input >= self.saved_input + _SAVE_EVERY_INPUTS
-        )
-        if outputs.commands or due:
+        if outputs.commands or inputs.orders or inputs.updates or self.save_is_due:
             self.save()
+
+    @property
+    def save_is_due(self) -> bool:
+        unsaved = self.next_input - self.saved_input
+        return unsaved >= _SAVE_EVERY_INPUTS or (unsaved > 0 and time.monotonic() > self._save_due_s)
 
     def drop_received(self, received: int) -> None:
         count = min(max(received - self.first_output, 0), len(self.outbox))
@@ -67,8 +74,9 @@ class BoardRun:
         return self.outbox[: len(list(totals))]
 
     def save(self) -> None:
+        self._save_due_s = time.monotonic() + _SAVE_EVERY_S  # also if this fails, so that a full disk is not hammered
         flight = self._flight.save()
         self._store.save(
             Checkpoint(self.number, self._blocks[0], self.next_input, self.first_output, self.outbox, flight)
         )
-        self.saved_input, self._saved_s = self.next_input, time.monotonic()
+        self.saved_input = self.next_input

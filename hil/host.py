@@ -21,7 +21,7 @@ from orbitkeeper.hil.port import DEFAULT_BAUD, SerialPort
 from orbitkeeper.hil.recording import BLOCK, OUTPUT, RELEASE, read_recording, recorder
 from orbitkeeper.hil.remote import RemoteFlight
 from orbitkeeper.hil.statistics import LinkStatistics
-from orbitkeeper.hil.uplink import encode_uplink
+from orbitkeeper.hil.uplink import encode_uplink, host_knows_later_events
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.loop import ClosedLoop
 from orbitkeeper.simulator.run.result import Log, Result
@@ -164,7 +164,13 @@ def replay(recording: str | Path, link: Link, law: str | type[Law] | None = None
                 if link.stop():
                     raise RunError("The replay was stopped.")
                 if kind == BLOCK:
-                    remote.start([body for _, body in entries])
+                    blocks = [body for _, body in entries]
+                    if report["board_release"] == FIRST_RELEASE and host_knows_later_events(blocks[-1]):
+                        raise RunError(
+                            f"{path}: the board has release {FIRST_RELEASE}, which cannot read a run that release "
+                            f"{report['recorded_release']} flew. Install release {VERSION} on it."
+                        )
+                    remote.start(blocks)
                 elif kind == RELEASE:
                     report["recorded_release"] = ascii(next(entries)[1].decode(errors="replace"))[1:-1]
                 elif kind == OUTPUT:

@@ -7,11 +7,13 @@ from contextlib import suppress
 from typing import Protocol
 
 import serial
+import serial.rfc2217
 
 from orbitkeeper.support.errors import InputError
 
 DEFAULT_BAUD = 115200
 _POLL_S = 0.02
+_WRITE_WITHIN_S = 2.0  # after this, nothing is draining the line
 
 
 class Port(Protocol):
@@ -37,7 +39,7 @@ class SerialPort:
             raise InputError(f"--baud {baud}: it must be 300 to 12000000, and the same at both ends.")
         try:
             self._open()
-        except (OSError, ValueError, TypeError, KeyError) as error:
+        except (OSError, ValueError, TypeError, KeyError, NotImplementedError) as error:
             advice = {
                 errno.ENOENT: "there is no such port. Check the cable; `python -m serial.tools.list_ports` lists them.",
                 errno.EACCES: "no permission. Run `sudo usermod -aG dialout $USER`, then log in again.",
@@ -47,7 +49,10 @@ class SerialPort:
             raise InputError(f"{name}: {advice}") from None
 
     def _open(self) -> None:
-        self._serial = serial.serial_for_url(self.name, self.baud, timeout=_POLL_S, write_timeout=2.0, exclusive=True)
+        self._serial = serial.serial_for_url(self.name, self.baud, timeout=_POLL_S, exclusive=True, do_not_open=True)
+        if not isinstance(self._serial, serial.rfc2217.Serial):  # which refuses one; its socket has its own, of 5 s
+            self._serial.write_timeout = _WRITE_WITHIN_S
+        self._serial.open()
         self._waitable = False
         with suppress(OSError, AttributeError):  # Windows ports and some URLs have no descriptor to wait on
             self._serial.fileno()

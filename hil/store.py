@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from orbitkeeper.hil.uplink import MAX_BLOCK, digest
 from orbitkeeper.support.errors import InputError, notices
-from orbitkeeper.support.storage import atomic_writer
+from orbitkeeper.support.storage import atomic_writer, sync_folder
 
 FORMAT_VERSION = 2  # version 1 differs only within the flight program's own state
 STATE_FILE = "orbitkeeper-state.json"
@@ -85,12 +85,7 @@ class Store:
         saved = {"format_version": FORMAT_VERSION, "sha256": _seal(content), "checkpoint": content}
         with atomic_writer(self.folder / STATE_FILE) as file:
             file.write(json.dumps(saved).encode())
-        if os.name == "posix":  # the new name must outlive a power cut too
-            folder = os.open(self.folder, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+        sync_folder(self.folder)
 
     def load(self) -> Checkpoint | None:
         """A damaged file is set aside, and the board waits for a new run."""

@@ -21,7 +21,10 @@ import numpy as np
 import orbitkeeper
 
 PROJECT = Path(__file__).resolve().parent.parent
-NEEDED = "lazy-loader astropy-iers-data filterpy numba numpy platformdirs pydantic pyerfa pyserial scipy typer"
+BOARD_NEEDS = [
+    line for line in (PROJECT / "requirements-board.txt").read_text("utf-8").splitlines() if line[:1].isalpha()
+]
+NEEDED = " ".join([*(line for line in BOARD_NEEDS if not line.startswith("cobs")), "filterpy", "numba"])
 PLATFORMS = ("manylinux2014", "manylinux_2_27", "manylinux_2_28")
 
 

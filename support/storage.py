@@ -1,13 +1,18 @@
 """Atomic writes, and the user's cache folder."""
 
+import errno
 import os
+import signal
+import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 import platformdirs
+
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def cache_folder() -> Path:
@@ -27,3 +32,43 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Makes its files' names outlive a power cut. Windows has no such call."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # nor have some shared and network file systems
+                raise
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """One process at a time, where the file system can lock a folder. A process that is killed lets go."""
+    with ExitStack() as exits:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            exits.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """For a short step that must not be left half done: Ctrl-C, SIGTERM and a hang-up take effect after it."""
+    held: list[int] = []
+    with ExitStack() as exits:
+        exits.callback(lambda: list(map(signal.raise_signal, held)))
+        if threading.current_thread() is threading.main_thread():  # no other may set a handler
+            for number in _ENDING_SIGNALS:
+                if (before := signal.getsignal(number)) not in (None, signal.SIG_IGN):
+                    exits.callback(signal.signal, number, before)
+                    signal.signal(number, lambda number, _frame: held.append(number))
+        yield

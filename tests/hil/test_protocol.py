@@ -10,7 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orbitkeeper import RunError
-from orbitkeeper.controller.messages import BurnAck, BurnCommand, Event, EventName, Inputs, Order, Reason, Telemetry
+from orbitkeeper.controller.messages import (
+    BurnAck,
+    BurnCommand,
+    Event,
+    EventName,
+    Inputs,
+    Order,
+    Reason,
+    Telemetry,
+    Update,
+)
 from orbitkeeper.hil.board import Board
 from orbitkeeper.hil.channel import Channel
 from orbitkeeper.hil.framing import MAX_BODY, Frame, FrameReader, encode_frame
@@ -38,7 +48,15 @@ GOOD = [Frame(Kind.FIXES, k, bytes([k, 0, 255] * k)) for k in range(10)]
 def examples():
     """The manual's example frames, as the code makes them."""
     fix = np.array([(10**15, 10**15, (7e6, 0, 0), (0, 0, 7500))], FIX)
-    inputs = encode_inputs(Inputs(10**15 + 1, fix, (BurnAck(3, 10**15),), (Order(10**15, True),)))
+    inputs = encode_inputs(
+        Inputs(
+            10**15 + 1,
+            fix,
+            (BurnAck(3, 10**15),),
+            (Order(10**15, True),),
+            (Update(10**15, {"controller.band_m": [-50, 50]}),),
+        )
+    )
     frames = {kind.name: Frame(kind, 2, PLACE.pack(7, 5, 4) + body) for kind, body in inputs}
     outputs = [BurnCommand(3, 10**15, 2, 0.5, 0.0, Reason.TRACK), Event(10**15, EventName.ESTIMATE_STALE, 128.0)]
     status = Status(9, 6, 6, 10**15, 40, 1000, 4, 0, [encode_output(output) for output in outputs])
