@@ -1,22 +1,26 @@
 """Writing results without ever destroying something that Orbitkeeper did not write."""
 
 import csv
+import errno
 import hashlib
 import io
 import json
 import math
 import os
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from orbitkeeper.support.errors import InputError
-from orbitkeeper.support.storage import atomic_writer
+from orbitkeeper.support.storage import atomic_writer, locked, sync_folder, uninterrupted
 
 SIGNATURE = "Written by Orbitkeeper"
 MANIFEST = ".orbitkeeper.json"
 _MANIFEST_VERSION = 1
+_WORK = ".orbitkeeper.part"  # within a folder that is being rewritten: new/, old/, and the plan once new/ is whole
+_PLAN = "plan.json"
 
 
 @contextmanager
@@ -24,7 +28,8 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another place.") from None
+        fix = "Make room, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
+        raise InputError(f"{path}: cannot be written ({error.strerror}). {fix} another place.") from None
 
 
 def _check_writable(folder: Path) -> None:
@@ -67,6 +72,44 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+def _moves(folder: Path, old: Iterable[str], new: Iterable[str]) -> list[tuple[Path, Path]]:
+    """All the old files leave before any new one comes, so two runs are never side by side. Summaries leave first and
+    come last, so that what is not whole cannot be loaded as if it were."""
+    work = folder / _WORK
+    leaving = sorted(old, key=lambda name: not name.endswith(".json"))
+    coming = sorted(new, key=lambda name: name.endswith(".json"))
+    moves = [(folder / name, work / "old" / name) for name in leaving]
+    return moves + [(work / "new" / name, folder / name) for name in coming]
+
+
+def _clear_work(folder: Path) -> None:
+    (folder / _WORK / _PLAN).unlink(missing_ok=True)
+    shutil.rmtree(folder / _WORK, ignore_errors=True)
+
+
+def _finish_rewrite(folder: Path) -> None:
+    work = folder / _WORK
+    if any(place.is_symlink() for place in (work, work / "old", work / "new")):
+        raise InputError(f"{work}: Orbitkeeper did not write this. Move it, or choose another folder.")
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):  # with no plan, no file had been moved
+        plan = json.loads((work / _PLAN).read_bytes())
+        present = [path for path in folder.iterdir() if path.name in plan["old"] and path.is_file()]
+        unedited = [path.name for path in present if _digest(path.read_bytes()) == plan["old"][path.name]]
+        leaving = [name for name in unedited if name not in plan["new"] or (work / "new" / name).exists()]
+        for source, target in _moves(folder, leaving, (path.name for path in (work / "new").iterdir())):
+            if not target.exists():
+                source.replace(target)
+        sync_folder(folder)
+    _clear_work(folder)
+
+
+def finish_rewrite(folder: Path) -> None:
+    """Completes a rewrite that SIGKILL or a power cut ended among its renames; clears away one that ended sooner."""
+    if os.access(folder, os.W_OK | os.X_OK) and (folder / _WORK).exists():
+        with _writing(folder), locked(folder), uninterrupted():
+            _finish_rewrite(folder)
+
+
 class OutputFolder:
     """A folder of results. Its manifest holds the digests of what was written, so an edited file is the user's."""
 
@@ -74,6 +117,7 @@ class OutputFolder:
         """`names` are all the files that the command may write. They are checked now, before any work is done."""
         self.path, self._names = path, list(names)
         _check_writable(path)
+        finish_rewrite(path)
         self._owned()
 
     def _manifest(self) -> dict[str, list[str]]:
@@ -97,25 +141,51 @@ class OutputFolder:
         return owned
 
     def write(self, files: Mapping[str, str | bytes]) -> None:
-        """Earlier results that this run does not replace are removed, so that two runs are never mixed."""
+        """The earlier results are replaced as a whole, or not at all. Meanwhile the disk holds both."""
         data = {name: text.encode(errors="replace") if isinstance(text, str) else text for name, text in files.items()}
-        old = self._owned()
-        others = {name: digests for name, digests in self._manifest().items() if name not in self._names}
-        new = {name: [_digest(content)] for name, content in data.items()}
         with _writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-            # Old and new are both listed meanwhile, so a kill at any point leaves a folder that is recognised.
-            self._write_manifest(others | {name: old.get(name, []) + new.get(name, []) for name in old | new})
-            for name, content in data.items():
-                with atomic_writer(self.path / name) as file:
-                    file.write(content)
-            for name in old.keys() - new.keys():
-                (self.path / name).unlink()
-            self._write_manifest(others | new)
+            with locked(self.path):
+                _finish_rewrite(self.path)
+                old = {name: digests[0] for name, digests in self._owned().items()}
+                if (self.path / MANIFEST).exists():
+                    old[MANIFEST] = _digest((self.path / MANIFEST).read_bytes())
+                listed = {name: digests for name, digests in self._manifest().items() if name not in self._names}
+                listed |= {name: [_digest(content)] for name, content in data.items()}
+                manifest = {"format_version": _MANIFEST_VERSION, "files": dict(sorted(listed.items()))}
+                data[MANIFEST] = json_text(manifest).encode()
+                self._stage(old, data)
+                with uninterrupted():
+                    self._swap(_moves(self.path, old, data))
 
-    def _write_manifest(self, files: Mapping[str, list[str]]) -> None:
-        with atomic_writer(self.path / MANIFEST) as file:
-            file.write(json_text({"format_version": _MANIFEST_VERSION, "files": dict(sorted(files.items()))}).encode())
+    def _stage(self, old: Mapping[str, str], data: Mapping[str, bytes]) -> None:
+        """All that needs room on the disk, done before any old file is touched."""
+        work = self.path / _WORK
+        try:
+            for part in ("old", "new"):
+                (work / part).mkdir(parents=True)
+            for name, content in data.items():
+                with atomic_writer(work / "new" / name) as file:
+                    file.write(content)
+            sync_folder(work / "new")
+            with atomic_writer(work / _PLAN) as file:
+                file.write(json_text({"old": old, "new": list(data)}).encode())
+            sync_folder(work)
+        except BaseException:
+            _clear_work(self.path)
+            raise
+
+    def _swap(self, moves: Sequence[tuple[Path, Path]]) -> None:
+        for count, (source, target) in enumerate(moves):
+            try:
+                source.replace(target)
+            except OSError:  # on Windows, a file that is open in another program
+                for back, moved in reversed(moves[:count]):
+                    moved.replace(back)
+                _clear_work(self.path)
+                raise
+        sync_folder(self.path)
+        _clear_work(self.path)
 
 
 def _plain(value: Any) -> Any:
