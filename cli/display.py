@@ -25,11 +25,12 @@ def show(as_json: bool, summary: Mapping[str, Any], lines: Mapping[str, Any], wr
 @contextmanager
 def stop_request() -> Iterator[threading.Event]:
     """The first Ctrl-C or SIGTERM asks for an orderly stop; a second Ctrl-C ends the program at once."""
-    stop, before = threading.Event(), {}
+    stop, before = threading.Event(), dict[signal.Signals, Any]()
 
     def ask(_number: int, _frame: object) -> None:
         stop.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        usual = before.get(signal.SIGINT)
+        signal.signal(signal.SIGINT, usual if callable(usual) else signal.default_int_handler)
 
     if threading.current_thread() is threading.main_thread():
         before = {number: signal.signal(number, ask) for number in (signal.SIGINT, signal.SIGTERM)}

@@ -29,9 +29,12 @@ def command(
     with progress_bar(file.stem, plan.settings.count, "runs") as progress:
         study = orbitkeeper.run_study(plan, folder, workers, scheduler, progress, stored)
         save_study(study, folder)
+        stopped = progress(len(study.rows))
     winner = {"winner": folder / "best.toml"} if study.winner else {}
     show(as_json, study.summary, headline(study) | winner, folder / "report.html")
     if ended := study.summary["ended_early"]:
         raise RunError(f"{ended.rstrip('.')}. The finished runs are kept in {folder}; the same command resumes it.")
+    if stopped:
+        raise RunError(f"The study was stopped after its last run. The results in {folder} are complete.")
     if check and not study.limits_held:
         raise typer.Exit(LIMIT_BROKEN)

@@ -3,10 +3,12 @@
 import logging
 import os
 import queue
+import signal
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -15,8 +17,21 @@ from distributed import Client, KilledWorker, LocalCluster
 from orbitkeeper.studies.job import Job, Outcome, failed, run_job
 from orbitkeeper.support.errors import InputError, RunError, Stopped, notices
 from orbitkeeper.support.release import release
+from orbitkeeper.support.storage import uninterrupted
 
 _CONNECT_S = 8
+
+
+@contextmanager
+def _children_deaf_to_ctrl_c() -> Iterator[None]:
+    """A terminal sends it to every process. Threads begun here inherit the blocked signal, and so, from their first
+    instruction, do the workers that those threads start or restart. The study stops its workers itself."""
+    with ExitStack() as exits:
+        if os.name == "posix":
+            resource_tracker.ensure_running()  # its first call unblocks the signal in the thread that makes it
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            exits.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 class Cluster:
@@ -31,7 +46,8 @@ class Cluster:
         self._exits = ExitStack()
 
     def close(self) -> None:
-        self._exits.close()
+        with uninterrupted():
+            self._exits.close()
 
     def _connect(self, jobs: int) -> Any:
         if self._scheduler:
@@ -44,6 +60,10 @@ class Cluster:
             if not client.nthreads():
                 notices.warning(f"The scheduler has no workers yet. Start some: dask worker {self._scheduler}")
             return client
+        with uninterrupted(), _children_deaf_to_ctrl_c():  # a cluster that is half up cannot be closed
+            return self._start_workers(jobs)
+
+    def _start_workers(self, jobs: int) -> Any:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         # A worker's only thread computes; sampling it, or timing it, is pure cost.
         quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.system-monitor.gil.enabled": False}
@@ -59,7 +79,7 @@ class Cluster:
             local_directory=self._exits.enter_context(tempfile.TemporaryDirectory(prefix="orbitkeeper-dask-")),
         )
         client = self._exits.enter_context(Client(self._exits.enter_context(cluster), set_as_default=False))
-        if os.name == "posix":  # Ctrl-C then reaches only the study, which stops its workers itself
+        if os.name == "posix":  # nor should a SIGTERM to the study's group reach them
             client.run(os.setpgid, 0, 0)
         return client
 
@@ -69,6 +89,8 @@ class Cluster:
         """Each outcome as it comes, and whether it would be the same again. `expected` is the most jobs to come."""
         if not jobs:
             return
+        if self._stop():
+            raise Stopped("The study was stopped")
         client = self._client = self._client or self._connect(expected)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting, flying, threads = list(reversed(jobs)), dict[Any, Job](), sum(client.nthreads().values())
