@@ -49,6 +49,10 @@ class Cluster:
         with uninterrupted():
             self._exits.close()
 
+    def _end_if_stopped(self) -> None:
+        if self._stop():
+            raise Stopped("The study was stopped")
+
     def _connect(self, jobs: int) -> Any:
         if self._scheduler:
             try:
@@ -89,12 +93,12 @@ class Cluster:
         """Each outcome as it comes, and whether it would be the same again. `expected` is the most jobs to come."""
         if not jobs:
             return
-        if self._stop():
-            raise Stopped("The study was stopped")
+        self._end_if_stopped()
         client = self._client = self._client or self._connect(expected)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting, flying, threads = list(reversed(jobs)), dict[Any, Job](), sum(client.nthreads().values())
         while waiting or flying:
+            self._end_if_stopped()
             # Only a few are out at a time, so that memory does not grow with the study. The last ones are held back
             # until a worker is free, so that none waits in one worker's queue while another idles.
             while waiting and len(flying) < max(threads, 1) * (1 + (len(waiting) > 2 * threads)):
@@ -105,8 +109,6 @@ class Cluster:
                 future = client.submit(run_job, job.settings, files, release(), job.law, key=key)
                 future.add_done_callback(finished.put)
                 flying[future] = job
-            if self._stop():
-                raise Stopped("The study was stopped")
             try:
                 future = finished.get(timeout=0.5)
             except queue.Empty:

@@ -169,7 +169,7 @@ def test_a_paced_recorded_run_replays_and_a_changed_recording_is_caught(command,
     assert all((tmp_path / "h" / name).read_bytes() == (tmp_path / "s" / name).read_bytes() for name in TABLES)
     assert json.loads(command("replay", "a.rec", "--loopback", "--json").stdout)["identical"]
     data = bytearray((tmp_path / "a.rec").read_bytes())
-    data[data.rindex(b"\x83\x23\0\0\0\1\x21") + 7 + 21] ^= 0x40  # in the burn's Δv
+    data[data.rindex(b"\x83\x2b\0\0\0\1\x29") + 7 + 21] ^= 0x40  # in the burn's Δv
     (tmp_path / "a.rec").write_bytes(data)
     assert "differ" in command("replay", "a.rec", "--loopback", status=1).stderr
 
