@@ -1,10 +1,12 @@
-"""Make docs/validation.md and its pictures. It takes about six minutes on two cores.
+"""Make docs/validation.md and its pictures. It takes about ten minutes on two cores.
 
 validate.py DATA, where DATA has the folders orbits/ and gps/ that the page describes.
+validate.py --orekit makes only the section that the first leaves as it is. It needs what fly_orekit.py needs.
 """
 
 import logging
 import os
+import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -12,7 +14,8 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 logging.disable(logging.WARNING)
 
-from validation import control, descent, models
+from validation import control, descent, economy, models, outside
+from validation.runs import Flights
 
 from orbitkeeper.support.storage import atomic_writer
 
@@ -24,11 +27,23 @@ reference at every node of a year, after ten settling days, and the worst of see
 [performance.md](performance.md).
 """
 
+
+def _page(source: str, old: str) -> str:
+    kept = re.search(f"^{outside.TITLE}\n.*?(?=\n## )", old, re.DOTALL | re.MULTILINE)
+    if not kept:
+        sys.exit(f"error: docs/validation.md has lost its heading '{outside.TITLE}'. Restore the file.")
+    with ProcessPoolExecutor() as pool:
+        if source == "--orekit":
+            return old.replace(kept[0], outside.section(pool))
+        later = [pool.submit(models.sections, Path(source)), pool.submit(descent.section)]
+        flights, images = Flights(pool), DOCS / "images"
+        loops = [control.sections(flights, images), economy.section(flights, images), kept[0]]
+        return "\n".join([HEAD, *loops, *(future.result() for future in later)])
+
+
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    with ProcessPoolExecutor() as pool:
-        later = [pool.submit(models.sections, Path(sys.argv[1])), pool.submit(descent.section)]
-        sections = [HEAD, control.sections(pool, DOCS / "images"), *(future.result() for future in later)]
+    page = _page(sys.argv[1], (DOCS / "validation.md").read_text("utf-8"))
     with atomic_writer(DOCS / "validation.md") as file:
-        file.write("\n".join(sections).encode())
+        file.write(page.encode())

@@ -32,6 +32,7 @@ from orbitkeeper.controller.laws.parabola import (
 from orbitkeeper.controller.settings import ControllerSettings
 
 _KEEP_UP = 1.5  # a burn at every opportunity must beat drag by this much, or the track could never be won back
+_USUAL_OF_ACTIVE = 0.7  # ECSS's high activity already has a margin over a strong solar maximum
 _LEAST_M_S2 = 0.2 / DAY_S**2  # the ΔL0'' that a burn is sized for when drag gives less
 _NEGLIGIBLE_WAIT_S = 4 * 3600  # with burns this close together, none is enlarged to last until the next
 _DRAG_HALVES_S = 20 * DAY_S  # a burn allows for drag above the quiet level to halve in this time
@@ -78,7 +79,7 @@ def with_derived(
     lowest_m_s2 = max(quiet_m_s2, _LEAST_M_S2)
     ranges = np.geomspace(lowest_m_s2, max(8 * active_m_s2, 100 * lowest_m_s2), 24).tolist()
     derived = {
-        "constant_da_m": rise_m(quiet_m_s2, 1.4 * depth_m, active_m_s2),
+        "constant_da_m": rise_m(quiet_m_s2, 2 * depth_m, _USUAL_OF_ACTIVE * active_m_s2),
         "adaptive_table": [[float(f"{a * DAY_S**2:.4g}"), rise_m(a, 1.4 * depth_m, 1.2 * a)] for a in ranges],
     }
     return settings.model_copy(update={key: value for key, value in derived.items() if getattr(settings, key) is None})

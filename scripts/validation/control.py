@@ -1,81 +1,68 @@
 """The closed loops."""
 
-from concurrent.futures import Executor
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-import orbitkeeper
-from orbitkeeper.formats.toml import parse_assignments
 from validation import table
+from validation.runs import SEEDS, Flights, worst
 
-SEEDS = (1, 2, 3)
 LAWS = ("constant", "variable", "adaptive", "predictive")
-SHORT = {
-    "law": "controller.law",
-    "hours": "controller.min_burn_interval_h",
-    "tesserals": "controller.tesseral_correction",
-}
-CLASSIC = {
-    "inpe-diode tesserals=false": ("-200 to 400 m", "the same"),
-    "inpe-diode": ("±200 m", "±100 m"),
-    "inpe-raw-gps": ("-1000 to 1700 m", "±500 m"),
-    "inpe-raw-gps law=adaptive gps.interval_s=60 hours=24": ("controlled", "-1000 to 1700 m"),
-    "inpe-navigator": ("±300 m", "±300 m"),
-    "inpe-navigator law=adaptive": ("", "±150 m"),
+CLASSIC = {  # and the paper's figure
+    "inpe-diode tesserals=false": "-200 to 400 m",
+    "inpe-diode": "±200 m",
+    "inpe-raw-gps": "-1000 to 1700 m",
+    "inpe-raw-gps law=adaptive gps.interval_s=60 hours=24": "controlled",
+    "inpe-navigator": "±300 m",
+    "inpe-navigator law=adaptive": "",
     **{
-        f"cbers law={law} hours=0{field}": ("", "99 % in ±150 m; 1.1")
+        f"cbers law={law} hours=0{field}": ""
         for field in ("", " environment.gravity=j2j3")
         for law in ("adaptive", "variable")
     },
 }
-PREDICTIVE = {
-    "cbers": "6 m; 40 m; 1.03",
-    "cbers hours=6": "2.5 m; 15 m; 1.03",
-    "cbers start=2009-01-01": "peak 100 m",
-    "prisma": "4 m; 25 m; 1.25. Flown: 9.5 m for a month",
-    "terrasar-x start=2024-01-01 hours=6": "5 m; 50 m; 1.03",
-    "inpe-navigator law=predictive": "peak 100 m; 1.05",
-    "cbers thruster.scale=0.5 settle_days=30": "1.5 times the first row's RMS",
-    "cbers thruster.scale=2 settle_days=30": "the same",
-    "cbers gps.outlier_fraction=0.01": "1.2 times it",
+PREDICTIVE = (
+    "cbers",
+    "cbers hours=6",
+    "cbers start=2009-01-01",
+    "prisma",
+    "terrasar-x start=2024-01-01 hours=6",
+    "inpe-navigator law=predictive",
+    "jason",
+    "cubesat",
+    "very-low",
+    "cbers gps.outlier_fraction=0.01",
+)
+NOISY = "gps.position_noise_m=6 gps.velocity_noise_m_s=0.06 gps.bias_m=6"
+BELIEFS = {  # a run that is told the truth, and what makes the belief wrong
+    "the thrust is half": ("cbers", "thruster.scale=0.5"),
+    "the thrust is twice": ("cbers", "thruster.scale=2"),
+    "the drag area is half": ("cbers onboard.drag_area_m2=15", "onboard.drag_area_m2=30"),
+    "the drag area is twice": ("cbers onboard.drag_area_m2=15", "onboard.drag_area_m2=7.5"),
+    "the receiver's noise is three times": (
+        f"cbers {NOISY}",
+        "navigator.position_noise_m=2 navigator.velocity_noise_m_s=0.02 navigator.bias_m=2",
+    ),
 }
-STEERED = {
-    "sentinel-1": "e 8.427e-6; 99 % in band",
-    "sentinel-2": "e 5.56e-5; all in band",
-    "sentinel-3": "1 km. Flown: 6.2 m/s across",
-    "terrasar-x": "tube 50 m RMS, 250 m at most",
-    "aeolus": "e 5e-5",
+LEARNT = " settle_days=30"
+STEERED = {  # and the mission's limits
+    "sentinel-1": "e 8.427e-6",
+    "sentinel-2": "e 5.56e-5",
+    **{f"sentinel-3 start={year}-01-01": "1 km" for year in (2018, 2019, 2020)},
+    "terrasar-x": "tube 250 m",
+    "aeolus": "",
+    "very-low": "",
     **{
-        f"biomass-{phase}{change}": aim
-        for change, aim in {
-            "": "all in both bands",
-            " start=2002-01-01": "altitude 99 %; track 98 %",
-            " start=1991-01-01": "altitude 99 %; track 93 %",
-        }.items()
+        f"biomass-{phase}{change}": "altitude 500 m"
+        for change in ("", " start=2002-01-01", " start=1991-01-01")
         for phase in ("tom", "int")
     },
-    "biomass-tom spacecraft.srp_area_m2=156": "altitude 99 %",
-    "biomass-int spacecraft.srp_area_m2=84": "altitude 99 %",
+    "biomass-tom spacecraft.srp_area_m2=156": "altitude 500 m",
+    "biomass-int spacecraft.srp_area_m2=84": "altitude 500 m",
 }
 UNSTEERED = " eccentricity.targeting=false"
-COMPARED = ("sentinel-1", "sentinel-2", "sentinel-3", "terrasar-x", "aeolus", "biomass-tom", "biomass-int")
-
-
-def fly(run: str, seed: int) -> tuple[dict, dict]:
-    name, *changes = run.split()
-    settings = {SHORT.get(key, key): value for key, value in parse_assignments(changes).items()}
-    result = orbitkeeper.simulate(orbitkeeper.load_scenario(name, settings | {"seed": seed}))
-    summary = result.summary | {"over_drag": result.summary["dv_along_m_s"] / result.summary["dv_drag_m_s"]}
-    return summary, {key: result.nodes[key] for key in ("day", "track_m")}
-
-
-def worst(summaries: list[dict]) -> dict:
-    numbers = [key for key, value in summaries[0].items() if isinstance(value, int | float)]
-    return {
-        key: (min if key.endswith(("_min_m", "in_band")) else max)(one[key] for one in summaries) for key in numbers
-    }
+COMPARED = ("sentinel-1", "sentinel-2", "terrasar-x", "aeolus", "biomass-tom", "biomass-int")
 
 
 def draw(tracks: dict[str, dict], file: Path) -> None:
@@ -95,20 +82,22 @@ def draw(tracks: dict[str, dict], file: Path) -> None:
     figure.savefig(file, dpi=100)
 
 
-def sections(pool: Executor, images: Path) -> str:
+def sections(flights: Flights, images: Path) -> str:
     laws = {law: "cbers" if law == "predictive" else f"cbers law={law}" for law in LAWS}
-    cases = [(run, seed) for run in dict.fromkeys([*CLASSIC, *PREDICTIVE, *STEERED, *laws.values()]) for seed in SEEDS]
-    cases += [(name + UNSTEERED, 1) for name in COMPARED]
-    flown = dict(zip(cases, pool.map(fly, *zip(*cases, strict=True)), strict=True))
-    draw({law: flown[run, 1][1] for law, run in laws.items()}, images / "laws.png")
+    beliefs = {what: (told + LEARNT, f"{told} {wrong}{LEARNT}") for what, (told, wrong) in BELIEFS.items()}
+    flown = flights.fly([*CLASSIC, *PREDICTIVE, *STEERED, *laws.values()], SEEDS)
+    flown |= flights.fly(
+        [run for pair in beliefs.values() for run in pair] + [name + UNSTEERED for name in COMPARED], (1,)
+    )
+    draw({law: flown[run, 1].nodes for law, run in laws.items()}, images / "laws.png")
 
     def row(run: str, cells: str, *more: str) -> list[str]:
-        return [f"`{run}`", cells.format(**worst([flown[run, seed][0] for seed in SEEDS])), *more]
+        return [f"`{run}`", cells.format(**worst([flown[run, seed].summary for seed in SEEDS])), *more]
 
     span = "{track_min_m:.0f} to {track_max_m:.0f} m"
     held = "{track_rms_m:.1f} m | " + span + " | {over_drag:.3f} | {burns}"
     steered = "{track_in_band:.1%} | {ecc_max:.2e} | {altitude_in_band:.1%} | {tube_rms_m:.0f}; {tube_max_m:.0f} m | {dv_cross_m_s:.2f}"
-    pairs = [(name, flown[name, 1][0], flown[name + UNSTEERED, 1][0]) for name in COMPARED]
+    pairs = [(name, flown[name, 1].summary, flown[name + UNSTEERED, 1].summary) for name in COMPARED]
     costs = [
         (
             f"`{name}`",
@@ -118,13 +107,20 @@ def sections(pool: Executor, images: Path) -> str:
         )
         for name, on, off in pairs
     ]
+    errors = [
+        (what, *(f"{flown[run, 1].summary['track_rms_m']:.1f} m" for run in pair)) for what, pair in beliefs.items()
+    ]
+    across_m_s = np.mean(
+        [flown[run, seed].summary["dv_cross_m_s"] for run in STEERED if "sentinel-3" in run for seed in SEEDS]
+    )
     classic = span + " | {track_in_band:.1%} | {over_drag:.3f} | {nav_rms_m:.3g} of {fix_rms_m:.3g} m"
     return f"""In the names of runs, `law` is `controller.law`, `hours` is `controller.min_burn_interval_h` (0 is a burn an orbit at
-most), and `tesserals` is `controller.tesseral_correction`.
+most), `band` is `controller.band_m`, and `tesserals` is `controller.tesseral_correction`. Every run has the solid tides.
+All but `inpe-*` have burns that last, pointing errors and beliefs that are off; those are our assumptions.
 
-## The four laws
+## The classic and predictive laws
 
-![The four laws on CBERS in 2002](images/laws.png)
+![The laws on CBERS in 2002](images/laws.png)
 
 {table("run | RMS | range | Δv over drag | burns", (row(run, held) for run in laws.values()))}
 
@@ -134,20 +130,27 @@ deepest swings: its one burn size is too large whenever drag falls.
 
 ## The classic laws against Orlando and Kuga
 
-{table("run | ΔL0 | in band | Δv over drag | navigation error | the paper | our aim", (row(run, classic, *rest) for run, rest in CLASSIC.items()))}
+{table("run | ΔL0 | in band | Δv over drag | navigation error | the paper", (row(run, classic, paper) for run, paper in CLASSIC.items()))}
+
+These are our versions of the laws, and the rows have different bands. [papers.md](papers.md) has the paper's own chain,
+and the navigator's gain on one band. The Sun and the Moon are on, which these laws do not foresee.
 
 ## The predictive law
 
-{table("run | RMS | range | Δv over drag | burns | our aim: RMS; peak; Δv", (row(run, held, aim) for run, aim in PREDICTIVE.items()))}
+{table("run | RMS | range | Δv over drag | burns", (row(run, held) for run in PREDICTIVE))}
 
-PRISMA's figure is a flown one. Ours is simulated, with a receiver and a thruster that are our own assumptions.
+PRISMA flew 9.5 m RMS for a month. Ours is simulated, with a receiver and a thruster that are our own assumptions.
+
+What a wrong belief costs on `cbers`, as RMS after 30 days, on seed 1:
+
+{table("against what is believed | told the truth | not told", errors)}
 
 ## Eccentricity and the plane
 
-{table("run | track in band | largest e | altitude within 500 m | tube: RMS; most | Δv across, m/s | our aim", (row(run, steered, aim) for run, aim in STEERED.items()))}
+{table("run | track in band | largest e | altitude within 500 m | tube: RMS; most | Δv across, m/s | the limit", (row(run, steered, limit) for run, limit in STEERED.items()))}
 
-Sentinel-3's 6.2 m/s is flown; ours is simulated. It is lower because a year that starts in the middle of the band may
-end at its edge. What targeting costs, on seed 1 (for Biomass, the thrust errors of the repositionings blur it):
+Sentinel-3A flew 6.26 m/s a year across the track in 2018 to 2020; our simulated mean is {across_m_s:.2f}. The solid tides
+add to the Sun's tilting of the plane, and without them ours is lower still. What targeting costs, on seed 1 (for Biomass, the thrust errors of the repositionings blur it):
 
 {table("mission | Δv along track, m/s | added by targeting | largest e without it", costs)}
 """

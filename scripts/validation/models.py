@@ -10,18 +10,18 @@ from orbitkeeper import load_scenario
 from validation import table
 
 OREKIT = Path(__file__).parents[2] / "tests" / "data" / "orekit"
-PEER_M = {"j2j3": ("0.00", 1), "gravity": ("0.09", 2), "srp": (28, 40), "full": (193, 300), "storm": (4063, 4755)}
+SATKIT_M = {"j2j3": "0.00", "gravity": "0.09", "srp": 28, "full": 193, "storm": 4063, "tides": "", "long_burn": ""}
 CENTRES = {
     "sentinel-1": (115.20, "(0.0, 1.44)", "(-0.05, -0.90)", 1135),
-    "sentinel-2": (122.38, "(-1.21, 0.63)", "(-1.31, -0.53)", 2065),
+    "sentinel-2": (122.38, "(-1.21, 0.63)", "(-1.31, -0.53)", 2040),
     "biomass-tom": (113.81, "(0.0, 5.23)", "(0.25, -9.36)", 1166),
 }
 
 
 def orekit_row(case: str) -> list[object]:
-    ours = orbitkeeper.propagate(load_scenario(OREKIT / f"{case}.toml"), frame="ITRF").ephemeris.segments[0].states[-1]
-    theirs = orbitkeeper.read_orbit(OREKIT / f"{case}.oem").segments[0].states[-1]
-    return [case, f"{math.dist(ours[:3], theirs[:3]):,.2f}", *PEER_M[case]]
+    ours = orbitkeeper.propagate(load_scenario(OREKIT / f"{case}.toml"), frame="ITRF").ephemeris.segments[-1].states[-1]
+    theirs = orbitkeeper.read_orbit(OREKIT / f"{case}.oem").segments[-1].states[-1]
+    return [case, f"{math.dist(ours[:3], theirs[:3]):,.2f}", SATKIT_M[case]]
 
 
 def centre_row(name: str) -> list[str]:
@@ -82,7 +82,8 @@ def flight_rows(data: Path) -> list[list[str]]:
         orbitkeeper.propagate(day, frame="ITRF").ephemeris.segments[0].states
         - orbitkeeper.read_orbit(precise).segments[0].states[:1441]
     )
-    gps = data / "gps"
+    jason = orbitkeeper.assess((data / "orbits").glob("grgja2*.sp3"), load_scenario("jason"))
+    jason_m, gps = jason.nodes["grid_m"], data / "gps"
     grace = [
         orbitkeeper.navigate(
             gps / "grace_a_fixes.csv", load_scenario("cbers", {"navigator.gravity": field}), gps / "grace_a_precise.csv"
@@ -109,6 +110,12 @@ def flight_rows(data: Path) -> list[list[str]]:
             "160, 113, 143, 112, -20, -77, -144, -128",
         ],
         [
+            "Jason-2: nodes; m east of the grid; steps against the reference; burns",
+            f"{len(jason_m)}; {jason_m.min():.0f} to {jason_m.max():.0f}; "
+            f"{np.sqrt(np.mean(np.diff(jason.nodes['track_m']) ** 2)):.1f} m RMS; {len(jason.summary['burns'])}",
+            "48; 455 to 799; none was made",
+        ],
+        [
             "GRACE-A: fixes; filtered with J2/J3; with 40x40",
             f"{grace[0]['fix_rms_m']:.1f}; " + "; ".join(f"{g['nav_rms_m']:.1f}" for g in grace) + " m",
             "69; 59; 30",
@@ -119,21 +126,25 @@ def flight_rows(data: Path) -> list[list[str]]:
 
 def sections(data: Path) -> str:
     design = orbitkeeper.design(373, 26, "22:30").summary
+    jason = orbitkeeper.design(127, 10, inclination_deg=66.04).summary
     return f"""## The propagator against Orekit
 
-Metres from Orekit 13.1 at the last epoch of the cases in `tests/data/orekit`: ten days each, and five for the storm of
+Metres from Orekit 13.1 at the last epoch of the cases in `tests/data/orekit`, which last up to ten days. `storm` is
 October 2003. Drag moves the end by 15 km in `full` and 79 km in `storm`. There, satkit differs from Orekit as we do.
 
-{table("case | ours | satkit 0.24 | our aim", map(orekit_row, PEER_M))}
+{table("case | ours | satkit 0.24", map(orekit_row, SATKIT_M))}
 
 ## The reference orbit
 
 For CBERS's 373/26, `design` gives a mean a of {design["mean_a_m"] / 1e3:.3f} km, i of {design["mean_i_deg"]:.4f}° and e of {design["mean_e"]:.5f}. INPE's are
 7148.865 km, 98.504° and 0.0011. It closes to {design["closure_m"]:.1g} m.
 
+For Jason's 127/10 at 66.04°, it gives {jason["mean_a_m"] / 1e3:.3f} km, a nodal period of {jason["nodal_period_s"]:.2f} s and a repeat of
+{jason["repeat_days"]:.5f} days. NASA's are 7714.43 km, 6745.72 s and 9.9156 days.
+
 ## The eccentricity's model
 
-Ours, then the check value: the papers' periods, and centres and eclipses worked out apart from this code. Centres are
+Ours, then the check value: the papers' periods and Sentinels' eclipses; the rest worked out apart from this code. Centres are
 (ex, ey) in 1e-5; ours include drag. The last column is the model's largest miss of the truth's daily mean over a year
 of free drift, as a share of that drift.
 
@@ -153,7 +164,7 @@ Where we disagree with the papers:
 
 ## Flight data
 
-The files are not in this repository. They are Sentinel-3A's precise orbit for nine days from 2018-12-24 (CNES, through
+The files are not in this repository. They are Sentinel-3A's precise orbit for nine days from 2018-12-24 and Jason-2's for four days of 2008 (CNES, through
 the International DORIS Service); six Sentinel-1A orbit files (Copernicus Sentinel data); 12 hours of GRACE-A fixes from
 the LEOGPS repository, with the precise orbit of CODE, Bern; and NOAA-20 states from the space_packet_parser repository.
 

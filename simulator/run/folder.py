@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from orbitkeeper.formats.output import finish_rewrite
 from orbitkeeper.formats.text import read_text
 from orbitkeeper.formats.toml import problems, read_toml
 from orbitkeeper.simulator.run.result import FORMAT_VERSION, Columns, Result
@@ -66,6 +67,7 @@ def _table(path: Path) -> Columns:
 def load_run(folder: str | Path) -> Result:
     """The result that `save_run` or a command wrote. No file that its scenario names is needed, or run."""
     folder = Path(folder)
+    finish_rewrite(folder)
     if not (path := folder / "summary.json").is_file():
         raise InputError(f"{folder}: there is no summary.json here. Give the folder that `simulate` or `hil` wrote.")
     try:

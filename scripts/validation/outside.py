@@ -1,0 +1,32 @@
+"""The closed loop with Orekit as the truth, beside the same days in our own."""
+
+from concurrent.futures import Executor
+
+import orbitkeeper
+from validation import table
+from validation.runs import scenario
+
+TITLE = "## Against Orekit as the truth"
+RUNS = ("cbers days=120", "cbers start=2009-01-01 days=120", "prisma days=120")
+_TRACK = "{track_rms_m:.1f} m; {track_min_m:.0f} to {track_max_m:.0f} m"
+
+
+def _row(run: str) -> list[object]:
+    from orekit_world.loop import fly  # it starts Java
+
+    theirs, ours = fly(scenario(run, 1)), orbitkeeper.simulate(scenario(run, 1)).summary
+    return [f"`{run}`", _TRACK.format(**ours), _TRACK.format(**theirs), theirs["events"]["estimate-inconsistent"]]
+
+
+def section(pool: Executor) -> str:
+    return f"""{TITLE}
+
+The same flight program, through `flight_program`, in a world that shares no code with ours: JB2008 air, solid and ocean
+tides, albedo, a box with a Sun-tracking wing, and 1° of misalignment. It starts from our first state. These are seed 1;
+`python scripts/fly_orekit.py cbers start=2009-01-01` flies one of them.
+
+{table("run | our truth: RMS; range | Orekit's | its `estimate-inconsistent` events", pool.map(_row, RUNS))}
+
+In 2009 that world's drag is so weak that the Sun and the Moon carry the track west for weeks, and prograde burns cannot
+answer. Allow `controller.retrograde` at solar minimum if the band is a few hundred metres.
+"""
