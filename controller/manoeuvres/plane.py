@@ -12,6 +12,8 @@ from orbitkeeper.controller.settings import InclinationSettings
 _USED, _WHOLE = 0.93, 0.96  # of the band: as a rule, and where manoeuvres are to be few
 _LOCAL_TIME_SHARE = 0.6  # of the band, that the inclination may be biased to steer the local time
 _LEAK_SHARE = 0.25  # of the track's half band, that one sigma of unknown misalignment may cost
+_GRAZE_M = 15.0  # a swing that turns round by itself this far inside the band needs no burn
+_TURNS_WITHIN_S = 45 * DAY_S
 _LEAST_TRIAL_M_S = 0.05
 _AHEAD_S = 255 * DAY_S
 _LOCAL_TIME_OVER_S = 90 * DAY_S
@@ -44,6 +46,9 @@ def inclination_change_m(
     band_m -= abs(bias_m)
     until = int((next_s - now_s) / motion.step_s) + 3
     if np.abs(inclination_m[:until]).max() <= band_m:
+        return 0.0
+    swing_m = inclination_m[: until + round(_TURNS_WITHIN_S / motion.step_s)]
+    if np.abs(swing_m).max() + abs(bias_m) <= (settings.band_m or 0.0) - _GRAZE_M:
         return 0.0
     highest, lowest = np.maximum.accumulate(inclination_m), np.minimum.accumulate(inclination_m)
     last = min(max(int(np.searchsorted(highest - lowest, 1.9 * band_m)) - 1, until), len(inclination_m) - 1)

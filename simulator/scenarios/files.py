@@ -83,7 +83,7 @@ def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
     for groups in _ALTERNATIVES.get(section, ()):
         if chosen := [group for group in groups if group & changes.keys()]:
             replaced |= set().union(*groups) - set().union(*chosen)
-    if section == "initial" and replaced & base.keys():
+    if section == "initial" and any(base.get(key) for key in replaced):
         replaced.add("frame")  # it was the old orbit's
     merged = {key: value for key, value in base.items() if key not in replaced}
     for key, value in changes.items():

@@ -106,7 +106,8 @@ def test_the_wrong_orbit_and_an_arc_with_no_node_are_named(scenario, drifting, t
 
 def test_an_orbit_file_starts_a_scenario(scenario, drifting, tmp_path):
     file = written(tmp_path, "a.oem", drifting.ephemeris, [part(drifting.ephemeris.segments[0], np.s_[1440:])])
-    resumed = orbitkeeper.simulate(scenario(days=0.5, controller__law="off", initial__file=file))
+    same_grid = scenario(days=0.5, controller__law="off", initial__file=file, reference__node_longitude_deg=0)
+    resumed = orbitkeeper.simulate(same_grid)
     assert resumed.scenario.start.day == 2
     assert resumed.nodes["track_m"] == pytest.approx(
         drifting.nodes["track_m"][(drifting.nodes["day"] > 1) & (drifting.nodes["day"] < 1.5)], abs=3

@@ -32,7 +32,7 @@ def many(tmp_path):
 
 @pytest.mark.parametrize("number", range(1, len(ORBITS) + 1))
 def test_init_and_then_simulate_end_in_band(many, tmp_path, number):
-    made = orbitkeeper.init(many, tmp_path / "mine.toml", f"SAT-{number}", 12, {"days": 50})
+    made = orbitkeeper.init(many, tmp_path / "mine.toml", f"SAT-{number}", 20, {"days": 50})
     assert made.summary["altitude_km"] == pytest.approx(ORBITS[number - 1][0], abs=20)
     assert ("ltan" in made.summary) == (number == 2)
     assert orbitkeeper.load_scenario(tmp_path / "mine.toml") == made.scenario

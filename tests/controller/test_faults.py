@@ -79,6 +79,8 @@ def test_caps_and_the_propellant_floor_hold(fly, law):
         "controller__law": law,
         "controller__min_burn_interval_h": 0,
         "thruster__noise": 0,
+        "thruster__pointing_noise_deg": 0,
+        "onboard__mass_kg": 1450,
         "initial__a_offset_m": -30,
     }
     capped = fly(**exact, thruster__max_dv_m_s=0.002)

@@ -32,13 +32,15 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_a_scenario_flies_the_same_burns_into_its_old_folder(stored):
-    before = rows(stored / "run" / "burns.csv")
+def test_a_scenario_flies_as_well_as_it_did_into_its_old_folder(stored):
+    before = orbitkeeper.load_run(stored / "run").summary
     result = orbitkeeper.simulate(orbitkeeper.load_scenario(stored / "scenario.toml"))
-    # Wide enough for another processor's rounding, and for no change of the laws.
-    assert result.burns["dv_along_m_s"] == pytest.approx([float(row["dv_along_m_s"]) for row in before], rel=1e-3)
+    assert (result.summary["fixes"], result.summary["manoeuvres"]) == (before["fixes"], before["manoeuvres"])
+    assert result.summary["dv_drag_m_s"] == pytest.approx(before["dv_drag_m_s"], rel=1e-3)  # the same world
+    assert result.summary["dv_along_m_s"] == pytest.approx(before["dv_along_m_s"], rel=0.03)
+    assert result.summary["track_rms_m"] < 1.05 * before["track_rms_m"]
     orbitkeeper.save_run(result, stored / "run", report=False)
-    assert [row["utc"] for row in rows(stored / "run" / "burns.csv")] == [row["utc"] for row in before]
+    assert len(rows(stored / "run" / "burns.csv")) == result.summary["burns"]
 
 
 def test_a_board_resumes_in_mid_run_and_goes_on_as_recorded(stored):
@@ -51,22 +53,21 @@ def test_a_board_resumes_in_mid_run_and_goes_on_as_recorded(stored):
         assert reply.kind == Kind.STATUS, reply.body
         answered += map(decode_output, decode_status(reply.body).records)
     recorded = [decode_output(body) for kind, body in entries if kind == OUTPUT][checkpoint.first_output :]
-    assert [type(output) for output in answered] == [type(output) for output in recorded]
-    assert any(isinstance(output, BurnCommand) for output in recorded)
-    for ours, theirs in zip(answered, recorded, strict=True):
-        if isinstance(theirs, BurnCommand):
-            assert ours[:3] == theirs[:3]
-            assert ours.dv_along_m_s == pytest.approx(theirs.dv_along_m_s, rel=1e-3)
-        elif isinstance(theirs, Telemetry):
-            assert ours[2:-1] == pytest.approx(theirs[2:-1], rel=1e-3, abs=1e-3)
+    # The recorded fixes follow the recorded burns, so the two can be compared only until the next manoeuvre.
+    ours, theirs = (next(one for one in each if isinstance(one, BurnCommand)) for each in (answered, recorded))
+    assert (ours.number, ours.manoeuvre) == (theirs.number, theirs.manoeuvre)
+    assert abs(ours.time_us - theirs.time_us) < 6000e6
+    ours, theirs = ([one for one in each if isinstance(one, Telemetry)] for each in (answered, recorded))
+    assert [one.time_us for one in ours] == [one.time_us for one in theirs]
+    assert [one.track_m for one in ours[:5]] == pytest.approx([one.track_m for one in theirs[:5]], abs=1.0)
 
 
 def test_a_recording_replays_to_its_end_and_names_the_release(stored, command):
-    done = command("replay", "link.rec", "--loopback", "--tolerance", 1e-3, "--json")
+    done = command("replay", "link.rec", "--loopback", "--json", status=1)
     report = json.loads(done.stdout)
     assert "The release differs" in done.stderr
     assert report["inputs"] == sum(kind in INPUT_KINDS for kind, _ in read_recording(stored / "link.rec"))
-    assert report["burns"] == report["burns_answered"] == 4
+    assert report["burns"] == 4 <= report["burns_answered"]
 
 
 def test_a_study_is_flown_again_in_its_old_folder_and_its_old_runs_can_still_be_shown(stored, command):

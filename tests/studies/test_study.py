@@ -59,7 +59,7 @@ def test_the_rows_are_the_same_however_the_study_is_run(command, program, tmp_pa
         )
     )
     assert {key: last[key] and type(value)(last[key]) for key, value in direct.summary.items()} == {
-        k: "" if v is None else v for k, v in direct.summary.items()
+        k: "" if v in (None, []) else v for k, v in direct.summary.items()
     }
 
     # Two workers, listening only on loopback; killed, and resumed.
@@ -198,13 +198,14 @@ def test_an_own_laws_options_are_swept_and_an_edit_to_it_is_flown_again(command,
     (tmp_path / "in" / "mine.py").write_text(law)
     (tmp_path / "in" / "s.toml").write_text(
         'scenario = "cbers"\n[set]\ndays = 1\nthruster.noise = 0\ncontroller.law = "mine.py:Mine"\n'
+        "onboard.mass_kg = 1450\n"
         '[sweep]\n"controller.options.n" = [1, 2, 0]\n'
     )
 
     def study(size_m_s, *flags):
         (tmp_path / "in" / "units.py").write_text(f"K = {size_m_s}")
         summary = json.loads(command("study", "in/s.toml", "--out", "o", "--workers", 1, "--json", *flags).stdout)
-        return summary["reused"], [float(row["dv_along_m_s"]) for row in rows(tmp_path / "o" / "runs.csv")]
+        return summary["reused"], [round(float(row["dv_along_m_s"]), 6) for row in rows(tmp_path / "o" / "runs.csv")]
 
     assert study(0.004) == (0, [0.004, 0.002, 0])
     assert "mine.py, line 3: ZeroDivisionError" in rows(tmp_path / "o" / "runs.csv")[2]["reason"]

@@ -13,8 +13,9 @@ from orbitkeeper.controller.dynamics.relative import (
     STATES,
     A,
 )
+from orbitkeeper.controller.estimation.burns import NOTHING_FIRED, StepBurns, Unknown
 from orbitkeeper.controller.estimation.orbit_filter import OrbitFilter, Outcome, initial_state
-from orbitkeeper.controller.estimation.orbit_fit import NO_BURNS, Observation
+from orbitkeeper.controller.estimation.orbit_fit import Observation
 
 DAY_S, NOTHING_KNOWN = 86400.0, np.zeros(ELEMENTS)
 SIGMAS_M = np.array([0.3, 1.0, 0.3, 0.3, 0.5, 0.5])
@@ -34,13 +35,14 @@ class Flight:
 
     def step(self, commanded_m=0.0, delivered_m=0.0):
         """A burn raises a at the start of the step."""
-        step_s, burns = self.motion.step_s, NO_BURNS
+        step_s, burns = self.motion.step_s, NOTHING_FIRED
         if commanded_m:
-            burns = np.array([[-step_s, commanded_m, 0, 0, 0, 0, 0]])
+            row = np.array([[-step_s, commanded_m, 0, 0, 0, 0, 0]])
+            burns = StepBurns(row, np.zeros(1, np.int64), [Unknown(1.0, 0.4**2)], row, np.zeros(ELEMENTS))
         mean_a_m = self.true_m[A] + delivered_m - self.decay_m_s * step_s / 2
         self.true_m[PHASE] -= 1.5 * 2 * np.pi / self.motion.orbit.nodal_period_s * mean_a_m * step_s
         self.true_m[A] += delivered_m - self.decay_m_s * step_s
-        self.filter.predict(NOTHING_KNOWN, burns, 1.0, 0.4**2)
+        self.filter.predict(NOTHING_KNOWN, burns)
         return self.filter.update(self.observation())[0]
 
     def settle(self):

@@ -36,4 +36,5 @@ def test_wrong_figures_for_the_receiver_are_put_right(fly, kind, share):
 def test_a_receiver_that_is_seldom_on_needs_no_other_setting(fly, gps):
     result = fly(days=30, gps=gps)
     assert result.summary["track_rms_m"] < 15
-    assert result.events["day"].max() < 3
+    alarms = (result.events["source"] == "flight") & (result.events["event"] != "navigator-restarted")
+    assert result.events["day"][alarms].max() < 3

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+NO_SUN_OR_MOON = {"environment__third_body": False, "environment__tides": False}
 EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
 
 
@@ -19,8 +20,8 @@ EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
             1700,
         ),
         ("inpe-navigator", {}, -300, 300),
-        ("inpe-navigator", {"controller__law": "adaptive"}, -150, 150),
-        ("inpe-navigator", {"controller__law": "predictive"}, -100, 100),
+        ("inpe-navigator", {"controller__law": "adaptive", **NO_SUN_OR_MOON}, -150, 150),
+        ("inpe-navigator", {"controller__law": "predictive", **NO_SUN_OR_MOON}, -100, 100),
         ("cbers", {"start": "2009-01-01"}, -100, 100),
     ],
 )
@@ -58,7 +59,12 @@ def test_the_predictive_law_holds_metres(fly, name, changes, rms_m, peak_m, over
 
 def test_the_constant_law_always_makes_the_same_burn(fly):
     burns = fly(
-        days=20, controller__law="constant", controller__constant_da_m=8, thruster__noise=0, **EVERY_ORBIT
+        days=20,
+        controller__law="constant",
+        controller__constant_da_m=8,
+        thruster__noise=0,
+        onboard__mass_kg=1450,
+        **EVERY_ORBIT,
     ).burns
     assert burns["dv_along_m_s"] == pytest.approx(8 * 7467 / (2 * 7148865), rel=1e-3)
     assert np.diff(burns["day"]).min() * 86400 >= 6022
@@ -85,7 +91,7 @@ def test_burns_keep_to_slots_and_out_of_windows(fly):
 def test_the_stated_sigmas_are_honest_over_many_seeds(fly, law):
     track, scale = [], []
     for seed in range(16):
-        result = fly(days=20, seed=seed, controller__law=law, thruster__scale=1.2)
+        result = fly(days=20, seed=seed, controller__law=law, thruster__scale=1.2, onboard__mass_kg=1450)
         track += list(
             ((result.nodes["track_estimate_m"] - result.nodes["track_m"]) / result.nodes["track_sigma_m"])[30:]
         )

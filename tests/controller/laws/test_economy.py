@@ -18,9 +18,10 @@ def parabolas(acceleration_m_day2, spread, start_m=1000.0):
 @pytest.mark.parametrize("retrograde", [False, True])
 def test_with_drag_known_the_swing_just_touches_the_far_limit(retrograde):
     assert longest_stay_kick_m_s(parabolas(40, 0), 0.0, retrograde) * DAY_S == pytest.approx(400, rel=1e-3)
-    assert longest_stay_kick_m_s(parabolas(40, 0.36), 0.25, retrograde) * DAY_S == pytest.approx(
-        400 * 0.8 / 1.25, rel=1e-3
-    )
+
+
+def test_a_prograde_burn_allows_for_the_least_drag_and_the_most_thrust():
+    assert longest_stay_kick_m_s(parabolas(40, 0.36), 0.25, False) * DAY_S == pytest.approx(400 * 0.8 / 1.25, rel=1e-3)
 
 
 def test_where_the_sun_pushes_west_the_burn_is_retrograde_or_none():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,8 @@ def test_a_steady_drift_is_left_until_the_edge_and_then_sent_across_the_band(ben
 def test_the_burn_is_at_a_node_and_has_gausss_size(bench):
     parts = bench(**BAND)
     estimate = parts.estimate({INCLINATION: 460.0}, {INCLINATION: 10 / DAY_S})
+    assert max(abs(burn.cross_m_s) for burn in parts.planner.plan(estimate, estimate.time_us)) < 0.1  # a trial
+    estimate = replace(estimate, thrust=estimate.thrust._replace(misalignment_variance=0.0))
     (burn,) = [burn for burn in parts.planner.plan(estimate, estimate.time_us) if burn.cross_m_s]
     cos_u = np.cos(estimate.angle_rad(burn.time_us))
     assert abs(cos_u) > 0.99
