@@ -125,15 +125,16 @@ All but `inpe-*` have burns that last, pointing errors and beliefs that are off;
 {table("run | RMS | range | Δv over drag | burns", (row(run, held) for run in laws.values()))}
 
 The classic laws work from the east edge of the band, so their RMS is mostly that offset. Δv is below what drag takes
-because the Sun's tilting of the plane does part of the work. The plot is seed 1, and cuts off the constant law's
-deepest swings: its one burn size is too large whenever drag falls.
+because the Sun's tilting of the plane does part of the work. The plot is seed 1. The constant law's one burn size is too
+large whenever drag falls, and protection then cuts it.
 
 ## The classic laws against Orlando and Kuga
 
 {table("run | ΔL0 | in band | Δv over drag | navigation error | the paper", (row(run, classic, paper) for run, paper in CLASSIC.items()))}
 
 These are our versions of the laws, and the rows have different bands. [papers.md](papers.md) has the paper's own chain,
-and the navigator's gain on one band. The Sun and the Moon are on, which these laws do not foresee.
+and the navigator's gain on one band. The Sun and the Moon are on. These laws do not foresee them, but protection does, and
+cuts some burns.
 
 ## The predictive law
 
@@ -150,7 +151,10 @@ What a wrong belief costs on `cbers`, as RMS after 30 days, on seed 1:
 {table("run | track in band | largest e | altitude within 500 m | tube: RMS; most | Δv across, m/s | the limit", (row(run, steered, limit) for run, limit in STEERED.items()))}
 
 Sentinel-3A flew 6.26 m/s a year across the track in 2018 to 2020; our simulated mean is {across_m_s:.2f}. The solid tides
-add to the Sun's tilting of the plane, and without them ours is lower still. What targeting costs, on seed 1 (for Biomass, the thrust errors of the repositionings blur it):
+add to the Sun's tilting of the plane, and without them ours is lower still. Where the plane is not kept, the Δv across is the
+thruster's misalignment.
+
+What targeting costs, on seed 1 (for Biomass, the thrust errors of the repositionings blur it):
 
 {table("mission | Δv along track, m/s | added by targeting | largest e without it", costs)}
 """

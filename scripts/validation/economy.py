@@ -28,6 +28,7 @@ COLOURS = {
     "economy": "#009e73",
 }
 FLOWN = {"Sentinel-3A, 2018 to 2020": (1000, 6.0), "Jason-3, 2017 to 2021": (1000, 3.4)}  # half band; a year's mean
+PLANE_KEPT_M_S = 0.1  # less than this across the track is only the thruster's misalignment
 HELD = 0.95  # of the nodes in band; a run with fewer is drawn hollow
 
 
@@ -76,7 +77,9 @@ def section(flights: Flights, images: Path) -> str:
             ECONOMY[run],
             f"{mean('track_in_band'):.1%}",
             cost,
-            f"{mean('dv_cross_m_s'):.2f} m/s; {mean('tube_max_m'):.0f} m" if mean("dv_cross_m_s") else "",
+            f"{mean('dv_cross_m_s'):.2f} m/s; {mean('tube_max_m'):.0f} m"
+            if mean("dv_cross_m_s") > PLANE_KEPT_M_S
+            else "",
         ]
 
     def classic_row(law: str) -> list[str]:

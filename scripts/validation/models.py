@@ -164,8 +164,8 @@ Where we disagree with the papers:
 
 ## Flight data
 
-The files are not in this repository. They are Sentinel-3A's precise orbit for nine days from 2018-12-24 and Jason-2's for four days of 2008 (CNES, through
-the International DORIS Service); six Sentinel-1A orbit files (Copernicus Sentinel data); 12 hours of GRACE-A fixes from
+The files are not in this repository. They are Sentinel-3A's precise orbit for nine days from 2018-12-24
+and Jason-2's for four days of 2008 (CNES, through the International DORIS Service); six Sentinel-1A orbit files (Copernicus Sentinel data); 12 hours of GRACE-A fixes from
 the LEOGPS repository, with the precise orbit of CODE, Bern; and NOAA-20 states from the space_packet_parser repository.
 
 {table("figure | ours | measured apart from this code", flight_rows(data))}

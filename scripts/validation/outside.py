@@ -27,6 +27,7 @@ tides, albedo, a box with a Sun-tracking wing, and 1° of misalignment. It start
 
 {table("run | our truth: RMS; range | Orekit's | its `estimate-inconsistent` events", pool.map(_row, RUNS))}
 
-In 2009 that world's drag is so weak that the Sun and the Moon carry the track west for weeks, and prograde burns cannot
-answer. Allow `controller.retrograde` at solar minimum if the band is a few hundred metres.
+In 2002 the largest errors come with storms, between one day's burn and the next. In 2009 that world's drag is so weak that
+the Sun and the Moon carry the track west for weeks, and prograde burns cannot answer. The predictive law's hedge for solar
+minimum was tuned on both worlds, so the 2009 row is not an unseen test.
 """
