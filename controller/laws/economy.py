@@ -31,6 +31,7 @@ _POLE_M = 8.0  # the wander of the pole moves a node by up to this, and the fore
 _LEAST_STAY_S = 4 * DAY_S  # where the far limit cannot be held anyway, a burn at least lasts this long
 _REVERSIBLE_THRUST_SIGMA = 0.08  # where a burn can be undone, an untried thruster is taken at its data sheet
 _NARROWEST = 0.3  # of the band, that is left to the track when the plane's error is at its largest
+_SIDEWAYS_SHARE = 0.975  # of the band, with the plane kept; the rest is for the radial error and the forecast's
 _WORTH_A_TRIM = 0.02  # of the half band: a burn that moves the track less within its stay is not made
 
 
@@ -154,6 +155,7 @@ class EconomyLaw(Law):
         half_m, orbit = self._settings.half_band_m, self.motion.orbit
         if not (plane_m := self.parameters.inclination.band_m):
             return half_m + 0 * inclination_m
+        half_m *= _SIDEWAYS_SHARE
         left_m2 = np.maximum(half_m**2 - np.minimum(np.abs(inclination_m), plane_m) ** 2, (_NARROWEST * half_m) ** 2)
         width_m: Array = np.sqrt(left_m2) * min(EARTH_RADIUS_M / orbit.a_m / self.motion.sin_i, 1.0)
         return width_m

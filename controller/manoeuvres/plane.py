@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from orbitkeeper.astro.constants import DAY_S, TWO_PI
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.controller.dynamics.relative import DECAY, INCLINATION, NODE
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.settings import InclinationSettings
@@ -14,6 +14,7 @@ _LOCAL_TIME_SHARE = 0.6  # of the band, that the inclination may be biased to st
 _LEAK_SHARE = 0.25  # of the track's half band, that one sigma of unknown misalignment may cost
 _GRAZE_M = 15.0  # a swing that turns round by itself this far inside the band needs no burn
 _TURNS_WITHIN_S = 45 * DAY_S
+_TUBE_SHARE = 0.96  # of the track's half band; the rest is for the burn's error and the radial one
 _LEAST_TRIAL_M_S = 0.05
 _AHEAD_S = 255 * DAY_S
 _LOCAL_TIME_OVER_S = 90 * DAY_S
@@ -57,6 +58,14 @@ def inclination_change_m(
     month = min(round(27.32 * DAY_S / motion.step_s), len(inclination_m) - 1)
     trend_m = 2 * (inclination_m[month] - inclination_m[0])
     return float(-(highest[last] + lowest[last]) / 2 - np.clip(trend_m, -spare_m, spare_m))
+
+
+def within_tube_m(estimate: Estimate, change_m: float, track_m: float, half_band_m: float) -> float:
+    """As much of a change of inclination as keeps the band at all latitudes, where it adds to ΔL0 in quadrature."""
+    sideways_m = track_m * estimate.motion.orbit.a_m / EARTH_RADIUS_M * estimate.motion.sin_i
+    room_m = math.sqrt(max((_TUBE_SHARE * half_band_m) ** 2 - sideways_m**2, 0.0))
+    way = math.copysign(1.0, change_m)
+    return way * min(abs(change_m), max(room_m - way * estimate.inclination_m, abs(change_m) / 2))
 
 
 def trial_burn_m_s(estimate: Estimate, half_band_m: float, uncorrected_s: float) -> float:

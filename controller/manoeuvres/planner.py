@@ -19,7 +19,7 @@ from orbitkeeper.controller.manoeuvres.allocation import equal_burns
 from orbitkeeper.controller.manoeuvres.firing import BURN_GAP_US, LONGEST_MANOEUVRE_S, Engine
 from orbitkeeper.controller.manoeuvres.firing import Burn as Burn
 from orbitkeeper.controller.manoeuvres.placement import TOLERATED_M, harmless_place
-from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, trial_burn_m_s
+from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, trial_burn_m_s, within_tube_m
 from orbitkeeper.controller.manoeuvres.repositioning import Timetable, best_place, drift_kicks_m_s
 from orbitkeeper.controller.manoeuvres.schedule import Schedule, whole_second
 from orbitkeeper.controller.manoeuvres.targeting import Targeting, TargetingState, free_drift
@@ -281,6 +281,9 @@ class Planner:
         change_m = inclination_change_m(self._parameters.inclination, estimate, ahead_s, until_s, saving)
         if not change_m:
             return [], None
+        if saving:
+            track_m = self.situation(estimate, time_us).track_m - self._parameters.controller.centre_m
+            change_m = within_tube_m(estimate, change_m, track_m, self._parameters.controller.half_band_m)
         # Left within the caps here, so that it does not shrink the track's burn along with itself.
         most_m_s = _WITHIN_CAPS * min(
             self._parameters.propulsion.max_dv_m_s, self._parameters.protection.max_dv_per_day_m_s

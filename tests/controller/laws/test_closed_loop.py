@@ -11,7 +11,8 @@ EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
     ("name", "changes", "west_m", "east_m"),
     [
         ("inpe-diode", {"controller__tesseral_correction": False}, -200, 400),
-        ("inpe-diode", {}, -100, 100),
+        ("inpe-diode", {}, -200, 200),
+        ("inpe-diode", NO_SUN_OR_MOON, -100, 100),
         ("inpe-raw-gps", {}, -500, 500),
         (
             "inpe-raw-gps",

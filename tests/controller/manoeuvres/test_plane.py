@@ -7,7 +7,7 @@ from orbitkeeper.controller.dynamics.relative import (
     INCLINATION,
     NODE,
 )
-from orbitkeeper.controller.manoeuvres.plane import inclination_change_m
+from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, within_tube_m
 
 DAY_S, MEAN_MOTION_RAD_S = 86400.0, 2 * np.pi * 373 / 26 / 86400
 BAND = {"inclination__band_m": 500, "thruster__max_dv_m_s": 2}
@@ -39,3 +39,10 @@ def test_a_late_node_is_brought_back_by_a_lower_inclination(bench):
     """Above 90°, a lower inclination slows the node."""
     late_m = 60 / DAY_S * 2 * np.pi * 7148865
     assert change_m(bench(**BAND), {INCLINATION: 0.0, NODE: late_m}, 0) == pytest.approx(-0.6 * 0.93 * 500, abs=1)
+
+
+def test_a_track_near_its_limit_leaves_the_plane_less_of_the_band(bench):
+    estimate = bench(**BAND).estimate({INCLINATION: -400.0})
+    assert within_tube_m(estimate, 1150.0, 0.0, 1000.0) == 1150.0
+    after_m = -400.0 + within_tube_m(estimate, 1150.0, 740.0, 1000.0)
+    assert 900 < np.hypot(after_m, 740.0 * 7149 / 6378) < 1000
