@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-VERSION = "0.2.0"
+VERSION = "0.2.1"
 FIRST_RELEASE = "0.1.0"  # its files and its board do not name their release
 
 _PACKAGE = Path(__file__).parent.parent

@@ -46,7 +46,7 @@ def program():
 
 @pytest.fixture
 def command(program, tmp_path):
-    """Runs the real program in a scratch folder, and checks its exit status."""
+    """Runs the real program in a scratch folder, and checks its exit status unless that is None."""
 
     def run(*words, status=0, env=None):
         done = subprocess.run(
@@ -58,7 +58,7 @@ def command(program, tmp_path):
             timeout=400,
         )
         assert "Traceback" not in done.stderr
-        assert done.returncode == status, done.stderr
+        assert status in (None, done.returncode), done.stderr
         return done
 
     return run

@@ -32,6 +32,12 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+def release_of(stored):
+    """The first release did not name itself in its files."""
+    record = orbitkeeper.load_run(stored / "run").record
+    return record.release if record else "0.1.0"
+
+
 def test_a_scenario_flies_as_well_as_it_did_into_its_old_folder(stored):
     before = orbitkeeper.load_run(stored / "run").summary
     result = orbitkeeper.simulate(orbitkeeper.load_scenario(stored / "scenario.toml"))
@@ -65,8 +71,9 @@ def test_a_board_resumes_in_mid_run_and_goes_on_as_recorded(stored):
 
 
 def test_a_recording_replays_to_its_end_and_names_the_release(stored, command):
-    done = command("replay", "link.rec", "--loopback", "--json", status=1)
+    done = command("replay", "link.rec", "--loopback", "--json", status=None)
     report = json.loads(done.stdout)
+    assert done.returncode == (not report["identical"])
     assert "The release differs" in done.stderr
     assert report["inputs"] == sum(kind in INPUT_KINDS for kind, _ in read_recording(stored / "link.rec"))
     assert report["burns"] == 4 <= report["burns_answered"]
@@ -74,7 +81,7 @@ def test_a_recording_replays_to_its_end_and_names_the_release(stored, command):
 
 def test_a_study_is_flown_again_in_its_old_folder_and_its_old_runs_can_still_be_shown(stored, command):
     before, study = rows(stored / "study" / "runs.csv"), ["study", "study.toml", "--out", "study", "--json"]
-    assert json.loads(command(*study, "--stored").stdout)["flown_by"] == ["0.1.0"]
+    assert json.loads(command(*study, "--stored").stdout)["flown_by"] == [release_of(stored)]
     assert all(old.items() <= new.items() for old, new in zip(before, rows(stored / "study" / "runs.csv"), strict=True))
     assert json.loads(command(*study, "--workers", 1).stdout)["reused"] == 0
     with closing(sqlite3.connect(stored / "study" / "runs.sqlite")) as database:
