@@ -9,7 +9,7 @@ from orbitkeeper.analysis.burn_finder import FoundBurn
 from orbitkeeper.analysis.element_burns import FEWEST_SETS, ElementHistory, read_history
 from orbitkeeper.analysis.prospect import NO_PROSPECT, Prospect, prospect
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.time import format_time, microseconds
+from orbitkeeper.astro.time import format_time, format_times, microseconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.advisor import Advisor
 from orbitkeeper.controller.controller import ControllerState
@@ -22,6 +22,7 @@ from orbitkeeper.formats.opm_writer import PlannedBurn
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.simulator.flown import FlownOrbit
 from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.run.events import from_flight
 from orbitkeeper.support.errors import notices
 
 AHEAD_DAYS = 120
@@ -31,6 +32,10 @@ _LEAST_ORBITS = 6
 _PRECISE_M, _APPROXIMATE_M = 3.0, 300.0
 _SETS_AFTER_BURN = 3  # before these, the catalogue has not settled on the new orbit
 _LEAST_RISE_M_DAY = 0.25  # sunlight alone can lift an orbit about this fast
+_LIMITING = (
+    EventName.BURN_CAPPED, EventName.DAILY_DV_CAPPED, EventName.PROPELLANT_FLOOR, EventName.BURN_SHORTENED,
+    EventName.BURN_CUT, EventName.BURN_REFUSED, EventName.SOLVER_FAILED, EventName.PLANNING_FAILED,
+)  # fmt: skip
 
 
 class Advice(NamedTuple):
@@ -62,17 +67,13 @@ def _fault_in_element_sets(history: ElementHistory, end_s: float) -> str | None:
     return None
 
 
-def _parameters(
-    mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float, least_m_s: float
-) -> FlightParameters:
-    """The scenario's own, moved to start with the data. Its slots and windows keep their dates."""
+def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float) -> FlightParameters:
+    """The scenario's own, moved to start with the data. Its slots, arcs and keep-outs keep their dates."""
     parameters, settings = mission.flight_parameters, mission.flight_parameters.controller
-    earlier_days = (mission.start_s - start_s) / DAY_S
-    moved = {
-        "keep_out": [window.model_copy(update={"day": window.day + earlier_days}) for window in settings.keep_out],
-        "first_slot_day": (settings.opening_day + earlier_days) % (settings.slot_days or 1),
-    }
-    stages, propulsion = parameters.stages, parameters.propulsion
+    if settings.slot_days and orbit.times_s[-1] < mission.start_s:  # then the slots are counted back as well
+        earlier = math.ceil(((mission.start_s - start_s) / DAY_S + settings.opening_day) / settings.slot_days)
+        settings = settings.model_copy(update={"first_slot_day": settings.opening_day - earlier * settings.slot_days})
+    stages = parameters.stages
     if mission.cycle.repeats:
         first = int(orbit.times_s.searchsorted(start_s))
         epoch_s = orbit.times_s[first] - mission.reference.nearest_time_s(orbit.states[first])
@@ -81,11 +82,11 @@ def _parameters(
     changes = {
         "start_us": microseconds(start_s),
         "stages": stages,
-        "propulsion": propulsion.model_copy(update={"min_dv_m_s": max(propulsion.min_dv_m_s, least_m_s)}),
+        "schedule_start_us": parameters.start_us,
         "fix_interval_s": step_s / FILTERED_SLOTS,
         "tesserals_left_out": float(orbit.approximate),  # mean elements have none
         "navigator": NavigatorSettings(kind="none").completed(0.1, 0.01, error_m),
-        "controller": settings.model_copy(update=moved),
+        "controller": settings,
     }
     return parameters.model_copy(update=changes)
 
@@ -108,6 +109,23 @@ def _outlook(advisor: Advisor, end_s: float, advised: list[PlannedBurn]) -> dict
     return summary | {"stay_days": usual, "stay_least_days": least, "stay_most_days": most}
 
 
+def _as_record(burn: PlannedBurn) -> dict[str, Any]:
+    """`utc` is its middle."""
+    return {
+        "utc": format_time(burn.time_s),
+        "start_utc": format_times(burn.time_s - burn.duration_s / 2)[0] + "Z",
+        "duration_s": round(burn.duration_s, 3),
+        "dv_along_m_s": burn.along_m_s,
+        "dv_cross_m_s": burn.cross_m_s,
+    }
+
+
+def _limits(events: list[Event]) -> list[str]:
+    """A sentence for each way in which the advice is less than the law wanted."""
+    first = {event.name: event for event in reversed(events) if event.name in _LIMITING}
+    return [f"{from_flight(event).detail}." for event in first.values()]
+
+
 def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice:
     step_s, end_s = round(mission.reference.orbit.nodal_period_s), float(orbit.times_s[-1])
     least_m_s, caveat = 0.0, ""
@@ -119,7 +137,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
         caveat = f" These element sets resolve {1e3 * least_m_s:.2g} mm/s, so no smaller burn is advised."
     first_s = orbit.times_s[orbit.times_s.searchsorted(end_s - _BEHIND_S)]
     steps = math.ceil((end_s - first_s) / step_s - 0.5)
-    parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s, least_m_s)
+    parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s)
     state = ControllerState(EstimatorState(initial_state(parameters)))
     state.estimator.calibration.variance = 0.01**2  # these burns are measured ones
     events: list[Event] = []
@@ -147,7 +165,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
             "or be too short to show the decay."
         )
     estimate = advisor.estimator.latest  # looking ahead moves the estimator on
-    nodes, planned = advisor.look_ahead(round(AHEAD_DAYS * DAY_S / step_s))
+    nodes, planned = advisor.look_ahead(round(AHEAD_DAYS * DAY_S / step_s), least_m_s)
     forecast = np.array(nodes)
     if fault := next((event.detail for event in events if event.name == EventName.LAW_FAILED), None):
         notices.warning(f"The law failed in {fault}.")
@@ -161,12 +179,11 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
             float(along),
             float(cross),
             propulsion.mass_kg * math.hypot(along, cross) / propulsion.exhaust_m_s,
+            duration_s,
         )
-        for time_us, along, cross, _ in planned
+        for time_us, along, cross, _, duration_s in planned
     ]
-    summary["burns"] = [
-        {"utc": format_time(b.time_s), "dv_along_m_s": b.along_m_s, "dv_cross_m_s": b.cross_m_s} for b in advised
-    ]
+    summary["burns"] = [_as_record(burn) for burn in advised]
     if advised:
         summary |= {
             "burn_utc": format_time(advised[0].time_s),
@@ -174,8 +191,14 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
             "dv_cross_m_s": sum(burn.cross_m_s for burn in advised),
         }
     summary |= _outlook(advisor, end_s, advised)
+    summary["in_band"] = not outside[0]
+    if outside[0]:  # a law's own view gives a track that is out some time to come back
+        leaving = [key for key in summary if key.startswith("leaves_band")]
+        summary |= dict.fromkeys(leaving, format_time(end_s))
+    summary["limited_by"] = _limits(events)
     note = (
         "The track is already outside its band. " * bool(outside[0])
+        + "".join(f"{limit} " for limit in summary["limited_by"])
         + f"It looks {AHEAD_DAYS} days ahead, with drag as it is now.{caveat}"
     )
     return Advice(summary | {"note": note}, advised, forecast, None, prospect(parameters, estimate, forecast, planned))

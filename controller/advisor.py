@@ -1,4 +1,4 @@
-"""The controller as a ground tool: it watches a flown orbit, then looks ahead on its own estimate."""
+"""The controller looking ahead on its own estimate: for its plan in flight, and as a ground tool."""
 
 from typing import NamedTuple
 
@@ -9,18 +9,23 @@ from orbitkeeper.controller.controller import Controller
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import PlannedJump
 from orbitkeeper.controller.laws.interface import Outlook
-from orbitkeeper.controller.manoeuvres.planner import Burn
-from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnCommand, Reason
+from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre
+from orbitkeeper.controller.messages import BurnAck, BurnCommand, Plan, Reason
 
 
 class Impulse(NamedTuple):
+    """An advised burn, centred on its time, with the Δv that it is to be commanded with."""
+
     time_us: int
     along_m_s: float
     cross_m_s: float
     reason: Reason
+    duration_s: float = 0.0
 
 
 class Advisor(Controller):
+    """It decides through the same modes, capacity and gate as in flight. Looking ahead uses up its state."""
+
     unaided: Outlook | None = None
     """After `look_ahead`, if the law has a view of its own: when the track leaves its band with no burn."""
     stay: Outlook | None = None
@@ -28,39 +33,63 @@ class Advisor(Controller):
 
     def watch(self, samples: Array, burns: list[BurnCommand]) -> bool:
         """One step of the past, with the burns that were made in it. Returns whether it fitted the estimate."""
-        self._state.fired, self._state.planner.acquisition.done = burns, True
+        self._state.queue.fired, capacity = burns, self._planner.capacity
         for burn in burns:
+            capacity.ledger.book(burn._replace(duration_s=burn.size_m_s * capacity.engine.seconds_per_m_s), 1.0)
             self._planner.released(burn)
         self._estimate(samples, self.next_step_us if len(samples) else None)
+        self._planner.repositioning.skip_to(self.estimator.time_us)
         return bool(len(samples) and self._state.protection.consistent)
 
-    def look_ahead(self, steps: int) -> tuple[list[tuple[float, float]], list[Impulse]]:
-        """The time and ΔL0 of each coming node if nothing is done, and the first manoeuvre that the law would make."""
-        estimate, least_m_s = self.estimator.latest, self._parameters.propulsion.min_dv_m_s
-        nodes: list[tuple[float, float]] = []
-        burns: list[Burn] = []
+    def look_ahead(self, steps: int, least_m_s: float = 0.0) -> tuple[list[tuple[float, float]], list[Impulse]]:
+        """The time and ΔL0 of each coming node if nothing is done, and the first manoeuvre of over `least_m_s`."""
+        estimate, manoeuvre, nodes = self.estimator.latest, None, []
         self.unaided = self.law.outlook(self._planner.situation(estimate, estimate.time_us), 0.0)
         for _ in range(steps):
             ahead_s, node = estimate.next_node()
             nodes.append((estimate.time_us / 1e6 + ahead_s, estimate.track_at_node(ahead_s, node).offset_m))
-            opening_us = self._planner.opening_us(estimate.time_us + COMMAND_LEAD_US)
-            if not burns and opening_us < self.next_step_us + COMMAND_LEAD_US:
-                planned = self._planner.plan(estimate, opening_us)
-                burns = [burn for burn in planned if burn.size_m_s > least_m_s]
-                if self.law.failed or not burns:
-                    burns = []
-                    self._planner.passed(opening_us)
-                else:
-                    self.stay = self._stay(estimate, burns)
-            estimate = self.estimator.coast()
-            self.law.coast(self._planner.situation(estimate, estimate.time_us))
-        return nodes, [Impulse(burn.time_us, burn.along_m_s, burn.cross_m_s, burn.reason) for burn in burns]
+            if not manoeuvre and (manoeuvre := self._decide(estimate, estimate.time_us, least_m_s)):
+                self.stay = self._stay(estimate, manoeuvre)
+            estimate = self._coast()
+        return nodes, [Impulse(*burn) for burn in manoeuvre.burns] if manoeuvre else []
 
-    def _stay(self, estimate: Estimate, burns: list[Burn]) -> Outlook | None:
+    def plan(self, now_us: int, until_us: int, last_fix_us: int | None) -> Plan:
+        """Every burn that begins before a time, if drag goes as forecast and each burn as commanded.
+
+        While a hold or a fault bars the controller's own burns, none is expected.
+        """
+        state, estimate = self._state, self.estimator.current()
+        fixed, last_number = self._queue.fixed(now_us), state.queue.burns
+        deciding, expected = self.protection.allows(now_us, last_fix_us), []
+        if deciding and self.next_recheck_us < self.next_step_us:
+            self._decide(estimate, self.next_recheck_us)
+        while estimate.time_us < until_us:
+            while (release_us := self.next_release_us) is not None and release_us < self.next_step_us:
+                expected.append(command := self._dispatcher.release())
+                self.acknowledge(BurnAck(command.number, command.start_us))
+            estimate = self._coast()
+            self._dispatcher.place_ground_burns(estimate, estimate.time_us, state.protection.ever_trusted)
+            if deciding:
+                self._decide(estimate, estimate.time_us)
+        expected = [burn for burn in (*expected, *state.queue.queued) if burn.number > last_number]
+        return Plan(fixed, [burn._replace(number=0) for burn in expected if burn.start_us < until_us])
+
+    def _decide(self, estimate: Estimate, now_us: int, least_m_s: float = 0.0) -> Manoeuvre | None:
+        opening_us = self._dispatcher.due_opening_us(now_us, self.next_step_us)
+        if opening_us is None or self._dispatcher.is_busy(estimate.time_us, now_us):
+            return None
+        return self._dispatcher.decide(estimate, now_us, opening_us, least_m_s)
+
+    def _coast(self) -> Estimate:
+        estimate = self.estimator.coast(self._queue.take_fired(self.estimator.time_us, self.next_step_us))
+        self.law.coast(self._planner.situation(estimate, estimate.time_us))
+        return estimate
+
+    def _stay(self, estimate: Estimate, manoeuvre: Manoeuvre) -> Outlook | None:
         jumps_m = sum(
-            estimate.motion.burn(0.0, burn.cross_m_s, estimate.true_angle_rad(burn.time_us)) for burn in burns
+            estimate.motion.burn(0.0, burn.cross_m_s, estimate.true_angle_rad(burn.time_us)) for burn in manoeuvre.burns
         )
-        ahead_s = estimate.ahead_s(burns[0].time_us)
-        now = self._planner.situation(estimate, burns[0].time_us, PlannedJump(ahead_s, np.asarray(jumps_m)))
-        outlook = self.law.outlook(now, sum(burn.along_m_s for burn in burns))
+        ahead_s = estimate.ahead_s(manoeuvre.time_us)
+        now = self._planner.situation(estimate, manoeuvre.time_us, PlannedJump(ahead_s, np.asarray(jumps_m)))
+        outlook = self.law.outlook(now, manoeuvre.along_m_s)
         return outlook and Outlook(*(time_s - ahead_s for time_s in outlook))

@@ -1,28 +1,49 @@
 """The flight program: the navigator and the controller, driven by the clock and by nothing else."""
 
-import json
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.reference import Reference
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.advisor import Advisor
 from orbitkeeper.controller.clock import BELIEVED_AFTER, LATEST_US, in_order
 from orbitkeeper.controller.controller import Controller, ControllerState
 from orbitkeeper.controller.estimation.estimator import EstimatorState
 from orbitkeeper.controller.estimation.orbit_filter import initial_state
 from orbitkeeper.controller.estimation.samples import COLUMNS, FILTERED_SLOTS, RAW_SLOTS, REPAIRED, Samples
+from orbitkeeper.controller.identity import difference, identity
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.messages import BurnAck, Event, EventName, ExplainedEvent, Inputs, Order, Outputs, Update
+from orbitkeeper.controller.messages import (
+    BurnAck,
+    BurnCommand,
+    BurnEvent,
+    Event,
+    EventName,
+    ExplainedEvent,
+    GroundBurn,
+    Inputs,
+    Order,
+    Outputs,
+    Plan,
+    PlanRequest,
+    Update,
+)
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.saved_state import STATE_VERSION as STATE_VERSION
 from orbitkeeper.controller.saved_state import FlightState, load_state, save_state
-from orbitkeeper.controller.updates import SECTIONS, with_changes
+from orbitkeeper.controller.updates import SECTIONS, changes_json, with_changes
 from orbitkeeper.navigator.fixes import NO_ESTIMATES, Fixes, Verdict
 from orbitkeeper.navigator.navigator import Navigator
+from orbitkeeper.support.errors import InputError
 
+LONGEST_PLAN_DAYS = 30.0
 _BEFORE_THE_START_US = 3600 * 10**6  # earlier fixes are of no use
 _LONGEST_IDLE_STEPS = 1000
+_Message = BurnAck | Order | GroundBurn | PlanRequest | Update
 _TALLIED = {
     Verdict.INVALID: EventName.FIXES_INVALID,
     Verdict.STALE: EventName.FIXES_STALE,
@@ -30,6 +51,17 @@ _TALLIED = {
     Verdict.RESTARTED: EventName.NAVIGATOR_RESTARTED,
     REPAIRED: EventName.FIX_TIME_REPAIRED,
 }
+
+
+def _check_mission(state: FlightState, parameters: FlightParameters, reference: Reference) -> None:
+    fault = difference(state.mission, parameters, reference)
+    if not state.mission and (last_fix_us := state.samples.last_good_us) is not None:
+        # An earlier release's state shows its start only through the count of its steps.
+        flown_us = microseconds((state.controller.estimator.steps + 1) * round(reference.orbit.nodal_period_s))
+        if not -_BEFORE_THE_START_US <= last_fix_us - parameters.start_us <= flown_us:
+            fault = "its last fix does not fit this start"
+    if fault:
+        raise InputError(f"The saved state is another mission's: {fault}. Give its own scenario, or start afresh.")
 
 
 class FlightProgram:
@@ -44,6 +76,7 @@ class FlightProgram:
     ) -> None:
         """There is a reference for each stage. `saved` is what `save` returned, to go on from there.
 
+        Another mission's state is refused. Under another law, the estimate is kept and the law starts afresh.
         `law` is needed unless the parameters name a built-in one: this never loads code.
         """
         slots = FILTERED_SLOTS if parameters.navigator.kind == "kalman" else RAW_SLOTS
@@ -52,6 +85,8 @@ class FlightProgram:
             state = FlightState(Samples(np.zeros((slots, COLUMNS))), controller)
         else:
             state = load_state(saved)
+            _check_mission(state, parameters, references[0])
+        state.mission = identity(parameters, references[0])
         self.parameters, self._references, self._law, self._state = parameters, references, law, state
         self._events: list[Event] = []
         sections = {name: getattr(parameters, name).model_validate_json(text) for name, text in state.updated.items()}
@@ -82,6 +117,17 @@ class FlightProgram:
         """The whole state, as JSON."""
         return save_state(self._state)
 
+    def plan(self, days: float = 3.0) -> Plan:
+        """The fixed burns, and those expected within some days if drag goes as forecast. It changes nothing."""
+        if not 0 <= days <= LONGEST_PLAN_DAYS:
+            raise InputError(f"A plan reaches from 0 to {LONGEST_PLAN_DAYS:g} days ahead, not {days}.")
+        state = self._state
+        now_us = max(state.clock_us, self._controller.estimator.time_us)
+        advisor = Advisor(
+            self.parameters, self._references, len(state.samples.rows), copy.deepcopy(state.controller), [], self._law
+        )
+        return advisor.plan(now_us, now_us + microseconds(days * DAY_S), state.samples.last_good_us)
+
     def exchange(self, inputs: Inputs) -> Outputs:
         """Everything happens in time order. At one instant: the step, a release, the ground's messages, a fix."""
         outputs, clock_us = Outputs(0, [], [], []), inputs.clock_us
@@ -92,33 +138,53 @@ class FlightProgram:
         if len(fixes) < len(inputs.fixes):
             self._state.samples.tally[Verdict.INVALID] += len(inputs.fixes) - len(fixes)
         fixes = self._after_a_leap(fixes, clock_us)
-        messages: list[BurnAck | Order | Update] = [*inputs.orders, *inputs.updates, *inputs.acks]
+        messages: list[_Message] = [*inputs.orders, *inputs.updates, *inputs.acks]
         for message in sorted(messages, key=lambda message: message.time_us):
             now_us = max(min(message.time_us, clock_us), self.start_us)
             count = int(fixes["clock_us"].searchsorted(now_us))
             self._run(fixes, count, now_us, clock_us, outputs)
             fixes = fixes[count:]
-            if isinstance(message, Order):
-                self._controller.protection.hold(now_us, message.hold)
-            elif isinstance(message, Update):
-                self._update(now_us, message.changes)
-            elif (burn := self._controller.acknowledge(message._replace(time_us=now_us))) and not burn.duration_s:
-                self._navigator.add_burn(burn.time_us, *self._controller.as_delivered(burn))
+            self._take(message, now_us)
         self._run(fixes, len(fixes), clock_us, clock_us, outputs)
+        self._state.clock_us = clock_us
         outputs.events.extend(self._events)
         self._events.clear()
         return outputs._replace(quiet_until_us=self._controller.quiet_until_us)
 
+    def _take(self, message: _Message, now_us: int) -> None:
+        controller, self._state.clock_us = self._controller, now_us
+        if isinstance(message, BurnAck):
+            if (burn := controller.acknowledge(message._replace(time_us=now_us))) and not burn.duration_s:
+                self._tell_navigator(burn)
+        elif isinstance(message, Order):
+            controller.protection.hold(now_us, message.hold)
+        elif isinstance(message, Update):
+            self._update(now_us, message.changes)
+        elif isinstance(message, GroundBurn):
+            if burn := controller.take_ground_burn(message, now_us):
+                self._tell_navigator(burn)
+        else:
+            days = min(message.days, LONGEST_PLAN_DAYS) if message.days > 0 else 0.0
+            burns = [burn for part in self.plan(days) for burn in part]
+            self._events += [BurnEvent(now_us, EventName.BURN_PLANNED, burn) for burn in burns]
+            self._events.append(Event(now_us, EventName.PLAN_ENDED, len(burns)))
+
+    def _tell_navigator(self, burn: BurnCommand) -> None:
+        if burn.duration_s:
+            self._navigator.expect_burn(burn.start_us, burn.end_us, *self._controller.as_delivered(burn))
+        else:
+            self._navigator.add_burn(burn.time_us, *self._controller.as_delivered(burn))
+
     def _update(self, now_us: int, changes: Mapping[str, Any]) -> None:
         try:
-            text = json.dumps(changes)
+            text = changes_json(changes)
             self._build(with_changes(self.parameters, changes))
         except (ValueError, TypeError, AttributeError, RecursionError) as error:
             self._events.append(ExplainedEvent(now_us, EventName.UPDATE_REFUSED, 0.0, str(error)))
             return
         # Only the sections as they now stand are kept, so the state does not grow with each update.
         self._state.updated = {name: getattr(self.parameters, name).model_dump_json() for name in SECTIONS}
-        self._controller.take_new_settings()
+        self._controller.take_new_settings(now_us)
         self._events.append(ExplainedEvent(now_us, EventName.UPDATED, 0.0, text))
 
     def _after_a_leap(self, fixes: Fixes, clock_us: int) -> Fixes:
@@ -144,7 +210,7 @@ class FlightProgram:
         return fixes[early:]
 
     def _run(self, fixes: Fixes, count: int, until_us: int, clock_us: int, outputs: Outputs) -> None:
-        """The first `count` fixes, and the steps and releases up to `until_us`.
+        """The first `count` fixes, and the steps, releases and rechecks up to `until_us`.
 
         The navigator goes first, in one call, as far as no new burn can begin. That is faster than by turns.
         """
@@ -152,7 +218,7 @@ class FlightProgram:
         estimates, first, done = NO_ESTIMATES, 0, 0
         while True:
             release_us, step_us = controller.next_release_us, controller.next_step_us
-            now_us = step_us if release_us is None else min(step_us, release_us)
+            now_us = min(step_us, controller.next_recheck_us, step_us if release_us is None else release_us)
             end = count if now_us > until_us else min(int(arrivals_us.searchsorted(now_us)), count)
             if end > done:
                 if end > (known := first + len(estimates)):
@@ -167,10 +233,12 @@ class FlightProgram:
                 return
             if now_us == step_us:
                 self._step(outputs, min(arrivals_us.item(done), clock_us) if done < len(fixes) else clock_us)
+            elif now_us != release_us:
+                controller.recheck(samples.last_good_us)
             elif command := controller.release(samples.last_good_us):
                 outputs.commands.append(command)
                 if command.duration_s:
-                    self._navigator.expect_burn(command.start_us, command.end_us, *controller.as_delivered(command))
+                    self._tell_navigator(command)
 
     def _step(self, outputs: Outputs, next_input_us: int) -> None:
         controller, now_us = self._controller, self._controller.next_step_us

@@ -1,5 +1,6 @@
 """All that passes between the flight program and the world. Times are integer GPS microseconds."""
 
+import math
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple, Protocol, Self
@@ -19,6 +20,7 @@ class Reason(StrEnum):
     ECCENTRICITY = "eccentricity"
     INCLINATION = "inclination"
     REPOSITIONING = "repositioning"
+    GROUND = "ground"
 
 
 class EventName(StrEnum):
@@ -49,6 +51,16 @@ class EventName(StrEnum):
     TRACK_ACQUIRED = "track-acquired"
     UPDATED = "updated"
     UPDATE_REFUSED = "update-refused"
+    BURN_ANNOUNCED = "burn-announced"
+    BURN_REFUSED = "burn-refused"
+    BURN_PLANNED = "burn-planned"
+    PLAN_ENDED = "plan-ended"
+    GROUND_BURN = "ground-burn"
+    GROUND_BURN_REFUSED = "ground-burn-refused"
+    TRACK_REGAINED = "track-regained"
+    SOLVER_FAILED = "solver-failed"
+    PLANNING_FAILED = "planning-failed"
+    LAW_CHANGED = "law-changed"
 
 
 class BurnCommand(NamedTuple):
@@ -73,6 +85,17 @@ class BurnCommand(NamedTuple):
     def end_us(self) -> int:
         return self.time_us + round(self.duration_s * 5e5)
 
+    @property
+    def size_m_s(self) -> float:
+        return math.hypot(self.dv_along_m_s, self.dv_cross_m_s)
+
+
+class Plan(NamedTuple):
+    """The burns of the coming days. Those that are only `expected` will be decided again, and have the number 0."""
+
+    fixed: list[BurnCommand]
+    expected: list[BurnCommand]
+
 
 class BurnAck(NamedTuple):
     """The thruster was fired for this command. Its time may be any within the burn; it says nothing of the thrust."""
@@ -86,6 +109,28 @@ class Order(NamedTuple):
 
     time_us: int
     hold: bool
+
+
+class GroundBurn(NamedTuple):
+    """From the ground, at `time_us`: make this burn, or, if `made`, allow for one that the ground has made by itself.
+
+    It is centred on `burn_us`. The controller makes no burn of its own until `hold_s` after its end, and then returns
+    to the track. This message ends any promise of quiet.
+    """
+
+    time_us: int
+    burn_us: int
+    dv_along_m_s: float
+    dv_cross_m_s: float = 0.0
+    hold_s: float = 0.0
+    made: bool = False
+
+
+class PlanRequest(NamedTuple):
+    """From the ground: send the plan for the coming days, as `burn-planned` events and then `plan-ended`."""
+
+    time_us: int
+    days: float = 3.0
 
 
 class Update(NamedTuple):
@@ -118,6 +163,20 @@ class ExplainedEvent(Event):
         return event
 
 
+class BurnEvent(Event):
+    """A burn is announced, withdrawn after that, or listed in a plan. It unpacks as three values, like any event."""
+
+    burn: BurnCommand
+
+    def __new__(cls, time_us: int, name: EventName, burn: BurnCommand) -> Self:
+        event = super().__new__(cls, time_us, name, burn.dv_along_m_s)
+        event.burn = burn
+        return event
+
+    def __getnewargs__(self) -> tuple[int, EventName, BurnCommand]:
+        return self.time_us, self.name, self.burn
+
+
 class Telemetry(NamedTuple):
     """One step's estimates. The track is as predicted for the next ascending node, at `node_us`."""
 
@@ -142,7 +201,7 @@ class Inputs(NamedTuple):
     clock_us: int
     fixes: Fixes = NO_FIXES
     acks: tuple[BurnAck, ...] = ()
-    orders: tuple[Order, ...] = ()
+    orders: tuple[Order | GroundBurn | PlanRequest, ...] = ()
     updates: tuple[Update, ...] = ()
 
 

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+from pydantic import Field
+
 from orbitkeeper.controller.settings import (
     ControllerSettings,
     EccentricitySettings,
@@ -9,7 +11,7 @@ from orbitkeeper.controller.settings import (
     ProtectionSettings,
 )
 from orbitkeeper.navigator.settings import NavigatorSettings
-from orbitkeeper.support.settings import LATER, Section
+from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section
 
 
 class Propulsion(Section):
@@ -24,6 +26,8 @@ class Propulsion(Section):
     thrust_n: Annotated[float | None, LATER] = None  # None for impulses
     max_burn_s: Annotated[float | None, LATER] = None
     pointing_noise_rad: Annotated[float, LATER] = 0.0
+    max_on_s_per_orbit: Annotated[float | None, LATER, AFTER_SECOND] = None
+    min_rest_s: Annotated[float, LATER, AFTER_SECOND] = 0.0
 
 
 class StageTimes(Section):
@@ -52,3 +56,7 @@ class FlightParameters(Section):
     protection: ProtectionSettings
     tides: Annotated[bool, LATER] = False
     law_digest: Annotated[str, LATER] = ""  # of the source of a user's law, by which a board knows it
+    # The keep-outs of controller.keep_out_file, each as its start and then its end.
+    keep_out_us: Annotated[list[int], LATER, AFTER_SECOND] = Field([], repr=False)
+    # When the days of slots, arcs and keep-outs count from, if that is not `start_us`.
+    schedule_start_us: Annotated[int | None, LATER, AFTER_SECOND] = None

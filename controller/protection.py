@@ -1,6 +1,5 @@
-"""Fault protection: the checks that every burn passes, whichever law asked for it."""
+"""Fault protection: whether the estimate can be trusted, and whether the ground has ordered a hold."""
 
-import math
 from dataclasses import dataclass, field
 
 from orbitkeeper.astro.constants import DAY_S
@@ -20,22 +19,15 @@ class ProtectionState:
     consistent: int = 0  # observations in a row
     alarm: EventName | None = None  # the trouble last reported
     ever_trusted: bool = False
-    at_floor: bool = False
-    spent_m_s: float = 0.0
-    last_day: list[tuple[int, float]] = field(default_factory=list)  # time and Δv of recent burns
+    inconsistent: bool = False  # whether an orbit has failed to fit since the estimate was last trusted
     gaps_us: list[int] = field(default_factory=list)  # the longest in each recent step that had fixes
 
 
 class Protection:
     def __init__(self, parameters: FlightParameters, state: ProtectionState, events: list[Event]) -> None:
-        self._settings, self._propulsion = parameters.protection, parameters.propulsion
+        self._settings = parameters.protection
         self.state, self._events = state, events
         self._least_stale_us = microseconds(self._settings.stale_after_s or max(120.0, 3 * parameters.fix_interval_s))
-
-    @property
-    def mass_kg(self) -> float:
-        """As believed, after the burns so far."""
-        return self._propulsion.mass_kg * math.exp(-self.state.spent_m_s / self._propulsion.exhaust_m_s)
 
     @property
     def _stale_after_us(self) -> int:
@@ -58,7 +50,7 @@ class Protection:
         if observed and consistent:
             state.consistent += 1
         elif observed:
-            state.consistent = 0
+            state.consistent, state.inconsistent = 0, True
             self._alarm(time_us, EventName.ESTIMATE_INCONSISTENT, 0.0)
         elif stale:  # what drag did meanwhile has to be measured before it is answered
             state.consistent = min(state.consistent, _TRUSTED_AFTER - 2)
@@ -66,37 +58,20 @@ class Protection:
         if (state.alarm or not state.ever_trusted) and self._trusted(time_us, last_fix_us):
             name = EventName.ESTIMATE_RECOVERED if state.ever_trusted else EventName.ORBIT_ACQUIRED
             self._events.append(Event(time_us, name, 0.0))
-            state.alarm, state.ever_trusted = None, True
+            state.alarm, state.ever_trusted, state.inconsistent = None, True, False
 
     def allows(self, time_us: int, last_fix_us: int | None) -> bool:
         if not self._fresh(time_us, last_fix_us):
             self._alarm_stale(time_us, last_fix_us)
         return self._trusted(time_us, last_fix_us) and not self.state.held
 
-    def permitted_fraction(self, time_us: int, sizes_m_s: list[float], scale: float) -> float:
-        """How much of a manoeuvre's commanded burns may be made. All shrink together, so that pairs stay balanced."""
-        state, propulsion = self.state, self._propulsion
-        scale = max(scale, 1.0)  # the caps hold for what is commanded and for what is delivered
-        state.last_day = [burn for burn in state.last_day if burn[0] > time_us - microseconds(DAY_S)]
-        dry_kg = propulsion.mass_kg - propulsion.propellant_kg + self._settings.propellant_floor_kg
-        # The margin covers this burn's noise, and the error of the tally so far.
-        tank_m_s = propulsion.exhaust_m_s * math.log(propulsion.mass_kg / dry_kg) - 1.01 * state.spent_m_s
-        limits = {
-            EventName.BURN_CAPPED: propulsion.max_dv_m_s / max(sizes_m_s),
-            EventName.DAILY_DV_CAPPED: (self._settings.max_dv_per_day_m_s - sum(dv for _, dv in state.last_day))
-            / sum(sizes_m_s),
-            EventName.PROPELLANT_FLOOR: tank_m_s / (1 + 3 * propulsion.noise) / sum(sizes_m_s),
-        }
-        name = min(limits, key=lambda name: limits[name])
-        fraction = max(limits[name] / scale, 0.0)
-        if fraction < 1 and not state.at_floor:
-            self._events.append(Event(time_us, name, sum(sizes_m_s)))
-            state.at_floor = name == EventName.PROPELLANT_FLOOR
-        return min(fraction, 1.0)
-
-    def record_burn(self, time_us: int, size_m_s: float, scale: float) -> None:
-        self.state.spent_m_s += size_m_s * scale
-        self.state.last_day.append((time_us, size_m_s * max(scale, 1.0)))
+    def allows_announced(self, time_us: int, last_fix_us: int | None, notice_us: int) -> bool:
+        """An announced burn already rests on fixes as old as its notice, so a shorter outage does not withdraw it."""
+        if self.allows(time_us, last_fix_us):
+            return True
+        if self.state.held or self.state.inconsistent or self._settings.stale_after_s or last_fix_us is None:
+            return False
+        return time_us - last_fix_us <= notice_us
 
     def _fresh(self, time_us: int, last_fix_us: int | None) -> bool:
         return last_fix_us is not None and time_us - last_fix_us <= self._stale_after_us

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
+from orbitkeeper.astro.time import NEVER_US
 from orbitkeeper.controller.controller import ControllerState
 from orbitkeeper.controller.estimation.samples import Samples
+from orbitkeeper.controller.identity import Identity
+from orbitkeeper.controller.messages import BurnCommand, Reason
 from orbitkeeper.navigator.navigator import NavigatorState
 from orbitkeeper.support.plain import pack
 
-STATE_VERSION = 2
+STATE_VERSION = 3
 
 
 @dataclass
@@ -26,6 +29,8 @@ class FlightState:
     navigator: NavigatorState = field(default_factory=NavigatorState)
     updated: dict[str, str] = field(default_factory=dict)  # the parameters' sections as JSON, after any update
     early_fixes: int = 0  # in a row, from well before the estimate's time
+    clock_us: int = -NEVER_US  # of the last input
+    mission: Identity = field(default_factory=dict)  # the first two releases did not record it
     format_version: int = STATE_VERSION
 
 
@@ -48,6 +53,27 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"format_version": 2}
 
 
+def _taken(table: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: table.pop(key) for key in keys if key in table}
+
+
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """It had no modes and no ledger, and it counted a burn only once that was commanded."""
+    controller = state["controller"]
+    planner, protection = controller["planner"], controller["protection"]
+    queue = controller["queue"] = _taken(controller, "queued", "commanded", "fired", "burns", "manoeuvres")
+    queued = [BurnCommand(*burn) for burn in queue["queued"]]
+    queue["last_commanded_manoeuvre"] = queue["manoeuvres"]
+    planner["keeping"] = _taken(planner, "next_upkeep_us", "trim_us", "usual_dv_m_s", "withholding")
+    legs_us = [planner.pop("repositioned_us"), *(one.end_us for one in queued if one.reason == Reason.REPOSITIONING)]
+    planner["repositioning"] = {"legs": [[time_us] * 3 for time_us in legs_us if time_us > -NEVER_US]}
+    bookings = [[0, time_us, time_us, dv_m_s, dv_m_s] for time_us, dv_m_s in protection.pop("last_day")]
+    bookings += [[one.number, one.start_us, one.end_us, one.size_m_s, one.size_m_s] for one in queued]
+    planner["ledger"] = _taken(protection, "spent_m_s", "at_floor") | {"bookings": bookings}
+    planner["ledger"]["spent_m_s"] += sum(one.size_m_s for one in queued)
+    return state | {"format_version": 3}
+
+
 def save_state(state: FlightState) -> bytes:
     return _state_format().dump_json(state)
 
@@ -57,6 +83,7 @@ def load_state(saved: bytes) -> FlightState:
     try:
         state = json.loads(saved)
         state = _from_version_1(state) if state["format_version"] == 1 else state
+        state = _from_version_2(state) if state["format_version"] == 2 else state
     except (KeyError, TypeError):
         raise ValueError("This is not a state that the flight program saved.") from None
     if state["format_version"] != STATE_VERSION:

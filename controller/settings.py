@@ -1,22 +1,56 @@
 """The sections of a scenario that configure the controller."""
 
 import json
+from datetime import UTC, date, datetime, time
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue, field_validator, model_validator
+from pydantic import BeforeValidator, Field, JsonValue, create_model, field_validator, model_validator
 
-from orbitkeeper.support.settings import LATER, Section, Window
+from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
-class KeepOut(Window):
+def in_utc(value: Any) -> datetime:
+    """A date, a time or ISO 8601 text, as a time in UTC. One that names no zone is UTC."""
+    try:
+        value = datetime.fromisoformat(value.strip()) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError(f"{value!r} is not a time. Write it like 2027-10-20T10:00:00Z.") from None
+    if not isinstance(value, date) or not 1900 < value.year < 2100:
+        raise ValueError(f"{value} is not a date from 1901 to 2099. Write it like 2002-01-01T00:00:00Z.")
+    moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+Moment = Annotated[datetime, BeforeValidator(in_utc)]
+# `from` is a word of Python's, so these two keys cannot be declared in a class's body.
+_DATES: dict[str, Any] = dict.fromkeys(("from", "to"), (Moment | None, None))
+_Dated = create_model("_Dated", __base__=Section, **_DATES)
+
+
+class KeepOut(_Dated):
+    """A time without burns, given by `day` and `hours` or by `from` and `to`."""
+
+    day: float | None = Field(None, ge=0, le=1e5, description="When it opens, in days from the start")
+    hours: float | None = Field(None, gt=0, le=1e7, description="How long it lasts")
     every_days: float | None = Field(None, ge=0.01, le=1e5, description="How often it comes again. Default: never")
+
+    @property
+    def dates(self) -> tuple[datetime, datetime] | None:
+        opens, closes = vars(self)["from"], vars(self)["to"]
+        return (opens, closes) if opens and closes else None
 
     @model_validator(mode="after")
     def _leaves_time(self) -> Self:
-        if self.every_days and self.hours >= 24 * self.every_days:
+        given = {key for key, value in self if value is not None} - {"every_days"}
+        if given not in ({"day", "hours"}, {"from", "to"}):
+            raise ValueError("give day and hours, or else from and to.")
+        hours = (dates[1] - dates[0]).total_seconds() / 3600 if (dates := self.dates) else self.hours or 0.0
+        if hours <= 0:
+            raise ValueError("to must be later than from.")
+        if self.every_days and hours >= 24 * self.every_days:
             raise ValueError("the window is as long as its period, so no burn could be made. Shorten hours.")
         return self
 
@@ -44,7 +78,16 @@ class ControllerSettings(Section):
     )
     slot_hours: float = Field(3.5, ge=0.05, le=24 * 90, description="How long a slot stays open")
     keep_out: list[KeepOut] = Field(
-        [], max_length=1000, description="No burns in these: [{ day = 10, hours = 6, every_days = 1 }]"
+        [],
+        max_length=1000,
+        description="No burn of any kind in these: [{ day = 10, hours = 6, every_days = 1 }, "
+        "{ from = 2027-10-20T10:00:00Z, to = 2027-10-20T10:20:00Z }]",
+    )
+    keep_out_file: Annotated[str | None, LATER, AFTER_SECOND] = Field(
+        None, description="More keep-outs: a table with the columns from and to, in UTC"
+    )
+    notice_h: Annotated[float, LATER, AFTER_SECOND] = Field(
+        0.0, ge=0, le=24 * 7, description="A burn is fixed, and announced, this long before it begins"
     )
     arcs_deg: list[Pair] = Field(
         [], max_length=100, description="Burn only from and to these arguments of latitude: [[236.8, 53.7]]"

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -9,9 +10,23 @@ from pydantic import BaseModel, ValidationError
 UPDATE_BYTES = 2000  # as JSON: what one message on the link has room for
 SECTIONS = ("controller", "eccentricity", "inclination", "protection", "navigator")
 # What has been learnt would not hold under another value of these, or the ground has already built them in.
-_FIXED = ("controller.law", "controller.tesseral_correction", "eccentricity.srp_area_m2", "navigator.kind")
+_FIXED = (
+    "controller.law", "controller.keep_out_file", "controller.tesseral_correction", "eccentricity.srp_area_m2",
+    "navigator.kind",
+)  # fmt: skip
 _ALTERNATIVES = {"limit": "altitude_band_m", "altitude_band_m": "limit"}
 Settings = TypeVar("Settings", bound=BaseModel)
+
+
+def changes_json(changes: Mapping[str, Any]) -> str:
+    """Dates and times become ISO 8601 text. Raises TypeError for anything else that JSON cannot hold."""
+
+    def as_text(value: Any) -> str:
+        if not isinstance(value, date):
+            raise TypeError(f"a {type(value).__name__} is no value for a setting")
+        return value.isoformat()
+
+    return json.dumps(changes, default=as_text)
 
 
 def _dotted(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -25,7 +40,7 @@ def _dotted(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """A scenario or flight parameters, with dotted keys changed. Raises ValueError with the key and the reason."""
     sections: dict[str, dict[str, Any]] = {}
-    for dotted, value in _dotted(json.loads(json.dumps(changes))):
+    for dotted, value in _dotted(json.loads(changes_json(changes))):
         name, *keys = dotted.split(".")
         if name not in SECTIONS or not keys or dotted in _FIXED or value is None:
             raise ValueError(

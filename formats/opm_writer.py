@@ -10,10 +10,13 @@ from orbitkeeper.formats.oem_writer import message_header, metadata
 
 
 class PlannedBurn(NamedTuple):
+    """It is centred on its time."""
+
     time_s: float
     along_m_s: float
     cross_m_s: float
     propellant_kg: float
+    duration_s: float = 0.0
 
 
 def opm_text(
@@ -28,7 +31,8 @@ def opm_text(
     ]
     lines += ["", *(f"{key} = {value:.6f}" for key, value in spacecraft.items())]
     for burn in burns:
-        lines += ["", f"MAN_EPOCH_IGNITION = {format_times(burn.time_s)[0]}", "MAN_DURATION = 0.0 [s]"]
+        ignition = format_times(burn.time_s - burn.duration_s / 2)[0]
+        lines += ["", f"MAN_EPOCH_IGNITION = {ignition}", f"MAN_DURATION = {round(burn.duration_s, 3)} [s]"]
         lines += [f"MAN_DELTA_MASS = {-burn.propellant_kg:.9f} [kg]", "MAN_REF_FRAME = RTN"]
         lines += [
             f"MAN_DV_{k} = {dv / 1e3:.12f} [km/s]" for k, dv in enumerate((0.0, burn.along_m_s, burn.cross_m_s), 1)

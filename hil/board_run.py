@@ -4,11 +4,11 @@ import itertools
 import time
 from contextlib import suppress
 
-from orbitkeeper.controller.messages import Inputs
+from orbitkeeper.controller.messages import BurnEvent, Inputs
 from orbitkeeper.hil.board_laws import BoardLaws
-from orbitkeeper.hil.messages import RECORDS_ROOM, encode_output, for_first_release
+from orbitkeeper.hil.messages import RECORDS_ROOM, encode_output, for_host
 from orbitkeeper.hil.store import Checkpoint, Store
-from orbitkeeper.hil.uplink import decode_parameters, decode_reference, host_knows_later_events
+from orbitkeeper.hil.uplink import decode_parameters, decode_reference, parameters_version
 from orbitkeeper.hil.warm_up import ensure_compiled
 
 _SAVE_EVERY_S = 10.0  # spares an SD card; the host sends again whatever a restart loses
@@ -26,7 +26,7 @@ class BoardRun:
         ensure_compiled(store, checkpoint.parameters)
         references = [decode_reference(store.block(name)) for name in names]
         self._flight = FlightProgram(parameters, references, checkpoint.flight or None, law)
-        self._later_events = host_knows_later_events(store.block(checkpoint.parameters))
+        self._host_version = parameters_version(store.block(checkpoint.parameters))
         self._store, self._blocks = store, [checkpoint.parameters, *names]
         self.number, self.first_output, self.outbox = checkpoint.run, checkpoint.first_output, checkpoint.outbox
         self.next_input = self.saved_input = checkpoint.next_input
@@ -49,14 +49,15 @@ class BoardRun:
             raise ValueError("too many outputs are waiting; take them first")
 
     def take(self, inputs: Inputs) -> None:
-        """A burn is on the disk before it is on the line, so that no restart can decide it a second time. An order or
-        an update is there before it is answered, since the ground may never send it again."""
+        """A burn is on the disk before it is sent or announced, so that no restart can decide it a second time. An
+        order or an update is there before it is answered, since the ground may never send it again."""
         outputs = self._flight.exchange(inputs)
-        events = outputs.events if self._later_events else for_first_release(outputs.events)
+        events = for_host(outputs.events, self._host_version)
         for group in (outputs.telemetry, events, outputs.commands):
             self.outbox += [encode_output(output) for output in group]
         self.next_input += 1
-        if outputs.commands or inputs.orders or inputs.updates or self.save_is_due:
+        announced = any(isinstance(event, BurnEvent) for event in events)
+        if outputs.commands or announced or inputs.orders or inputs.updates or self.save_is_due:
             self.save()
 
     @property

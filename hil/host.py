@@ -19,17 +19,17 @@ from orbitkeeper.hil.loopback import loopback
 from orbitkeeper.hil.messages import INPUT_KINDS, Kind, decode_output
 from orbitkeeper.hil.port import DEFAULT_BAUD, SerialPort
 from orbitkeeper.hil.recording import BLOCK, OUTPUT, RELEASE, read_recording, recorder
+from orbitkeeper.hil.releases import check_release, readable_version
 from orbitkeeper.hil.remote import RemoteFlight
 from orbitkeeper.hil.statistics import LinkStatistics
-from orbitkeeper.hil.uplink import encode_uplink, host_knows_later_events
+from orbitkeeper.hil.uplink import encode_uplink, parameters_version
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.loop import ClosedLoop
 from orbitkeeper.simulator.run.record import kept_notices
 from orbitkeeper.simulator.run.result import Log, Result
 from orbitkeeper.simulator.scenarios.files import ScenarioLike
 from orbitkeeper.support.errors import InputError, RunError, notices
-from orbitkeeper.support.release import FIRST_RELEASE, VERSION, release
-from orbitkeeper.support.settings import later_keys
+from orbitkeeper.support.release import FIRST_RELEASE, VERSION
 
 _GREETING_S = 6.0
 _PACED_STEP_S = 0.2  # of wall time
@@ -61,23 +61,6 @@ def _connected(link: Link, law: LoadedLaw | None, record: Path | None = None) ->
         remote = RemoteFlight(Channel(port, link.stop), link.patience_s, write)
         remote.greet(_GREETING_S if link.port else 60.0)
         yield remote
-
-
-def _check_release(board_release: str, mission: Mission) -> None:
-    if board_release == FIRST_RELEASE:
-        names = {"law_digest": f"the law {mission.law.name}", "tides": "environment.tides"}
-        keys = later_keys(mission.flight_parameters, in_use=True)
-        keys += ["operations.updates"] * bool(mission.scenario.operations.updates)
-        keys += ["reference.inclination_deg"] * (not mission.reference.orbit.is_sun_synchronous)
-        if needs := [names.get(key) or key.replace("propulsion", "thruster").replace("_rad", "_deg") for key in keys]:
-            raise RunError(
-                f"The board has release {FIRST_RELEASE}, which lacks what this run uses: {', '.join(needs)}. "
-                f"Install release {VERSION} on it."
-            )
-    if board_release != release():
-        notices.warning(
-            f"The board has release {board_release}, and this host {release()}. Its burns may differ from `simulate`'s."
-        )
 
 
 class _Paced:
@@ -125,8 +108,8 @@ def _fly(
     _ = mission.weather  # bad dates are refused before the board is troubled
     with _connected(link, mission.law, record) as remote:
         loop, step_s = ClosedLoop(mission, ephemeris), mission.reference.orbit.nodal_period_s
-        _check_release(remote.statistics.board_release, mission)
-        version = 1 if remote.statistics.board_release == FIRST_RELEASE else 2
+        check_release(remote.statistics.board_release, mission)
+        version = readable_version(remote.statistics.board_release)
         remote.start(encode_uplink(mission.flight_parameters, mission.onboard_references, version))
 
         def progress(days: float) -> bool:
@@ -173,10 +156,10 @@ def replay(recording: str | Path, link: Link, law: str | type[Law] | None = None
                     raise RunError("The replay was stopped.")
                 if kind == BLOCK:
                     blocks = [body for _, body in entries]
-                    if report["board_release"] == FIRST_RELEASE and host_knows_later_events(blocks[-1]):
+                    if parameters_version(blocks[-1]) > readable_version(report["board_release"]):
                         raise RunError(
-                            f"{path}: the board has release {FIRST_RELEASE}, which cannot read a run that release "
-                            f"{report['recorded_release']} flew. Install release {VERSION} on it."
+                            f"{path}: the board has release {report['board_release']}, which cannot read a run that "
+                            f"release {report['recorded_release']} flew. Install release {VERSION} on it."
                         )
                     remote.start(blocks)
                 elif kind == RELEASE:

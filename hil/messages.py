@@ -12,15 +12,19 @@ import numpy as np
 from orbitkeeper.controller.messages import (
     BurnAck,
     BurnCommand,
+    BurnEvent,
     Event,
     EventName,
     ExplainedEvent,
+    GroundBurn,
     Inputs,
     Order,
+    PlanRequest,
     Reason,
     Telemetry,
     Update,
 )
+from orbitkeeper.controller.updates import changes_json
 from orbitkeeper.hil.framing import MAX_BODY
 from orbitkeeper.navigator.fixes import FIX, Fixes
 
@@ -37,6 +41,8 @@ class Kind(IntEnum):
     ORDER = 0x13
     POLL = 0x14
     UPDATE = 0x15
+    GROUND_BURN = 0x16
+    PLAN = 0x17
     # From the board.
     WELCOME = 0x81
     HELD = 0x82
@@ -54,7 +60,7 @@ class Refusal(IntEnum):
     LAW = 5
 
 
-INPUT_KINDS = (Kind.FIXES, Kind.CLOCK, Kind.BURN_ACK, Kind.ORDER, Kind.UPDATE)
+INPUT_KINDS = (Kind.FIXES, Kind.CLOCK, Kind.BURN_ACK, Kind.ORDER, Kind.UPDATE, Kind.GROUND_BURN, Kind.PLAN)
 PIECE = struct.Struct("<32sII")  # digest, length, offset; then bytes
 HELD = struct.Struct("<I")
 START = struct.Struct("<I32s")  # run, digest of its parameters
@@ -63,11 +69,18 @@ WELCOME = struct.Struct("<B")  # whether kernels are compiled; then the machine'
 ASK_RELEASE = b"\1"  # as HELLO's body. A board that knows it adds a zero and its release to WELCOME
 _FIXES = struct.Struct("<qqq")  # first clock, interval, stamp less clock; then six doubles a fix
 _CLOCK, _BURN_ACK, _ORDER = struct.Struct("<q"), struct.Struct("<qI"), struct.Struct("<qB")
+_GROUND_BURN, _PLAN = struct.Struct("<qqddd?"), struct.Struct("<qd")
+_ORDER_KINDS = {
+    Order: (Kind.ORDER, _ORDER),
+    GroundBurn: (Kind.GROUND_BURN, _GROUND_BURN),
+    PlanRequest: (Kind.PLAN, _PLAN),
+}
 _STATUS = struct.Struct("<IIIqIIIH")
 _COMMAND, _EVENT, _TELEMETRY = struct.Struct("<IqIddB"), struct.Struct("<qBd"), struct.Struct("<qq10d")
 _DURATION = struct.Struct("<d")  # follows a burn that is no impulse
 _RECORD = struct.Struct("<BB")  # type, length
-_COMMAND_TYPE, _TELEMETRY_TYPE, _EVENT_TYPE = 1, 2, 3
+_COMMAND_TYPE, _TELEMETRY_TYPE, _EVENT_TYPE, _BURN_EVENT_TYPE = 1, 2, 3, 4
+_BURN_EVENT = struct.Struct("<qB")  # its time and its name; then the burn
 
 FIXES_PER_FRAME = (MAX_BODY - PLACE.size - _FIXES.size) // 48
 RECORDS_ROOM = MAX_BODY - _STATUS.size
@@ -116,9 +129,10 @@ def _fix_frames(fixes: Fixes) -> Iterator[tuple[Kind, bytes]]:
 
 def encode_inputs(inputs: Inputs) -> Iterator[tuple[Kind, bytes]]:
     """One exchange as messages in time order. The flight program cannot tell that from a single batch."""
-    timed = [(order.time_us, Kind.ORDER, _ORDER.pack(*order)) for order in inputs.orders]
+    orders = ((order, *_ORDER_KINDS[type(order)]) for order in inputs.orders)
+    timed = [(order.time_us, kind, layout.pack(*order)) for order, kind, layout in orders]
     timed += [
-        (one.time_us, Kind.UPDATE, _CLOCK.pack(one.time_us) + json.dumps(one.changes).encode())
+        (one.time_us, Kind.UPDATE, _CLOCK.pack(one.time_us) + changes_json(one.changes).encode())
         for one in inputs.updates
     ]
     timed += [(ack.time_us, Kind.BURN_ACK, _BURN_ACK.pack(ack.time_us, ack.number)) for ack in inputs.acks]
@@ -147,6 +161,12 @@ def decode_input(kind: int, body: bytes) -> Inputs:
     if kind == Kind.ORDER:
         time_us, hold = unpack(_ORDER, body)
         return Inputs(_checked_time(time_us), orders=(Order(time_us, bool(hold)),))
+    if kind == Kind.GROUND_BURN:
+        burn = GroundBurn(*unpack(_GROUND_BURN, body))
+        return Inputs(_checked_time(burn.time_us), orders=(burn,))
+    if kind == Kind.PLAN:
+        request = PlanRequest(*unpack(_PLAN, body))
+        return Inputs(_checked_time(request.time_us), orders=(request,))
     first_us, interval_us, offset_us = map(_checked_time, unpack(_FIXES, body, exact=False))
     states = np.frombuffer(body, "<f8", offset=_FIXES.size).reshape(-1, 6)
     if kind != Kind.FIXES or not len(states) or interval_us < 0:
@@ -164,10 +184,36 @@ def for_first_release(events: list[Event]) -> list[Event]:
     return [event for event in events if EVENT_NAMES.index(event.name) <= EVENT_NAMES.index(EventName.CLOCK_JUMP)]
 
 
+def for_host(events: list[Event], parameters_version: int) -> list[Event]:
+    """Those that a host can read, as the version of its parameters shows."""
+    if parameters_version > 2:
+        return events
+    last = EVENT_NAMES.index(EventName.UPDATE_REFUSED)
+    known = [
+        Event(*one) if isinstance(one, BurnEvent) else one for one in events if EVENT_NAMES.index(one.name) <= last
+    ]
+    return known if parameters_version == 2 else for_first_release(known)
+
+
+def _encode_burn(burn: BurnCommand) -> bytes:
+    duration = _DURATION.pack(burn.duration_s) if burn.duration_s else b""
+    return _COMMAND.pack(*burn[:5], REASONS.index(burn.reason)) + duration
+
+
+def _decode_burn(body: bytes) -> BurnCommand:
+    number, time_us, manoeuvre, along_m_s, cross_m_s, reason = unpack(_COMMAND, body, exact=False)
+    (duration_s,) = unpack(_DURATION, body[_COMMAND.size :]) if len(body) > _COMMAND.size else (0.0,)
+    if not (abs(along_m_s) + abs(cross_m_s) < 1e3 and 0 <= duration_s < 1e7):
+        raise ValueError("a burn's size is not a sane number")
+    return BurnCommand(number, _checked_time(time_us), manoeuvre, along_m_s, cross_m_s, REASONS[reason], duration_s)
+
+
 def encode_output(output: Output) -> bytes:
     if isinstance(output, BurnCommand):
-        kind, body = _COMMAND_TYPE, _COMMAND.pack(*output[:5], REASONS.index(output.reason))
-        body += _DURATION.pack(output.duration_s) if output.duration_s else b""
+        kind, body = _COMMAND_TYPE, _encode_burn(output)
+    elif isinstance(output, BurnEvent):
+        kind = _BURN_EVENT_TYPE
+        body = _BURN_EVENT.pack(output.time_us, EVENT_NAMES.index(output.name)) + _encode_burn(output.burn)
     elif isinstance(output, Event):
         kind, body = (
             _EVENT_TYPE,
@@ -182,13 +228,10 @@ def decode_output(record: bytes) -> Output:
     kind, body = unpack(_RECORD, record, exact=False)[0], record[_RECORD.size :]
     try:
         if kind == _COMMAND_TYPE:
-            number, time_us, manoeuvre, along_m_s, cross_m_s, reason = unpack(_COMMAND, body, exact=False)
-            (duration_s,) = unpack(_DURATION, body[_COMMAND.size :]) if len(body) > _COMMAND.size else (0.0,)
-            if not (abs(along_m_s) + abs(cross_m_s) < 1e3 and 0 <= duration_s < 1e7):
-                raise ValueError("a burn's size is not a sane number")
-            return BurnCommand(
-                number, _checked_time(time_us), manoeuvre, along_m_s, cross_m_s, REASONS[reason], duration_s
-            )
+            return _decode_burn(body)
+        if kind == _BURN_EVENT_TYPE:
+            time_us, name = unpack(_BURN_EVENT, body, exact=False)
+            return BurnEvent(_checked_time(time_us), EVENT_NAMES[name], _decode_burn(body[_BURN_EVENT.size :]))
         if kind == _EVENT_TYPE:
             time_us, name, value = unpack(_EVENT, body, exact=False)
             detail = "".join(filter(str.isprintable, body[_EVENT.size :].decode(errors="replace")))

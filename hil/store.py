@@ -12,7 +12,7 @@ from orbitkeeper.hil.uplink import MAX_BLOCK, digest
 from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.storage import atomic_writer, sync_folder
 
-FORMAT_VERSION = 2  # version 1 differs only within the flight program's own state
+FORMAT_VERSION = 3  # versions 1 and 2 differ only within the flight program's own state
 STATE_FILE = "orbitkeeper-state.json"
 _KEPT_BYTES = 300_000_000  # of blocks that the run does not use
 

@@ -5,6 +5,7 @@ import json
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,15 @@ from orbitkeeper.hil.messages import unpack
 from orbitkeeper.support.settings import as_released
 
 MAX_BLOCK = 200_000_000
-_VERSIONS = (1, 2)
+PARAMETERS_VERSION = 3
+_REFERENCE_VERSIONS = (1, 2)
+_MOST_PARAMETERS_BYTES = 8_000_000
 _INCLINED = struct.Struct("<2d")  # in version 2 of a reference: its nodal day, and its step
 _REFERENCE = struct.Struct("<4sI5d")
 _PARAMETERS = struct.Struct("<4sII")
 _LENGTH = struct.Struct("<I")
 _OPTIONS = "controller.options"  # they may have any shape, so they go as JSON
+_KEEP_OUTS = "keep_out_us"  # there may be very many, so they go as one array
 _NUMBERS: dict[type, tuple[bytes, struct.Struct]] = {
     bool: (b"b", struct.Struct("<?")),
     int: (b"i", struct.Struct("<q")),
@@ -51,7 +55,12 @@ def decode_reference(block: bytes) -> Reference:
         .reshape(-1, 6)
         .astype(float)
     )
-    if magic != b"OKRF" or version not in _VERSIONS or len(states) < 100 or not np.isfinite(states.sum() + sum(orbit)):
+    if (
+        magic != b"OKRF"
+        or version not in _REFERENCE_VERSIONS
+        or len(states) < 100
+        or not np.isfinite(states.sum() + sum(orbit))
+    ):
         raise ValueError("not a reference orbit")
     mean = MeanOrbit(*orbit)
     if not (6.4e6 < mean.a_m < 2e7 and 5e3 < mean.nodal_period_s < 2e4 and 8e4 < day_s < 9e4 and 100 < step_s < 140):
@@ -64,8 +73,8 @@ def _entries(name: str, value: Any) -> Iterator[bytes]:
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _entries(f"{name}.{key}".lstrip("."), item)
     elif value is not None:
-        if isinstance(value, str):
-            packed = b"t" + _counted(value)
+        if isinstance(value, str | datetime):
+            packed = b"t" + _counted(value if isinstance(value, str) else value.isoformat())
         else:
             code, layout = _NUMBERS[float if isinstance(value, float) else type(value)]
             packed = code + layout.pack(value)
@@ -79,13 +88,15 @@ def _counted(text: str) -> bytes:
 def encode_uplink(parameters: FlightParameters, references: Sequence[Reference], version: int = 1) -> list[bytes]:
     """The references' blocks, then the parameters' block, which names them.
 
-    Its version 2 differs only in saying that the host knows the events which the first release did not.
+    Its version says which release's events and records the host can read.
     """
     blocks = [encode_reference(reference) for reference in references]
     head = _PARAMETERS.pack(b"OKPA", version, len(blocks)) + b"".join(map(digest, blocks))
     values = as_released(parameters)  # a run that uses nothing new then flies on a board of any release
     options = json.dumps(values["controller"].pop("options", {})).encode()
     tail = _counted(_OPTIONS) + b"j" + _LENGTH.pack(len(options)) + options if parameters.controller.options else b""
+    if edges_us := values.pop(_KEEP_OUTS, []):
+        tail += _counted(_KEEP_OUTS) + b"a" + _LENGTH.pack(len(edges_us)) + np.array(edges_us, "<i8").tobytes()
     return [*blocks, head + b"".join(_entries("", values)) + tail]
 
 
@@ -111,16 +122,20 @@ def _with_lists(tree: Any) -> Any:
     return list(items.values()) if items and all(key.isdigit() for key in items) else items
 
 
+def parameters_version(parameters_block: bytes) -> int:
+    return int(unpack(_PARAMETERS, parameters_block, exact=False)[1])
+
+
 def host_knows_later_events(parameters_block: bytes) -> bool:
-    _, version, _ = unpack(_PARAMETERS, parameters_block, exact=False)
-    return bool(version > 1)
+    """Those that the first release lacked."""
+    return parameters_version(parameters_block) > 1
 
 
 def decode_parameters(block: bytes) -> tuple[FlightParameters, list[bytes]]:
     """Returns also the digests of the references."""
     magic, version, count = unpack(_PARAMETERS, block, exact=False)
     at = _PARAMETERS.size + 32 * count
-    if magic != b"OKPA" or version not in _VERSIONS or not at <= len(block) < 2_000_000:
+    if magic != b"OKPA" or not 1 <= version <= PARAMETERS_VERSION or not at <= len(block) < _MOST_PARAMETERS_BYTES:
         raise ValueError("not a block of parameters")
     digests = [block[start : start + 32] for start in range(_PARAMETERS.size, at, 32)]
     tree: dict[str, Any] = {}
@@ -136,6 +151,9 @@ def decode_parameters(block: bytes) -> tuple[FlightParameters, list[bytes]]:
         elif code == b"j":
             (length,), at = unpack(_LENGTH, block[at + 1 :], exact=False), at + 1 + _LENGTH.size
             table[key], at = _Json(block[at : at + length]), at + length
+        elif code == b"a":
+            (length,), at = unpack(_LENGTH, block[at + 1 :], exact=False), at + 1 + _LENGTH.size
+            table[key], at = np.frombuffer(block, "<i8", length, at).tolist(), at + 8 * length
         elif layout := _LAYOUTS.get(code):
             table[key], at = unpack(layout, block[at + 1 : at + 1 + layout.size])[0], at + 1 + layout.size
         else:

@@ -34,7 +34,8 @@ _MARGIN = 0.2  # of the band's width, shown beyond each edge
 
 def burn_size(burn: dict[str, float]) -> str:
     across = f", {figure(burn['dv_cross_m_s'], 'm/s')} across" if burn["dv_cross_m_s"] else ""
-    return figure(1e3 * burn["dv_along_m_s"], "mm/s") + across
+    lasts = f", for {figure(burn['duration_s'], 's')}" if burn.get("duration_s") else ""
+    return figure(1e3 * burn["dv_along_m_s"], "mm/s") + across + lasts
 
 
 def advice_verdict(assessment: Assessment) -> Verdict:
@@ -46,9 +47,15 @@ def advice_verdict(assessment: Assessment) -> Verdict:
             words = f"No burn is advised, but the track is out of its band from {minute(leaves)} UTC"
             return Verdict(Standing.BAD, words, basis)
         return Verdict(Standing.GOOD, "No burn is needed", basis)
-    if len(burns) == 1:
-        return Verdict(Standing.OPEN, f"Burn {burn_size(burns[0])} at {minute(burns[0]['utc'])} UTC", basis)
-    return Verdict(Standing.OPEN, f"Make {len(burns)} burns, from {minute(burns[0]['utc'])} UTC", basis)
+    first = minute(burns[0]["start_utc"])
+    words = (
+        f"Burn {burn_size(burns[0])} at {first} UTC"
+        if len(burns) == 1
+        else f"Make {len(burns)} burns, from {first} UTC"
+    )
+    if advice["in_band"]:
+        return Verdict(Standing.OPEN, words, basis)
+    return Verdict(Standing.BAD, f"The track is out of its band. {words}", basis)
 
 
 def _last_day(day: Array, track_m: Array, spread_m: Array, band_m: list[float], last_burn_day: float) -> float:
@@ -92,7 +99,7 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
         traces.append(points("advised burn", burn_day, at_burns_m, INK, symbol="diamond", size=10))
         words = burn_size(burns[0]) if len(burns) == 1 else f"{len(burns)} burns"
         label: dict[str, Any] = {
-            "text": f"{words}<br>{minute(burns[0]['utc'])}",
+            "text": f"{words}<br>{minute(burns[0]['start_utc'])}",
             "ax": 0,
             "bgcolor": "rgba(255,255,255,0.8)",
         }

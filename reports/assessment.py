@@ -25,6 +25,7 @@ from orbitkeeper.reports.page import (
 )
 
 FILES = ("assessment.json", "nodes.csv", "burns.csv", "advice.opm", "report.html")
+_MOST_LISTED = 3  # of the advised burns, among the headline figures. The table has them all
 _DAYS = "days from the first state"
 
 
@@ -42,21 +43,22 @@ def headline(assessment: Assessment) -> dict[str, str]:
     if advice is None:
         return lines | {"advice": "withheld"}
     lines |= {
-        "out of band, if left alone": _minute(advice["leaves_band_utc"]),
-        "next burn, UTC": _minute(advice["burn_utc"]),
+        "out of band, if left alone": _minute(advice["leaves_band_utc"]) if advice["in_band"] else "it is out already",
+        "next burn, UTC": _minute(advice["burns"][0]["start_utc"] if advice["burns"] else None),
         "its size": burn_size(advice["burns"][0]) if advice["burns"] else "none",
     }
-    for number, burn in enumerate(advice["burns"][1:], 2):
-        lines |= {f"burn {number}, UTC": _minute(burn["utc"]), f"size of burn {number}": burn_size(burn)}
+    for number, burn in enumerate(advice["burns"][1:_MOST_LISTED], 2):
+        lines |= {f"burn {number}, UTC": _minute(burn["start_utc"]), f"size of burn {number}": burn_size(burn)}
+    if len(advice["burns"]) > _MOST_LISTED:
+        lines["all the burns"] = f"{len(advice['burns'])}, of {burn_size(advice)}"
     if "last_good_day" in advice:
         earliest, latest = (_minute(advice[f"leaves_band_{end}_utc"]) for end in ("earliest", "latest"))
         least, usual, most = (
             figure(advice[f"stay{end}_days"]).replace("none", "over 240") for end in ("_least", "", "_most")
         )
-        lines |= {
-            "out of band, earliest to latest": f"{earliest} to {latest}",
-            "last good day to burn": advice["last_good_day"] or "none",
-        }
+        if advice["in_band"]:
+            lines["out of band, earliest to latest"] = f"{earliest} to {latest}"
+            lines["last good day to burn"] = advice["last_good_day"] or "none"
         lines |= {"stay after the burn": f"{usual} days ({least} to {most})"} if advice["burns"] else {}
     return lines
 
@@ -99,7 +101,8 @@ def _page(assessment: Assessment) -> Page:
     ]
     tables = [text_table("Burns found", burns, "burns.csv")]
     if advice:
-        advised = {key: [burn[key] for burn in advice["burns"]] for key in ("utc", "dv_along_m_s", "dv_cross_m_s")}
+        keys = "start_utc", "duration_s", "dv_along_m_s", "dv_cross_m_s"
+        advised = {key: [burn[key] for burn in advice["burns"]] for key in keys}
         tables.insert(0, text_table("Advised burns", advised))
     return Page(
         f"{scenario.name}: flown orbit",

@@ -42,6 +42,14 @@ def headline(result: Result) -> dict[str, str]:
         "the tank lasts, at this rate": figure(years, "years") if (years := summary.get("tank_years")) else "not known",
         "navigation error, RMS": figure(summary["nav_rms_m"], "m"),
     }
+    if summary.get("duty"):  # impulses have none, and earlier releases did not record it
+        limit_s = result.scenario.thruster.max_on_s_per_orbit
+        lines |= {
+            "duty, over the run": figure(100 * summary["duty"], "%"),
+            "most thrusting in an orbit" + (f" (limit {limit_s:g} s)" if limit_s else ""): figure(
+                summary["on_s_per_orbit_max"], "s"
+            ),
+        }
     if link := summary.get("link"):
         lines |= {
             "board": "emulated" if link["emulated"] else link["board_machine"],

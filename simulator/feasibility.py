@@ -10,10 +10,10 @@ from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.reference import longitude_rad
 from orbitkeeper.astro.time import format_times, microseconds
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.capacity.schedule import Schedule
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift, lunar_drift, radiation_drift
 from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascension_rad, sun_m
 from orbitkeeper.controller.manoeuvres.eccentricity_path import Opportunities, Path, plan_path
-from orbitkeeper.controller.manoeuvres.schedule import Schedule
 from orbitkeeper.controller.manoeuvres.targeting import limit_m, opportunities_ahead
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.support.errors import notices
@@ -46,8 +46,9 @@ def mission_path(mission: Mission, drift: Complex, decay_m_s: Array, freely: boo
     parameters, orbit = mission.flight_parameters, mission.reference.orbit
     if freely:
         plain: dict[str, object] = {"slot_days": None, "min_burn_interval_h": 0.0, "keep_out": [], "arcs_deg": []}
-        parameters = parameters.model_copy(update={"controller": parameters.controller.model_copy(update=plain)})
-    schedule = Schedule(parameters.controller, parameters.start_us, microseconds(orbit.nodal_period_s))
+        controller = parameters.controller.model_copy(update=plain)
+        parameters = parameters.model_copy(update={"controller": controller, "keep_out_us": []})
+    schedule = Schedule.of(parameters, microseconds(orbit.nodal_period_s))
     free, days = FreeDrift(orbit.perigee_rate_rad_s, DAY_S, orbit.a_m * drift), np.arange(len(drift) + 1)
     lost_m, end_s = np.append(0, decay_m_s.cumsum()) * DAY_S, mission.start_s + len(drift) * DAY_S
     stages = [stage for stage in mission.stages[: None if resets else 1] if stage.science_s < end_s]

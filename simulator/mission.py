@@ -24,11 +24,13 @@ from orbitkeeper.astro.secular import MeanOrbit, first_order_orbit
 from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
 from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, format_time, microseconds, parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.capacity.schedule import merged_edges_us
 from orbitkeeper.controller.flight import FlightProgram
 from orbitkeeper.controller.laws.interface import Law
 from orbitkeeper.controller.laws.loading import LoadedLaw, load_law
 from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
+from orbitkeeper.formats.keep_outs import read_keep_outs
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, Spacecraft, check_state
 from orbitkeeper.simulator.stages import Stage, drifting_stages
@@ -315,6 +317,19 @@ class Mission:
         air = Atmosphere(load_weather(activity, day_s, day_s + DAY_S))
         return max(float(self.drag_on_day(air, day_s, self.scenario.believed).decay_m_s), 1e-8)
 
+    def _scheduled_keep_outs_us(self) -> list[int]:
+        if not (file := self.scenario.controller.keep_out_file):
+            return []
+        spans_s = read_keep_outs(Path(file))
+        if not len(spans_s):
+            notices.warning(f"{file}: there are no rows under its header, so it keeps nothing out.")
+        elif not ((spans_s[:, 1] > self.start_s) & (spans_s[:, 0] < self.end_s)).any():
+            notices.warning(
+                f"{file}: its keep-outs, from {format_time(spans_s.min())} to {format_time(spans_s.max())}, all lie "
+                "outside the scenario's dates."
+            )
+        return merged_edges_us((microseconds(start_s), microseconds(end_s)) for start_s, end_s in spans_s.tolist())
+
     @cached_property
     def flight_parameters(self) -> FlightParameters:
         scenario, thruster, receiver = self.scenario, self.scenario.thruster, self.scenario.gps.figures
@@ -341,14 +356,17 @@ class Mission:
                 thrust_n=thruster.thrust_n,
                 max_burn_s=thruster.max_burn_s,
                 pointing_noise_rad=math.radians(thruster.pointing_noise_deg),
+                max_on_s_per_orbit=thruster.max_on_s_per_orbit,
+                min_rest_s=thruster.min_rest_s,
             ),
             navigator=scenario.navigator.completed(*receiver[:3], active_m_s / self.reference.orbit.a_per_dv_s),
-            controller=scenario.controller.model_copy(update={"law": self.law.name}),
+            controller=scenario.controller.model_copy(update={"law": self.law.name, "keep_out_file": None}),
             eccentricity=scenario.eccentricity,
             inclination=scenario.inclination,
             protection=scenario.protection,
             tides=scenario.environment.has_tides,
             law_digest=self.law.digest,
+            keep_out_us=self._scheduled_keep_outs_us(),
         )
 
 
@@ -358,5 +376,6 @@ def flight_program(
     """The scenario's flight program, for a simulator of your own to call `exchange` on.
 
     `law` takes the place of the scenario's. `saved` is what the program's `save` returned, to go on from there.
+    Another mission's state is refused. Under another law, the estimate is kept and the law starts afresh.
     """
     return Mission(scenario, law).flight_program(saved)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE, RelativeMotion
-from orbitkeeper.controller.messages import BurnCommand
+from orbitkeeper.controller.messages import BurnCommand, Reason
 
 BURN_TIME, JUMP = 0, 1
 NO_BURNS = np.zeros((0, JUMP + ELEMENTS))
@@ -42,6 +42,9 @@ class Unknown(NamedTuple):
     prior: float
     variance: float
     is_angle: bool = False
+    calibrates: bool = (
+        True  # a burn that the ground made by itself was never commanded, so it says nothing of the thrust
+    )
 
 
 class StepBurns(NamedTuple):
@@ -77,10 +80,11 @@ def step_burns(
         along_m_s, cross_m_s = burn.dv_along_m_s * share, burn.dv_cross_m_s * share
 
         variance = thrust.burn_variance + (not acknowledged) * (_UNACKNOWLEDGED_SIGMA * thrust.scale) ** 2
-        parts = [(along_m_s, cross_m_s - turn_rad * along_m_s, Unknown(thrust.scale, variance))]
+        ours = bool(burn.number) or burn.reason != Reason.GROUND
+        parts = [(along_m_s, cross_m_s - turn_rad * along_m_s, Unknown(thrust.scale, variance, calibrates=ours))]
         angle_variance = thrust.misalignment_variance + pointing_rad**2
         if cross_m_s:
-            astray = Unknown(turn_rad, angle_variance + _LEAST_POINTING_RAD**2, is_angle=True)
+            astray = Unknown(turn_rad, angle_variance + _LEAST_POINTING_RAD**2, is_angle=True, calibrates=ours)
             parts.append((thrust.scale * cross_m_s, 0.0, astray))
         for part_along_m_s, part_cross_m_s, unknown in parts:
             for time_us in times_us:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from orbitkeeper.controller.dynamics.eccentricity_model import Complex
 from orbitkeeper.controller.dynamics.relative import (
     ACCELERATION,
     DECAY,
+    ELEMENTS,
     EX,
     EX_RATE,
     EY,
@@ -60,7 +61,8 @@ class StepReport(NamedTuple):
 
 def mean_angle_rad(motion: RelativeMotion, x: Array, ahead_s: float, since_epoch_s: float) -> float:
     """The argument of latitude `ahead_s` after the state `x`, counted on from the reference's first node."""
-    phase_m = x.item(PHASE) + motion.rates.item(PHASE, A) * x.item(A) * ahead_s
+    mean_a_m = x.item(A) - (x.item(SHORT_TERM_DECAY) + x.item(DECAY)) * ahead_s / 2
+    phase_m = x.item(PHASE) + motion.rates.item(PHASE, A) * mean_a_m * ahead_s
     return float(motion.orbit.rate_rad_s * since_epoch_s + phase_m / motion.orbit.a_m)
 
 
@@ -103,6 +105,8 @@ class Estimate:
     thrust: Thrust
     radiation_scale: float
     step: StepReport
+    fixed: tuple[BurnCommand, ...] = ()  # the burns still to come that `with_fixed` has put into the state
+    fixed_m: Array | None = None  # their part of the six elements
 
     @property
     def delta_a_m(self) -> float:
@@ -167,16 +171,45 @@ class Estimate:
         slopes = self._pole_slopes(node)
         return Track(*_track_ahead(self.motion.parabola, self.x_with_known_rates, self.p, ahead_s, *slopes))
 
+    def with_fixed(self, burns: Sequence[BurnCommand]) -> "Estimate":
+        """The present state of the orbit that needs no burn to be, after these burns, where they will put this one.
+
+        All that is predicted from it holds from the end of the last burn on, with the thruster's error allowed for.
+        """
+        if not burns:
+            return self
+        rates, thrust = self.motion.rates[:ELEMENTS, :ELEMENTS], self.thrust
+        jumps_m = np.zeros((len(burns), ELEMENTS))
+        for row, burn in enumerate(burns):
+            first_s, last_s = max(self.ahead_s(burn.start_us), 0.0), self.ahead_s(burn.end_us)
+            jump_m, middle_s = self._jump_m(burn, first_s, last_s), (first_s + last_s) / 2
+            drift_m = rates @ jump_m * middle_s
+            jumps_m[row] = jump_m - drift_m + rates @ drift_m * middle_s / 2
+        total_m = jumps_m.sum(axis=0)
+        x, p, whole = self.x.copy(), self.p.copy(), self.x_with_known_rates.copy()
+        x[:ELEMENTS] += thrust.scale * total_m
+        whole[:ELEMENTS] += thrust.scale * total_m
+        # The calibration's error is the same in every burn. Each burn's own scatter is not.
+        p[:ELEMENTS, :ELEMENTS] += thrust.variance * np.outer(total_m, total_m)
+        p[:ELEMENTS, :ELEMENTS] += (thrust.burn_variance - thrust.variance) * jumps_m.T @ jumps_m
+        for array in (x, p, whole):
+            array.setflags(write=False)
+        fixed_m = thrust.scale * total_m + (0.0 if self.fixed_m is None else self.fixed_m)
+        return replace(self, x=x, p=p, x_with_known_rates=whole, fixed=(*self.fixed, *burns), fixed_m=fixed_m)
+
+    def _jump_m(self, burn: BurnCommand, first_s: float, last_s: float) -> Array:
+        """What the part of a burn between two times does to the elements, if it delivers just what is commanded."""
+        share = min((last_s - first_s) / burn.duration_s, 1.0) if burn.duration_s else 1.0
+        along_m_s = burn.dv_along_m_s + self.thrust.misalignment_rad * burn.dv_cross_m_s
+        angle_rad = self.true_angle_rad(self.time_us + round((first_s + last_s) * 5e5))
+        return self.motion.burn(share * along_m_s, share * burn.dv_cross_m_s, angle_rad, last_s - first_s)
+
     def with_burn(self, track: Track, burn: BurnCommand, ahead_s: float) -> Track:
         """The track `ahead_s` from now, with the part of this burn that falls between now and then."""
         first_s, last_s = max(self.ahead_s(burn.start_us), 0.0), min(self.ahead_s(burn.end_us), ahead_s)
         if last_s < first_s:
             return track
-        share, scale = (last_s - first_s) / burn.duration_s if burn.duration_s else 1.0, self.thrust.scale
-        along_m_s = burn.dv_along_m_s + self.thrust.misalignment_rad * burn.dv_cross_m_s
-        angle_rad = self.true_angle_rad(self.time_us + round((first_s + last_s) * 5e5))
-        jump_m = self.motion.burn(share * along_m_s, share * burn.dv_cross_m_s, angle_rad, last_s - first_s)
-        shift_m, kick_m_s = self.motion.track_change(jump_m)
+        scale, (shift_m, kick_m_s) = self.thrust.scale, self.motion.track_change(self._jump_m(burn, first_s, last_s))
         shift_m += kick_m_s * (ahead_s - (first_s + last_s) / 2)
         sigma_m = math.hypot(track.sigma_m, shift_m * math.sqrt(self.thrust.burn_variance))
         return Track(

@@ -29,6 +29,7 @@ from orbitkeeper.controller.estimation.receiver_noise import ReceiverNoise
 from orbitkeeper.controller.estimation.samples import COLUMNS
 from orbitkeeper.controller.messages import Event, EventName
 from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.support.plain import SavedArray
 
 _LEAST_BURN_NOISE = 0.005  # what the linear model misses of a burn, however exact the thruster
 _LEAST_SCATTER_M = 0.7  # of positions about a fit, with a perfect receiver
@@ -48,6 +49,7 @@ class EstimatorState:
     stage: int = 0
     tracks_east: int = 0  # which track of the grid is followed, from the one that the run began on
     track_changed: bool = False  # since the last step
+    last_samples: SavedArray = field(default_factory=lambda: _NO_SAMPLES)  # for a decision between two steps
 
 
 def _read_only(view: Array) -> Array:
@@ -143,16 +145,29 @@ class Estimator:
         if outcome == Outcome.CONSISTENT and self._parameters.eccentricity.active:
             self._calibrate_radiation()
         report = StepReport(new_reference, _read_only(samples[:]), burns.whole, outcome, residual_m, covariance_m2)
-        self.latest = self._estimate(known_m_s, report)
+        self.latest, state.last_samples = self._estimate(known_m_s, report), samples
         return self.latest
 
-    def coast(self) -> Estimate:
+    def current(self) -> Estimate:
+        """The estimate between two steps. It comes from the saved state alone, so a restart does not change it."""
+        state = self.state
+        samples = _read_only(state.last_samples.reshape(-1, COLUMNS))
+        report = StepReport(False, samples, NOTHING_FIRED.whole, None, *_NOTHING_FITTED)
+        return self._estimate(self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE))[0], report)
+
+    def coast(self, fired: Sequence[Fired] = ()) -> Estimate:
         """A step of looking ahead. The covariance is held as it is, since by then there will have been fixes."""
         self.state.filter.drop_burns()
         settled = self.state.filter.p
-        estimate = self.step(_NO_SAMPLES, [])
+        estimate = self.step(_NO_SAMPLES, list(fired))
+        self.state.filter.drop_burns()
         self.state.filter.p = settled
         return replace(estimate, p=_read_only(settled[:]))
+
+    def allow_for_unseen_burn(self) -> None:
+        """A burn is reported after the steps that held it. What it did to the orbit was no change of drag."""
+        self._filter.forget()
+        self.state.filter.x = self.state.filter.x * (np.arange(STATES) != SHORT_TERM_DECAY)
 
     def change_track(self, tracks_east: int) -> None:
         """From the next step on, estimate against a neighbouring track of the grid."""

@@ -102,6 +102,7 @@ class WatchedBurn:
     prior_variance: float
     age: int = 0
     is_angle: bool = False  # its pointing, and not its size
+    calibrates: bool = True
 
 
 class Delivery(NamedTuple):
@@ -245,7 +246,9 @@ class OrbitFilter:
             jumps = impulses[:, JUMP:].T
             at_end = jumps - impulses[:, BURN_TIME] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
             transition[:ELEMENTS, old:] = at_end @ np.eye(len(fired.unknowns))[fired.owners]
-            state.watched += [WatchedBurn(one.prior, one.variance, 0, one.is_angle) for one in fired.unknowns]
+            state.watched += [
+                WatchedBurn(one.prior, one.variance, 0, one.is_angle, one.calibrates) for one in fired.unknowns
+            ]
         state.x, state.p = _predicted(
             x, p, transition, self._noises, self.drag_level_m_s, phase_m2, (self._forcing, known_m_s)
         )
@@ -322,16 +325,17 @@ class OrbitFilter:
         state, deliveries = self.state, []
         for burn in state.watched:
             burn.age += 1
-        for i, burn in enumerate(state.watched, STATES):
-            if burn.age >= _WATCH_STEPS:
+        retired = sum(burn.age >= _WATCH_STEPS for burn in state.watched)
+        for i, burn in enumerate(state.watched[:retired], STATES):
+            if burn.calibrates:
                 information = max(1 / state.p[i, i] - 1 / burn.prior_variance, 1e-9)
                 fraction = burn.prior + (state.x[i] - burn.prior) / state.p[i, i] / information
                 deliveries.append(Delivery(float(fraction), float(1 / information), burn.is_angle))
-        if deliveries:
-            keep = np.array([*range(STATES), *range(STATES + len(deliveries), len(state.x))])
+        if retired:
+            keep = np.array([*range(STATES), *range(STATES + retired, len(state.x))])
             state.x, state.p, state.watched = (
                 state.x[keep],
                 state.p.take(keep, 0).take(keep, 1),
-                state.watched[len(deliveries) :],
+                state.watched[retired:],
             )
         return deliveries

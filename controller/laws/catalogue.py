@@ -23,3 +23,7 @@ def built_in_law(name: str) -> type[Law]:
         raise ValueError(f"the law {name!r} is not built in")
     law: type[Law] = pkgutil.resolve_name(f"{__package__}.{BUILT_IN[name]}")
     return law
+
+
+def is_built_in(law: type[Law]) -> bool:
+    return f"{law.__module__}:{law.__qualname__}".removeprefix(f"{__package__}.") in BUILT_IN.values()

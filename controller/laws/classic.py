@@ -147,14 +147,16 @@ class ClassicLaw(Law):
         return bool(self.decide(now))
 
     def decide(self, now: Situation) -> float:
-        settings = self.settings
+        settings, parabola = self.settings, self.state["parabola"]
+        if (fixed_m := now.estimate.fixed_m) is not None:
+            parabola = {"x": parabola["x"] + self.motion.parabola[:, :ELEMENTS] @ fixed_m, "p": parabola["p"]}
         # With slots, a burn that is not made now must wait for the next one.
-        latest = track_ahead(self.state["parabola"], now.opportunities_s[1] if settings.slot_days else now.ahead_s)
+        latest = track_ahead(parabola, now.opportunities_s[1] if settings.slot_days else now.ahead_s)
         dv_m_s = 0.0
         if needs_burn(latest, settings):
-            dv_m_s = self._raising_m_s(track_ahead(self.state["parabola"], now.ahead_s), now.forecast)
+            dv_m_s = self._raising_m_s(track_ahead(parabola, now.ahead_s), now.forecast)
         elif settings.retrograde and needs_brake(latest, settings):
-            dv_m_s = self._braking_m_s(track_ahead(self.state["parabola"], now.ahead_s))
+            dv_m_s = self._braking_m_s(track_ahead(parabola, now.ahead_s))
         dv_m_s -= now.planned_kick_m_s / now.drift_per_dv
         return dv_m_s if settings.retrograde else max(dv_m_s, 0.0)
 

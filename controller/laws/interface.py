@@ -12,6 +12,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.capacity.capacity import Capacity
 from orbitkeeper.controller.dynamics.relative import (
     OFFSET,
     RATE,
@@ -23,15 +24,17 @@ from orbitkeeper.controller.estimation.samples import POSITION, TIME, VELOCITY
 from orbitkeeper.controller.parameters import FlightParameters
 
 OPPORTUNITIES = 8  # how many `Situation.opportunities_s` lists
+_PARABOLA_STEPS = 3  # further ahead than this, a storm fades and the Moon moves, so the forecast is used
+
+
+class SolverError(ArithmeticError):
+    """A law's optimiser gave no answer. No burn is made, and the event is `solver-failed`."""
 
 
 def daily_dv_m_s(parameters: FlightParameters, orbit: MeanOrbit) -> float:
     """About the most that can be burnt in a day: protection's allowance, or what the thrust gives in the time."""
-    propulsion, allowed_m_s = parameters.propulsion, parameters.protection.max_dv_per_day_m_s
-    if not propulsion.thrust_n:
-        return allowed_m_s
-    duty = min((propulsion.max_burn_s or math.inf) / orbit.nodal_period_s, 0.5)
-    return min(allowed_m_s, duty * DAY_S * propulsion.thrust_n / propulsion.mass_kg)
+    capacity = Capacity(parameters, RelativeMotion(orbit, orbit.nodal_period_s))
+    return min(capacity.thrust_m_s2(parameters.start_us).amount * DAY_S, parameters.protection.max_dv_per_day_m_s)
 
 
 class Outlook(NamedTuple):
@@ -62,6 +65,7 @@ class Situation:
     """An opportunity to burn. The track's figures are for the time of the burn; ΔL0 and its rates are east positive.
 
     The times in `forecast`, `opportunities_s` and `navigation` count from the estimate's, `ahead_s` earlier.
+    Burns that are fixed and still to come, as under `controller.notice_h`, are allowed for in all but `navigation`.
     """
 
     estimate: Estimate
@@ -159,6 +163,12 @@ class Situation:
         covariance = rows.dot(estimate.p).dot(rows.T)
         sigmas = math.sqrt(covariance.item(OFFSET, OFFSET)), math.sqrt(covariance.item(RATE, RATE))
         track_m, rate_m_s = rows.dot(estimate.x_with_known_rates).tolist()
+        if ahead_s > _PARABOLA_STEPS * (step_s := estimate.motion.step_s):
+            free = forecast(estimate) if self.planned else self.forecast
+            if ahead_s + step_s < free.times_s[-1]:
+                around_s = ahead_s + step_s * np.array([-0.5, 0.0, 0.5])
+                before_m, track_m, after_m = np.interp(around_s, free.times_s, free.track_m).tolist()
+                rate_m_s = (after_m - before_m) / step_s
         return _AtBurn(track_m, rate_m_s, *sigmas)
 
 

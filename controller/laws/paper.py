@@ -72,14 +72,11 @@ class PaperLaw(Law):
         }
 
     def observe(self, now: Situation) -> None:
-        estimate, states, since_s = now.estimate, now.navigation, -math.inf
+        estimate, states = now.estimate, now.navigation
         end_s = self._run_time_s(estimate)
         if estimate.step.new_reference:
             self.forget()
-        for burn in estimate.step.burns.tolist():
-            rise_m, tilt_rad = burn[JUMP + A], burn[JUMP + INCLINATION] / self.motion.orbit.a_m  # as commanded
-            self.restart(end_s + burn[BURN_TIME], self.motion.orbit.drift_rate_m_s(rise_m, tilt_rad))
-            since_s = max(since_s, burn[BURN_TIME])
+        since_s = self._restart_at_burns(estimate)
         used = np.isfinite(states.velocity_ecef_m_s.sum(axis=1))
         if len(used) and not used.any():
             raise ValueError('eqs. 1 and 2 need velocities. Set gps.velocity = true, or navigator.kind = "kalman"')
@@ -96,6 +93,14 @@ class PaperLaw(Law):
         self.state["waiting"] = np.zeros(_NONE_WAITING) if enough else batch
         if enough:
             self.estimate_parabola(RawObservations(*batch))
+
+    def _restart_at_burns(self, estimate: Estimate) -> float:
+        """Returns the time of the step's last burn, in seconds from the step's end."""
+        for burn in estimate.step.burns.tolist():
+            rise_m, tilt_rad = burn[JUMP + A], burn[JUMP + INCLINATION] / self.motion.orbit.a_m  # as commanded
+            kick_m_s = self.motion.orbit.drift_rate_m_s(rise_m, tilt_rad)
+            self.restart(self._run_time_s(estimate) + burn[BURN_TIME], kick_m_s)
+        return float(estimate.step.burns[:, BURN_TIME].max(initial=-math.inf))
 
     def estimate_parabola(self, raw: RawObservations) -> None:
         """Preprocessing, then eqs. 5 and 6."""
@@ -123,7 +128,7 @@ class PaperLaw(Law):
 
     def decide(self, now: Situation) -> float:
         settings, mean, coefficients = self.settings, self.state["mean"], self.state["coefficients"]
-        if not mean["weight"]:
+        if not mean["weight"] or now.estimate.fixed:  # the filter knows nothing of a burn until it has been made
             return 0.0
         offset_m, sigma_m = mean["offset_m"], math.sqrt(mean["variance_m2"])
         rate_m_s, rate_sigma_m_s = paper_filter.rate_at(coefficients, now.time_s)
@@ -153,6 +158,7 @@ class PaperLaw(Law):
 
     def coast(self, now: Situation) -> None:
         """With no observations, ΔL0 follows eq. 4."""
+        self._restart_at_burns(now.estimate)
         mean = self.state["mean"]
         mean["offset_m"], _ = paper_filter.offset_at(mean, self.state["coefficients"], now.time_s)
         mean["time_s"] = now.time_s

@@ -15,7 +15,8 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.controller.dynamics.relative import RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
-from orbitkeeper.controller.laws.interface import Law, Outlook, Situation
+from orbitkeeper.controller.laws.catalogue import is_built_in
+from orbitkeeper.controller.laws.interface import Law, Outlook, Situation, SolverError
 from orbitkeeper.controller.messages import Event, EventName, ExplainedEvent
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.errors import InputError
@@ -82,10 +83,14 @@ class LawState:
     memory: Any = None  # the law's `state`, packed; None until it has been prepared
     fault: str = ""  # the place of the last one reported
     reported_us: int = -NEVER_US
+    owner: str = ""  # the law that `memory` belongs to. The first two releases did not record it
 
 
 class SupervisedLaw:
     """A fault is an event, and bars every burn until the next step."""
+
+    replaced = ""
+    """If the saved state was another law's, the names of the two."""
 
     def __init__(
         self,
@@ -97,7 +102,7 @@ class SupervisedLaw:
     ) -> None:
         """Raises InputError if the law cannot even be set up: nothing has flown yet, so the user can mend it."""
         self._kind, self._state, self._events = kind, state, events
-        self._time_us, self.failed = parameters.start_us, False
+        self._time_us, self.failed, self._built_in = parameters.start_us, False, is_built_in(kind)
         self._overridden = {name for name in _METHODS if getattr(kind, name) is not getattr(Law, name)} | {"decide"}
         self.options = Options({**getattr(kind, "options", {}), **parameters.controller.options})
         try:
@@ -109,21 +114,35 @@ class SupervisedLaw:
             self.makes_burns = bool(law.makes_burns)
             self.saves_manoeuvres = bool(law.saves_manoeuvres)
             self.retry_after_s = self._usual_retry_s = _number(law.retry_after_s, 0, _LONGEST_RETRY_S)
-            if state.memory is not None:
-                law.state = unpack(state.memory)
+            self._restore(f"{kind.__qualname__} {parameters.law_digest[:12]}".strip())
             self._keep_state()
         except (Exception, SystemExit) as error:
             _, text = self._describe(error, "prepare")
             raise InputError(f"The law {kind.__name__} cannot be set up: {text}") from None
 
+    def _restore(self, owner: str) -> None:
+        """Another law's memory would mean nothing to this one, which then starts afresh on the same estimate."""
+        state, fresh = self._state, self._law.state
+        if state.memory is not None:
+            saved = unpack(state.memory)
+            has_all_keys = not isinstance(fresh, dict) or (isinstance(saved, dict) and fresh.keys() <= saved.keys())
+            if state.owner == owner or (not state.owner and has_all_keys):
+                self._law.state = saved
+            else:
+                self.replaced = f"from {state.owner or 'another law'} to {owner}"
+        state.owner = owner
+
+    def begin_step(self, time_us: int) -> None:
+        self._time_us, self.failed, self.retry_after_s = time_us, False, self._usual_retry_s
+
     def observe(self, estimate: Estimate, situation: Callable[[Estimate, int], Situation]) -> None:
         """The situation is made only for a law that looks at it."""
-        self._time_us, self.failed, self.retry_after_s = estimate.time_us, False, self._usual_retry_s
+        self.begin_step(estimate.time_us)
         if "observe" in self._overridden:
             self._ask("observe", situation(estimate, estimate.time_us))
 
     def coast(self, now: Situation) -> None:
-        self._time_us, self.failed = now.estimate.time_us, False
+        self.begin_step(now.estimate.time_us)
         self._ask("coast", now)
 
     def forget(self) -> None:
@@ -162,7 +181,12 @@ class SupervisedLaw:
                 answer = getattr(self._law, method)(*arguments)
             finally:
                 self._keep_state()
+            if method == "decide" and self._built_in:  # far from the track, its wish may be of any size
+                answer = min(max(answer, -LARGEST_DV_M_S), LARGEST_DV_M_S)
             return _CHECKS[method](answer) if method in _CHECKS else None
+        except SolverError as error:
+            self._report(0, str(error), EventName.SOLVER_FAILED)
+            return None
         except (Exception, SystemExit) as error:
             self._report(*self._describe(error, method))
             return None
@@ -182,11 +206,11 @@ class SupervisedLaw:
         files = {one.co_filename for one in codes.values()}
         return describe_fault(error, files, (code.co_filename, code.co_firstlineno))
 
-    def _report(self, line: int, text: str) -> None:
+    def _report(self, line: int, text: str, name: EventName = EventName.LAW_FAILED) -> None:
         state, place, self.failed = self._state, text.partition(": ")[0], True
         if place != state.fault or self._time_us >= state.reported_us + _REPEAT_AFTER_US:
             state.fault, state.reported_us = place, self._time_us
-            self._events.append(ExplainedEvent(self._time_us, EventName.LAW_FAILED, float(line), text))
+            self._events.append(ExplainedEvent(self._time_us, name, float(line), text))
 
 
 _CHECKS: dict[str, Any] = {

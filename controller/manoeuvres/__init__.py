@@ -1,1 +1,1 @@
-"""When and where to burn: the schedule, the eccentricity, the plane and repositioning."""
+"""The parts of a manoeuvre, and the gate that each must pass."""

@@ -14,7 +14,7 @@ from orbitkeeper.controller.laws.interface import Situation
 FAR_M = 250.0  # of Δa, or the inclination's equal in drift. A start that is nearer is left to the law
 _THRUST_COUNTED, _DRAG_COUNTED = 0.7, 0.5  # braking relies on these shares, which leaves room to correct it
 _RETURN_SHARE = 0.05  # of the first drift: turning back at this speed adds twice as much to Hohmann's Δv
-_LEAST_CRUISE_M_S = 1500 / DAY_S
+LEAST_CRUISE_M_S = 1500 / DAY_S
 _LEAST_BRAKING_M_S2 = 0.05 / DAY_S**2
 _LAST_APPROACH_S = DAY_S / 2  # the shortest time constant, so that noise is not chased
 
@@ -67,12 +67,12 @@ def quickest_track(track_m: float, rate_m_s: float, spacing_m: float, cruise_m_s
 def acquisition_dv_m_s(state: AcquisitionState, now: Situation, means: Means) -> float | None:
     """The along-track Δv for this opportunity. None, and for good, once the law can take over."""
     estimate, (west_m, east_m), rate_m_s = now.estimate, now.band_m, now.rate_m_s
-    spacing_m, room_m = estimate.reference.track_spacing_m, (east_m - west_m) / 4
+    spacing_m = estimate.reference.track_spacing_m
     track_m = now.track_m - (west_m + east_m) / 2 + estimate.tracks_east * spacing_m
     if not state.cruise_m_s:
         fallen_m_s = abs(means.drag_m_s2) * now.time_s  # this much is drag's doing since the start
         state.done = abs(rate_m_s) - fallen_m_s - 3 * now.rate_sigma_m_s < -estimate.motion.orbit.drift_rate_m_s(FAR_M)
-        state.cruise_m_s = max(_RETURN_SHARE * abs(rate_m_s), _LEAST_CRUISE_M_S)
+        state.cruise_m_s = max(_RETURN_SHARE * abs(rate_m_s), LEAST_CRUISE_M_S)
     if state.done:
         return None
     if rate_m_s < 0 and not means.retrograde and rate_m_s**2 > 2 * means.drag_m_s2 * spacing_m:
@@ -84,13 +84,20 @@ def acquisition_dv_m_s(state: AcquisitionState, now: Situation, means: Means) ->
     if state.target is None:
         state.target = quickest_track(track_m, rate_m_s, spacing_m, state.cruise_m_s, means)
 
+    dv_m_s = approach_dv_m_s(now, track_m - state.target * spacing_m, state.cruise_m_s, means)
+    state.done = dv_m_s is None
+    return dv_m_s
+
+
+def approach_dv_m_s(now: Situation, east_of_target_m: float, cruise_m_s: float, means: Means) -> float | None:
+    """The along-track Δv that cruises toward a track and brakes in time to stop on it. None once at rest there."""
+    rate_m_s, room_m = now.rate_m_s, (now.band_m[1] - now.band_m[0]) / 4
     # Under steady drag, the drift is this much east of its mean just before a burn, and as much west just after.
-    east_of_target_m, swing_m_s = track_m - state.target * spacing_m, means.drag_m_s2 * means.wait_s / 2
+    swing_m_s = means.drag_m_s2 * means.wait_s / 2
     at_rest = abs(rate_m_s - swing_m_s) < room_m / max(means.wait_s, DAY_S) + abs(swing_m_s)
     if abs(east_of_target_m) < room_m and at_rest:
-        state.done = True
         return None
     way = 1 if east_of_target_m < 0 else -1
-    coasting_m_s = max(way * (rate_m_s + swing_m_s), state.cruise_m_s)
+    coasting_m_s = max(way * (rate_m_s + swing_m_s), cruise_m_s)
     kick_m_s = way * min(means.approach_m_s(abs(east_of_target_m), way > 0), coasting_m_s) - swing_m_s - rate_m_s
     return min(max(kick_m_s, -means.kick_m_s), means.kick_m_s * means.retrograde) / now.drift_per_dv

@@ -24,6 +24,9 @@ class Timetable:
         left = ([time_us for time_us in burns if time_us > made_us] for burns in self._burns_us)
         return next(filter(None, left), [])
 
+    def is_start(self, nominal_us: int) -> bool:
+        return any(burns[0] == nominal_us for burns in self._burns_us)
+
     def next_start_us(self, time_us: int) -> int:
         return next((burns[0] for burns in self._burns_us if burns[0] > time_us), NEVER_US)
 

@@ -9,13 +9,14 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.capacity.capacity import WITHIN_CAPS, Capacity
+from orbitkeeper.controller.capacity.schedule import Schedule
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift, altitude_limit_m
 from orbitkeeper.controller.dynamics.relative import EX, EX_RATE, EY, MEMORY_S, RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.manoeuvres.allocation import one_burn, opposed_burns, two_burns
 from orbitkeeper.controller.manoeuvres.eccentricity_path import MARGIN, Opportunities, plan_path
-from orbitkeeper.controller.manoeuvres.firing import Engine
-from orbitkeeper.controller.manoeuvres.schedule import Schedule
+from orbitkeeper.controller.messages import Event, EventName, ExplainedEvent
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.plain import SavedArray
 
@@ -44,10 +45,8 @@ def limit_m(parameters: FlightParameters, orbit: MeanOrbit, decay_m_s: float) ->
 
 def manoeuvre_allowance_m(parameters: FlightParameters, orbit: MeanOrbit) -> float:
     """The most that one manoeuvre's burns may add up to, as a rise."""
-    propulsion, settings = parameters.propulsion, parameters.controller
-    engine = Engine(propulsion, RelativeMotion(orbit, orbit.nodal_period_s), propulsion.mass_kg)
-    in_time_m_s = engine.most_m_s(settings.slot_hours * 3600 if settings.slot_days else DAY_S) / 2  # only when aimed
-    return 0.9 * orbit.a_per_dv_s * min(propulsion.max_dv_m_s, parameters.protection.max_dv_per_day_m_s, in_time_m_s)
+    capacity = Capacity(parameters, RelativeMotion(orbit, orbit.nodal_period_s))
+    return WITHIN_CAPS * orbit.a_per_dv_s * capacity.manoeuvre_m_s(parameters.start_us).amount
 
 
 def opportunities_ahead(
@@ -57,6 +56,7 @@ def opportunities_ahead(
     span_us: tuple[int, int],
     decay_m_s: float,
     most: int,
+    allowance_m: float | None = None,
 ) -> Opportunities:
     """From the span's start, which is one, and in seconds from it. Beyond `most`, each stands for several."""
     time_us, end_us = span_us
@@ -71,7 +71,8 @@ def opportunities_ahead(
         )
         time_us = block_us
     times_s, spacing_s, block_s, *arcs_rad = np.array(rows).T
-    most_m = manoeuvre_allowance_m(parameters, orbit) * np.maximum(block_s // np.maximum(spacing_s, DAY_S), 1)
+    allowance_m = manoeuvre_allowance_m(parameters, orbit) if allowance_m is None else allowance_m
+    most_m = allowance_m * np.maximum(block_s // np.maximum(spacing_s, DAY_S), 1)
     return Opportunities(
         times_s, spacing_s, decay_m_s * block_s, np.column_stack(arcs_rad), most_m, parameters.eccentricity.pairs
     )
@@ -103,9 +104,15 @@ def free_drift(estimate: Estimate) -> FreeDrift:
 
 class Targeting:
     def __init__(
-        self, parameters: FlightParameters, orbit: MeanOrbit, schedule: Schedule, state: TargetingState
+        self,
+        parameters: FlightParameters,
+        orbit: MeanOrbit,
+        schedule: Schedule,
+        state: TargetingState,
+        events: list[Event] | None = None,
     ) -> None:
         self._parameters, self._orbit, self._schedule, self._state = parameters, orbit, schedule, state
+        self._events, self._allowance_m = [] if events is None else events, manoeuvre_allowance_m(parameters, orbit)
 
     @property
     def _course(self) -> _Course:
@@ -132,6 +139,7 @@ class Targeting:
             (time_us, end_us),
             _DRAG_COUNTED * decay_m_s,
             _PATH_OPPORTUNITIES,
+            self._allowance_m,
         )
         if rise_m is not None:
             opportunities.rise_m[0] = rise_m
@@ -142,6 +150,11 @@ class Targeting:
             state.path = np.column_stack(
                 [path.middle_s - ahead_s, path.middle_m.real, path.middle_m.imag, path.reach_m]
             )
+        else:
+            self._report_failure(estimate, "the eccentricity's path, so the last one is followed")
+
+    def _report_failure(self, estimate: Estimate, what: str) -> None:
+        self._events.append(ExplainedEvent(estimate.time_us, EventName.SOLVER_FAILED, 0.0, what))
 
     def share(self, estimate: Estimate, directions: Complex, time_us: int, end_us: int, rise_m: float) -> Array:
         """The rise at each of the places that a manoeuvre may use. `end_us` is when e will next be reset."""
@@ -155,9 +168,9 @@ class Targeting:
             if abs(split @ directions - wanted_m) < abs(miss_m) - close_m / 2:
                 rises, miss_m = split, complex(split @ directions) - wanted_m
         if self._parameters.eccentricity.pairs and self._would_breach(estimate, time_us, miss_m, limit):
-            allowance_m = manoeuvre_allowance_m(self._parameters, self._orbit)
-            opposed = opposed_burns(directions, rise_m, wanted_m, allowance_m)
-            return rises if opposed is None else opposed
+            if (opposed := opposed_burns(directions, rise_m, wanted_m, self._allowance_m)) is not None:
+                return opposed
+            self._report_failure(estimate, "the eccentricity's opposed burns, so none is added")
         return rises
 
     def _would_breach(self, estimate: Estimate, time_us: int, miss_m: complex, limit: float) -> bool:

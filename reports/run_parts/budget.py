@@ -7,7 +7,8 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.reports.page import TextTable, figure
 from orbitkeeper.simulator.run.result import Result
 
-_PURPOSES = {"track": "ground track", "outside": "outside burns"}  # other reasons are named as in burns.csv
+# Other reasons are named as in burns.csv.
+_PURPOSES = {"track": "ground track", "outside": "outside burns", "ground": "ground burns"}
 _LEAST_DAYS_FOR_A_RATE = 27.0  # drag swings with the Sun's rotation, so a shorter run says little of a year
 
 

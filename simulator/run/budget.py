@@ -1,4 +1,4 @@
-"""What a run cost: its acquisition, and the life of its tank."""
+"""What a run cost: its acquisition, the life of its tank, and its time spent thrusting."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from orbitkeeper.astro.constants import DAY_S, YEAR_S
 from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.thruster import BurnRecord
 
 _STAYS_DAYS = 5.0
 _LAST_STOP_DAYS = 2.0  # an acquisition's last burns come once the track is within the band
@@ -38,3 +39,18 @@ def budget(
         "acquisition_days": acquired,
         "acquisition_dv_m_s": None if acquired is None else acquiring_m_s,
     }
+
+
+def duty_figures(burns: list[BurnRecord], period_s: float, days: float) -> dict[str, float]:
+    """The most thrusting in any span of one nodal period, and the share of the run spent thrusting."""
+    lasting = [burn for burn in burns if burn.duration_s]
+    if not lasting:
+        return {"on_s_per_orbit_max": 0.0, "duty": 0.0}
+    middles_s, halves_s = np.array([(burn.time_s - lasting[0].time_s, burn.duration_s / 2) for burn in lasting]).T
+    edges_s = np.concatenate([middles_s - halves_s, middles_s + halves_s])
+    order = edges_s.argsort()
+    edges_s, burning = edges_s[order], np.repeat([1, -1], len(lasting))[order].cumsum() > 0
+    on_s = np.append(0.0, (np.diff(edges_s) * burning[:-1]).cumsum())  # so far, at each edge
+    starts_s = np.concatenate([edges_s, edges_s - period_s])
+    most_s = (np.interp(starts_s + period_s, edges_s, on_s) - np.interp(starts_s, edges_s, on_s)).max()
+    return {"on_s_per_orbit_max": round(float(most_s), 3), "duty": float(on_s[-1] / (days * DAY_S))}

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.controller.messages import Event, EventName
+from orbitkeeper.astro.time import format_times
+from orbitkeeper.controller.messages import BurnCommand, BurnEvent, Event, EventName
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.settings import Window
 
@@ -36,6 +37,16 @@ _SENTENCES = {
     EventName.TRACK_ACQUIRED: "At rest on the grid, {:+.0f} tracks east of the first; the law takes over",
     EventName.UPDATED: "The ground changed {detail}",
     EventName.UPDATE_REFUSED: "An update was refused, and nothing is changed: {detail}",
+    EventName.BURN_ANNOUNCED: "Fixed: {detail}",
+    EventName.BURN_REFUSED: "A manoeuvre of {:.4g} m/s did not pass the gate: {detail}",
+    EventName.BURN_PLANNED: "In the plan: {detail}",
+    EventName.PLAN_ENDED: "The plan holds {:.0f} burns",
+    EventName.GROUND_BURN: "The ground {detail} a burn of {:.4g} m/s along track",
+    EventName.GROUND_BURN_REFUSED: "The ground's burn of {:.4g} m/s along track was refused: {detail}",
+    EventName.TRACK_REGAINED: "The track is in its band after the ground's burn; the law takes over",
+    EventName.SOLVER_FAILED: "A solver failed on {detail}",
+    EventName.PLANNING_FAILED: "The planning failed, so no burn is made: {detail}",
+    EventName.LAW_CHANGED: "The law changed {detail}; the estimate is kept",
 }
 
 
@@ -46,8 +57,18 @@ class LoggedEvent(NamedTuple):
     detail: str
 
 
+def _in_words(burn: BurnCommand) -> str:
+    return (
+        f"burn {burn.number} ({burn.reason}) from {format_times(burn.start_us / 1e6)[0]}Z for {burn.duration_s:.1f} s, "
+        f"with {burn.dv_along_m_s:.4g} m/s along track and {burn.dv_cross_m_s:.4g} m/s across"
+    )
+
+
 def from_flight(event: Event) -> LoggedEvent:
-    detail = _SENTENCES[event.name].format(event.value, per_day=event.value * DAY_S, detail=event.detail)
+    sentence, words = _SENTENCES[event.name], _in_words(event.burn) if isinstance(event, BurnEvent) else event.detail
+    if isinstance(event, BurnEvent) and event.name == EventName.BURN_CANCELLED:
+        sentence = "Withdrawn: {detail}"
+    detail = sentence.format(event.value, per_day=event.value * DAY_S, detail=words)
     return LoggedEvent(event.time_us / 1e6, "flight", event.name.value, detail)
 
 

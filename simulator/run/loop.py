@@ -1,40 +1,26 @@
 """The closed loop: truth, receiver, flight program, thruster."""
 
 import math
-from collections import deque
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.messages import BurnAck, EventName, Flight, Inputs, Order, Outputs, Update
+from orbitkeeper.controller.messages import BurnAck, EventName, Flight, Inputs, Outputs
 from orbitkeeper.simulator.feasibility import notice_if_unholdable
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.ephemeris import Progress, Recorder
 from orbitkeeper.simulator.run.events import LoggedEvent, from_flight, injected_faults
+from orbitkeeper.simulator.run.ground import GroundStation
 from orbitkeeper.simulator.run.monitor import Monitor
 from orbitkeeper.simulator.run.record import kept_notices
 from orbitkeeper.simulator.run.result import TELEMETRY_COLUMNS, Log, Result, assemble
 from orbitkeeper.simulator.run.rows import Rows
 from orbitkeeper.simulator.scenarios.files import ScenarioLike
-from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.world.receiver import Receiver
 from orbitkeeper.simulator.world.thruster import OUTSIDE
 from orbitkeeper.support.errors import RunError, Stopped, notices
 
 _LONGEST_LEG_FIXES = 10_000  # keeps a leg's arrays in the processor's cache
-
-
-def _orders(scenario: Scenario, start_us: int) -> deque[Order]:
-    """Holds that overlap are one hold."""
-    orders: deque[Order] = deque()
-    for opens_s, closes_s in sorted(window.span_s for window in scenario.operations.holds):
-        opens_us, closes_us = start_us + microseconds(opens_s), start_us + microseconds(closes_s)
-        if orders and opens_us <= orders[-1].time_us:
-            closes_us = max(closes_us, orders.pop().time_us)
-        else:
-            orders.append(Order(opens_us, True))
-        orders.append(Order(closes_us, False))
-    return orders
 
 
 class ClosedLoop:
@@ -48,13 +34,11 @@ class ClosedLoop:
         self._monitor = Monitor(mission.stages, mission.acquires)
         self._recorder = Recorder(mission, 60.0, "ITRF") if ephemeris else None
         self.log = Log(self._thruster.records, Rows(len(TELEMETRY_COLUMNS)), injected_faults(scenario))
-        self.clock_us = self._quiet_until_us = start_us = microseconds(mission.start_s)
+        self.clock_us = self._quiet_until_us = microseconds(mission.start_s)
         self._end_us = microseconds(mission.end_s)
         self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
         self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
-        self._orders = _orders(scenario, start_us)
-        scheduled = sorted(scenario.operations.updates, key=lambda update: update.day)
-        self._updates = deque(Update(start_us + microseconds(round(one.day * DAY_S)), one.set) for one in scheduled)
+        self._ground = GroundStation(scenario)
         self._last_number = 0
         self._faulty_lines: set[float] = set()
         self._acks: list[BurnAck] = []
@@ -88,21 +72,15 @@ class ClosedLoop:
 
     def _fly_leg(self, flight: Flight, leg_us: int) -> None:
         until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
-        until_us = min(until_us, self._thruster.next_change_us, self._updates[0].time_us if self._updates else until_us)
+        until_us = min(until_us, self._thruster.next_change_us, self._ground.next_urgent_us)
         until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
         leg = self._truth.advance(until_us / 1e6)
         self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
         self._thruster.watch(self._truth, leg)
         if self._recorder:
             self._recorder.add(leg)
-        orders = []
-        while self._orders and self._orders[0].time_us <= self.clock_us:
-            orders.append(self._orders.popleft())
-        updates = []
-        while self._updates and self._updates[0].time_us <= self.clock_us:
-            updates.append(self._updates.popleft())
         fixes = self._receiver.fixes(leg.itrf, self.clock_us)
-        inputs = Inputs(self.clock_us, fixes, tuple(self._acks), tuple(orders), tuple(updates))
+        inputs = Inputs(self.clock_us, fixes, tuple(self._acks), *self._ground.sent_by(self.clock_us))
         self._acks, outputs = [], Outputs(0, [], [], [])
         try:
             outputs = flight.exchange(inputs)
@@ -131,7 +109,7 @@ class ClosedLoop:
             if firing.reason == OUTSIDE:
                 detail = "{:g} m/s along track and {:g} m/s across".format(*firing.dv_m_s)
                 self.log.events.append(LoggedEvent(firing.middle_s, "truth", "outside-burn", detail))
-            else:
+            elif firing.number:
                 self._acks.append(BurnAck(firing.number, self.clock_us))
         if self._recorder:
             self._recorder.end_segment()

@@ -18,7 +18,7 @@ from orbitkeeper.formats.ephemeris import Ephemeris
 from orbitkeeper.formats.output import csv_text, json_text
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.mission import local_time_error_s as local_time_error_s
-from orbitkeeper.simulator.run.budget import acquired_day, budget
+from orbitkeeper.simulator.run.budget import acquired_day, budget, duty_figures
 from orbitkeeper.simulator.run.events import LoggedEvent
 from orbitkeeper.simulator.run.findings import Flown, findings
 from orbitkeeper.simulator.run.monitor import TUBE_STEP_S, Monitor
@@ -41,6 +41,7 @@ FIGURES = (
     "dv_along_m_s", "dv_cross_m_s", "dv_drag_m_s", "propellant_kg", "nav_rms_m", "fix_rms_m", "ecc_max", "ecc_limit",
     "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s", "f107_mean",
     "propellant_left_kg", "tank_years", "acquisition_days", "acquisition_dv_m_s", "limits_held",
+    "on_s_per_orbit_max", "duty",
 )  # fmt: skip
 TELEMETRY_COLUMNS = Telemetry._fields[:-1]
 Columns = dict[str, NDArray[Any]]
@@ -258,6 +259,7 @@ def assemble(
         "dv_cross_m_s": float(np.abs(burns["dv_cross_m_s"]).sum()),
         "f107_mean": float(weather["f107"].mean()) if len(weather.get("f107", ())) else None,
         **budget(scenario, totals, burns, acquired),
+        **duty_figures(log.burns, mission.reference.orbit.nodal_period_s, days),
         "ecc_limit": _eccentricity_limit(mission),
         **_error_figures(scenario, settle_days, nodes, tube, navigation),
     }

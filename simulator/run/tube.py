@@ -20,6 +20,11 @@ class TubePiece(NamedTuple):
     altitude_error_m: Array  # its size
     cross_m: Array
     altitude_band_m: Array  # in force at each; NaN where there is none
+    day: Array
+
+    @property
+    def distance_m(self) -> Array:
+        return np.hypot(self.altitude_error_m, self.cross_m)
 
 
 def counted_pieces(scenario: Scenario, tube: Mapping[str, NDArray[Any]], settle_days: float) -> Iterator[TubePiece]:
@@ -29,13 +34,13 @@ def counted_pieces(scenario: Scenario, tube: Mapping[str, NDArray[Any]], settle_
         )
         if (counted := (day >= settle_days) & (science == 1)).any():
             band_m = scenario.on_days(day[counted], lambda one: one.eccentricity.altitude_band_m)
-            yield TubePiece(np.abs(radial_m[counted]), cross_m[counted], band_m)
+            yield TubePiece(np.abs(radial_m[counted]), cross_m[counted], band_m, day[counted])
 
 
 def tube_figures(scenario: Scenario, tube: Mapping[str, NDArray[Any]], settle_days: float) -> dict[str, float | None]:
     count = in_band = 0
     altitude_max_m = tube_max_m2 = squares_m2 = 0.0
-    for altitude_m, cross_m, band_m in counted_pieces(scenario, tube, settle_days):
+    for altitude_m, cross_m, band_m, _ in counted_pieces(scenario, tube, settle_days):
         distance_m2 = altitude_m**2 + cross_m**2
         count, squares_m2 = count + len(altitude_m), squares_m2 + float(distance_m2.sum())
         in_band += int((altitude_m <= np.where(np.isnan(band_m), _USUAL_ALTITUDE_BAND_M, band_m)).sum())

@@ -21,7 +21,12 @@ from orbitkeeper.support.errors import InputError
 
 ScenarioLike = Scenario | str | Path
 BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
-FILE_KEYS = (("environment", "gravity_file"), ("environment", "space_weather"), ("initial", "file"))
+FILE_KEYS = (
+    ("environment", "gravity_file"),
+    ("environment", "space_weather"),
+    ("initial", "file"),
+    ("controller", "keep_out_file"),
+)
 _FREE_TEXT = {"name", "description", "start", "law", "satellite", *(key for _, key in FILE_KEYS)}
 # Setting a key of one group drops the other groups' keys that the base had set.
 _ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable
-from datetime import UTC, date, datetime, time
+from datetime import datetime, time
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -23,11 +23,12 @@ from orbitkeeper.controller.settings import (
     InclinationSettings,
     Pair,
     ProtectionSettings,
+    in_utc,
 )
-from orbitkeeper.controller.updates import UPDATE_BYTES, with_changes
+from orbitkeeper.controller.updates import UPDATE_BYTES, changes_json, with_changes
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
-from orbitkeeper.support.settings import LATER, Section, Window
+from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section, Window
 
 FORMAT_VERSION = 1
 MAX_DAYS = 30 * 366
@@ -292,7 +293,16 @@ class Thruster(Section):
         None, ge=1e-6, le=1e5, description="Burns then last, centred on their time. Default: they are impulses"
     )
     max_burn_s: Annotated[float | None, LATER] = Field(
-        None, ge=1, le=1e6, description="With thrust_n: a longer burn is split, an orbit apart"
+        None,
+        ge=1,
+        le=1e6,
+        description="With thrust_n: the longest single burn. It does not limit how many an orbit has",
+    )
+    max_on_s_per_orbit: Annotated[float | None, LATER, AFTER_SECOND] = Field(
+        None, ge=1, le=1e5, description="With thrust_n: the duty limit, as the most thrusting in any one nodal period"
+    )
+    min_rest_s: Annotated[float, LATER, AFTER_SECOND] = Field(
+        0.0, ge=0, le=DAY_S, description="From the end of one burn to the start of the next"
     )
     misalignment_deg: Annotated[float, LATER] = Field(
         0.0, ge=-10, le=10, description="About the radial axis, turning +cross toward +along; unknown on board"
@@ -306,8 +316,9 @@ class Thruster(Section):
     def _ordered(self) -> Self:
         if self.min_dv_m_s > self.max_dv_m_s:
             raise ValueError(f"min_dv_m_s ({self.min_dv_m_s:g}) is above max_dv_m_s ({self.max_dv_m_s:g}).")
-        if self.max_burn_s and not self.thrust_n:
-            raise ValueError("max_burn_s needs thrust_n, since an impulse takes no time.")
+        for key in ("max_burn_s", "max_on_s_per_orbit"):
+            if getattr(self, key) and not self.thrust_n:
+                raise ValueError(f"{key} needs thrust_n, since an impulse takes no time.")
         return self
 
 
@@ -317,9 +328,30 @@ class OutsideBurn(Section):
     dv_cross_m_s: float = Field(0.0, ge=-100, le=100, description="Along the orbit's normal")
 
 
+class ScheduledGroundBurn(OutsideBurn):
+    hold_h: float = Field(0.0, ge=0, le=24 * 366, description="The controller makes no burn for this long after it")
+    reported_after_h: float | None = Field(
+        None, ge=0, le=24 * 30, description="The ground makes it by itself, and reports it this much later"
+    )
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if not (self.dv_along_m_s or self.dv_cross_m_s):
+            raise ValueError("give dv_along_m_s or dv_cross_m_s. For a hold alone, use operations.holds.")
+        return self
+
+
 class ScheduledUpdate(Section):
     day: float = Field(gt=0, le=1e5, description="When, in days from the start")
     set: dict[str, JsonValue] = Field(min_length=1, description="Keys of the flight program, with their new values")
+
+    @field_validator("set", mode="before")
+    @classmethod
+    def _times_as_text(cls, changes: Any) -> Any:
+        try:
+            return json.loads(changes_json(changes))
+        except TypeError:  # the check of its type then says what is wrong
+            return changes
 
     @field_validator("set")
     @classmethod
@@ -338,6 +370,12 @@ class Operations(Section):
     )
     updates: Annotated[list[ScheduledUpdate], LATER] = Field(
         [], max_length=1000, description="Changes in flight: [{ day = 30, set = { controller.band_m = [-50, 50] } }]"
+    )
+    ground_burns: Annotated[list[ScheduledGroundBurn], LATER, AFTER_SECOND] = Field(
+        [],
+        max_length=10**4,
+        description="The controller is told of these, holds, and returns: [{ day = 30, dv_along_m_s = 0.03, "
+        "hold_h = 12 }]. Also dv_cross_m_s; and reported_after_h, for one that the ground makes by itself",
     )
 
 
@@ -381,10 +419,7 @@ class Scenario(Section):
             except ValueError as error:
                 raise ValueError(str(error).partition("line 0: ")[2]) from None
             value = datetime.fromisoformat(format_times(gps_s, decimals=6)[0].replace("T23:59:60", "T23:59:59"))
-        if not isinstance(value, date) or not 1900 < value.year < 2100:
-            raise ValueError(f"{value} is not a date from 1901 to 2099. Write it like 2002-01-01T00:00:00Z.")
-        moment = value if isinstance(value, datetime) else datetime.combine(value, time())
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return in_utc(value)
 
     @model_validator(mode="after")
     def _anchored(self) -> Self:
@@ -403,10 +438,10 @@ class Scenario(Section):
             raise ValueError(f"onboard.mass_kg must be more than the tank's {self.spacecraft.tank_kg:g} kg.")
         self.in_force()
         thruster = self.thruster
-        if thruster.thrust_n and thruster.min_dv_m_s * self.believed.mass_kg / thruster.thrust_n > (
-            thruster.max_burn_s or math.inf
-        ):
-            raise ValueError("thruster.min_dv_m_s takes longer than max_burn_s at this thrust_n. Lower it.")
+        least_s = thruster.min_dv_m_s * self.believed.mass_kg / (thruster.thrust_n or math.inf)
+        for key in ("max_burn_s", "max_on_s_per_orbit"):
+            if least_s > (getattr(thruster, key) or math.inf):
+                raise ValueError(f"thruster.min_dv_m_s takes longer than {key} at this thrust_n. Lower it.")
         return self
 
     def in_force(self) -> list[tuple[float, Self]]:

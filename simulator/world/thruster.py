@@ -13,7 +13,7 @@ from orbitkeeper.astro.shadow import sunlight
 from orbitkeeper.astro.sky import SUN, Table, lookup
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.astro.vectors import Array, load
-from orbitkeeper.controller.messages import BurnCommand
+from orbitkeeper.controller.messages import BurnCommand, Reason
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.world.forces import Burning
 from orbitkeeper.simulator.world.randomness import Source, stream
@@ -24,6 +24,7 @@ OUTSIDE = "outside"  # the reason of a burn that the flight program did not comm
 _LIGHT_EVERY_S = 5.0
 _NOTHING_M_S = 1e-12
 _FASTEST_FLOW_PER_S = 1e-3  # the integrator looks ten minutes past a burn's end, and there must be mass left then
+_IMPULSE_ABOVE_M_S2 = 0.3  # ten minutes of more would take it far from the orbit, so such a burn is flown as an impulse
 
 
 class BurnRecord(NamedTuple):
@@ -46,7 +47,8 @@ class Firing:
     dv_m_s: Array  # along, across and upward: as wanted, and from its start on, as delivered
     manoeuvre: int
     reason: str
-    number: int = 0  # of its command
+    number: int = 0  # of its command; 0 if the flight program did not command it
+    brief_s: float = 0.0  # how long the valve is open, for a burn that is flown as an impulse
     sunlit: bool = True
     middle_ecef: Array | None = None
 
@@ -82,6 +84,10 @@ class TrueThruster:
         self.records: list[BurnRecord] = []
         for burn in scenario.operations.outside_burns:
             self.add_outside(scenario.start_s + round(burn.day * DAY_S), burn.dv_along_m_s, burn.dv_cross_m_s)
+        for burn in scenario.operations.ground_burns:
+            if burn.reported_after_h is not None:
+                middle_s = scenario.start_s + round(burn.day * DAY_S)
+                self.add_outside(middle_s, burn.dv_along_m_s, burn.dv_cross_m_s, reason=Reason.GROUND.value)
 
     @property
     def used_kg(self) -> float:
@@ -92,14 +98,20 @@ class TrueThruster:
         return min([NEVER_US, *(one.start_us for one in self._waiting[:1]), *(one.end_us for one in self._burning)])
 
     def add_outside(
-        self, middle_s: float, along_m_s: float, cross_m_s: float, radial_m_s: float = 0.0, duration_s: float = 0.0
+        self,
+        middle_s: float,
+        along_m_s: float,
+        cross_m_s: float,
+        radial_m_s: float = 0.0,
+        duration_s: float = 0.0,
+        reason: str = OUTSIDE,
     ) -> None:
         """It is delivered exactly. With no `duration_s`, it lasts as long as the thrust needs."""
         dv_m_s, middle_us = np.array([along_m_s, cross_m_s, radial_m_s]), microseconds(middle_s)
         if self._settings.thrust_n and not duration_s:
             duration_s = self._mass_kg * self._spent(dv_m_s) * self._exhaust_m_s / self._settings.thrust_n
         start_us = max(middle_us - microseconds(duration_s / 2), microseconds(self._start_s))
-        self._queue(Firing(start_us, start_us + microseconds(duration_s), dv_m_s, -middle_us, OUTSIDE))
+        self._queue(Firing(start_us, start_us + microseconds(duration_s), dv_m_s, -middle_us, reason))
 
     def command(self, burn: BurnCommand, now_us: int) -> None:
         """One that comes too late begins at once."""
@@ -141,6 +153,9 @@ class TrueThruster:
         return 0.0 if dead else fraction
 
     def _queue(self, firing: Firing) -> None:
+        if 0 < firing.duration_s < math.hypot(*firing.dv_m_s) / _IMPULSE_ABOVE_M_S2:
+            firing.brief_s = firing.duration_s
+            firing.start_us = firing.end_us = (firing.start_us + firing.end_us) // 2
         bisect.insort(self._waiting, firing, key=lambda one: one.start_us)
 
     def _spent(self, dv_m_s: Array) -> float:
@@ -168,7 +183,7 @@ class TrueThruster:
 
     def _begin(self, truth: Truth, firing: Firing) -> None:
         """All its propellant is booked now. It gives less than asked, and ends sooner, if the tank runs dry."""
-        dv_m_s = firing.dv_m_s if firing.reason == OUTSIDE else self._delivered_m_s(firing)
+        dv_m_s = self._delivered_m_s(firing) if firing.number else firing.dv_m_s
         size_m_s = math.hypot(*dv_m_s)
         made_m_s = min(size_m_s, self._exhaust_m_s * math.log(self._mass_kg / self._dry_kg))
         if made_m_s < _NOTHING_M_S:
@@ -191,7 +206,7 @@ class TrueThruster:
         self._burning = [one for one in self._burning if one is not firing]
         along_m_s, cross_m_s, _ = firing.dv_m_s.tolist()
         assert firing.middle_ecef is not None
-        made = along_m_s, cross_m_s, firing.reason, firing.duration_s, firing.sunlit
+        made = along_m_s, cross_m_s, firing.reason, firing.duration_s or firing.brief_s, firing.sunlit
         self.records.append(BurnRecord(firing.middle_s, firing.manoeuvre, firing.middle_ecef, *made))
 
     def _acceleration(self, now_us: int) -> Burning:

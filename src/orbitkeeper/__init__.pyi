@@ -13,10 +13,14 @@ from .controller.laws.interface import Law as Law
 from .controller.laws.interface import Situation as Situation
 from .controller.messages import BurnAck as BurnAck
 from .controller.messages import BurnCommand as BurnCommand
+from .controller.messages import BurnEvent as BurnEvent
 from .controller.messages import Event as Event
+from .controller.messages import GroundBurn as GroundBurn
 from .controller.messages import Inputs as Inputs
 from .controller.messages import Order as Order
 from .controller.messages import Outputs as Outputs
+from .controller.messages import Plan as Plan
+from .controller.messages import PlanRequest as PlanRequest
 from .controller.messages import Telemetry as Telemetry
 from .controller.messages import Update as Update
 from .formats.oem_writer import write_oem as write_oem

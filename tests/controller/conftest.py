@@ -8,7 +8,7 @@ from orbitkeeper.controller.estimation.orbit_filter import initial_state
 from orbitkeeper.controller.estimation.samples import COLUMNS, FILTERED_SLOTS
 from orbitkeeper.controller.laws.catalogue import built_in_law
 from orbitkeeper.controller.laws.supervision import LawState, SupervisedLaw
-from orbitkeeper.controller.manoeuvres.planner import Planner, PlannerState
+from orbitkeeper.controller.modes.planner import Planner, PlannerState
 from orbitkeeper.simulator.mission import Mission
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from orbitkeeper.controller.manoeuvres.firing import Burn
-from orbitkeeper.controller.manoeuvres.windows import Window
+from orbitkeeper.controller.capacity.firing import Burn
+from orbitkeeper.controller.capacity.windows import Window
 from orbitkeeper.controller.messages import Reason
 
 SECOND_US, PERIOD_S = 10**6, 5 * 86400 / 76

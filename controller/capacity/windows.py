@@ -1,15 +1,16 @@
-"""The stretches of time in which the thruster may be on: slots, keep-outs, arcs and sunlight together."""
+"""The stretches of time in which the satellite is within its arc, and those in which it is in sunlight."""
 
 import cmath
 import math
 from typing import NamedTuple
 
 from orbitkeeper.astro.constants import EARTH_RADIUS_M, TWO_PI
+from orbitkeeper.controller.capacity.schedule import ARC_INSET_DEG, Schedule
 from orbitkeeper.controller.estimation.estimate import Estimate
-from orbitkeeper.controller.manoeuvres.schedule import Schedule
 
 _SHADOW_MARGIN_M = 40e3  # the penumbra is 14 km wide each side at most, and the orbit's radius swings by as much
 _ANGLE_MARGIN_RAD = math.radians(0.8)  # for the argument of latitude, and the Sun's motion over half an orbit
+_STORM = 2.0  # drag may be this many times what is estimated, and take the satellite that much further ahead
 
 
 class Window(NamedTuple):
@@ -18,8 +19,14 @@ class Window(NamedTuple):
 
 
 def overlap(first: list[Window], second: list[Window]) -> list[Window]:
-    both = (Window(max(a.start_us, b.start_us), min(a.end_us, b.end_us)) for a in first for b in second)
-    return [window for window in both if window.end_us > window.start_us]
+    """The times that are in both. Each list is in time order."""
+    both, i, j = [], 0, 0
+    while i < len(first) and j < len(second):
+        start_us, end_us = max(first[i].start_us, second[j].start_us), min(first[i].end_us, second[j].end_us)
+        if end_us > start_us:
+            both.append(Window(start_us, end_us))
+        i, j = (i + 1, j) if first[i].end_us < second[j].end_us else (i, j + 1)
+    return both
 
 
 def without(windows: list[Window], taken: Window) -> list[Window]:
@@ -30,16 +37,23 @@ def without(windows: list[Window], taken: Window) -> list[Window]:
 
 
 class Windows:
-    """`dv_m_s` bounds the burns within the span, which make each place on the orbit come early or late."""
+    """`dv_m_s` bounds the burns within the span, which make each place on the orbit come early or late.
 
-    def __init__(self, estimate: Estimate, span: Window, dv_m_s: float = 0.0) -> None:
-        self._estimate, self._span, self._orbit = estimate, span, estimate.motion.orbit
+    `margin` scales what is kept clear at each edge. A plan takes all of it and a check takes less, so that a burn
+    which was planned up to an edge still passes on a newer estimate.
+    """
+
+    def __init__(self, estimate: Estimate, span: Window, dv_m_s: float = 0.0, margin: float = 1.0) -> None:
+        self._estimate, self._span, self._orbit, self._margin = estimate, span, estimate.motion.orbit, margin
         self._first_rad, self._dv_m_s = estimate.angle_rad(span.start_us), abs(dv_m_s)
         self._rad_per_us = (estimate.angle_rad(span.end_us) - self._first_rad) / (span.end_us - span.start_us)
 
     def _error_rad(self, time_us: int) -> float:
-        late_m = 3 * self._dv_m_s * max(time_us - self._span.start_us, 0) / 1e6
-        return (late_m + 2 * abs(self._estimate.eccentricity_m)) / self._orbit.a_m
+        """How far the true argument of latitude may be from the mean one that is predicted."""
+        estimate = self._estimate
+        burns_m = 3 * self._dv_m_s * max(time_us - self._span.start_us, 0) / 1e6
+        drag_m = 0.75 * self._orbit.rate_rad_s * _STORM * estimate.drag_level_m_s * estimate.ahead_s(time_us) ** 2
+        return self._margin * (burns_m + drag_m + 2 * abs(estimate.eccentricity_m)) / self._orbit.a_m
 
     def _passes(self, start_rad: float, length_rad: float) -> list[Window]:
         """Each time that the satellite is within an arc, from the pass that the span begins in."""
@@ -53,8 +67,9 @@ class Windows:
     def in_arcs(self, schedule: Schedule) -> list[Window]:
         windows = []
         for turn, (start_rad, length_rad) in schedule.arc_turns(*self._span):
+            given_back_rad = (1 - self._margin) * math.radians(ARC_INSET_DEG)
             insets = (
-                (one, round(self._error_rad(one.end_us) / self._rad_per_us))
+                (one, round((self._error_rad(one.end_us) - given_back_rad) / self._rad_per_us))
                 for one in self._passes(start_rad, length_rad)
             )
             windows += overlap(
@@ -66,7 +81,7 @@ class Windows:
         """Outside a cylindrical shadow that is a little too wide."""
         estimate, windows = self._estimate, [self._span]
         radius_m = self._orbit.a_m + estimate.delta_a_m - abs(estimate.eccentricity_m)
-        horizon = math.sqrt(max(1 - ((EARTH_RADIUS_M + _SHADOW_MARGIN_M) / radius_m) ** 2, 0.0))
+        horizon = math.sqrt(max(1 - ((EARTH_RADIUS_M + self._margin * _SHADOW_MARGIN_M) / radius_m) ** 2, 0.0))
 
         def sun(time_us: int) -> complex:
             step = int(estimate.ahead_s(time_us) / estimate.motion.step_s)
@@ -76,7 +91,8 @@ class Windows:
         for time_us, _ in self._passes(midnight_rad, 0.0):
             if abs(toward := sun(time_us)) > horizon:
                 moved_rad = math.remainder(cmath.phase(-toward) - midnight_rad, TWO_PI)
-                half_rad = math.acos(horizon / abs(toward)) + _ANGLE_MARGIN_RAD + self._error_rad(time_us)
+                half_rad = math.acos(horizon / abs(toward)) + self._margin * _ANGLE_MARGIN_RAD
+                half_rad += self._error_rad(time_us)
                 edges_us = (time_us + round((moved_rad + side * half_rad) / self._rad_per_us) for side in (-1, 1))
                 windows = without(windows, Window(*edges_us))
         return windows

@@ -1,0 +1,101 @@
+"""A burn's life after the gate: queued, perhaps announced, commanded, acknowledged, and taken into the estimate."""
+
+from dataclasses import dataclass, field
+
+from orbitkeeper.controller.capacity.ledger import Ledger
+from orbitkeeper.controller.estimation.burns import Fired
+from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre
+from orbitkeeper.controller.messages import BurnAck, BurnCommand, BurnEvent, Event, EventName
+
+_ACK_WITHIN_US = 3 * 3600 * 10**6  # one may come late; meanwhile the filter finds out whether the burn was made
+_ON_TIME_US = 60_000_000  # an acknowledgement this close to a lasting burn is for the burn as commanded
+
+
+@dataclass
+class QueueState:
+    queued: list[BurnCommand] = field(default_factory=list)  # in time order, with rising numbers
+    announced: list[int] = field(default_factory=list)  # the numbers of those that the ground has been told of
+    commanded: list[BurnCommand] = field(default_factory=list)  # and not yet acknowledged
+    fired: list[BurnCommand] = field(default_factory=list)  # acknowledged, and not yet wholly within the estimate
+    burns: int = 0  # the last number given to a burn
+    manoeuvres: int = 0  # and to a manoeuvre
+    last_commanded_manoeuvre: int = 0
+
+
+class BurnQueue:
+    def __init__(self, state: QueueState, ledger: Ledger, events: list[Event]) -> None:
+        self.state, self._ledger, self._events = state, ledger, events
+
+    def unfinished(self, estimated_us: int) -> list[BurnCommand]:
+        """Those commanded, of which the estimate at this time does not yet hold all."""
+        return [burn for burn in (*self.state.fired, *self.state.commanded) if burn.end_us >= estimated_us]
+
+    def fixed(self, estimated_us: int) -> list[BurnCommand]:
+        return [*self.unfinished(estimated_us), *self.state.queued]
+
+    def is_announced(self, burn: BurnCommand) -> bool:
+        return burn.number in self.state.announced
+
+    def add(self, manoeuvre: Manoeuvre, now_us: int, announce: bool, continues_last: bool = False) -> None:
+        """Numbers must rise in time order, so a later burn is withdrawn, and comes back under a new number."""
+        state = self.state
+        state.manoeuvres += not continues_last
+        number = state.last_commanded_manoeuvre if continues_last else state.manoeuvres
+        later = [burn for burn in state.queued if burn.time_us > manoeuvre.burns[0].time_us]
+        self.withdraw(later, now_us)
+        for command in sorted([*manoeuvre.commands(0, number), *later], key=lambda burn: burn.time_us):
+            state.burns += 1
+            state.queued.append(command._replace(number=state.burns))
+            self._ledger.book(state.queued[-1], manoeuvre.thrust_scale)
+            if announce:
+                state.announced.append(state.burns)
+                self._events.append(BurnEvent(now_us, EventName.BURN_ANNOUNCED, state.queued[-1]))
+
+    def withdraw(self, burns: list[BurnCommand], now_us: int) -> None:
+        """The ground is told of each that was announced, and once of the others."""
+        if unannounced := [burn for burn in burns if not self.is_announced(burn)]:
+            self._events.append(Event(now_us, EventName.BURN_CANCELLED, unannounced[0].dv_along_m_s))
+        for burn in burns:
+            if self.is_announced(burn):
+                self._events.append(BurnEvent(now_us, EventName.BURN_CANCELLED, burn))
+            self._remove(burn)
+            self._ledger.strike_out(burn)
+
+    def release(self) -> BurnCommand:
+        self._remove(command := self.state.queued[0])
+        self.state.commanded.append(command)
+        self.state.last_commanded_manoeuvre = command.manoeuvre
+        return command
+
+    def acknowledge(self, ack: BurnAck, estimated_us: int) -> BurnCommand | None:
+        """The burn, at the time that it was made; None for a repeated or unknown acknowledgement."""
+        state = self.state
+        command = next((command for command in state.commanded if command.number == ack.number), None)
+        if command is None:
+            return None
+        state.commanded.remove(command)
+        slack_us = _ON_TIME_US if command.duration_s or command.time_us < estimated_us else 0
+        if ack.time_us > command.end_us + slack_us:  # it was made late
+            command = command._replace(time_us=max(ack.time_us, estimated_us) + command.end_us - command.time_us)
+        if command.end_us >= estimated_us:  # if not, it has been taken as made already
+            state.fired.append(command)
+        return command
+
+    def take_fired(self, from_us: int, to_us: int) -> list[Fired]:
+        """The burns of a step. Those that end within it are then done with."""
+        state = self.state
+        if not (state.fired or state.commanded):
+            return []
+        fired = [Fired(burn, True) for burn in state.fired if burn.start_us <= to_us]
+        fired += [Fired(burn, False) for burn in state.commanded if burn.end_us >= from_us and burn.start_us < to_us]
+        state.fired = [burn for burn in state.fired if burn.end_us > to_us]
+        return fired
+
+    def give_up_on_acknowledgements(self, now_us: int) -> None:
+        for command in [command for command in self.state.commanded if command.end_us < now_us - _ACK_WITHIN_US]:
+            self.state.commanded.remove(command)
+            self._events.append(Event(now_us, EventName.BURN_MISSED, 0.0))
+
+    def _remove(self, burn: BurnCommand) -> None:
+        self.state.queued.remove(burn)
+        self.state.announced = [number for number in self.state.announced if number != burn.number]

@@ -1,0 +1,223 @@
+"""What the thruster can deliver, and when. Laws, modes, the gate and a run's findings all ask here."""
+
+import math
+from enum import Enum
+from typing import NamedTuple
+
+from orbitkeeper.astro.constants import DAY_S, TWO_PI
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.capacity.duty import Duty
+from orbitkeeper.controller.capacity.firing import LONGEST_MANOEUVRE_S, Burn, Engine
+from orbitkeeper.controller.capacity.ledger import DAY_US, Ledger
+from orbitkeeper.controller.capacity.schedule import Schedule
+from orbitkeeper.controller.capacity.windows import Window, Windows, overlap
+from orbitkeeper.controller.dynamics.relative import RelativeMotion
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.messages import Reason
+from orbitkeeper.controller.parameters import FlightParameters
+
+WITHIN_CAPS = 0.9  # the share of the capacity that a plan counts on, which leaves room for the thrust's calibration
+_SUNLIT_SHARE = 0.6  # of a low orbit, at least
+_TALLY_ERROR = 0.01  # of the Δv spent so far, which is kept in the tank
+_PERIOD_ERROR_S = 1.0  # added to the nodal period, so that the duty holds over the true one
+_NOISE_SIGMAS = 3.0  # of a burn's own error, that the tank must have room for
+
+
+class Limit(Enum):
+    """What can bind, each with the setting that holds it."""
+
+    THRUST = "thruster.thrust_n"
+    DUTY = "thruster.max_on_s_per_orbit"
+    LONGEST_BURN = "thruster.max_burn_s"
+    REST = "thruster.min_rest_s"
+    LARGEST_BURN = "thruster.max_dv_m_s"
+    DAILY_DV = "protection.max_dv_per_day_m_s"
+    TANK = "protection.propellant_floor_kg"
+    ARCS = "controller.arcs_deg"
+    SUNLIGHT = "controller.sunlit_only"
+    KEEP_OUTS = "controller.keep_out"
+    SLOTS = "controller.slot_hours"
+
+
+class Allowance(NamedTuple):
+    amount: float
+    limit: Limit  # the one that binds
+
+
+class Binding(NamedTuple):
+    """Which windows bind a burn. Keep-outs and the need for sunlight bind every burn."""
+
+    slots: bool
+    arcs: bool
+
+    @classmethod
+    def of(cls, reason: Reason) -> "Binding":
+        """A repositioning and a ground burn have times of their own. A repositioning has its own places too."""
+        return cls(reason not in (Reason.REPOSITIONING, Reason.GROUND), reason != Reason.REPOSITIONING)
+
+
+def _least(amounts: dict[Limit, float]) -> Allowance:
+    limit = min(amounts, key=lambda limit: amounts[limit])
+    return Allowance(amounts[limit], limit)
+
+
+class Capacity:
+    """Each Δv is as commanded. `thrust_scale` is the Δv delivered over that, and the caps hold for both."""
+
+    def __init__(self, parameters: FlightParameters, motion: RelativeMotion, ledger: Ledger | None = None) -> None:
+        self._parameters, self._motion, self.ledger = parameters, motion, ledger or Ledger()
+        self._propulsion, self._settings = parameters.propulsion, parameters.controller
+        self._period_s = motion.orbit.nodal_period_s
+        self.schedule = Schedule.of(parameters, microseconds(motion.step_s))
+        self.notice_us = microseconds(self._settings.notice_h * 3600)
+        self._engine = (math.nan, Engine(self._propulsion, motion, self._propulsion.mass_kg))
+
+    @property
+    def engine(self) -> Engine:
+        """With the mass as it will be after every burn that is booked."""
+        if self._engine[0] != (spent_m_s := self.ledger.spent_m_s):
+            mass_kg = self._propulsion.mass_kg * math.exp(-spent_m_s / self._propulsion.exhaust_m_s)
+            self._engine = spent_m_s, Engine(self._propulsion, self._motion, mass_kg)
+        return self._engine[1]
+
+    def duty(self, estimate: Estimate) -> Duty | None:
+        """Over the satellite's own nodal period, or over the reference's if that is longer."""
+        if not (on_s := self._propulsion.max_on_s_per_orbit):
+            return None
+        period_s = self._period_s * (1 + 1.5 * max(estimate.delta_a_m, 0.0) / self._motion.orbit.a_m)
+        return Duty(microseconds(on_s), microseconds(period_s + _PERIOD_ERROR_S))
+
+    def windows(
+        self, estimate: Estimate, span: Window, binding: Binding, dv_m_s: float = 0.0, margin: float = 1.0
+    ) -> list[Window]:
+        """When the thruster may be on, within a span. `dv_m_s` and `margin` are as `Windows` takes them."""
+        windows = [Window(*part) for part in self.schedule.open_spans(*span, binding.slots)]
+        if binding.arcs and self._settings.arcs_deg:
+            windows = overlap(windows, Windows(estimate, span, dv_m_s, margin).in_arcs(self.schedule))
+        if self._settings.sunlit_only:
+            windows = overlap(windows, Windows(estimate, span, dv_m_s, margin).sunlit())
+        return windows
+
+    def fit(self, estimate: Estimate, wanted: list[Burn], opening_us: int, aimed: bool) -> list[Burn]:
+        """The burns that deliver these impulses from an opening on, as far as there is room for them."""
+        engine, binding = self.engine, Binding.of(wanted[0].reason)
+        along_m_s = sum(abs(burn.along_m_s) for burn in wanted)
+        # The windows are worked out for a few orbits first, since that is nearly always enough.
+        parts = sum(engine.split(burn.size_m_s, burn.is_across, True)[0] for burn in wanted)
+        across_first = sorted(wanted, key=lambda burn: not burn.is_across)  # it has the least freedom of place
+        for length_s in sorted({min((3 + 4 * parts) * self._period_s, LONGEST_MANOEUVRE_S), LONGEST_MANOEUVRE_S}):
+            windows = self.windows(
+                estimate, Window(opening_us, opening_us + microseconds(length_s)), binding, along_m_s
+            )
+            burns = engine.fit(across_first, windows, aimed, self.ledger.spans, self.duty(estimate))
+            # The controller's own burns are better decided afresh than kept waiting.
+            if wanted[0].reason != Reason.GROUND or is_whole(burns, wanted, self._propulsion.min_dv_m_s):
+                break
+        return burns
+
+    def tank_m_s(self) -> float:
+        """What may still be burnt before the tank's floor."""
+        propulsion = self._propulsion
+        dry_kg = propulsion.mass_kg - propulsion.propellant_kg + self._parameters.protection.propellant_floor_kg
+        whole_m_s = propulsion.exhaust_m_s * math.log(propulsion.mass_kg / dry_kg)
+        return (whole_m_s - (1 + _TALLY_ERROR) * self.ledger.spent_m_s) / (1 + _NOISE_SIGMAS * propulsion.noise)
+
+    def largest_impulse_m_s(self, thrust_scale: float = 1.0) -> float:
+        """No impulse is split to get round the largest burn. If the thrust cannot reach that, it is no limit."""
+        largest_m_s, engine = self._propulsion.max_dv_m_s / max(thrust_scale, 1.0), self.engine
+        return math.inf if engine.longest_s(False, False) <= largest_m_s * engine.seconds_per_m_s else largest_m_s
+
+    def within_caps(self, time_us: int, sizes_m_s: list[float], thrust_scale: float) -> Allowance:
+        """The share of some impulses, from a time on, that the caps and the tank allow. It may be more than 1."""
+        total_m_s = sum(sizes_m_s) * max(thrust_scale, 1.0)
+        today_m_s = self._parameters.protection.max_dv_per_day_m_s - self.ledger.day_before_m_s(time_us)
+        return _least(
+            {
+                Limit.LARGEST_BURN: self.largest_impulse_m_s(thrust_scale) / max(sizes_m_s),
+                Limit.DAILY_DV: max(today_m_s, 0.0) / total_m_s,
+                Limit.TANK: max(self.tank_m_s(), 0.0) / total_m_s,
+            }
+        )
+
+    def on_s_per_orbit(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
+        """For one burn in each orbit, as a mean over the day from a time on. With no estimate, the windows are taken
+        at their nominal lengths."""
+        propulsion, period_s = self._propulsion, self._period_s
+        windows_s = self._window_lengths_s(from_us, estimate)
+        limits_s = {
+            Limit.THRUST: period_s,
+            Limit.DUTY: propulsion.max_on_s_per_orbit or math.inf,
+            Limit.LONGEST_BURN: propulsion.max_burn_s or math.inf,
+        }
+        on_s, limit = _least(limits_s | windows_s)
+        if propulsion.min_rest_s and on_s + propulsion.min_rest_s > period_s:
+            return Allowance(on_s * period_s / (on_s + propulsion.min_rest_s), Limit.REST)
+        return Allowance(on_s, limit)
+
+    def _window_lengths_s(self, from_us: int, estimate: Estimate | None) -> dict[Limit, float]:
+        settings, period_s, day = self._settings, self._period_s, Window(from_us, from_us + DAY_US)
+        lengths_s = {}
+        if settings.arcs_deg:
+            lengths_s[Limit.ARCS] = period_s * self.schedule.arc_rad(from_us)[1] / TWO_PI
+        if settings.sunlit_only:
+            lengths_s[Limit.SUNLIGHT] = period_s * _SUNLIT_SHARE
+        if settings.keep_out or self._parameters.keep_out_us:
+            clear = [Window(*span) for span in self.schedule.open_spans(*day, in_slots=False)]
+            lengths_s[Limit.KEEP_OUTS] = self._mean_longest_s(clear, day)
+        if estimate and lengths_s:
+            together = self.windows(estimate, day, Binding(slots=False, arcs=True))
+            return {_least(lengths_s).limit: self._mean_longest_s(together, day)}
+        return lengths_s
+
+    def _mean_longest_s(self, windows: list[Window], span: Window) -> float:
+        """The mean over a span's orbits of the longest burn that each has room for."""
+        period_us, longest_s = microseconds(self._period_s), self.engine.longest_s(False, False)
+        by_orbit_s = [0.0] * math.ceil((span.end_us - span.start_us) / period_us)
+        for start_us, end_us in windows:
+            for piece_us in range(start_us, end_us, period_us):
+                orbit = (piece_us - span.start_us) // period_us
+                by_orbit_s[orbit] = max(by_orbit_s[orbit], min(end_us - piece_us, period_us) / 1e6)
+        # Where every orbit has room for the longest burn, the windows do not bind.
+        fitting_s = [min(length_s, longest_s) for length_s in by_orbit_s[:-1]]
+        return self._period_s if min(fitting_s) >= longest_s else sum(fitting_s) / len(fitting_s)
+
+    def thrust_m_s2(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
+        """The mean acceleration while a manoeuvre lasts. It is infinite for impulses."""
+        if not (seconds_per_m_s := self.engine.seconds_per_m_s):
+            return Allowance(math.inf, Limit.THRUST)
+        on_s, limit = self.on_s_per_orbit(from_us, estimate)
+        return Allowance(on_s / self._period_s / seconds_per_m_s, limit)
+
+    def manoeuvre_m_s(
+        self, from_us: int, estimate: Estimate | None = None, impulses: int = 1, within_s: float = math.inf
+    ) -> Allowance:
+        """The most that one manoeuvre of some impulses can command within a time, whatever was burnt before it."""
+        thrust_scale, settings = estimate.thrust.scale if estimate else 1.0, self._settings
+        thrust_m_s2, limit = self.thrust_m_s2(from_us, estimate)
+        lasts_s = max(min(within_s, LONGEST_MANOEUVRE_S) // self._period_s, 1) * self._period_s
+        limits_m_s = {limit: thrust_m_s2 * lasts_s}
+        if settings.slot_days and (slot_s := settings.slot_hours * 3600) < lasts_s:
+            whole_orbits_m_s = thrust_m_s2 * max(slot_s // self._period_s, 1) * self._period_s
+            all_on_m_s = slot_s / self.engine.seconds_per_m_s if self.engine.seconds_per_m_s else math.inf
+            limits_m_s[Limit.SLOTS] = min(whole_orbits_m_s, all_on_m_s)
+        limits_m_s[Limit.LARGEST_BURN] = impulses * self.largest_impulse_m_s(thrust_scale)
+        limits_m_s[Limit.DAILY_DV] = self._parameters.protection.max_dv_per_day_m_s / max(thrust_scale, 1.0)
+        return _least(limits_m_s)
+
+    def sustained_m_s2(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
+        """The mean acceleration that can be kept up for good: the largest manoeuvre, as often as it is allowed."""
+        settings, thrust_m_s2 = self._settings, self.thrust_m_s2(from_us, estimate).amount
+        dv_m_s, limit = self.manoeuvre_m_s(from_us, estimate)
+        if not dv_m_s:
+            return Allowance(0.0, limit)
+        # The interval runs from the middle of a manoeuvre's last burn, which is an orbit before its time is up.
+        cycle_s = max(dv_m_s / thrust_m_s2 - self._period_s, 0.0) + max(settings.spacing_s, self._period_s)
+        cycle_s = settings.spacing_s if settings.slot_days else cycle_s
+        daily_m_s2 = self._parameters.protection.max_dv_per_day_m_s / DAY_S
+        return _least({Limit.DAILY_DV: daily_m_s2, limit: min(dv_m_s / cycle_s, daily_m_s2)})
+
+
+def is_whole(burns: list[Burn], wanted: list[Burn], least_m_s: float) -> bool:
+    """Whether burns deliver all that was wanted, but for less than the smallest burn."""
+    wanted_m_s = sum(burn.size_m_s for burn in wanted)
+    return bool(burns) and sum(burn.size_m_s for burn in burns) >= wanted_m_s * (1 - 1e-6) - least_m_s

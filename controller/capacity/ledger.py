@@ -1,0 +1,55 @@
+"""What has been spent, and the recent burns that still count against the duty, the rest and the daily cap."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.capacity.windows import Window
+from orbitkeeper.controller.messages import BurnCommand
+
+DAY_US = microseconds(DAY_S)
+
+
+class Booking(NamedTuple):
+    number: int  # of the command; 0 for a burn that the ground made by itself
+    start_us: int
+    end_us: int
+    capped_m_s: float  # what counts against the caps: the larger of the Δv commanded and the Δv expected
+    spent_m_s: float
+
+    @property
+    def time_us(self) -> int:
+        return (self.start_us + self.end_us) // 2
+
+
+@dataclass
+class Ledger:
+    """A burn is booked when it is fixed, so that later plans allow for it, and struck out if it is withdrawn."""
+
+    spent_m_s: float = 0.0
+    bookings: list[Booking] = field(default_factory=list)
+    at_floor: bool = False  # whether the tank's floor has been reported
+    cut_to_nothing: bool = False  # whether the guard left nothing of the last wish, which has been reported
+
+    @property
+    def spans(self) -> list[Window]:
+        return [Window(one.start_us, one.end_us) for one in self.bookings]
+
+    def book(self, burn: BurnCommand, thrust_scale: float) -> None:
+        size_m_s = burn.size_m_s
+        capped_m_s, spent_m_s = size_m_s * max(thrust_scale, 1.0), size_m_s * thrust_scale
+        self.bookings.append(Booking(burn.number, burn.start_us, burn.end_us, capped_m_s, spent_m_s))
+        self.spent_m_s += spent_m_s
+
+    def strike_out(self, burn: BurnCommand) -> None:
+        self.spent_m_s -= sum(one.spent_m_s for one in self.bookings if one.number == burn.number)
+        self.bookings = [one for one in self.bookings if one.number != burn.number]
+
+    def keep_from(self, time_us: int) -> None:
+        """Forget the burns that can bind no burn from this time on. No rest is longer than a day."""
+        self.bookings = [one for one in self.bookings if one.end_us > time_us - DAY_US]
+
+    def day_before_m_s(self, time_us: int) -> float:
+        """The Δv of the 24 hours up to a time, and of every burn that is fixed after it."""
+        return sum(one.capped_m_s for one in self.bookings if one.time_us > time_us - DAY_US)

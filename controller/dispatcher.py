@@ -1,0 +1,181 @@
+"""Takes each wish down the one path to the queue, and withdraws and plans again what can no longer be flown."""
+
+from dataclasses import dataclass, field
+
+from orbitkeeper.astro.time import NEVER_US, microseconds
+from orbitkeeper.controller.burn_queue import BurnQueue
+from orbitkeeper.controller.capacity.firing import Burn
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.ground_burns import as_if_commanded, commanded_wish, earliest_start_us, fault_in
+from orbitkeeper.controller.laws.supervision import SupervisedLaw
+from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre
+from orbitkeeper.controller.manoeuvres.path import BurnPath
+from orbitkeeper.controller.messages import (
+    COMMAND_LEAD_US,
+    BurnCommand,
+    Event,
+    EventName,
+    ExplainedEvent,
+    GroundBurn,
+    Reason,
+)
+from orbitkeeper.controller.modes.planner import Planner
+from orbitkeeper.controller.parameters import FlightParameters
+
+# A slot may close before the next step. So after a withdrawal, the controller looks each minute whether it may go on.
+_RECHECK_EVERY_US, _RECHECK_FOR_US = 60_000_000, 6 * 3600 * 10**6
+
+
+@dataclass
+class DispatchState:
+    ground_orders: list[GroundBurn] = field(default_factory=list)  # commanded, and not yet given their place
+    recheck_us: int = NEVER_US
+    recheck_until_us: int = -NEVER_US
+
+
+def as_burn(command: BurnCommand) -> Burn:
+    return Burn(command.time_us, command.dv_along_m_s, command.dv_cross_m_s, command.reason, command.duration_s)
+
+
+class Dispatcher:
+    """Each `estimate` is as the estimator gives it. The burns that are fixed already are added to it here."""
+
+    def __init__(
+        self,
+        parameters: FlightParameters,
+        planner: Planner,
+        law: SupervisedLaw,
+        queue: BurnQueue,
+        state: DispatchState,
+        events: list[Event],
+    ) -> None:
+        self._planner, self._law, self._queue, self._events, self.state = planner, law, queue, events, state
+        self._capacity, self._path = planner.capacity, BurnPath(parameters, planner.capacity, events)
+        self.needs_orbit = bool(parameters.controller.arcs_deg or parameters.controller.sunlit_only)
+        """Whether the windows depend on where the satellite is."""
+
+    @property
+    def lead_us(self) -> int:
+        """From a decision to the earliest start of its burn."""
+        return self._capacity.notice_us + COMMAND_LEAD_US
+
+    def due_opening_us(self, now_us: int, next_step_us: int) -> int | None:
+        """The next opportunity, if the next step would be too late to decide it."""
+        opening_us = self._planner.opening_us(now_us + self.lead_us)
+        return opening_us if opening_us < next_step_us + self.lead_us else None
+
+    def is_busy(self, estimated_us: int, now_us: int) -> bool:
+        """Whether a burn that is fixed ends too late for another to be decided now."""
+        return any(burn.end_us >= now_us + self._capacity.notice_us for burn in self._queue.fixed(estimated_us))
+
+    def decide(self, estimate: Estimate, now_us: int, opening_us: int, least_m_s: float = 0.0) -> Manoeuvre | None:
+        """Queue what the modes want of an opportunity, unless no burn of it would be over `least_m_s`."""
+        self.state.recheck_us = NEVER_US
+        if self._law.failed:
+            return None
+        try:
+            estimate = estimate.with_fixed(self._queue.fixed(estimate.time_us))
+            wish = self._planner.wish(estimate, opening_us)
+            manoeuvre = None if self._law.failed else self._path.manoeuvre(estimate, wish, now_us)
+        except Exception as error:  # nothing has been queued, so the flight program can go on to the next step
+            self._events.append(ExplainedEvent(now_us, EventName.PLANNING_FAILED, 0.0, repr(error)))
+            return None
+        if manoeuvre and sum(burn.size_m_s for burn in manoeuvre.burns) <= least_m_s:
+            manoeuvre = None
+        if manoeuvre:
+            self._queue.add(manoeuvre, now_us, self._capacity.notice_us > 0, self._planner.continues_last(wish))
+        self._planner.decided(wish, manoeuvre)
+        return manoeuvre
+
+    def is_still_in_windows(self, estimate: Estimate, command: BurnCommand) -> bool:
+        estimate = estimate.with_fixed(self._queue.unfinished(estimate.time_us))
+        return self._path.gate.is_in_windows(estimate, as_burn(command))
+
+    def release(self) -> BurnCommand:
+        command = self._queue.release()
+        if command.reason != Reason.GROUND:
+            self._planner.released(command)
+        return command
+
+    def withdraw_from(self, first: BurnCommand, now_us: int) -> None:
+        """The controller's later burns go with it, since each was planned on it. So does the rest of a ground burn."""
+        state = self._queue.state
+        later = [burn for burn in state.queued if burn.time_us >= first.time_us]
+        burns = [burn for burn in later if burn.reason != Reason.GROUND or burn.manoeuvre == first.manoeuvre]
+        self._queue.withdraw(burns, now_us)
+        if first.reason == Reason.GROUND:
+            why = "a hold, a change of settings or a change of the windows came after it was fixed"
+            self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN_REFUSED, first.dv_along_m_s, why))
+        if own := [burn for burn in burns if burn.reason != Reason.GROUND]:
+            begun = {state.last_commanded_manoeuvre, *(burn.manoeuvre for burn in state.queued)}
+            self._planner.withdrawn(own, state.queued, cut_short=own[0].manoeuvre in begun)
+            self.state.recheck_us, self.state.recheck_until_us = now_us + _RECHECK_EVERY_US, now_us + _RECHECK_FOR_US
+
+    def postpone_recheck(self) -> None:
+        state, next_us = self.state, self.state.recheck_us + _RECHECK_EVERY_US
+        state.recheck_us = next_us if next_us <= state.recheck_until_us else NEVER_US
+
+    def take_new_settings(self, estimate: Estimate, now_us: int) -> None:
+        """An announced burn stays fixed if the new limits allow it. Any other is planned again."""
+        queue, ledger = self._queue, self._capacity.ledger
+        estimate = estimate.with_fixed(queue.unfinished(estimate.time_us))
+        for command in list(queue.state.queued):
+            if command not in queue.state.queued:
+                continue
+            ledger.strike_out(command)
+            if queue.is_announced(command) and not self._path.gate.broken_limit(estimate, [as_burn(command)]):
+                ledger.book(command, estimate.thrust.scale)
+                estimate = estimate.with_fixed([command])
+            else:
+                self.withdraw_from(command, now_us)
+        self._planner.take_new_settings(queue.state.queued)
+
+    def take_ground_burn(self, order: GroundBurn, estimate: Estimate, now_us: int) -> BurnCommand | None:
+        """Returns a burn that the ground reports, as the estimate is to take it."""
+        if fault := fault_in(order, now_us, len(self.state.ground_orders)):
+            self._refuse(order, now_us, fault)
+            return None
+        self._capacity.ledger.keep_from(now_us)
+        how = "reported" if order.made else "commanded"
+        self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN, order.dv_along_m_s, how))
+        if not order.made:
+            self.state.ground_orders = sorted([*self.state.ground_orders, order], key=lambda one: one.burn_us)
+            return None
+        command = as_if_commanded(order, estimate, self._capacity)
+        self._withdraw_own(now_us, ending_after_us=-NEVER_US)
+        self._capacity.ledger.book(command, estimate.thrust.scale)
+        self._planner.returning.begin(command.end_us + microseconds(order.hold_s))
+        return command
+
+    def place_ground_burns(self, estimate: Estimate, now_us: int, orbit_is_known: bool) -> None:
+        """Queue each one that could meet a manoeuvre which is decided before the next step."""
+        period_s, state = estimate.motion.orbit.nodal_period_s, self.state
+        horizon_us = estimate.time_us + 2 * microseconds(period_s) + self.lead_us
+        while state.ground_orders and earliest_start_us(order := state.ground_orders[0], period_s) < horizon_us:
+            if self.needs_orbit and not orbit_is_known:
+                if order.burn_us > now_us:
+                    return
+                self._refuse(order, now_us, "the orbit is not yet known, so neither are the arcs or sunlight")
+            else:
+                self._place(order, estimate, now_us)
+            state.ground_orders.pop(0)
+
+    def _place(self, order: GroundBurn, estimate: Estimate, now_us: int) -> None:
+        capacity = self._capacity
+        wish, duty = commanded_wish(order, estimate, capacity, now_us), capacity.duty(estimate)
+        self._withdraw_own(now_us, wish.opening_us - max(capacity.engine.rest_us, duty.period_us if duty else 0))
+        earlier = [burn for burn in self._queue.fixed(estimate.time_us) if burn.time_us < wish.opening_us]
+        manoeuvre = self._path.ground_manoeuvre(estimate.with_fixed(earlier), wish, now_us)
+        if isinstance(manoeuvre, str):
+            self._refuse(order, now_us, manoeuvre)
+            return
+        self._queue.add(manoeuvre, now_us, announce=True)
+        self._planner.returning.begin(manoeuvre.burns[-1].span.end_us + microseconds(order.hold_s))
+
+    def _withdraw_own(self, now_us: int, ending_after_us: int) -> None:
+        own = (burn for burn in self._queue.state.queued if burn.reason != Reason.GROUND)
+        if first := next((burn for burn in own if burn.end_us > ending_after_us), None):
+            self.withdraw_from(first, now_us)
+
+    def _refuse(self, order: GroundBurn, now_us: int, why: str) -> None:
+        self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN_REFUSED, order.dv_along_m_s, why))

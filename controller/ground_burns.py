@@ -1,0 +1,56 @@
+"""The ground's burns: which messages make sense, and when a commanded one is to be given its place."""
+
+import math
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.capacity.capacity import Capacity
+from orbitkeeper.controller.capacity.firing import Burn
+from orbitkeeper.controller.capacity.schedule import whole_second
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.laws.supervision import LARGEST_DV_M_S
+from orbitkeeper.controller.manoeuvres.manoeuvre import Purpose
+from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnCommand, GroundBurn, Reason
+
+MOST_WAITING = 100  # commanded burns, so that the state stays bounded
+_LONGEST_S = 366 * DAY_S  # of a hold, and from the message to the burn either way
+_EDGE_US = 2_000_000  # room for a burn to be centred on its time
+
+
+def fault_in(order: GroundBurn, now_us: int, waiting: int) -> str | None:
+    """In words, why the message cannot be acted on."""
+    if not 0 < math.hypot(order.dv_along_m_s, order.dv_cross_m_s) <= LARGEST_DV_M_S:
+        return f"its size must be over 0 and at most {LARGEST_DV_M_S:g} m/s"
+    if not (0 <= order.hold_s <= _LONGEST_S and abs(order.burn_us - now_us) <= microseconds(_LONGEST_S)):
+        return "its time, or the end of its hold, is over a year away"
+    if not order.made and order.burn_us < now_us:
+        return "its time has passed. To report a burn that was made, set made"
+    if not order.made and waiting >= MOST_WAITING:
+        return f"{MOST_WAITING} are waiting already"
+    return None
+
+
+def earliest_start_us(order: GroundBurn, period_s: float) -> int:
+    """No burn that is centred on its time lasts long enough to begin before this."""
+    return order.burn_us - microseconds(period_s / 2)
+
+
+def commanded_wish(order: GroundBurn, estimate: Estimate, capacity: Capacity, now_us: int) -> Wish:
+    """Its first burn is centred on the time ordered, or begins as soon after that as the windows allow."""
+    thrust = estimate.thrust
+    # It is aimed off by the misalignment, so that what comes out is what was ordered.
+    along_m_s = order.dv_along_m_s - thrust.misalignment_rad * order.dv_cross_m_s
+    impulse = Burn(order.burn_us, along_m_s, order.dv_cross_m_s, Reason.GROUND)
+    _, first_s = capacity.engine.split(impulse.size_m_s / thrust.proven_scale, impulse.is_across, True)
+    start_us = order.burn_us - (microseconds(first_s / 2) + _EDGE_US if first_s else 0)
+    return Wish(Purpose.GROUND, whole_second(max(start_us, now_us + COMMAND_LEAD_US)), [impulse], thrust.proven_scale)
+
+
+def as_if_commanded(order: GroundBurn, estimate: Estimate, capacity: Capacity) -> BurnCommand:
+    """The command that this thruster would have needed to deliver a burn that the ground reports."""
+    scale, turn_rad = estimate.thrust.scale, estimate.thrust.misalignment_rad
+    along_m_s = (order.dv_along_m_s - turn_rad * order.dv_cross_m_s) / scale
+    cross_m_s = (order.dv_cross_m_s + turn_rad * order.dv_along_m_s) / scale
+    duration_s = round(math.hypot(along_m_s, cross_m_s) * capacity.engine.seconds_per_m_s, 2)
+    return BurnCommand(0, order.burn_us, 0, along_m_s, cross_m_s, Reason.GROUND, duration_s)

@@ -1,0 +1,59 @@
+"""A manoeuvre as a frozen value: its burns as they will be commanded, its purpose, and its expected effect."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Self
+
+from orbitkeeper.controller.capacity.firing import Burn
+from orbitkeeper.controller.messages import BurnCommand
+
+
+class Purpose(StrEnum):
+    """The mode that asked for it, or the ground."""
+
+    ACQUIRING = "acquiring"
+    KEEPING = "keeping"
+    REPOSITIONING = "repositioning"
+    RETURNING = "returning"
+    GROUND = "ground"
+
+
+@dataclass(frozen=True)
+class Manoeuvre:
+    purpose: Purpose
+    burns: tuple[Burn, ...]  # in time order
+    thrust_scale: float  # the Δv that is expected, over the Δv that is commanded
+
+    @property
+    def in_plane(self) -> list[Burn]:
+        return [burn for burn in self.burns if not burn.is_across]
+
+    @property
+    def along_m_s(self) -> float:
+        """The net Δv that the burns in the plane are expected to give."""
+        return self.thrust_scale * sum(burn.along_m_s for burn in self.in_plane)
+
+    @property
+    def time_us(self) -> int:
+        """The mean time of the burns in the plane, or of all if there is none, each weighted by its size."""
+        burns, first_us = self.in_plane or self.burns, self.burns[0].time_us
+        late_us = sum(burn.size_m_s * (burn.time_us - first_us) for burn in burns) / sum(b.size_m_s for b in burns)
+        return first_us + round(late_us)
+
+    def commands(self, first_number: int = 0, manoeuvre: int = 0) -> list[BurnCommand]:
+        return [
+            BurnCommand(number, burn.time_us, manoeuvre, burn.along_m_s, burn.cross_m_s, burn.reason, burn.duration_s)
+            for number, burn in enumerate(self.burns, first_number)
+        ]
+
+    def reduced_to(self, along_m_s: float, least_m_s: float) -> Self:
+        """Another manoeuvre, with this net Δv. The burns that push too far are shortened about their middles, so each
+        stays within its window. One that falls below the smallest burn is left out."""
+        excess_m_s = (self.along_m_s - along_m_s) / self.thrust_scale
+        pushing = [burn for burn in self.in_plane if burn.along_m_s * excess_m_s > 0]
+        kept = max(1 - excess_m_s / sum(burn.along_m_s for burn in pushing), 0.0) if pushing else 1.0
+        burns = (
+            burn.scaled(kept)._replace(duration_s=kept * burn.duration_s) if burn in pushing else burn
+            for burn in self.burns
+        )
+        return replace(self, burns=tuple(burn for burn in burns if burn.size_m_s and burn.size_m_s >= least_m_s))

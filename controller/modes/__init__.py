@@ -1,0 +1,1 @@
+"""What the controller is doing: acquiring, keeping, repositioning or returning. Each mode asks for impulses."""

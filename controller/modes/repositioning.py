@@ -1,0 +1,110 @@
+"""Repositioning: a start burn and two stop burns that take the satellite to its next reference, on a timetable."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.time import NEVER_US
+from orbitkeeper.controller.capacity.firing import Burn
+from orbitkeeper.controller.capacity.ledger import DAY_US
+from orbitkeeper.controller.estimation.estimate import Estimate
+from orbitkeeper.controller.estimation.forecast import forecast
+from orbitkeeper.controller.manoeuvres.manoeuvre import Purpose
+from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.manoeuvres.repositioning import Timetable, best_place, drift_kicks_m_s
+from orbitkeeper.controller.manoeuvres.targeting import Targeting, free_drift
+from orbitkeeper.controller.messages import Reason
+from orbitkeeper.controller.modes.context import Context, Opportunity
+
+_LEGS_KEPT = 4  # all three of a repositioning may be announced, and then withdrawn
+_ON_TIME_US = DAY_US // 4  # a burn that is later than this takes those after it with it
+
+
+class Leg(NamedTuple):
+    """One of the timetable's burns that has been decided."""
+
+    nominal_us: int
+    opening_us: int
+    end_us: int
+
+
+@dataclass
+class RepositioningState:
+    legs: list[Leg] = field(default_factory=list)
+
+
+class Repositioning:
+    """A burn that a keep-out or a hold delays is made afterwards, and the rest of its repositioning moves with it."""
+
+    def __init__(self, context: Context, state: RepositioningState, targeting: Targeting | None) -> None:
+        self._context, self._state, self._targeting = context, state, targeting
+        self.timetable = Timetable(context.parameters)
+
+    @property
+    def _last(self) -> Leg:
+        return self._state.legs[-1] if self._state.legs else Leg(-NEVER_US, -NEVER_US, -NEVER_US)
+
+    @property
+    def is_under_way(self) -> bool:
+        left_us = self.timetable.burns_after(self._last.nominal_us)
+        return bool(left_us) and not self.timetable.is_start(left_us[0])
+
+    def openings_us(self, earliest_us: int) -> list[int]:
+        """Of the burns that are left in the present repositioning, or of all in the next."""
+        last, openings_us = self._last, []
+        for nominal_us in self.timetable.burns_after(last.nominal_us):
+            late_us = 0 if self.timetable.is_start(nominal_us) else last.opening_us - last.nominal_us
+            due_us = max(nominal_us + late_us * (late_us > _ON_TIME_US), earliest_us)
+            openings_us.append(self._context.capacity.schedule.next_open_us(due_us, in_slots=False))
+            last = Leg(nominal_us, openings_us[-1], openings_us[-1])
+        return openings_us
+
+    def decided(self, opening_us: int, end_us: int) -> None:
+        nominal_us = self.timetable.burns_after(self._last.nominal_us)[0]
+        self._state.legs = [*self._state.legs[1 - _LEGS_KEPT :], Leg(nominal_us, opening_us, end_us)]
+
+    def skip_to(self, time_us: int) -> None:
+        """For a flown orbit: the burns that were due by now are the operator's past, and not to be made again."""
+        self._state.legs = [Leg(time_us, time_us, time_us)]
+
+    def undo_from(self, time_us: int) -> None:
+        """A leg that has lost any of its burns is to be decided again."""
+        self._state.legs = [leg for leg in self._state.legs if leg.end_us < time_us]
+
+    def wish(self, opportunity: Opportunity) -> Wish | None:
+        """None unless one of its burns is due."""
+        estimate, opening_us, _ = opportunity
+        openings_us = self.openings_us(opening_us)
+        if not openings_us or openings_us[0] > opening_us:
+            return None
+        impulses = self._impulses(estimate, opening_us, openings_us[1:])
+        along_m_s = sum(impulse.along_m_s for impulse in impulses)
+        scale = self._context.law.assumed_thrust_scale(self._context.situation(estimate, opening_us), along_m_s)
+        return Wish(Purpose.REPOSITIONING, opening_us, impulses, scale)
+
+    def _impulses(self, estimate: Estimate, opening_us: int, later_us: list[int]) -> list[Burn]:
+        context, orbit = self._context, self._context.motion.orbit
+        schedule, ahead_s, free_track = context.capacity.schedule, estimate.ahead_s, forecast(estimate)
+        first_us = schedule.next_open_us(max([opening_us, *later_us]) + DAY_US)
+        second_us = max(schedule.after_manoeuvre_us(first_us), first_us + DAY_US)
+        # Each burn waits for its place on the orbit: half a turn, on average.
+        wait_s = orbit.nodal_period_s / 2
+        routine_s = ahead_s(first_us) + 1.5 * wait_s, ahead_s(second_us) + 1.5 * wait_s
+
+        def sizes_m_s(time_us: int) -> list[float]:
+            burns_s = [ahead_s(time_us), *(ahead_s(later) + wait_s for later in later_us)]
+            kicks = drift_kicks_m_s(free_track, burns_s, routine_s, context.parameters.controller.centre_m)
+            return [kick / orbit.drift_per_dv for kick in kicks]
+
+        places = context.places(estimate, opening_us, Reason.REPOSITIONING)
+        time_us = places.times_us[0] if places.times_us else opening_us
+        if self._targeting and places.times_us:
+            free, now_m, engine = free_drift(estimate), estimate.eccentricity_m, context.capacity.engine
+            aim_m = self._targeting.aim_m(estimate, free, first_us, self.timetable.next_start_us(first_us), None)
+            times_s = (np.array(places.times_us) - estimate.time_us) / 1e6
+            for _ in range(2):  # the size depends on the time, and the best place on the size
+                rises_m = [size * orbit.a_per_dv_s * engine.efficiency(size, False) for size in sizes_m_s(time_us)]
+                place = best_place(free, now_m, aim_m, ahead_s(first_us), times_s, places.directions, rises_m)
+                time_us = places.times_us[place]
+        return [Burn(time_us, sizes_m_s(time_us)[0], 0.0, Reason.REPOSITIONING)]

@@ -1,0 +1,147 @@
+"""Why the track left its band, and the setting that would cure it."""
+
+import math
+from collections import Counter
+
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import microseconds
+from orbitkeeper.controller.capacity.capacity import Limit
+from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.run.evidence import Finding, Flown, length_text
+from orbitkeeper.simulator.run.shortfall import capacity_of, limit_in_words, shortfall
+
+_BEFORE_DAYS = 10.0  # what happened this long before the track left its band may be the cause
+_MONTH_DAYS = 27.3  # the Moon's effect cancels over it
+_WEAK_DRAG_SHARE = 0.5  # the Sun is to blame if its push on the track is more than this much of drag's
+
+
+def _weak_thruster(mission: Mission, day: float, drag_m_s2: float) -> Finding | None:
+    if not (short := shortfall(mission, day, drag_m_s2)):
+        return None
+    advice = " and ".join(f"{key} = {value:.3g}" for key, value in short.cure.items())
+    return Finding(
+        "thruster-too-weak",
+        f"The burns cannot answer the drag in time. It took up to {drag_m_s2 * DAY_S:.3g} m/s a day, and they can give "
+        f"{short.sustained_m_s2 * DAY_S:.3g} at most. The limit that binds is {limit_in_words(short.limit)}. "
+        + (f"For the run's worst day, set {advice}." if advice else "Ease it."),
+    )
+
+
+def _binding_limit(mission: Mission, day: float) -> str:
+    time_us = microseconds(mission.start_s + day * DAY_S)
+    return limit_in_words(capacity_of(mission).manoeuvre_m_s(time_us).limit)
+
+
+def _weak_drag(mission: Mission, flown: Flown, from_day: float, to_day: float) -> Finding | None:
+    """Whether the turning of the plane pushed the track about as hard as drag did."""
+    orbit = mission.reference.orbit
+    drag_m_s2 = -orbit.drift_per_dv * flown.mean_rate("dv_drag_m_s", from_day, to_day)
+    plane_m_s2 = -orbit.drift_rate_m_s(0.0, math.radians(flown.mean_rate("inclination_deg", from_day, to_day)))
+    if abs(plane_m_s2) <= _WEAK_DRAG_SHARE * drag_m_s2 and drag_m_s2 > 0:
+        return None
+    return Finding(
+        "drag-too-weak",
+        f"Drag is too weak for prograde burns alone: it pushed the track east by {drag_m_s2 * DAY_S**2:.2g} m/day², "
+        f"while the Sun and the Moon, by tilting the plane, pushed it {'west' if plane_m_s2 > 0 else 'east'} by "
+        f"{abs(plane_m_s2) * DAY_S**2:.2g}. Set controller.retrograde = true, or keep the plane with "
+        "inclination.band_m.",
+    )
+
+
+def _why_no_burn(mission: Mission, flown: Flown, happened: Counter[str]) -> str | None:
+    causes = {
+        "law-failed": "The law failed. Mend it.",
+        "planning-failed": "The planning failed.",
+        "solver-failed": "A solver failed.",
+        "hold": "The ground held the burns. Shorten operations.holds.",
+        "thruster-dead": "The thruster was dead. Shorten thruster.missed.",
+        "ground-burn": "A burn of operations.ground_burns moved it, and the return took time. Shorten its hold_h"
+        + "." * mission.scenario.controller.retrograde
+        + ", or set controller.retrograde = true." * (not mission.scenario.controller.retrograde),
+        "outside-burn": "A burn of operations.outside_burns moved it.",
+        "estimate-stale": "There were no recent fixes to burn on. Check [gps], or raise protection.stale_after_s.",
+    }
+    if not mission.law.kind.makes_burns:
+        return "There is no control. Set controller.law."
+    if not flown.first("orbit-acquired"):
+        return "The flight program never had enough good fixes to trust its orbit. Check [gps] and [navigator]."
+    return next((cause for event, cause in causes.items() if happened[event]), None)
+
+
+def _why_not_acquired(mission: Mission) -> str:
+    high_m = mission.initial_orbit.a_m - mission.reference.orbit.a_m
+    start = (
+        f"It began {length_text(abs(high_m))} too {'high' if high_m > 0 else 'low'}, and never came to rest on a track"
+    )
+    if high_m > 0 and not mission.scenario.controller.retrograde:
+        return f"{start}: only drag may lower it. Set controller.retrograde = true, or choose a higher cycle."
+    return f"{start}. Raise days, or ease the limit that binds each manoeuvre, which is {_binding_limit(mission, 0.0)}."
+
+
+def _longest_keep_out_h(mission: Mission, day: float) -> float:
+    """In the days before this one; 0 unless it was longer than a day."""
+    to_us = microseconds(mission.start_s + day * DAY_S)
+    from_us = to_us - microseconds(_BEFORE_DAYS * DAY_S)
+    schedule = capacity_of(mission).schedule
+    closings_us = [from_us, *(end_us + 1 for _, end_us in schedule.open_spans(from_us, to_us, in_slots=False))]
+    longest_s = max(schedule.next_open_us(time_us, in_slots=False) - time_us for time_us in closings_us) / 1e6
+    return longest_s / 3600 if longest_s > DAY_S else 0.0
+
+
+def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: float, drag_m_s2: float) -> str:
+    scenario, per_dv = mission.scenario, -mission.reference.orbit.drift_per_dv
+    settings = scenario.controller
+    if kept_out_h := _longest_keep_out_h(mission, day):
+        return f"No burn was allowed for {kept_out_h:.3g} h. Shorten controller.keep_out, or those of its file."
+    if happened["burn-shortened"] or (not flown.figures["burns"] and (settings.sunlit_only or settings.keep_out)):
+        limit = capacity_of(mission).on_s_per_orbit(microseconds(mission.start_s + day * DAY_S)).limit
+        limit = Limit.SLOTS if settings.slot_days and limit == Limit.THRUST else limit
+        return f"There was too little time to burn in. Ease {limit_in_words(limit)}, or raise thruster.thrust_n."
+    if happened["updated"]:
+        return "An update had changed the settings, and the track needed time. Narrow a band by steps."
+    if happened["burn-capped"] or happened["daily-dv-capped"]:
+        caps = {"burn-capped": Limit.LARGEST_BURN, "daily-dv-capped": Limit.DAILY_DV}
+        return (
+            f"Its burns were capped. Raise {' and '.join(cap.value for event, cap in caps.items() if happened[event])}."
+        )
+    if (swing_m := per_dv * drag_m_s2 * settings.spacing_s**2 / 8) > settings.half_band_m / 5:
+        return (
+            f"Between manoeuvres drag swings it by {length_text(swing_m)}, and by more when drag changes. Lower "
+            f"controller.{'slot_days' if settings.slot_days else 'min_burn_interval_h'}, or widen controller.band_m."
+        )
+    if per_dv * drag_m_s2 * (3600 * settings.notice_h) ** 2 / 2 > settings.half_band_m / 2:
+        return "Drag changed after the burns were fixed. Lower controller.notice_h, or widen controller.band_m."
+    if happened["estimate-inconsistent"]:
+        return "The fixes did not fit the predicted orbit, which stopped the burns. Check [gps] and [navigator]."
+    if per_dv * scenario.thruster.min_dv_m_s * DAY_S > settings.half_band_m:
+        return "The smallest burn is too coarse for this band. Lower thruster.min_dv_m_s."
+    return "The law did not answer in time. Widen controller.band_m, or try another controller.law."
+
+
+def causes(mission: Mission, flown: Flown, left_day: float, worst_day: float, west: bool) -> tuple[str, Finding | None]:
+    """Why the track left its band, as a sentence; and as a finding of its own, where the design is at fault."""
+    since_day, retrograde = max(left_day - _BEFORE_DAYS, 0.0), mission.scenario.controller.retrograde
+    happened = flown.happened(since_day, worst_day)
+    until_day = min(worst_day, left_day + _BEFORE_DAYS)
+    drag_m_s2 = flown.mean_rate("dv_drag_m_s", since_day, until_day)
+    if (floor := flown.first("propellant-floor")) and floor[0] <= worst_day:
+        return "The tank had run out.", None
+    weak = None
+    if (not west or mission.acquires) and mission.law.kind.makes_burns and not _longest_keep_out_h(mission, left_day):
+        weak = _weak_thruster(mission, left_day, flown.peak_drag_m_s2(since_day, min(until_day, left_day + 1)))
+    if cause := _why_no_burn(mission, flown, happened):
+        return cause, weak
+    if weak:
+        return "The burns could not keep up with drag.", weak
+    if mission.acquires and flown.figures["acquisition_days"] is None:
+        return _why_not_acquired(mission), None
+    if not retrograde and (
+        weak := _weak_drag(mission, flown, max(min(since_day, worst_day - _MONTH_DAYS), 0), worst_day)
+    ):
+        return "Nothing but drag can move it east, so burns had to be held back.", weak
+    if west and not retrograde:
+        return (
+            "A burn, or the starting orbit, was too high for the drag that followed, and nothing but drag could bring "
+            "it back. Set controller.retrograde = true, or widen controller.band_m."
+        ), None
+    return _why_too_late(mission, flown, happened, left_day, drag_m_s2), None
