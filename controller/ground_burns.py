@@ -44,7 +44,10 @@ def commanded_wish(order: GroundBurn, estimate: Estimate, capacity: Capacity, no
     impulse = Burn(order.burn_us, along_m_s, order.dv_cross_m_s, Reason.GROUND)
     _, first_s = capacity.engine.split(impulse.size_m_s / thrust.proven_scale, impulse.is_across, True)
     start_us = order.burn_us - (microseconds(first_s / 2) + _EDGE_US if first_s else 0)
-    return Wish(Purpose.GROUND, whole_second(max(start_us, now_us + COMMAND_LEAD_US)), [impulse], thrust.proven_scale)
+    opening_us = whole_second(max(start_us, now_us + COMMAND_LEAD_US))
+    if (clear_us := capacity.schedule.next_open_us(opening_us, in_slots=False)) > opening_us:
+        impulse = impulse._replace(time_us=clear_us)
+    return Wish(Purpose.GROUND, opening_us, [impulse], thrust.proven_scale)
 
 
 def as_if_commanded(order: GroundBurn, estimate: Estimate, capacity: Capacity) -> BurnCommand:

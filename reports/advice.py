@@ -38,6 +38,11 @@ def burn_size(burn: dict[str, float]) -> str:
     return figure(1e3 * burn["dv_along_m_s"], "mm/s") + across + lasts
 
 
+def burn_start(burn: dict[str, Any]) -> str:
+    """To the minute. An earlier release's advice has only impulses, and gives no start."""
+    return minute(burn.get("start_utc") or burn["utc"])
+
+
 def advice_verdict(assessment: Assessment) -> Verdict:
     if not (advice := assessment.summary["advice"]):
         return Verdict(Standing.CUT_SHORT, "Advice withheld", assessment.summary["advice_withheld"])
@@ -47,7 +52,7 @@ def advice_verdict(assessment: Assessment) -> Verdict:
             words = f"No burn is advised, but the track is out of its band from {minute(leaves)} UTC"
             return Verdict(Standing.BAD, words, basis)
         return Verdict(Standing.GOOD, "No burn is needed", basis)
-    first = minute(burns[0]["start_utc"])
+    first = burn_start(burns[0])
     words = (
         f"Burn {burn_size(burns[0])} at {first} UTC"
         if len(burns) == 1
@@ -99,7 +104,7 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
         traces.append(points("advised burn", burn_day, at_burns_m, INK, symbol="diamond", size=10))
         words = burn_size(burns[0]) if len(burns) == 1 else f"{len(burns)} burns"
         label: dict[str, Any] = {
-            "text": f"{words}<br>{minute(burns[0]['start_utc'])}",
+            "text": f"{words}<br>{burn_start(burns[0])}",
             "ax": 0,
             "bgcolor": "rgba(255,255,255,0.8)",
         }

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbitkeeper.analysis.assess import Assessment
 from orbitkeeper.formats.output import OutputFolder, csv_text, json_text
-from orbitkeeper.reports.advice import advice_plots, advice_verdict, burn_size
+from orbitkeeper.reports.advice import advice_plots, advice_verdict, burn_size, burn_start
 from orbitkeeper.reports.page import (
     GREY,
     ORANGE,
@@ -44,11 +44,11 @@ def headline(assessment: Assessment) -> dict[str, str]:
         return lines | {"advice": "withheld"}
     lines |= {
         "out of band, if left alone": _minute(advice["leaves_band_utc"]) if advice["in_band"] else "it is out already",
-        "next burn, UTC": _minute(advice["burns"][0]["start_utc"] if advice["burns"] else None),
+        "next burn, UTC": burn_start(advice["burns"][0]) if advice["burns"] else _minute(None),
         "its size": burn_size(advice["burns"][0]) if advice["burns"] else "none",
     }
     for number, burn in enumerate(advice["burns"][1:_MOST_LISTED], 2):
-        lines |= {f"burn {number}, UTC": _minute(burn["start_utc"]), f"size of burn {number}": burn_size(burn)}
+        lines |= {f"burn {number}, UTC": burn_start(burn), f"size of burn {number}": burn_size(burn)}
     if len(advice["burns"]) > _MOST_LISTED:
         lines["all the burns"] = f"{len(advice['burns'])}, of {burn_size(advice)}"
     if "last_good_day" in advice:

@@ -101,6 +101,7 @@ def check_output(page, shown, printed, tolerance):
 @pytest.fixture
 def run_page(command, tmp_path, monkeypatch):
     """Runs a page's blocks in a scratch folder. One that begins with a file's name, as a comment, is saved there.
+    Any other TOML must be a valid part of a scenario.
 
     Only commands that start processes get one of their own. `shorter` is added to every command.
     """
@@ -118,6 +119,10 @@ def run_page(command, tmp_path, monkeypatch):
         for language, text in BLOCK.findall(read(page)):
             if re.match(r"# \S+\.\w+\n", text):
                 Path(text.split()[1]).write_text(text, "utf-8")
+            elif language == "toml":
+                Path("part.toml").write_text(f'base = "cbers"\n{text}', "utf-8")
+                Path("imaging.csv").write_text("from,to\n")
+                orbitkeeper.load_scenario("part.toml")
             elif language == "text":
                 check_output(page, text, printed.getvalue(), tolerance)
             else:
@@ -157,6 +162,12 @@ def test_a_headline_figure_is_that_of_the_page_it_links_to(row):
 def test_the_page_on_own_laws_runs_as_written(run_page):
     run_page(DOCS / "own-law.md")
     assert orbitkeeper.load_run("runs/cbers").summary["track_in_band"] == 1
+
+
+def test_the_page_on_manoeuvres_runs_as_written(run_page):
+    run_page(DOCS / "manoeuvres.md")
+    assert orbitkeeper.load_run("runs/cubesat").summary["on_s_per_orbit_max"] <= 300
+    assert "burn-announced" in orbitkeeper.load_run("runs/cbers").events["event"]
 
 
 def test_a_law_is_given_what_its_page_lists():

@@ -72,9 +72,8 @@ class Windows:
                 (one, round((self._error_rad(one.end_us) - given_back_rad) / self._rad_per_us))
                 for one in self._passes(start_rad, length_rad)
             )
-            windows += overlap(
-                [Window(*turn)], [Window(one.start_us + inset, one.end_us - inset) for one, inset in insets]
-            )
+            within = [Window(one.start_us + inset, one.end_us - inset) for one, inset in insets]
+            windows += overlap([Window(turn[0], turn[1] - 1)], within)  # a turn's last instant is the next one's first
         return windows
 
     def sunlit(self) -> list[Window]:

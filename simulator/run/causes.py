@@ -8,7 +8,7 @@ from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.capacity.capacity import Limit
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.evidence import Finding, Flown, length_text
-from orbitkeeper.simulator.run.shortfall import capacity_of, limit_in_words, shortfall
+from orbitkeeper.simulator.run.shortfall import capacity_of, earlier_trigger_m, limit_in_words, shortfall
 
 _BEFORE_DAYS = 10.0  # what happened this long before the track left its band may be the cause
 _MONTH_DAYS = 27.3  # the Moon's effect cancels over it
@@ -18,7 +18,7 @@ _WEAK_DRAG_SHARE = 0.5  # the Sun is to blame if its push on the track is more t
 def _weak_thruster(mission: Mission, day: float, drag_m_s2: float) -> Finding | None:
     if not (short := shortfall(mission, day, drag_m_s2)):
         return None
-    advice = " and ".join(f"{key} = {value:.3g}" for key, value in short.cure.items())
+    advice = " and ".join(f"{key} = {value:g}" for key, value in short.cure.items())
     return Finding(
         "thruster-too-weak",
         f"The burns cannot answer the drag in time. It took up to {drag_m_s2 * DAY_S:.3g} m/s a day, and they can give "
@@ -115,6 +115,8 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: f
         return "The fixes did not fit the predicted orbit, which stopped the burns. Check [gps] and [navigator]."
     if per_dv * scenario.thruster.min_dv_m_s * DAY_S > settings.half_band_m:
         return "The smallest burn is too coarse for this band. Lower thruster.min_dv_m_s."
+    if (trigger_m := earlier_trigger_m(mission, flown.peak_drag_m_s2(day - 1, day + 1))) is not None:
+        return f"The law burns too near the limit for this drag. Set controller.trigger_m = {trigger_m:g}."
     return "The law did not answer in time. Widen controller.band_m, or try another controller.law."
 
 

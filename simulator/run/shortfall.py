@@ -9,6 +9,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.capacity.capacity import Capacity, Limit
 from orbitkeeper.controller.dynamics.relative import RelativeMotion
+from orbitkeeper.controller.laws.classic import ClassicLaw
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.simulator.mission import Mission
 
@@ -20,7 +21,8 @@ _SWING_TO_BLAME, _SWING_WHEN_CURED = 0.25, 0.1
 _BEYOND_MODEL = 1.3  # the worst day's drag over the model's, for the density's own scatter
 _DAYS_SAMPLED = 200
 _MOST_DOUBLINGS = 40
-_INTERVAL, _SLOT_DAYS = "controller.min_burn_interval_h", "controller.slot_days"
+_ORBITS_TO_ANSWER = 2.5  # to see that the trigger is passed, to wait for a place, and to burn
+_INTERVAL, _SLOT_DAYS, _TRIGGER = "controller.min_burn_interval_h", "controller.slot_days", "controller.trigger_m"
 _WINDOWS = {
     Limit.ARCS: "the time within controller.arcs_deg",
     Limit.SUNLIGHT: "the time in sunlight, under controller.sunlit_only",
@@ -84,6 +86,19 @@ def _worst_drag_m_s2(mission: Mission) -> float:
     return _BEYOND_MODEL * decay_m_s / mission.reference.orbit.a_per_dv_s
 
 
+def earlier_trigger_m(mission: Mission, drag_m_s2: float) -> float | None:
+    """For a law that waits for a trigger: one from which this drag cannot take the track out of its band before the
+    burn acts. None if the present one will do, or if the law has none."""
+    if drag_m_s2 <= 0 or not issubclass(mission.law.kind, ClassicLaw):
+        return None
+    settings, orbit = mission.scenario.controller, mission.reference.orbit
+    push_m_s2, late_s = -orbit.drift_per_dv * drag_m_s2, _ORBITS_TO_ANSWER * orbit.nodal_period_s
+    # The track passes the trigger at the speed with which it fell from its aim, and goes on gathering speed.
+    spare_s = math.sqrt(2 * max(settings.band_m[1] - settings.west_aim_m, 0.0) / push_m_s2) - late_s
+    trigger_m = math.floor(settings.west_aim_m + push_m_s2 * spare_s**2 / 2)
+    return trigger_m if spare_s > 0 and settings.west_aim_m < trigger_m < settings.east_trigger_m else None
+
+
 def shortfall(mission: Mission, day: float, drag_m_s2: float) -> Shortfall | None:
     """None if the capacity was enough for this drag on this day. The cure is for the whole run's worst day."""
     parameters, time_us = mission.flight_parameters, microseconds(mission.start_s + day * DAY_S)
@@ -94,7 +109,8 @@ def shortfall(mission: Mission, day: float, drag_m_s2: float) -> Shortfall | Non
     cure: dict[str, float] = {}
     for _ in range(_MOST_DOUBLINGS):
         if not (change := _to_change(mission, parameters, time_us, worst_m_s2, _SWING_WHEN_CURED)):
-            return Shortfall(limit, sustained_m_s2, cure)
+            trigger_m = earlier_trigger_m(mission, worst_m_s2)
+            return Shortfall(limit, sustained_m_s2, cure | ({} if trigger_m is None else {_TRIGGER: trigger_m}))
         # The windows are the mission's own, so more thrust is offered in their place.
         key = change if isinstance(change, str) else (Limit.THRUST if change in _WINDOWS else change).value
         if key == Limit.THRUST.value and not parameters.propulsion.thrust_n:

@@ -60,6 +60,19 @@ def test_a_restored_program_goes_on_exactly(scenario, name, law):
     assert records(mission, leg_s=20000.0, restarting=True) == records(mission)
 
 
+def test_batches_and_restarts_change_nothing_of_notice_ground_burns_and_planning_again(scenario):
+    operations = {
+        "operations__ground_burns": [
+            {"day": 2.5, "dv_along_m_s": 0.01, "hold_h": 2},
+            {"day": 3.5, "dv_along_m_s": -0.01, "reported_after_h": 3},
+        ],
+        "operations__holds": [{"day": 1.5, "hours": 3}],
+    }
+    changes = {"controller__notice_h": 3, "controller__sunlit_only": True, "controller__min_burn_interval_h": 0}
+    mission = Mission(scenario(days=4.5, controller__retrograde=True, **operations, **changes))
+    assert records(mission, leg_s=5000.0, restarting=True) == records(mission) == records(mission, leg_s=777.0)
+
+
 def test_the_flight_program_is_told_nothing_of_the_truth(scenario):
     hidden = {
         "seed": 9,

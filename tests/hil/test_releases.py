@@ -1,4 +1,4 @@
-"""Each end against the other as release 0.1.0 had it, and the manual's account of what has been added since."""
+"""Each end against the other as the earlier releases had it, and the manual's account of what has been added since."""
 
 import struct
 from contextlib import nullcontext
@@ -7,7 +7,18 @@ from pathlib import Path
 import pytest
 
 import orbitkeeper
-from orbitkeeper.controller.messages import BurnCommand, Event, EventName, ExplainedEvent, Inputs, Reason, Update
+from orbitkeeper.controller.messages import (
+    BurnCommand,
+    BurnEvent,
+    Event,
+    EventName,
+    ExplainedEvent,
+    GroundBurn,
+    Inputs,
+    PlanRequest,
+    Reason,
+    Update,
+)
 from orbitkeeper.hil import host
 from orbitkeeper.hil.board import Board
 from orbitkeeper.hil.framing import Frame, FrameReader, encode_frame
@@ -15,11 +26,13 @@ from orbitkeeper.hil.messages import (
     PLACE,
     START,
     Kind,
+    decode_input,
     decode_output,
     decode_status,
     encode_inputs,
     encode_output,
     for_first_release,
+    for_host,
 )
 from orbitkeeper.hil.recording import BLOCK, read_recording, recorder
 from orbitkeeper.hil.store import Store
@@ -33,17 +46,17 @@ OLD_BLOCKS = [body for kind, body in read_recording(RELEASED / "link.rec") if ki
 
 
 class OldBoard:
-    """Greets without naming its release, holds every block, and refuses to start."""
+    """Greets as the first release did, holds every block, and refuses to start."""
 
     name, baud, lost, reopened = "old", 115200, False, 0
 
     def __init__(self):
-        self.asked, self.reply = [], b""
+        self.asked, self.reply, self.about = [], b"", b"\1armv7l"
 
     def write(self, data):
         (frame,) = FrameReader().feed(data)
         self.asked.append(frame)
-        replies = {Kind.HELLO: (Kind.WELCOME, b"\1armv7l"), Kind.PIECE: (Kind.HELD, frame.body[32:36])}
+        replies = {Kind.HELLO: (Kind.WELCOME, self.about), Kind.PIECE: (Kind.HELD, frame.body[32:36])}
         kind, body = replies.get(frame.kind, (Kind.REFUSED, b"\4it got as far as START"))
         self.reply = encode_frame(Frame(kind, frame.sequence, body))
 
@@ -141,3 +154,53 @@ def test_the_manual_names_every_parameter_that_the_first_release_lacks():
     keys = later_keys(decode_parameters(OLD_BLOCKS[-1])[0], in_use=False)
     assert "tides" in keys
     assert [key for key in keys if f"`{key}`" not in section] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "outcome"),
+    [
+        ({}, "as far as START"),
+        ({"controller__notice_h": 24}, r"lacks what this run uses: controller\.notice_h\."),
+        ({"thruster__min_rest_s": 60}, r"thruster\.min_rest_s"),
+        ({"controller__keep_out": [{"from": "2002-01-03", "to": "2002-01-04"}]}, "keep_out with dates"),
+        ({"operations__ground_burns": [{"day": 1, "dv_along_m_s": 0.01}]}, r"operations\.ground_burns"),
+    ],
+)
+def test_a_board_of_the_second_release_is_sent_only_what_it_can_fly(old_board, scenario, monkeypatch, changes, outcome):
+    old_board.about, sent = b"\1aarch64\x000.2.0+92911c248f97", []
+    monkeypatch.setattr(host.RemoteFlight, "_upload", lambda _, block: sent.append(block))
+    with pytest.raises(orbitkeeper.RunError, match=outcome):
+        orbitkeeper.hardware_in_the_loop(scenario(**changes), orbitkeeper.Link())
+    assert [block[:5] for block in sent[-1:]] == ([] if changes else [b"OKPA\2"])
+
+
+def test_a_host_of_the_second_release_gets_no_record_or_code_that_it_lacks():
+    burn = BurnCommand(3, 5, 2, 0.5, 0.0, Reason.TRACK)
+    events = [*(Event(0, name, 0.0) for name in EventName), BurnEvent(0, EventName.BURN_CANCELLED, burn)]
+    records = [encode_output(event) for event in for_host(events, 2)]
+    assert [(record[0], record[10]) for record in records] == [(3, code) for code in (*range(27), 13)]
+
+
+def test_ground_burns_plans_and_announcements_have_the_manuals_layout():
+    orders = GroundBurn(1, 2, 0.03, 0.0, 43200.0, True), PlanRequest(3, 5.0)
+    messages = list(encode_inputs(Inputs(4, orders=orders)))[:2]
+    assert messages == [(0x16, struct.pack("<qqdddB", 1, 2, 0.03, 0, 43200, 1)), (0x17, struct.pack("<qd", 3, 5))]
+    assert tuple(decode_input(*message).orders[0] for message in messages) == orders
+    event = BurnEvent(1, EventName.BURN_ANNOUNCED, BurnCommand(3, 5, 2, 0.5, 0.0, Reason.GROUND, 90.0))
+    assert encode_output(event) == struct.pack("<BBqBIqIddBd", 4, 50, 1, 27, 3, 5, 2, 0.5, 0, 4, 90)
+    assert decode_output(encode_output(event)).burn == event.burn
+
+
+def test_notice_keep_outs_and_ground_burns_go_over_the_link_as_they_do_in_simulation(scenario, tmp_path):
+    (tmp_path / "plan.csv").write_text("from,to\n2002-03-02T00:00:00Z,2002-03-02T03:00:00Z\n")
+    flown = scenario(
+        RELEASED / "scenario.toml",
+        controller__notice_h=2,
+        controller__keep_out=[{"from": "2002-03-01T12:00:00Z", "to": "2002-03-01T18:00:00Z"}],
+        controller__keep_out_file=tmp_path / "plan.csv",
+        thruster__min_rest_s=600,
+        operations__ground_burns=[{"day": 1.01, "dv_along_m_s": 0.002, "hold_h": 1}],
+    )
+    linked, simulated = orbitkeeper.hardware_in_the_loop(flown, orbitkeeper.Link()), orbitkeeper.simulate(flown)
+    assert all(linked.files()[name] == simulated.files()[name] for name in ("burns.csv", "events.csv"))
+    assert linked.burns["day"][linked.burns["reason"] == "ground"] == pytest.approx([1.125], abs=1e-3)

@@ -1,11 +1,13 @@
 """Users' own missions, and what a run says when one goes wrong."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import orbitkeeper
+from orbitkeeper.controller.laws.catalogue import built_in_law
 
 CASES = Path(__file__).parents[2] / "data" / "scenarios"
 
@@ -107,3 +109,31 @@ def test_a_finding_names_the_setting_to_change(scenario, changes, kind, setting)
 def test_check_passes_a_clean_run(command):
     summary = json.loads(command("simulate", "cbers", "--set", "days=12", "--no-report", "--check", "--json").stdout)
     assert (summary["limits_held"], summary["findings"]) == (True, [])
+
+
+@pytest.mark.parametrize(("name", "binds"), [("weak", "the thrust"), ("overwhelmed", "thruster.max_dv_m_s")])
+def test_following_the_advice_cures_a_thruster_that_is_too_weak(name, binds):
+    result = fly(f"{name}.toml", days=25)
+    text = found(result)["thruster-too-weak"]
+    assert f"binds is {binds}" in text
+    assert "law-failed" not in result.events["event"]
+    assert result.burns["day"][-1] > 22
+    cure = {key: float(value) for key, value in re.findall(r"([a-z_.]+) = ([\d.e-]*\d)", text)}
+    assert found(fly(f"{name}.toml", days=25, **cure)) == {}
+
+
+def test_burns_that_undo_one_another_are_a_finding_even_inside_the_band(scenario):
+    class Jittery(built_in_law("predictive")):
+        def decide(self, now):
+            return super().decide(now) + 0.01 * (-1) ** int(now.time_s // 21600)
+
+    changes = {"controller__retrograde": True, "controller__band_m": [-900, 900], "controller__min_burn_interval_h": 6}
+    assert list(found(orbitkeeper.simulate(scenario(days=15, **changes), law=Jittery))) == ["propellant-wasted"]
+    assert found(orbitkeeper.simulate(scenario(days=15, **changes))) == {}
+
+
+def test_a_track_and_a_plane_within_their_limits_can_still_leave_the_tube(scenario):
+    result = orbitkeeper.simulate(scenario(days=40, inclination__band_m=150))
+    assert result.summary["tube_max_m"] > 150
+    assert f"{result.summary['tube_max_m']:,.0f} m" in found(result)["tube"]
+    assert "band-left" not in found(result)
