@@ -199,6 +199,6 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     note = (
         "The track is already outside its band. " * bool(outside[0])
         + "".join(f"{limit} " for limit in summary["limited_by"])
-        + f"It looks {AHEAD_DAYS} days ahead, with drag as it is now.{caveat}"
+        + f"It looks {AHEAD_DAYS} days ahead, with drag as it is forecast from these data.{caveat}"
     )
     return Advice(summary | {"note": note}, advised, forecast, None, prospect(parameters, estimate, forecast, planned))

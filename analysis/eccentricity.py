@@ -16,7 +16,6 @@ from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.result import Columns, records
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import Scenario
-from orbitkeeper.simulator.world.atmosphere import Atmosphere
 from orbitkeeper.simulator.world.averaging import DragRates
 from orbitkeeper.support.tables import Tabular
 
@@ -54,8 +53,7 @@ def eccentricity(scenario: ScenarioLike, start_e: tuple[float, float] = (0.0, 0.
     orbit, days = mission.reference.orbit, np.arange(DAYS) + 0.5
     radiation, lunar, eclipse_s = seasons(mission, DAYS)
     drag = DragRates(np.zeros(DAYS), np.zeros(DAYS, complex))
-    if mission.weather:
-        air = Atmosphere(mission.weather)
+    if air := mission.atmosphere:
         drag = DragRates(
             *map(
                 np.array, zip(*(mission.drag_on_day(air, mission.start_s + d * DAY_S) for d in days - 0.5), strict=True)

@@ -8,9 +8,8 @@ import numpy as np
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.advisor import Impulse
-from orbitkeeper.controller.dynamics.relative import ELEMENTS
 from orbitkeeper.controller.estimation.estimate import Estimate
-from orbitkeeper.controller.estimation.orbit_filter import OrbitFilter, OrbitFilterState
+from orbitkeeper.controller.estimation.forecast import Scenarios
 from orbitkeeper.controller.parameters import FlightParameters
 
 
@@ -23,18 +22,15 @@ class Prospect(NamedTuple):
     advised_sigma_m: Array
 
 
+_INTERVAL_SIGMAS = 1.645
 NO_PROSPECT = Prospect(*np.zeros((4, 0)))
 
 
-def _unaided_sigma_m(parameters: FlightParameters, estimate: Estimate, times_s: Array) -> Array:
-    """The orbit filter's covariance, carried on with no fixes. Its process noise is mostly the coming drag's."""
-    motion, state = estimate.motion, OrbitFilterState(estimate.x.copy(), estimate.p.copy())
-    coasting, no_rates_m_s = OrbitFilter(parameters, motion, state), np.zeros(ELEMENTS)
-    steps, variances_m2 = (times_s - estimate.time_us / 1e6) / motion.step_s, []
-    for _ in range(math.ceil(steps[-1]) + 1):
-        variances_m2.append(motion.track @ state.p @ motion.track)
-        coasting.predict(no_rates_m_s)
-    sigma_m: Array = np.interp(steps, np.arange(len(variances_m2)), np.sqrt(variances_m2))
+def _unaided_sigma_m(estimate: Estimate, times_s: Array) -> Array:
+    """Of the normal distribution whose 90 % interval is as wide as the forecast's, which is skewed to the east."""
+    spread = Scenarios(estimate).spread(times_s - estimate.time_us / 1e6)
+    west_m, east_m = spread.offsets_m(np.array([[-_INTERVAL_SIGMAS], [_INTERVAL_SIGMAS]]))
+    sigma_m: Array = (east_m - west_m) / (2 * _INTERVAL_SIGMAS)
     return sigma_m
 
 
@@ -47,7 +43,7 @@ def _shift_m(estimate: Estimate, burn: Impulse, times_s: Array) -> Array:
 def prospect(parameters: FlightParameters, estimate: Estimate, unaided: Array, burns: Sequence[Impulse]) -> Prospect:
     """`estimate` is the last that data gave. `unaided` has rows of time and ΔL0, if no burn is made."""
     times_s, track_m = unaided.T
-    sigma_m, thrust = _unaided_sigma_m(parameters, estimate, times_s), estimate.thrust
+    sigma_m, thrust = _unaided_sigma_m(estimate, times_s), estimate.thrust
     advised_m, variance_m2 = track_m.copy(), sigma_m**2
     pointing_rad = math.sqrt(thrust.misalignment_variance + parameters.propulsion.pointing_noise_rad**2)
     for burn in burns:

@@ -6,6 +6,7 @@ import numpy as np
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.controller import Controller
+from orbitkeeper.controller.estimation.drag_process import KNOTS_S
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import PlannedJump
 from orbitkeeper.controller.laws.interface import Outlook
@@ -43,14 +44,15 @@ class Advisor(Controller):
 
     def look_ahead(self, steps: int, least_m_s: float = 0.0) -> tuple[list[tuple[float, float]], list[Impulse]]:
         """The time and ΔL0 of each coming node if nothing is done, and the first manoeuvre of over `least_m_s`."""
-        estimate, manoeuvre, nodes = self.estimator.latest, None, []
+        estimate = seen = self.estimator.latest
+        manoeuvre, nodes = None, []
         self.unaided = self.law.outlook(self._planner.situation(estimate, estimate.time_us), 0.0)
         for _ in range(steps):
             ahead_s, node = estimate.next_node()
             nodes.append((estimate.time_us / 1e6 + ahead_s, estimate.track_at_node(ahead_s, node).offset_m))
             if not manoeuvre and (manoeuvre := self._decide(estimate, estimate.time_us, least_m_s)):
                 self.stay = self._stay(estimate, manoeuvre)
-            estimate = self._coast()
+            estimate = self._coast(seen)
         return nodes, [Impulse(*burn) for burn in manoeuvre.burns] if manoeuvre else []
 
     def plan(self, now_us: int, until_us: int, last_fix_us: int | None) -> Plan:
@@ -59,6 +61,7 @@ class Advisor(Controller):
         While a hold or a fault bars the controller's own burns, none is expected.
         """
         state, estimate = self._state, self.estimator.current()
+        seen = estimate
         fixed, last_number = self._queue.fixed(now_us), state.queue.burns
         deciding, expected = self.protection.allows(now_us, last_fix_us), []
         if deciding and self.next_recheck_us < self.next_step_us:
@@ -67,7 +70,7 @@ class Advisor(Controller):
             while (release_us := self.next_release_us) is not None and release_us < self.next_step_us:
                 expected.append(command := self._dispatcher.release())
                 self.acknowledge(BurnAck(command.number, command.start_us))
-            estimate = self._coast()
+            estimate = self._coast(seen)
             self._dispatcher.place_ground_burns(estimate, estimate.time_us, state.protection.ever_trusted)
             if deciding:
                 self._decide(estimate, estimate.time_us)
@@ -80,8 +83,11 @@ class Advisor(Controller):
             return None
         return self._dispatcher.decide(estimate, now_us, opening_us, least_m_s)
 
-    def _coast(self) -> Estimate:
-        estimate = self.estimator.coast(self._queue.take_fired(self.estimator.time_us, self.next_step_us))
+    def _coast(self, seen: Estimate) -> Estimate:
+        """One step, under the drag that was forecast from the last estimate that data gave."""
+        from_us, to_us = self.estimator.time_us, self.next_step_us
+        decay_m_s = float(np.interp(seen.ahead_s((from_us + to_us) // 2), KNOTS_S, seen.drag_outlook.decay_m_s))
+        estimate = self.estimator.coast(self._queue.take_fired(from_us, to_us), decay_m_s)
         self.law.coast(self._planner.situation(estimate, estimate.time_us))
         return estimate
 

@@ -112,5 +112,5 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
         layout["annotations"] = [label | {"x": float(burn_day[0]), "y": float(at_burns_m[0]), "arrowwidth": 1}]
         caption += ", and the thruster's error. No later burn is made"
     title, x_title = "Advised burn" if burns else "The track ahead", f"days from {minute(summary['end_utc'])} UTC"
-    caption = f"Drag is taken to stay as it is now. {caption}."
+    caption = f"The line is the median of the forecast. {caption}."
     return [Plot(title, caption, x_title, "ΔL0, m east", traces, layout, wide=True, height_px=400)]

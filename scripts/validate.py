@@ -1,6 +1,6 @@
-"""Make docs/validation.md and its pictures. It takes about ten minutes on two cores.
+"""Make docs/validation.md and its pictures. It takes about twenty minutes on two cores.
 
-validate.py DATA, where DATA has the folders orbits/ and gps/ that the page describes.
+validate.py DATA, where DATA has the folders orbits/, gps/ and density/ that the page describes.
 validate.py --orekit makes only the section that the first leaves as it is. It needs what fly_orekit.py needs, and
 takes half an hour.
 """
@@ -15,7 +15,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 logging.disable(logging.WARNING)
 
-from validation import control, descent, economy, models, outside
+from validation import control, descent, economy, models, outside, real_air
 from validation.runs import Flights
 
 from orbitkeeper.support.storage import atomic_writer
@@ -38,7 +38,8 @@ def _page(source: str, old: str) -> str:
             return old.replace(kept[0], outside.section(pool))
         later = [pool.submit(models.sections, Path(source)), pool.submit(descent.section)]
         flights, images = Flights(pool), DOCS / "images"
-        loops = [control.sections(flights, images), economy.section(flights, images), kept[0]]
+        loops = [control.sections(flights, images), economy.section(flights, images)]
+        loops += [real_air.sections(flights, pool, Path(source).resolve()), kept[0]]
         return "\n".join([HEAD, *loops, *(future.result() for future in later)])
 
 

@@ -1,6 +1,7 @@
 """From a scenario to the things that it describes: the reference, the truth, and what is sent up to the satellite."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,7 +28,7 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.capacity.schedule import merged_edges_us
 from orbitkeeper.controller.flight import FlightProgram
 from orbitkeeper.controller.laws.interface import Law
-from orbitkeeper.controller.laws.loading import LoadedLaw, load_law
+from orbitkeeper.controller.laws.loading import LoadedLaw, law_file, load_law
 from orbitkeeper.controller.parameters import FlightParameters, Propulsion, StageTimes
 from orbitkeeper.formats.icgem import read_icgem
 from orbitkeeper.formats.keep_outs import read_keep_outs
@@ -36,7 +37,9 @@ from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, Spacecra
 from orbitkeeper.simulator.stages import Stage, drifting_stages
 from orbitkeeper.simulator.world.atmosphere import NO_AIR, Atmosphere, density_noise
 from orbitkeeper.simulator.world.averaging import DragRates, drag_rates
+from orbitkeeper.simulator.world.density_errors import density_drift, ratios_for_run
 from orbitkeeper.simulator.world.forces import NO_PUSH, Forces
+from orbitkeeper.simulator.world.own_atmosphere import OwnAtmosphere
 from orbitkeeper.simulator.world.randomness import Source, stream
 from orbitkeeper.simulator.world.thruster import TrueThruster
 from orbitkeeper.simulator.world.truth import STEP_S, Truth
@@ -281,11 +284,32 @@ class Mission:
             LOVE_NUMBER * environment.has_tides,
         )
 
+    def model_atmosphere(self, weather: SpaceWeather) -> Atmosphere:
+        """The scenario's model and its scale, for any dates."""
+        environment = self.scenario.environment
+        own_model = OwnAtmosphere(environment.atmosphere) if law_file(environment.atmosphere) else None
+        return Atmosphere(weather, scale=environment.density_scale, own_model=own_model)
+
     @cached_property
     def atmosphere(self) -> Atmosphere | None:
-        sigma, random = self.scenario.environment.density_noise, stream(self.scenario.seed, Source.DENSITY)
-        noise = density_noise(sigma, self.start_s, self.end_s, random) if sigma else None
-        return Atmosphere(self.weather, noise) if self.weather else None
+        """The truth's, with its errors, for the run's dates."""
+        if not self.weather:
+            return None
+        environment, seed, span_s = self.scenario.environment, self.scenario.seed, (self.start_s, self.end_s)
+        air = self.model_atmosphere(self.weather)
+        if environment.density_noise or environment.density_drift:
+            times_s, error = density_noise(environment.density_noise, *span_s, stream(seed, Source.DENSITY))
+            if environment.density_drift:
+                error = error + density_drift(times_s, self.weather, stream(seed, Source.DENSITY_DRIFT))
+            air = replace(air, noise=(times_s, error))
+        if not environment.density_file:
+            return air
+        if environment.density_drift:
+            notices.warning(
+                "environment.density_drift is on as well as environment.density_file. If the file is of measured air, "
+                "the slow error is counted twice: set environment.density_drift = false."
+            )
+        return replace(air, ratios=ratios_for_run(environment.density_file, *span_s))
 
     def truth(self) -> Truth:
         step_s = STEP_S if eccentricity(self.initial_gcrf) < 0.1 else STEP_S / 2  # for the speed at perigee

@@ -71,7 +71,8 @@ class Packer:
     def job(self, scenario: Scenario) -> Job:
         """Each file is read once, so an edit while the study runs cannot mix two versions of it."""
         files = {place: self._file(name) for place, name in user_files(scenario).items()}
-        law = self._law(scenario.controller.law)
+        law, atmosphere = self._law(scenario.controller.law), scenario.environment.atmosphere
+        own_air = [self._law(atmosphere)] if law_file(atmosphere) else []
 
         def text(drop_all: bool) -> str:
             settings = as_released(scenario, drop_all, mode="json", exclude_none=True, exclude={"name", "description"})
@@ -80,9 +81,11 @@ class Packer:
             if drop_all and scenario.name.startswith("inpe-"):  # then these built-ins had no Sun and Moon
                 settings["environment"]["third_body"] = False
             settings["controller"]["law"] = short_name(scenario.controller.law)
+            if own_air:
+                settings["environment"]["atmosphere"] = f"{own_air[0]}/{short_name(atmosphere)}"
             return json.dumps(settings, sort_keys=True)
 
-        sent = [*files.values(), *[law] * bool(law_file(scenario.controller.law))]
+        sent = [*files.values(), *own_air, *[law] * bool(law_file(scenario.controller.law))]
         return Job(text(False), tuple(sent), law, text(True))
 
     def _file(self, name: str) -> str:
@@ -95,7 +98,8 @@ class Packer:
         return self._digests[name]
 
     def _law(self, reference: str) -> str:
-        """A law's file travels with those that it imports. An installed law must be installed on the workers too."""
+        """A law's file, or an atmosphere's, travels with those that it imports. An installed law must be installed on
+        the workers too."""
         if reference not in self._laws:
             if file := law_file(reference):
                 sources = law_sources(file)
@@ -128,6 +132,9 @@ def run_job(settings: str, files: Mapping[str, bytes], version: str, law: str = 
             settings = settings.replace(f'"{name}"', json.dumps(str(Path(folder) / name)))
         values = json.loads(settings)
         reference = values["controller"]["law"]
+        digest, _, atmosphere = values["environment"]["atmosphere"].rpartition("/")
+        if digest:
+            values["environment"]["atmosphere"] = _unpack_law(files[digest], atmosphere, Path(folder) / "atmosphere")
         if law in files:
             values["controller"]["law"] = _unpack_law(files[law], reference, Path(folder) / "law")
         elif law and (why_missing(reference) or load_law(reference).digest != law):

@@ -112,7 +112,7 @@ def _drawn(span: Range, random: np.random.Generator) -> Any:
 def _with_full_paths(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
     files, full = {".".join(place) for place in FILE_KEYS}, dict(changes)
     for key, value in changes.items():
-        if key == "controller.law" and isinstance(value, str):
+        if key in ("controller.law", "environment.atmosphere") and isinstance(value, str):
             full[key] = beside(folder, value)
         elif key in files and isinstance(value, str) and not is_named(value.lower()):
             full[key] = str(folder / Path(value).expanduser())

@@ -24,6 +24,8 @@ MOVED = {
     "controller.eccentricity_path": "controller.manoeuvres.eccentricity_path",
     "controller.estimator": "controller.estimation.estimator",
     "controller.forecast": "controller.estimation.forecast",
+    "controller.laws.burn_plan": "controller.laws.retired.burn_plan",
+    "controller.laws.drag_outlook": "controller.laws.retired.drag_outlook",
     "controller.lunisolar": "controller.dynamics.lunisolar",
     "controller.manoeuvres.firing": "controller.capacity.firing",
     "controller.manoeuvres.planner": "controller.modes.planner",

@@ -16,8 +16,8 @@ from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.result import Columns
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import Scenario
-from orbitkeeper.simulator.world.atmosphere import Atmosphere
 from orbitkeeper.simulator.world.weather import extended_weather
+from orbitkeeper.support.errors import notices
 
 
 def starting_orbit(scenario: Scenario) -> Orbit:
@@ -32,7 +32,9 @@ def decay_of(scenario: Scenario, span_s: float = LONGEST_S) -> Decay | None:
         return None
     end_s = scenario.start_s + 1.6 * span_s + 2 * MOST_DAYS * DAY_S
     weather = extended_weather(scenario.environment.space_weather, scenario.start_s, end_s)
-    return Decay(Atmosphere(weather), scenario.spacecraft.drag_m2_kg)
+    if scenario.environment.density_file:
+        notices.warning("A lifetime is on the density model and its scale alone, without environment.density_file.")
+    return Decay(Mission(scenario).model_atmosphere(weather), scenario.spacecraft.drag_m2_kg)
 
 
 def lifetime(scenario: ScenarioLike) -> float:

@@ -140,8 +140,8 @@ class Capacity:
         )
 
     def on_s_per_orbit(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
-        """For one burn in each orbit, as a mean over the day from a time on. With no estimate, the windows are taken
-        at their nominal lengths."""
+        """For one burn in each orbit, as a mean over the day from a time on. With no estimate, the arcs and sunlight
+        are taken at their nominal lengths."""
         propulsion, period_s = self._propulsion, self._period_s
         windows_s = self._window_lengths_s(from_us, estimate)
         limits_s = {
@@ -165,8 +165,10 @@ class Capacity:
             clear = [Window(*span) for span in self.schedule.open_spans(*day, in_slots=False)]
             lengths_s[Limit.KEEP_OUTS] = self._mean_longest_s(clear, day)
         if estimate and lengths_s:
-            together = self.windows(estimate, day, Binding(slots=False, arcs=True))
-            return {_least(lengths_s).limit: self._mean_longest_s(together, day)}
+            # Without keep-outs every orbit is alike, so a few will do.
+            span = day if Limit.KEEP_OUTS in lengths_s else Window(from_us, from_us + microseconds(4.1 * period_s))
+            together = self.windows(estimate, span, Binding(slots=False, arcs=True))
+            return {_least(lengths_s).limit: self._mean_longest_s(together, span)}
         return lengths_s
 
     def _mean_longest_s(self, windows: list[Window], span: Window) -> float:
@@ -177,8 +179,9 @@ class Capacity:
             for piece_us in range(start_us, end_us, period_us):
                 orbit = (piece_us - span.start_us) // period_us
                 by_orbit_s[orbit] = max(by_orbit_s[orbit], min(end_us - piece_us, period_us) / 1e6)
+        # The span cuts into the windows of its first and last orbits, so those are left out.
         # Where every orbit has room for the longest burn, the windows do not bind.
-        fitting_s = [min(length_s, longest_s) for length_s in by_orbit_s[:-1]]
+        fitting_s = [min(length_s, longest_s) for length_s in by_orbit_s[1:-1]]
         return self._period_s if min(fitting_s) >= longest_s else sum(fitting_s) / len(fitting_s)
 
     def thrust_m_s2(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
@@ -192,22 +195,34 @@ class Capacity:
         self, from_us: int, estimate: Estimate | None = None, impulses: int = 1, within_s: float = math.inf
     ) -> Allowance:
         """The most that one manoeuvre of some impulses can command within a time, whatever was burnt before it."""
+        return self._manoeuvre_m_s(self.thrust_m_s2(from_us, estimate), estimate, impulses, within_s)
+
+    def sustained_m_s2(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
+        """The mean acceleration that can be kept up for good: the largest manoeuvre, as often as it is allowed."""
+        thrust = self.thrust_m_s2(from_us, estimate)
+        return self._sustained_m_s2(thrust.amount, self._manoeuvre_m_s(thrust, estimate, 1, math.inf))
+
+    def for_planning(self, from_us: int, estimate: Estimate, within_s: float, impulses: int = 1) -> tuple[float, float]:
+        """The largest manoeuvre that ends within a time, in m/s; and the mean acceleration, in m/s², that a run of
+        such manoeuvres keeps up."""
+        thrust = self.thrust_m_s2(from_us, estimate)
+        manoeuvre = self._manoeuvre_m_s(thrust, estimate, impulses, within_s)
+        return manoeuvre.amount, self._sustained_m_s2(thrust.amount, manoeuvre).amount
+
+    def _manoeuvre_m_s(self, thrust: Allowance, estimate: Estimate | None, impulses: int, within_s: float) -> Allowance:
         thrust_scale, settings = estimate.thrust.scale if estimate else 1.0, self._settings
-        thrust_m_s2, limit = self.thrust_m_s2(from_us, estimate)
         lasts_s = max(min(within_s, LONGEST_MANOEUVRE_S) // self._period_s, 1) * self._period_s
-        limits_m_s = {limit: thrust_m_s2 * lasts_s}
+        limits_m_s = {thrust.limit: thrust.amount * lasts_s}
         if settings.slot_days and (slot_s := settings.slot_hours * 3600) < lasts_s:
-            whole_orbits_m_s = thrust_m_s2 * max(slot_s // self._period_s, 1) * self._period_s
+            whole_orbits_m_s = thrust.amount * max(slot_s // self._period_s, 1) * self._period_s
             all_on_m_s = slot_s / self.engine.seconds_per_m_s if self.engine.seconds_per_m_s else math.inf
             limits_m_s[Limit.SLOTS] = min(whole_orbits_m_s, all_on_m_s)
         limits_m_s[Limit.LARGEST_BURN] = impulses * self.largest_impulse_m_s(thrust_scale)
         limits_m_s[Limit.DAILY_DV] = self._parameters.protection.max_dv_per_day_m_s / max(thrust_scale, 1.0)
         return _least(limits_m_s)
 
-    def sustained_m_s2(self, from_us: int, estimate: Estimate | None = None) -> Allowance:
-        """The mean acceleration that can be kept up for good: the largest manoeuvre, as often as it is allowed."""
-        settings, thrust_m_s2 = self._settings, self.thrust_m_s2(from_us, estimate).amount
-        dv_m_s, limit = self.manoeuvre_m_s(from_us, estimate)
+    def _sustained_m_s2(self, thrust_m_s2: float, manoeuvre: Allowance) -> Allowance:
+        settings, (dv_m_s, limit) = self._settings, manoeuvre
         if not dv_m_s:
             return Allowance(0.0, limit)
         # The interval runs from the middle of a manoeuvre's last burn, which is an orbit before its time is up.

@@ -108,7 +108,7 @@ class Engine:
                 part = wanted[i].scaled(left_m_s[i] / wanted[i].size_m_s)
                 part = part._replace(time_us=part.time_us + microseconds(orbit * self._period_s))
                 duty_share_s = duty.on_us / 1e6 * left_m_s[i] / all_left_m_s if duty else math.inf
-                burn = self._placed(self._one_part(part, aimed, duty_share_s), windows, taken, duty)
+                burn = self._placed(self._one_part(part, aimed, duty_share_s), aimed, windows, taken, duty)
                 if burn and burn.size_m_s >= least_m_s:
                     burns.append(burn)
                     taken.append(burn.span)
@@ -128,11 +128,16 @@ class Engine:
         each_s = min(max(each_s, self._propulsion.min_dv_m_s * self.seconds_per_m_s), longest_s)
         return impulse.scaled(each_s / total_s)._replace(duration_s=each_s)
 
-    def _placed(self, burn: Burn, windows: list[Window], taken: list[Window], duty: Duty | None) -> Burn | None:
-        """As much of a burn as fits within reach of its time, as near to it as may be."""
+    def _placed(
+        self, burn: Burn, aimed: bool, windows: list[Window], taken: list[Window], duty: Duty | None
+    ) -> Burn | None:
+        """As much of a burn as fits within reach of its time, as near to it as may be.
+
+        One that is aimed stays at its place if half of it fits there, since elsewhere it would move e the wrong way.
+        """
         reach_us = microseconds(self._period_s * (_REACH_ACROSS if burn.is_across else _REACH_ALONG))
         wanted_us, edge_us = burn.span.end_us - burn.span.start_us, _EDGE_US if burn.duration_s else 0
-        rooms = []  # the length that fits, its nearness and its middle, so that the best is the greatest
+        rooms = []  # whether it is in place, its length, its nearness and its middle: the best is the greatest
         for window in windows:
             first_us, last_us = window.start_us + edge_us, window.end_us - edge_us
             length_us = min(wanted_us, last_us - first_us) // 2 * 2
@@ -143,11 +148,13 @@ class Engine:
                 spans = _within_duty(spans[0], last_us, taken, duty)
             for start_us, end_us in spans:
                 middle_us = (start_us + end_us) // 2
-                if abs(middle_us - burn.time_us) <= reach_us + (end_us - start_us) // 2:
-                    rooms.append((end_us - start_us, -abs(middle_us - burn.time_us), middle_us))
+                away_us = abs(middle_us - burn.time_us)
+                if away_us <= reach_us + (end_us - start_us) // 2:
+                    in_place = aimed and away_us <= wanted_us and 2 * (end_us - start_us) >= wanted_us
+                    rooms.append((in_place, end_us - start_us, -away_us, middle_us))
         if not rooms:
             return None
-        length_us, _, middle_us = max(rooms)
+        _, length_us, _, middle_us = max(rooms)
         if length_us == wanted_us:
             return burn._replace(time_us=middle_us)
         if length_us < microseconds(_SHORTEST_S):

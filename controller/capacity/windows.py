@@ -10,6 +10,7 @@ from orbitkeeper.controller.estimation.estimate import Estimate
 
 _SHADOW_MARGIN_M = 40e3  # the penumbra is 14 km wide each side at most, and the orbit's radius swings by as much
 _ANGLE_MARGIN_RAD = math.radians(0.8)  # for the argument of latitude, and the Sun's motion over half an orbit
+_SECOND_US = 1_000_000
 _STORM = 2.0  # drag may be this many times what is estimated, and take the satellite that much further ahead
 
 
@@ -73,7 +74,7 @@ class Windows:
                 for one in self._passes(start_rad, length_rad)
             )
             within = [Window(one.start_us + inset, one.end_us - inset) for one, inset in insets]
-            windows += overlap([Window(turn[0], turn[1] - 1)], within)  # a turn's last instant is the next one's first
+            windows += overlap([Window(turn[0], turn[1] - _SECOND_US)], within)  # clear of the next arc's turn
         return windows
 
     def sunlit(self) -> list[Window]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE, RelativeMotion
+from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE, A, RelativeMotion
 from orbitkeeper.controller.messages import BurnCommand, Reason
 
 BURN_TIME, JUMP = 0, 1
@@ -53,6 +53,12 @@ class StepBurns(NamedTuple):
     unknowns: list[Unknown]
     whole: Array  # as NO_BURNS, with one row for each burn
     scatter_m: Array  # what else pointing errors do to the elements
+
+    def rise(self) -> tuple[float, float]:
+        """What they are expected to add to a, in metres, and its variance."""
+        rises_m = np.bincount(self.owners, self.impulses[:, JUMP + A]).tolist()
+        pairs = list(zip(rises_m, self.unknowns, strict=True))
+        return sum(rise_m * one.prior for rise_m, one in pairs), sum(rise_m**2 * one.variance for rise_m, one in pairs)
 
 
 NOTHING_FIRED = StepBurns(NO_BURNS, np.zeros(0, np.int64), [], NO_BURNS, np.zeros(ELEMENTS))

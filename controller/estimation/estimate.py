@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ from orbitkeeper.controller.dynamics.relative import (
     RelativeMotion,
 )
 from orbitkeeper.controller.estimation.burns import Thrust
+from orbitkeeper.controller.estimation.drag_process import DragBelief, DragOutlook, outlook
 from orbitkeeper.controller.estimation.orbit_filter import Outcome
 from orbitkeeper.controller.messages import BurnCommand
 from orbitkeeper.support.jit import matrix_kernel
@@ -105,6 +107,7 @@ class Estimate:
     thrust: Thrust
     radiation_scale: float
     step: StepReport
+    drag: DragBelief  # as of the last whole day that was measured
     fixed: tuple[BurnCommand, ...] = ()  # the burns still to come that `with_fixed` has put into the state
     fixed_m: Array | None = None  # their part of the six elements
 
@@ -138,6 +141,12 @@ class Estimate:
     def lasting_decay_m_s(self) -> float:
         """The same without the part that fades within days."""
         return max(float(self.x.item(DECAY)), 0.0)
+
+    @cached_property
+    def drag_outlook(self) -> DragOutlook:
+        """The coming drag, for laws, the guard, acquisition and targeting alike."""
+        variance = self.p[SHORT_TERM_DECAY : DECAY + 1, SHORT_TERM_DECAY : DECAY + 1].sum()
+        return outlook(self.drag, self.time_us, self.decay_m_s, math.sqrt(max(variance, 0.0)))
 
     def sigma(self, state: int) -> float:
         return math.sqrt(self.p.item(state, state))

@@ -1,5 +1,6 @@
 """One step of estimation: positions and acknowledged burns in; the orbit, drag and the thruster's strength out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -18,10 +19,12 @@ from orbitkeeper.controller.dynamics.relative import (
     NODE,
     SHORT_TERM_DECAY,
     STATES,
+    A,
     RelativeMotion,
 )
-from orbitkeeper.controller.estimation.burns import NOTHING_FIRED, Fired, Thrust, step_burns
+from orbitkeeper.controller.estimation.burns import NOTHING_FIRED, Fired, StepBurns, Thrust, step_burns
 from orbitkeeper.controller.estimation.calibration import Calibration, Misalignment, RadiationCalibration
+from orbitkeeper.controller.estimation.drag_process import DragState, first_belief
 from orbitkeeper.controller.estimation.estimate import Estimate, StepReport, mean_angle_rad
 from orbitkeeper.controller.estimation.orbit_filter import OrbitFilter, OrbitFilterState, Outcome
 from orbitkeeper.controller.estimation.orbit_fit import fit_model, observe
@@ -45,6 +48,7 @@ class EstimatorState:
     radiation: RadiationCalibration = field(default_factory=RadiationCalibration)
     misalignment: Misalignment = field(default_factory=Misalignment)
     noise: ReceiverNoise = field(default_factory=ReceiverNoise)
+    drag: DragState = field(default_factory=DragState)
     steps: int = 0  # taken so far
     stage: int = 0
     tracks_east: int = 0  # which track of the grid is followed, from the one that the run began on
@@ -80,6 +84,9 @@ class Estimator:
         self._almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac, forecast_s)
         self._thrust = self._calibrated_thrust()
         self._use_stage()
+        middle_m_s = math.sqrt(parameters.quiet_decay_m_s * parameters.active_decay_m_s)
+        self._first_drag = first_belief(parameters.start_us, middle_m_s)
+        state.drag.belief = state.drag.belief or self._first_drag
 
     def _use_stage(self) -> None:
         reference = self._references[self.state.stage]
@@ -136,6 +143,7 @@ class Estimator:
                 state.noise.learn(observation, len(samples), self._fit_model.scatter_m + _LEAST_SCATTER_M, predicted_m2)
             if observation.outliers:
                 self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
+        self._measure_drag(burns, outcome, new_reference)
         if outcome == Outcome.DRAG_JUMP:
             decay_m_s = state.filter.x.item(SHORT_TERM_DECAY) + state.filter.x.item(DECAY)
             self._events.append(Event(end_us, EventName.DRAG_JUMP, decay_m_s))
@@ -148,6 +156,15 @@ class Estimator:
         self.latest, state.last_samples = self._estimate(known_m_s, report), samples
         return self.latest
 
+    def _measure_drag(self, burns: StepBurns, outcome: Outcome | None, new_reference: bool) -> None:
+        drag, orbit = self.state.drag, self.state.filter
+        if burns.unknowns:
+            drag.add_rise(*burns.rise())
+        if new_reference or outcome == Outcome.INCONSISTENT:
+            drag.interrupt()
+        elif outcome:
+            drag.observe(self.time_us, orbit.x.item(A), orbit.p.item(A, A))
+
     def current(self) -> Estimate:
         """The estimate between two steps. It comes from the saved state alone, so a restart does not change it."""
         state = self.state
@@ -155,9 +172,13 @@ class Estimator:
         report = StepReport(False, samples, NOTHING_FIRED.whole, None, *_NOTHING_FITTED)
         return self._estimate(self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE))[0], report)
 
-    def coast(self, fired: Sequence[Fired] = ()) -> Estimate:
-        """A step of looking ahead. The covariance is held as it is, since by then there will have been fixes."""
+    def coast(self, fired: Sequence[Fired] = (), decay_m_s: float | None = None) -> Estimate:
+        """A step of looking ahead, under a given decay or else the filter's own. The covariance is held as it is, since
+        by then there will have been fixes."""
         self.state.filter.drop_burns()
+        if decay_m_s is not None:
+            self.state.filter.x = self.state.filter.x.copy()  # the last step's estimate shares it
+            self.state.filter.x[[SHORT_TERM_DECAY, DECAY]] = 0.0, decay_m_s
         settled = self.state.filter.p
         estimate = self.step(_NO_SAMPLES, list(fired))
         self.state.filter.drop_burns()
@@ -167,6 +188,7 @@ class Estimator:
     def allow_for_unseen_burn(self) -> None:
         """A burn is reported after the steps that held it. What it did to the orbit was no change of drag."""
         self._filter.forget()
+        self.state.drag.interrupt()
         self.state.filter.x = self.state.filter.x * (np.arange(STATES) != SHORT_TERM_DECAY)
 
     def change_track(self, tracks_east: int) -> None:
@@ -184,6 +206,7 @@ class Estimator:
         state.stage = sum(stage.from_us <= self.time_us + 2 * self.step_us for stage in stages[1:])
         self._use_stage()
         self._filter.forget()
+        state.drag.interrupt()
         if time_us < before_us:  # the elements have drifted through a time that never was
             state.filter.x = np.append(np.zeros(ELEMENTS), state.filter.x[ELEMENTS:])
 
@@ -207,6 +230,7 @@ class Estimator:
             thrust=self._thrust,
             radiation_scale=state.radiation.scale,
             step=report,
+            drag=state.drag.belief or self._first_drag,
         )
 
     def _angle_rad(self, time_us: int) -> float:

@@ -1,22 +1,36 @@
-"""Where the track will go if nothing is done."""
+"""Where the track will go if nothing is done: the median, its quantiles, and weighted scenarios."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, ELEMENTS, INCLINATION, OFFSET, RATE
+from orbitkeeper.controller.dynamics.relative import (
+    ACCELERATION,
+    DECAY,
+    ELEMENTS,
+    INCLINATION,
+    OFFSET,
+    RATE,
+    SHORT_TERM_DECAY,
+    STATES,
+)
+from orbitkeeper.controller.estimation.drag_process import KNOTS_S
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.estimator import Estimator
 from orbitkeeper.support.jit import kernel
 
 _MONTH_S = 27.32 * DAY_S  # the Moon's effect cancels over it
+_NOT_DRAG = np.isin(np.arange(STATES), (SHORT_TERM_DECAY, DECAY), invert=True).astype(float)
+# Three-point Gauss-Hermite quadrature: the standard deviations at which the scenarios lie, and their weights.
+SCENARIO_SIGMAS, SCENARIO_WEIGHTS = math.sqrt(3) * np.array([-1.0, 0.0, 1.0]), np.array([1, 4, 1]) / 6
 
 
 class Forecast(NamedTuple):
-    """ΔL0 at each step from now, and what is known of the causes."""
+    """The median of ΔL0 at each step from now, and what is known of the causes."""
 
     times_s: Array
     track_m: Array
@@ -47,24 +61,88 @@ def _add_known_drift(parabola: Array, known_m_s: Array, step_s: float, track_m: 
         track_m[step + 1] += shift_m
 
 
+class Spread(NamedTuple):
+    """How far drag moves the track, and how uncertain the track is, at some times."""
+
+    drag_m: Array  # the median
+    log_sigma: Array  # of that
+    other_sigma_m: Array  # from the errors of the orbit, of its plane's drift, and of the burns that are fixed
+
+    def offsets_m(self, sigmas: Array) -> Array:
+        """From the median track, east positive, at so many standard deviations. They broadcast against the times."""
+        from_drag_m = np.maximum(self.drag_m, 0.0) * np.expm1(sigmas * self.log_sigma)
+        offsets_m: Array = np.sign(sigmas) * np.hypot(from_drag_m, sigmas * self.other_sigma_m)
+        return offsets_m
+
+
+class Scenarios:
+    """The one forecast of the track: its median and its quantiles, if no burn is made but `jump` and those fixed.
+
+    A scenario is the track that stays at one quantile throughout. Times are in seconds from the estimate's.
+    """
+
+    def __init__(self, estimate: Estimate, jump: PlannedJump | None = None, furthest: bool = False) -> None:
+        """With `furthest` it reaches to the almanac's end."""
+        motion, self._estimate = estimate.motion, estimate
+        steps = len(estimate.known_rates_m_s) if furthest else estimate.forecast_steps
+        self.times_s = np.arange(0.0, (steps + 0.5) * motion.step_s, motion.step_s)
+        self._without_drag_m = motion.track_ahead(steps) @ (estimate.x * _NOT_DRAG)
+        _add_known_drift(motion.parabola, estimate.known_rates_m_s[:steps], motion.step_s, self._without_drag_m)
+        if jump:
+            (step_m, rate_m_s), first = motion.track_change(jump.elements_m), self.times_s.searchsorted(jump.ahead_s)
+            self._without_drag_m[first:] += step_m + rate_m_s * (self.times_s[first:] - jump.ahead_s)
+
+    def _drag_m(self, times_s: Array) -> Array:
+        per_decay = self._estimate.motion.parabola.item(ACCELERATION, DECAY)
+        drag_m: Array = (
+            per_decay / 2 * times_s**2 * np.interp(times_s, KNOTS_S, self._estimate.drag_outlook.mean_decay_m_s)
+        )
+        return drag_m
+
+    @cached_property
+    def _other_sigmas_m(self) -> tuple[Array, Array]:
+        """Times near the knots, and the value at each. Past the forecast's end it grows in proportion to the time."""
+        estimate, last = self._estimate, len(self.times_s) - 1
+        steps = np.rint(KNOTS_S / estimate.motion.step_s).astype(int)
+        rows = estimate.motion.track_ahead(last)[np.minimum(steps, last)] * _NOT_DRAG
+        sigmas_m = np.sqrt(np.maximum(((rows @ estimate.p) * rows).sum(axis=1), 0.0))
+        return steps * estimate.motion.step_s, sigmas_m * np.maximum(steps / last, 1.0)
+
+    def spread(self, times_s: Array) -> Spread:
+        log_sigma = np.interp(times_s, KNOTS_S, self._estimate.drag_outlook.log_sigma)
+        return Spread(self._drag_m(times_s), log_sigma, np.interp(times_s, *self._other_sigmas_m))
+
+    def median_m(self, times_s: Array | None = None) -> Array:
+        """At some times, or else at each step."""
+        if times_s is None:
+            return np.add(self._without_drag_m, self._drag_m(self.times_s))
+        return np.add(np.interp(times_s, self.times_s, self._without_drag_m), self._drag_m(times_s))
+
+    def quantiles_m(self, times_s: Array, sigmas: Array) -> Array:
+        """The track at so many standard deviations east of its median. `sigmas` broadcasts against the times."""
+        spread = self.spread(times_s)
+        return np.add(np.interp(times_s, self.times_s, self._without_drag_m) + spread.drag_m, spread.offsets_m(sigmas))
+
+    def weighted_m(self, times_s: Array) -> Array:
+        """A row for each of SCENARIO_SIGMAS."""
+        return self.quantiles_m(times_s, SCENARIO_SIGMAS[:, None])
+
+    def as_forecast(self) -> Forecast:
+        estimate, parabola = self._estimate, self._estimate.motion.parabola
+        month_m_s = estimate.known_rates_m_s[: round(_MONTH_S / estimate.motion.step_s), INCLINATION]
+        return Forecast(
+            self.times_s,
+            self.median_m(),
+            math.sqrt(parabola[RATE].dot(estimate.p).dot(parabola[RATE])),
+            parabola.item(ACCELERATION, DECAY) * estimate.lasting_decay_m_s,
+            parabola.item(ACCELERATION, DECAY) * estimate.sigma(DECAY),
+            parabola.item(RATE, INCLINATION) * float(month_m_s.sum()) / len(month_m_s),
+        )
+
+
 def forecast(estimate: Estimate, jump: PlannedJump | None = None, furthest: bool = False) -> Forecast:
-    """The state carried forward, plus what the almanac's rates add to it. With `furthest`, to the almanac's end."""
-    motion, steps = estimate.motion, len(estimate.known_rates_m_s) if furthest else estimate.forecast_steps
-    parabola, step_s, known_m_s = motion.parabola, motion.step_s, estimate.known_rates_m_s[:steps]
-    times_s, track_m = np.arange(0.0, (steps + 0.5) * step_s, step_s), motion.track_ahead(steps) @ estimate.x
-    _add_known_drift(parabola, known_m_s, step_s, track_m)
-    if jump:
-        (step_m, rate_m_s), first = motion.track_change(jump.elements_m), times_s.searchsorted(jump.ahead_s)
-        track_m[first:] += step_m - rate_m_s * jump.ahead_s + rate_m_s * times_s[first:]
-    month_m_s = known_m_s[: round(_MONTH_S / step_s), INCLINATION]
-    return Forecast(
-        times_s,
-        track_m,
-        math.sqrt(parabola[RATE].dot(estimate.p).dot(parabola[RATE])),
-        parabola.item(ACCELERATION, DECAY) * estimate.lasting_decay_m_s,
-        parabola.item(ACCELERATION, DECAY) * estimate.sigma(DECAY),
-        parabola.item(RATE, INCLINATION) * float(month_m_s.sum()) / len(month_m_s),
-    )
+    """The median of the scenarios, at each step."""
+    return Scenarios(estimate, jump, furthest).as_forecast()
 
 
 class Forecaster:

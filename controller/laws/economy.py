@@ -6,42 +6,28 @@ in ten days: a long swing may run more, since there are fewer such swings in a y
 """
 
 import math
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLINATION, SHORT_TERM_DECAY
-from orbitkeeper.controller.estimation.orbit_filter import Outcome
-from orbitkeeper.controller.laws.drag_outlook import drag_outlook
+from orbitkeeper.controller.capacity.capacity import WITHIN_CAPS
+from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLINATION, POLE_X
 from orbitkeeper.controller.laws.interface import Law, Outlook, Situation
+from orbitkeeper.controller.laws.retired.guidance import EconomyState as EconomyState
+from orbitkeeper.controller.laws.retired.guidance import safe_wait_s as safe_wait_s
 
-_RISK_SPAN_S = 10 * DAY_S
-_MOST_SPANS = 6.0  # the chance grows no further than it does in this many
-_PAST_DAYS = 100  # of daily decay that are kept: three turns of the Sun and more
-_STEPS_APART = 4  # between the points of the forecast that are used
-_KNOTS = 60  # of the coming drag; they are a day apart at first, and further later
-_DAY_ERROR = 0.06  # of a day's mean decay, as the filter gives it
+_RISK_SPAN_S, _MOST_SPANS = (
+    10 * DAY_S,
+    6,
+)  # the time that `controller.risk` is for, and how many of them add up
 _WAIT_STEPS = 2.0  # a burn that is let pass now is made within this many orbits, with the wait for its place
-_STORM = 1.5  # times the present drag, which the track must survive until the next opportunity
-_GREAT_STORM = 6.0  # and this many times, while the law is not asked at all
-_MOON_M_S2 = 10 / DAY_S**2  # about the most that it adds to ΔL0'', either way
-_LONGEST_UNASKED_S = DAY_S / 2
-_OFFSET_SIGMAS = 2.0
-_POLE_M = 8.0  # the wander of the pole moves a node by up to this, and the forecast leaves it out
-_LEAST_STAY_S = 4 * DAY_S  # where the far limit cannot be held anyway, a burn at least lasts this long
-_REVERSIBLE_THRUST_SIGMA = 0.08  # where a burn can be undone, an untried thruster is taken at its data sheet
-_NARROWEST = 0.3  # of the band, that is left to the track when the plane's error is at its largest
-_SIDEWAYS_SHARE = 0.975  # of the band, with the plane kept; the rest is for the radial error and the forecast's
+_LEAST_STAY_S = 4 * DAY_S  # where the far limit cannot be held anyway, a burn lasts this long if drag is weak
+_TUBE_SHARE = 0.975  # of the band, with the plane kept; the rest is for the radial error
 _WORTH_A_TRIM = 0.02  # of the half band: a burn that moves the track less within its stay is not made
-
-
-class EconomyState(TypedDict):
-    days: Array  # of each past day's middle, from the start
-    decay_m_s: Array
-    today: tuple[int, float, int]  # its number, the sum of its decays, and their count
+_DELAYS_S = DAY_S * np.append(0.0, np.geomspace(1 / 32, 4, 15))  # of the next burn, at which the track is looked at
 
 
 class Futures(NamedTuple):
@@ -55,7 +41,9 @@ class Futures(NamedTuple):
     west_limit_m: Array
 
 
-def longest_stay_kick_m_s(futures: Futures, kick_error: float | Array, retrograde: bool) -> float:
+def longest_stay_kick_m_s(
+    futures: Futures, kick_error: float | Array, retrograde: bool, least_stay_s: float = _LEAST_STAY_S
+) -> float:
     """The westward change of ΔL0' that keeps the track within its limits longest.
 
     Each time ahead allows a range of kicks. The ranges are intersected from the present on, until none is left.
@@ -68,7 +56,7 @@ def longest_stay_kick_m_s(futures: Futures, kick_error: float | Array, retrograd
         least / (1 - np.sign(least) * np.minimum(kick_error, 0.5) * retrograde),
     )
     if not retrograde:  # the west limit must hold for good, since no later burn could help
-        soon = futures.times_s <= max(_LEAST_STAY_S, futures.times_s[0])
+        soon = futures.times_s <= max(least_stay_s, futures.times_s[0])
         needed = ((futures.expected_m - futures.east_limit_m) / futures.times_s)[soon].max()
         return float(max(min(most.min(), least.max() + max(most.min() - least.max(), 0) / 2), needed, 0.0))
     most, least = np.minimum.accumulate(most), np.maximum.accumulate(least)
@@ -80,69 +68,44 @@ def longest_stay_kick_m_s(futures: Futures, kick_error: float | Array, retrograd
     return float(most[first - 1] if least[first] > least[first - 1] else least[first - 1])
 
 
-def safe_wait_s(east_m: float, west_m: float, rate_m_s: float, drag_m_s2: float) -> float:
-    """How long no burn can fall due: half the time in which the track could use up the room on either side."""
-
-    def reached_s(room_m: float, speed_m_s: float, push_m_s2: float) -> float:
-        return (math.sqrt(speed_m_s**2 + 2 * push_m_s2 * room_m) - speed_m_s) / push_m_s2
-
-    if not (east_m > 0 and west_m > 0):
-        return 0.0
-    east_s = reached_s(east_m, rate_m_s, _GREAT_STORM * drag_m_s2 + _MOON_M_S2)
-    return min(east_s / 2, reached_s(west_m, -rate_m_s, _MOON_M_S2) / 2, _LONGEST_UNASKED_S)
-
-
 class EconomyLaw(Law):
-    state: EconomyState
     forecast_s = 240 * DAY_S
     saves_manoeuvres = True
 
     def prepare(self) -> None:
-        self.state = {"days": np.zeros(0), "decay_m_s": np.zeros(0), "today": (0, 0.0, 0)}
         self._settings = self.parameters.controller
 
-    def observe(self, now: Situation) -> None:
-        estimate, state = now.estimate, self.state
-        (day, total_m_s, count), today = state["today"], int(now.time_s // DAY_S)
-        if today != day:
-            if count and total_m_s > 0 and day < today:
-                state["days"] = np.append(state["days"], day + 0.5)[-_PAST_DAYS:]
-                state["decay_m_s"] = np.append(state["decay_m_s"], total_m_s / count)[-_PAST_DAYS:]
-            total_m_s, count = 0.0, 0
-        if estimate.step.outcome == Outcome.CONSISTENT and estimate.sigma(DECAY) < estimate.lasting_decay_m_s / 2:
-            total_m_s, count = total_m_s + estimate.decay_m_s, count + 1
-        state["today"] = today, total_m_s, count
-
     def is_due(self, now: Situation) -> bool:
-        """Whether the track could leave its band before a burn that is not made now."""
-        until_s = now.open_again_s(_WAIT_STEPS * self.motion.step_s) + _WAIT_STEPS * self.motion.step_s * bool(
-            self._settings.slot_days
-        )
-        wait_s, rate_m_s = until_s - now.ahead_s, now.rate_m_s
-        spread_m = _POLE_M + _OFFSET_SIGMAS * (now.track_sigma_m + now.rate_sigma_m_s * wait_s)
-        push_m_s2 = self.motion.parabola.item(ACCELERATION, DECAY) * now.estimate.drag_level_m_s
-        drag_m = push_m_s2 * wait_s**2 / 2
-        track_m, plane_m = now.track_m + rate_m_s * wait_s + drag_m, now.estimate.inclination_m
-        if wait_s > DAY_S:  # the Moon matters over so long
-            track_m = float(np.interp(until_s, now.forecast.times_s, now.forecast.track_m))
-            plane_m += float(self._inclination_change_m(now, np.array([until_s]))[0])
-        room_m = self._settings.half_band_m - spread_m
-        if self.parameters.inclination.band_m:
-            room_m = float(self._half_width_m(np.array(plane_m))) - spread_m
-        track_m -= self._settings.centre_m
-        east_m = room_m - track_m - (_STORM - 1) * drag_m
-        west_m = room_m + track_m - drag_m / 2 if self._settings.retrograde else math.inf
+        """Whether the track could leave its band if no burn is made now, even with full thrust from the next chance."""
+        wait_s = (_WAIT_STEPS + bool(self._settings.arcs_deg)) * self.motion.step_s  # an arc is taken from its start
+        next_s = now.open_again_s(wait_s) + wait_s * bool(self._settings.slot_days) - (now.ahead_s - now.first_burn_s)
+        times_s, sigmas = next_s + _DELAYS_S, float(self._sigmas(np.array(next_s - now.ahead_s)))
+        room_m = self._half_width_m(now, times_s)
+        # How far past each limit the track is at each time: at the risk's quantile, and at twice its deviation.
+        tracks_m = now.scenarios.quantiles_m(times_s, sigmas * np.array([[[1.0], [-1.0]], [[2.0], [-2.0]]]))
+        beyond_m = (tracks_m - self._settings.centre_m) * np.array([[1.0], [-1.0]]) - room_m
+        beyond_m = beyond_m.max(axis=1) if self._settings.retrograde else beyond_m[:, 0]
+        # A row for each delay of the burn: what full thrust from then on takes off that.
+        braked_m = self._thrust_m_s2(now) / 2 * np.maximum(_DELAYS_S - _DELAYS_S[:, None], 0.0) ** 2
         if not self._settings.slot_days:
-            self.retry_after_s = safe_wait_s(east_m, west_m, rate_m_s + push_m_s2 * wait_s, push_m_s2)
-        return east_m < 0 or west_m < 0
+            safe = (beyond_m[1] - braked_m).max(axis=1) < 0
+            self.retry_after_s = float(_DELAYS_S[safe & (_DELAYS_S <= DAY_S)].max(initial=0.0)) / 2
+        return bool((beyond_m[0] - braked_m[0]).max() > 0)
 
     def decide(self, now: Situation) -> float:
         if not (now.joined or self.is_due(now)):
             return 0.0
-        thrust, retrograde, futures = now.estimate.thrust, self._settings.retrograde, self._futures(now)
-        error = math.sqrt(thrust.burn_variance) / thrust.scale
-        error = min(error, _REVERSIBLE_THRUST_SIGMA) if retrograde else error
-        kick_m_s = longest_stay_kick_m_s(futures, self._sigmas(futures.times_s) * error, retrograde)
+        thrust, futures, thrust_m_s2 = now.estimate.thrust, self._futures(now), self._thrust_m_s2(now)
+        # Where a burn can be undone, an untried thruster is taken at its data sheet.
+        variance = thrust.burn_variance - thrust.variance * self._settings.retrograde
+        error = self._sigmas(futures.times_s) * math.sqrt(variance) / thrust.scale
+        most_m_s = -now.drift_per_dv * thrust.scale * now.capacity.manoeuvre_m_s(now.time_us, now.estimate).amount
+        kick_m_s = 0.0
+        for _ in range(3):  # a weak thruster takes hours, and how many depends on the burn's size
+            lasts_s = max(min(abs(kick_m_s), most_m_s) / thrust_m_s2 - self.motion.step_s, 0.0)
+            after = futures.times_s > min(lasts_s, futures.times_s[-1] / 2)
+            later = Futures(futures.times_s[after] - lasts_s / 2, *(column[after] for column in futures[1:]))
+            kick_m_s = longest_stay_kick_m_s(later, error[after], self._settings.retrograde, self._least_stay_s(now))
         if now.joined and abs(kick_m_s) * futures.times_s[-1] < _WORTH_A_TRIM * self._settings.half_band_m:
             return 0.0
         return -kick_m_s / now.drift_per_dv
@@ -164,83 +127,60 @@ class EconomyLaw(Law):
         times_s = [leaves_s(track_m) for track_m in (futures.expected_m, futures.east_m, futures.west_m)]
         return Outlook(min(times_s), times_s[0], max(times_s))
 
+    def _thrust_m_s2(self, now: Situation) -> float:
+        """The change of ΔL0'' that the thruster gives while a manoeuvre lasts. Impulses are taken to last a second."""
+        thrust_m_s2 = now.capacity.thrust_m_s2(now.time_us, now.estimate).amount
+        thrust_m_s2 = min(max(thrust_m_s2, 1e-12), self.parameters.propulsion.max_dv_m_s)
+        return -now.drift_per_dv * WITHIN_CAPS * now.estimate.thrust.scale * thrust_m_s2
+
+    def _least_stay_s(self, now: Situation) -> float:
+        """Under strong drag it is shorter: the time in which the track would swing through an eighth of the band."""
+        push_m_s2 = self.motion.parabola.item(ACCELERATION, DECAY) * now.estimate.drag_level_m_s
+        swing_s = math.sqrt(2 * self._settings.half_band_m / push_m_s2)
+        return max(min(_LEAST_STAY_S, swing_s), now.opportunities_s[1] - now.ahead_s)
+
     def _sigmas(self, since_s: Array) -> Array:
         """How many standard deviations the track must keep from a limit, this long after the burn."""
-        chance_inside = (1 - self._settings.risk) ** np.clip(since_s / _RISK_SPAN_S, 1, _MOST_SPANS)
+        chance_inside = (1 - self._settings.risk) ** np.clip(since_s / _RISK_SPAN_S, DAY_S / _RISK_SPAN_S, _MOST_SPANS)
         sigmas: Array = ndtri(np.maximum(chance_inside, 0.5))
         return sigmas
 
-    def _half_width_m(self, inclination_m: Array) -> Array:
-        """With the plane kept, the band holds at all latitudes, where its error and ΔL0's add in quadrature."""
-        half_m, orbit = self._settings.half_band_m, self.motion.orbit
-        if not (plane_m := self.parameters.inclination.band_m):
-            return half_m + 0 * inclination_m
-        half_m *= _SIDEWAYS_SHARE
-        left_m2 = np.maximum(half_m**2 - np.minimum(np.abs(inclination_m), plane_m) ** 2, (_NARROWEST * half_m) ** 2)
-        width_m: Array = np.sqrt(left_m2) * min(EARTH_RADIUS_M / orbit.a_m / self.motion.sin_i, 1.0)
+    def _inclination_m(self, now: Situation, times_s: Array) -> Array:
+        steps = times_s / self.motion.step_s
+        changes_m = now.estimate.known_rates_m_s[: math.ceil(steps[-1]), INCLINATION].cumsum() * self.motion.step_s
+        present_m = now.estimate.inclination_m + (now.planned.elements_m[INCLINATION] if now.planned else 0.0)
+        inclination_m: Array = present_m + np.interp(steps, np.arange(len(changes_m)) + 1, changes_m)
+        return inclination_m
+
+    def _half_width_m(self, now: Situation, times_s: Array) -> Array:
+        """With the plane kept, the band holds at all latitudes, where its error and ΔL0's add in quadrature.
+
+        The forecast leaves out the wander of the pole, which moves each node a little. That is taken off the band.
+        """
+        half_m = np.full(len(times_s), self._settings.half_band_m)
+        if plane_m := self.parameters.inclination.band_m:
+            plane_m2 = np.minimum(np.abs(self._inclination_m(now, times_s)), plane_m) ** 2
+            left_m = np.sqrt(np.maximum((_TUBE_SHARE * half_m) ** 2 - plane_m2, (half_m / 3) ** 2))
+            half_m = left_m * min(EARTH_RADIUS_M / self.motion.orbit.a_m / self.motion.sin_i, 1.0)
+        pole_m = abs(self.motion.track_per_north) * math.hypot(*now.estimate.x[POLE_X:])
+        width_m: Array = np.maximum(half_m - pole_m, half_m / 2)
         return width_m
 
-    def _inclination_change_m(self, now: Situation, times_s: Array) -> Array:
-        rates_m_s, step_s = now.estimate.known_rates_m_s[:, INCLINATION], self.motion.step_s
-        planned_m = now.planned.elements_m[INCLINATION] if now.planned else 0.0
-        change_m: Array = (
-            np.interp(times_s / step_s, np.arange(len(rates_m_s)) + 1, rates_m_s.cumsum() * step_s) + planned_m
-        )
-        return change_m
-
     def _futures(self, now: Situation, until_plane_burn: bool = True) -> Futures:
-        estimate, forecast, settings = now.estimate, now.forecast, self._settings
+        settings, scenarios, step_s = self._settings, now.scenarios, self.motion.step_s
         # What the track does before another burn could follow is not this burn's to mend.
-        used = np.flatnonzero(forecast.times_s > now.ahead_s + self.motion.step_s)[::_STEPS_APART]
-        times_s, rows = forecast.times_s[used], self.motion.track_ahead(len(forecast.times_s) - 1)[used]
-        airless_m = forecast.track_m[used] - rows[:, [SHORT_TERM_DECAY, DECAY]] @ estimate.x[[SHORT_TERM_DECAY, DECAY]]
-        drag_m, log_sigma = self._drag_m(now, times_s)
-        sigmas = self._sigmas(times_s - now.ahead_s)
-        other_m = np.hypot(now.track_sigma_m, forecast.rate_sigma_m_s * times_s)
-        # Drag cannot be less than none, so its spread is lognormal.
-        more_m = np.hypot(drag_m * np.expm1(sigmas * log_sigma), sigmas * other_m)
-        less_m = np.hypot(drag_m * np.expm1(-sigmas * log_sigma), sigmas * other_m)
-
-        inclination_m = estimate.inclination_m + self._inclination_change_m(now, times_s)
-        width_m, expected_m, since_s = (
-            self._half_width_m(inclination_m) - _POLE_M,
-            airless_m + drag_m,
-            times_s - now.ahead_s,
-        )
+        since_s = step_s * np.geomspace(1, max((scenarios.times_s[-1] - now.first_burn_s) / step_s, 2), 240)
+        times_s, sigmas = now.first_burn_s + since_s, self._sigmas(since_s)
+        expected_m, east_m, west_m = scenarios.quantiles_m(times_s, np.outer([0.0, 1.0, -1.0], sigmas))
         # A track that is at a limit, or past it, is given time to come away.
-        grace = np.exp(-since_s / max(settings.spacing_s, DAY_S))
-        beyond_m = max(abs(now.track_m - settings.centre_m) + sigmas[0] * other_m[0] - width_m[0], 0.0)
+        width_m, grace = self._half_width_m(now, times_s), np.exp(-since_s / max(settings.spacing_s, DAY_S))
+        present_m = float(scenarios.median_m(np.array(now.first_burn_s))) - settings.centre_m
+        beyond_m = max(abs(present_m) + (east_m[0] - west_m[0]) / 2 - width_m[0], 0.0)
         east_limit_m, west_limit_m = (settings.centre_m + side * (width_m + beyond_m * grace) for side in (1, -1))
-        futures = Futures(since_s, expected_m, expected_m + more_m, expected_m - less_m, east_limit_m, west_limit_m)
+        futures = Futures(since_s, expected_m, east_m, west_m, east_limit_m, west_limit_m)
         if until_plane_burn and settings.retrograde and (plane_m := self.parameters.inclination.band_m):
             # The next burn across the track brings one along it at no cost, so the stay need last no longer.
-            inside = np.logical_and.accumulate(
-                (np.abs(inclination_m) <= plane_m) | (since_s < 2 * max(settings.spacing_s, DAY_S))
-            )
+            in_band = np.abs(self._inclination_m(now, times_s)) <= plane_m
+            inside = np.logical_and.accumulate(in_band | (since_s < 2 * max(settings.spacing_s, DAY_S)))
             futures = Futures(*(column[inside] for column in futures))
         return futures
-
-    def _drag_m(self, now: Situation, times_s: Array) -> tuple[Array, Array]:
-        """How far drag is expected to move the track east, and the sigma of its logarithm."""
-        estimate, state = now.estimate, self.state
-        today, decay_m_s = (
-            (now.time_s - now.ahead_s) / DAY_S,
-            max(estimate.lasting_decay_m_s, estimate.drag_level_m_s / 2),
-        )
-        past = state["days"] < today  # all of it, unless the clock has been wrong
-        outlook_days = (times_s[-1] / DAY_S) * np.linspace(0, 1, _KNOTS + 1) ** 2
-        middles, lengths_s = (outlook_days[:-1] + outlook_days[1:]) / 2, np.diff(outlook_days) * DAY_S
-        outlook = drag_outlook(
-            np.append(state["days"][past], today),
-            np.append(state["decay_m_s"][past], max(estimate.decay_m_s, decay_m_s / 2)),
-            np.append(
-                np.full(past.sum(), _DAY_ERROR), min(max(estimate.sigma(DECAY) / decay_m_s / 2, _DAY_ERROR), 1.0)
-            ),
-            today + middles,
-        )
-        # Each stretch's loss of height moves the track for all the time that is left after it.
-        since_s = np.maximum(times_s[:, None] - outlook_days[:-1] * DAY_S, 0.0)
-        acting_s = np.minimum(since_s, lengths_s)
-        parts_m = self.motion.parabola[ACCELERATION, DECAY] * outlook.median_m_s * acting_s * (since_s - acting_s / 2)
-        shares = parts_m / (drag_m := parts_m.sum(axis=1))[:, None]
-        return drag_m, np.sqrt(np.maximum(((shares @ outlook.log_covariance) * shares).sum(axis=1), 0.0))

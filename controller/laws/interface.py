@@ -19,7 +19,7 @@ from orbitkeeper.controller.dynamics.relative import (
     RelativeMotion,
 )
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
-from orbitkeeper.controller.estimation.forecast import Forecast, PlannedJump, forecast
+from orbitkeeper.controller.estimation.forecast import Forecast, PlannedJump, Scenarios
 from orbitkeeper.controller.estimation.samples import POSITION, TIME, VELOCITY
 from orbitkeeper.controller.parameters import FlightParameters
 
@@ -74,6 +74,8 @@ class Situation:
     opportunity_after: Callable[[int], int]  # the first time allowed after a manoeuvre at a given one
     planned: PlannedJump | None = None  # the same manoeuvre's cross-track burn; the rate and the forecast include it
     joined: bool = False  # whether a manoeuvre is being made anyway, for the plane, so that a burn now adds none
+    known_capacity: Capacity | None = None
+    first_burn_us: int | None = None  # if the Δv may take several burns; `time_us` is then their usual mean time
 
     def __repr__(self) -> str:
         return f"Situation(time_s={self.time_s:.0f}, track_m={self.track_m:.1f}, rate_m_s={self.rate_m_s:.3g}, ...)"
@@ -129,9 +131,24 @@ class Situation:
         return self.estimate.motion.track_change(self.planned.elements_m)[RATE] if self.planned else 0.0
 
     @cached_property
+    def scenarios(self) -> Scenarios:
+        """The distribution of ΔL0 for 45 days or more with no burn, under the coming drag, the Sun and the Moon."""
+        return Scenarios(self.estimate, self.planned)
+
+    @cached_property
     def forecast(self) -> Forecast:
-        """ΔL0 for 45 days or more if no burn is made, with drag as estimated, the Sun and the Moon."""
-        return forecast(self.estimate, self.planned)
+        """The median of `scenarios`, at each step."""
+        return self.scenarios.as_forecast()
+
+    @property
+    def capacity(self) -> Capacity:
+        """What the thruster can deliver, and when."""
+        return self.known_capacity or Capacity(self.parameters, self.estimate.motion)
+
+    @property
+    def first_burn_s(self) -> float:
+        """From the estimate to the middle of this opportunity's first burn."""
+        return self.estimate.ahead_s(self.first_burn_us or self.time_us)
 
     @cached_property
     def opportunities_s(self) -> list[float]:
@@ -164,10 +181,10 @@ class Situation:
         sigmas = math.sqrt(covariance.item(OFFSET, OFFSET)), math.sqrt(covariance.item(RATE, RATE))
         track_m, rate_m_s = rows.dot(estimate.x_with_known_rates).tolist()
         if ahead_s > _PARABOLA_STEPS * (step_s := estimate.motion.step_s):
-            free = forecast(estimate) if self.planned else self.forecast
+            free = Scenarios(estimate) if self.planned else self.scenarios
             if ahead_s + step_s < free.times_s[-1]:
                 around_s = ahead_s + step_s * np.array([-0.5, 0.0, 0.5])
-                before_m, track_m, after_m = np.interp(around_s, free.times_s, free.track_m).tolist()
+                before_m, track_m, after_m = free.median_m(around_s).tolist()
                 rate_m_s = (after_m - before_m) / step_s
         return _AtBurn(track_m, rate_m_s, *sigmas)
 

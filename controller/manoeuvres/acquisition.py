@@ -12,7 +12,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.controller.laws.interface import Situation
 
 FAR_M = 250.0  # of Δa, or the inclination's equal in drift. A start that is nearer is left to the law
-_THRUST_COUNTED, _DRAG_COUNTED = 0.7, 0.5  # braking relies on these shares, which leaves room to correct it
+_THRUST_COUNTED = 0.85  # braking relies on this share of the capacity, which leaves room to correct it
 _RETURN_SHARE = 0.05  # of the first drift: turning back at this speed adds twice as much to Hohmann's Δv
 LEAST_CRUISE_M_S = 1500 / DAY_S
 _LEAST_BRAKING_M_S2 = 0.05 / DAY_S**2
@@ -33,13 +33,14 @@ class Means(NamedTuple):
     kick_m_s: float  # the most that one manoeuvre changes ΔL0'
     drag_m_s2: float
     retrograde: bool
+    least_drag_m_s2: float = 0.0  # that can be counted on while braking
 
     def braking_m_s2(self, eastward: bool) -> float:
         """Prograde burns stop a drift to the east, against drag. A drift to the west is stopped with drag's help."""
         thrust_m_s2 = _THRUST_COUNTED * self.kick_m_s / self.wait_s
         if eastward:
             return max(thrust_m_s2 - self.drag_m_s2, thrust_m_s2 / 10)
-        return max(self.retrograde * thrust_m_s2 + _DRAG_COUNTED * self.drag_m_s2, _LEAST_BRAKING_M_S2)
+        return max(self.retrograde * thrust_m_s2 + self.least_drag_m_s2, _LEAST_BRAKING_M_S2)
 
     def stopping_m(self, rate_m_s: float) -> float:
         return rate_m_s**2 / (2 * self.braking_m_s2(rate_m_s > 0)) + abs(rate_m_s) * self.wait_s

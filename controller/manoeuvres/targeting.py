@@ -23,7 +23,7 @@ from orbitkeeper.support.plain import SavedArray
 PATH_HORIZON_S = 150 * DAY_S  # from one solstice season into the next
 _PATH_OPPORTUNITIES = 25
 _REPLAN_AFTER_S = 5.5 * DAY_S
-_DRAG_COUNTED = 0.7  # the path relies on only this much of today's drag
+_DRAG_OVER_S, _DRAG_SIGMAS = 45 * DAY_S, -1.5  # the path relies on a low quantile of the coming weeks' drag
 _SPLIT_BEYOND = 0.04  # of the limit: a single burn that misses by more is split
 _PAIR_BEYOND = MARGIN + 0.04  # of the limit: opposed burns are paid for only if e would pass this
 _NEGLIGIBLE_MISS = 0.02  # of the limit
@@ -119,6 +119,12 @@ class Targeting:
         times_s, ex_m, ey_m, reach_m = self._state.path.reshape(-1, 4).T
         return _Course(times_s, ex_m + 1j * ey_m, reach_m)
 
+    def _decay_m_s(self, estimate: Estimate) -> float:
+        """Until the path is next planned."""
+        return max(
+            estimate.drag_outlook.mean_over_m_s(max(_REPLAN_AFTER_S, self._parameters.controller.spacing_s)), 0.0
+        )
+
     def aim_m(self, estimate: Estimate, free: FreeDrift, time_us: int, end_us: int, rise_m: float | None) -> complex:
         """Where e should be just after the manoeuvre at `time_us`. With no `rise_m`, e can be put anywhere first."""
         state = self._state
@@ -131,13 +137,13 @@ class Targeting:
         return free.carry(complex(middle_m), estimate.ahead_s(middle_us), estimate.ahead_s(time_us))
 
     def _plan(self, estimate: Estimate, free: FreeDrift, time_us: int, end_us: int, rise_m: float | None) -> None:
-        state, ahead_s, decay_m_s = self._state, estimate.ahead_s(time_us), estimate.lasting_decay_m_s
+        state, ahead_s, decay_m_s = self._state, estimate.ahead_s(time_us), self._decay_m_s(estimate)
         opportunities = opportunities_ahead(
             self._parameters,
             self._orbit,
             self._schedule,
             (time_us, end_us),
-            _DRAG_COUNTED * decay_m_s,
+            max(estimate.drag_outlook.mean_over_m_s(_DRAG_OVER_S, _DRAG_SIGMAS), 0.0),
             _PATH_OPPORTUNITIES,
             self._allowance_m,
         )
@@ -158,7 +164,7 @@ class Targeting:
 
     def share(self, estimate: Estimate, directions: Complex, time_us: int, end_us: int, rise_m: float) -> Array:
         """The rise at each of the places that a manoeuvre may use. `end_us` is when e will next be reset."""
-        free, limit = free_drift(estimate), limit_m(self._parameters, self._orbit, estimate.lasting_decay_m_s)
+        free, limit = free_drift(estimate), limit_m(self._parameters, self._orbit, self._decay_m_s(estimate))
         now_m = free.carry(estimate.eccentricity_m, 0.0, estimate.ahead_s(time_us))
         wanted_m, close_m = self.aim_m(estimate, free, time_us, end_us, rise_m) - now_m, _SPLIT_BEYOND * limit
         rises = one_burn(directions, rise_m, wanted_m)
@@ -181,7 +187,7 @@ class Targeting:
         coming = ahead_s > -_REPLAN_AFTER_S / 2
         ahead_s, middle_m = np.maximum(ahead_s[coming], 0.0), self._course.middle_m[coming]
         mending_s = np.maximum(ahead_s - self._parameters.controller.spacing_s, 0.0)
-        left = np.maximum(1 - _DRAG_SPARE * estimate.lasting_decay_m_s * mending_s / abs(miss_m), 0.0)
+        left = np.maximum(1 - _DRAG_SPARE * self._decay_m_s(estimate) * mending_s / abs(miss_m), 0.0)
         moved_m = left * miss_m * np.exp(1j * self._orbit.perigee_rate_rad_s * ahead_s)
         growth_m = np.maximum(np.abs(middle_m + moved_m) - np.abs(middle_m), 0.0) + _SIDEWAYS_SHARE * np.abs(moved_m)
         return bool(np.any((self._course.reach_m[coming] + growth_m > _PAIR_BEYOND * limit) & (left > 0)))

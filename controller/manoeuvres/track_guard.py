@@ -2,25 +2,38 @@
 
 import numpy as np
 
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.estimation.forecast import Scenarios
+from orbitkeeper.controller.laws.interface import Situation
+import numpy as np
+
 from orbitkeeper.astro.constants import YEAR_S
-from orbitkeeper.controller.dynamics.relative import INCLINATION, RATE
-from orbitkeeper.controller.estimation.forecast import Forecast, forecast
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLINATION, RATE
+from orbitkeeper.controller.estimation.forecast import Scenarios
 from orbitkeeper.controller.laws.interface import Situation
 
 _LOST_BEYOND = 0.02  # of the band's width, past its limit
-_DRAG_FALL = 0.3  # a burn that cannot be undone must allow for the eastward push to fall by this share
+_FEARED_SIGMAS = -1.0  # a burn that cannot be undone must allow for drag at this quantile of its forecast
 _HALVINGS = 20
+_SHARES = np.linspace(0, 1, 200) ** 3  # of the time ahead, at which the track is looked at
 
 
-def _feared(now: Situation) -> Forecast:
-    """The forecast to judge a prograde burn by, where only drag can stop the track."""
-    ahead, motion, known_m_s = now.forecast, now.estimate.motion, now.estimate.known_rates_m_s
-    less_m_s2 = _DRAG_FALL * max(ahead.drag_m_s2 + ahead.sun_m_s2, 0.0)
-    if len(known_m_s) * motion.step_s >= YEAR_S:
-        sun_m_s2 = motion.parabola[RATE, INCLINATION] * known_m_s[:, INCLINATION].mean()
-        if ahead.drag_m_s2 - ahead.drag_sigma_m_s2 + sun_m_s2 < 0:  # over a year the Sun may win, and for good
-            ahead, less_m_s2 = forecast(now.estimate, now.planned, furthest=True), ahead.drag_sigma_m_s2
-    return ahead._replace(track_m=ahead.track_m - less_m_s2 / 2 * ahead.times_s**2)
+def _sun_may_win(now: Situation) -> bool:
+    """Whether the plane's tilting may outweigh drag over a whole year, so that a push west is for good."""
+    estimate, parabola = now.estimate, now.estimate.motion.parabola
+    if len(estimate.known_rates_m_s) * estimate.motion.step_s < YEAR_S:  # the almanac has seen no such risk
+        return False
+    drag_m_s2 = parabola.item(ACCELERATION, DECAY) * estimate.drag_outlook.mean_over_m_s(YEAR_S, _FEARED_SIGMAS)
+    return bool(drag_m_s2 + parabola.item(RATE, INCLINATION) * estimate.known_rates_m_s[:, INCLINATION].mean() < 0)
+
+
+def _judged_m(now: Situation, stoppable: bool) -> tuple[Array, Array]:
+    """Times, and the track then with no burn: until the next opportunity, or for good if nothing could stop it."""
+    scenarios = Scenarios(now.estimate, now.planned, True) if not stoppable and _sun_may_win(now) else now.scenarios
+    end_s = min(now.opportunities_s[1], scenarios.times_s[-1]) if stoppable else scenarios.times_s[-1]
+    times_s = now.ahead_s + max(end_s - now.ahead_s, 0.0) * _SHARES
+    return times_s, scenarios.quantiles_m(times_s, np.array(0.0 if stoppable else _FEARED_SIGMAS))
 
 
 def safe_dv_m_s(now: Situation, dv_m_s: float) -> float:
@@ -30,22 +43,20 @@ def safe_dv_m_s(now: Situation, dv_m_s: float) -> float:
     """
     (west_m, east_m), next_s = now.band_m, now.opportunities_s[1]
     # Nothing but drag stops a track that goes west, unless burns may be retrograde.
-    stoppable = dv_m_s < 0 or now.parameters.controller.retrograde
-    ahead = now.forecast if stoppable else _feared(now)
-    first, next_one = ahead.times_s.searchsorted([now.ahead_s, next_s]).tolist()
-    span = slice(min(first, len(ahead.times_s) - 1), next_one + 1 if stoppable else None)
+    times_s, free_m = _judged_m(now, stoppable=dv_m_s < 0 or now.parameters.controller.retrograde)
     # Mirrored, if need be, so that the burn pushes the track down toward `low_m`.
     way, (low_m, high_m) = (1.0, (west_m, east_m)) if dv_m_s > 0 else (-1.0, (-east_m, -west_m))
-    free_m, per_dv_s = way * ahead.track_m[span], now.drift_per_dv * (ahead.times_s[span] - now.ahead_s)
+    free_m, per_dv_s = way * free_m, now.drift_per_dv * (times_s - now.ahead_s)
 
     low_m = min(low_m, free_m[0])
     if (free_m + abs(dv_m_s) * per_dv_s).min() >= low_m - _LOST_BEYOND * (east_m - west_m):
         return dv_m_s
+    next_one = int(times_s.searchsorted(next_s))
 
     def too_large(size_m_s: float) -> bool:
         track_m = free_m + size_m_s * per_dv_s
         lowest = int(np.argmin(track_m))
-        over_m = track_m[: max(lowest, next_one - first) + 1].max() - max(high_m, free_m[0])
+        over_m = track_m[: max(lowest, next_one) + 1].max() - max(high_m, free_m[0])
         return bool(low_m - track_m[lowest] > max(over_m, 0.0))
 
     small_m_s, large_m_s = 0.0, abs(dv_m_s)

@@ -31,4 +31,4 @@ class Acquiring:
             if began:
                 context.events.append(Event(estimate.time_us, EventName.TRACK_ACQUIRED, estimate.tracks_east))
             return None
-        return Wish(Purpose.ACQUIRING, opening_us, two_halves(now, places, dv_m_s), estimate.thrust.scale)
+        return Wish(Purpose.ACQUIRING, opening_us, two_halves(estimate, places, dv_m_s), estimate.thrust.scale)

@@ -5,26 +5,43 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.controller.capacity.capacity import WITHIN_CAPS
 from orbitkeeper.controller.capacity.firing import Burn
+from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY
+from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.laws.interface import Situation
 from orbitkeeper.controller.manoeuvres.acquisition import Means
 from orbitkeeper.controller.manoeuvres.allocation import equal_burns
 from orbitkeeper.controller.messages import Reason
 from orbitkeeper.controller.modes.context import Context, Places
 
+_BRAKING_STEPS = 4  # a manoeuvre takes one of this many parts of the braking that is left, so errors can be mended
+_DRAG_OVER_S = 20 * DAY_S  # about as long as braking takes
+_LOW_DRAG_SIGMAS = -2.0  # braking that relies on drag counts on no more than this
+
 
 def means_at(context: Context, now: Situation) -> Means:
-    """One manoeuvre may take as long as the wait for the next, and uses that wait's share of the daily cap."""
+    """With a weak thruster, manoeuvres are long while the drift is fast, so that few orbits are lost between them."""
     settings, capacity, estimate = context.parameters.controller, context.capacity, now.estimate
+    per_dv = -now.drift_per_dv * estimate.thrust.scale
     wait_s = now.opportunities_s[1] - now.ahead_s + context.motion.step_s * (not settings.slot_days)
+    if not (thrust_m_s2 := capacity.thrust_m_s2(now.time_us, estimate).amount):
+        return Means(wait_s, 0.0, 0.0, settings.retrograde)
+    lasts_s = max(abs(now.rate_m_s) / per_dv / thrust_m_s2 / _BRAKING_STEPS, wait_s)
+    most_m_s = capacity.manoeuvre_m_s(now.time_us, estimate, impulses=2, within_s=lasts_s).amount
+    if not settings.slot_days:
+        wait_s += max(most_m_s / thrust_m_s2 - context.motion.step_s, 0.0)
     daily_m_s = context.parameters.protection.max_dv_per_day_m_s / max(estimate.thrust.scale, 1.0)
-    commanded_m_s = capacity.manoeuvre_m_s(now.time_us, estimate, impulses=2, within_s=wait_s).amount
-    most_m_s = WITHIN_CAPS * estimate.thrust.scale * min(commanded_m_s, daily_m_s * wait_s / DAY_S)
-    wait_s += capacity.engine.delay_s(most_m_s, True) * (not settings.slot_days)
-    return Means(wait_s, -now.drift_per_dv * most_m_s, now.acceleration_m_s2, settings.retrograde)
+    most_m_s = min(most_m_s, WITHIN_CAPS * daily_m_s * wait_s / DAY_S)
+
+    per_decay, outlook = estimate.motion.parabola.item(ACCELERATION, DECAY), estimate.drag_outlook
+    push_m_s2, least_m_s2 = (
+        per_decay * outlook.mean_over_m_s(span_s, sigmas) + now.forecast.sun_m_s2
+        for span_s, sigmas in ((wait_s, 0.0), (_DRAG_OVER_S, _LOW_DRAG_SIGMAS))
+    )
+    return Means(wait_s, per_dv * most_m_s, push_m_s2, settings.retrograde, least_m_s2)
 
 
-def two_halves(now: Situation, places: Places, dv_m_s: float) -> list[Burn]:
+def two_halves(estimate: Estimate, places: Places, dv_m_s: float) -> list[Burn]:
     """Placed so as to take e toward the reference's as well."""
-    per_dv = now.estimate.motion.orbit.a_per_dv_s
-    rises_m = equal_burns(places.directions, dv_m_s * per_dv, -now.estimate.eccentricity_m)
+    per_dv = estimate.motion.orbit.a_per_dv_s
+    rises_m = equal_burns(places.directions, dv_m_s * per_dv, -estimate.eccentricity_m)
     return [Burn(places.times_us[i], rises_m[i] / per_dv, 0.0, Reason.TRACK) for i in np.flatnonzero(rises_m).tolist()]

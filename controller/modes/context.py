@@ -58,11 +58,18 @@ class Context:
         return microseconds(self.motion.step_s)
 
     def situation(
-        self, estimate: Estimate, time_us: int, planned: PlannedJump | None = None, joined: bool = False
+        self,
+        estimate: Estimate,
+        time_us: int,
+        planned: PlannedJump | None = None,
+        joined: bool = False,
+        first_burn_us: int | None = None,
     ) -> Situation:
         joined = joined or bool(planned and planned.elements_m[INCLINATION])
         opportunity_after = self.capacity.schedule.after_manoeuvre_us
-        return Situation(estimate, time_us, self.parameters, opportunity_after, planned, joined)
+        return Situation(
+            estimate, time_us, self.parameters, opportunity_after, planned, joined, self.capacity, first_burn_us
+        )
 
     def places(self, estimate: Estimate, opening_us: int, reason: Reason = Reason.TRACK) -> Places:
         """Where a burn is allowed, over the first whole pass of the arc."""

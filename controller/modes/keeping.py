@@ -22,6 +22,7 @@ from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, trial_
 from orbitkeeper.controller.manoeuvres.repositioning import Timetable
 from orbitkeeper.controller.manoeuvres.targeting import Targeting
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
+from orbitkeeper.controller.modes.approach import two_halves
 from orbitkeeper.controller.modes.context import Context, Opportunity, Places
 
 _PROGRADE_MENDING_S = 3 * DAY_S  # about how long drag takes to undo a small push west
@@ -102,7 +103,9 @@ class Keeping:
         delay_s = engine.delay_s(state.usual_dv_m_s, aimed)
         if aimed:  # then its time is the middle of the first burn, and not the start
             delay_s -= engine.split(state.usual_dv_m_s, False, aimed)[1] / 2
-        now = context.situation(opportunity.estimate, time_us + microseconds(delay_s), planned, opportunity.resumed)
+        first_us = time_us + (0 if aimed else microseconds(engine.split(state.usual_dv_m_s, False, aimed)[1] / 2))
+        mean_us = time_us + microseconds(delay_s)
+        now = context.situation(opportunity.estimate, mean_us, planned, opportunity.resumed, first_us)
         dv_m_s = context.law.decide(now)
         withheld = dv_m_s < 0 and not self._parameters.controller.retrograde
         if withheld and not state.withholding:
@@ -112,7 +115,11 @@ class Keeping:
 
     def _in_plane_burns(self, opportunity: Opportunity, places: Places, planned: PlannedJump | None) -> list[Burn]:
         if not self._targeting:
-            return [self._harmless_burn(opportunity, places, planned)]
+            burn, engine = self._harmless_burn(opportunity, places, planned), self._context.capacity.engine
+            large = abs(burn.along_m_s) * self._orbit.a_per_dv_s > TOLERATED_M
+            # One that takes several orbits anyway is shared between two places, so that it does not pump e.
+            shared = large and engine.split(burn.along_m_s, False, True)[0] > 1
+            return two_halves(opportunity.estimate, places, burn.along_m_s) if shared else [burn]
         times_us, per_dv = places.times_us, self._orbit.a_per_dv_s
         dv_m_s = self._track_burn(opportunity, places.middle_us, planned, aimed=True).along_m_s
         reset_us = self._timetable.next_start_us(places.middle_us)

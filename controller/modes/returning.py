@@ -53,7 +53,7 @@ class Returning:
                 return None
             dv_m_s = approach_dv_m_s(now, now.track_m - settings.centre_m, LEAST_CRUISE_M_S, means)
             if dv_m_s is not None:
-                return Wish(Purpose.RETURNING, opening_us, two_halves(now, places, dv_m_s), estimate.thrust.scale)
+                return Wish(Purpose.RETURNING, opening_us, two_halves(estimate, places, dv_m_s), estimate.thrust.scale)
         state.active = False
         context.events.append(Event(estimate.time_us, EventName.TRACK_REGAINED, now.track_m))
         return None

@@ -22,12 +22,12 @@ CLASSIC = {  # and the paper's range
         for law in ("adaptive", "variable")
     },
 }
-SOLAR_MINIMUM, MANY_SEEDS = "cbers start=2009-01-01", range(1, 21)
 PREDICTIVE = (
     "cbers hours=6",
     "cbers start=2014-01-01",
     "cbers start=2016-01-01",
-    SOLAR_MINIMUM,
+    "cbers start=2009-01-01",
+    "cbers start=2009-01-01 controller.retrograde=true",
     "prisma",
     "terrasar-x start=2024-01-01 hours=6",
     "inpe-navigator law=predictive",
@@ -89,15 +89,6 @@ def draw(tracks: dict[str, dict], file: Path) -> None:
     figure.savefig(file, dpi=100)
 
 
-def solar_minimum(flights: Flights) -> str:
-    summaries = [one.summary for one in flights.fly([SOLAR_MINIMUM], MANY_SEEDS).values()]
-    peaks_m = [max(-one["track_min_m"], one["track_max_m"]) for one in summaries]
-    left = sum(one["track_in_band"] < 1 for one in summaries)
-    return f"""At solar minimum three seeds do not show the worst. Early in 2009 the Sun cancels drag, and no prograde burn can stop a drift
-to the west. Over {len(peaks_m)} seeds, the year's largest |ΔL0| has a median of {np.median(peaks_m):.0f} m and reaches {max(peaks_m):.0f} m; the track
-leaves its band in {left} of them."""
-
-
 def sections(flights: Flights, images: Path) -> str:
     laws = {law: "cbers" if law == "predictive" else f"cbers law={law}" for law in LAWS}
     beliefs = {what: (told + LEARNT, f"{told} {wrong}{LEARNT}") for what, (told, wrong) in BELIEFS.items()}
@@ -145,7 +136,8 @@ def sections(flights: Flights, images: Path) -> str:
     ]
     return f"""In the names of runs, `law` is `controller.law`, `hours` is `controller.min_burn_interval_h` (0 is a burn an orbit at
 most), `band` is `controller.band_m`, and `tesserals` is `controller.tesseral_correction`. Every run has the solid tides.
-All but `inpe-*` have burns that last, pointing errors and beliefs that are off; those are our assumptions.
+All but `inpe-*` have burns that last, pointing errors and beliefs that are off, which are our assumptions, and density with
+both its daily noise and its slow drift.
 
 ## The classic and predictive laws
 
@@ -170,8 +162,7 @@ on. These laws do not foresee them, but protection does, and cuts some burns.
 {table("run | RMS, m | flown, m | range, m | Δv over drag | burns", predictive)}
 
 PRISMA's flown figure is for one month of 2011. Our receiver and thruster are assumptions, and may be better than its own.
-
-{solar_minimum(flights)}
+[Other years](#over-two-solar-cycles) give a wider spread than three seeds of one do.
 
 What a wrong belief costs on `cbers`, after 30 days, on seed 1:
 

@@ -34,7 +34,7 @@ def scenario(run: str, seed: int) -> orbitkeeper.Scenario:
 def _fly(case: Case) -> Flown:
     result = orbitkeeper.simulate(scenario(*case))
     summary = result.summary | {"over_drag": result.summary["dv_along_m_s"] / result.summary["dv_drag_m_s"]}
-    return Flown(summary, {key: result.nodes[key] for key in ("day", "track_m")})
+    return Flown(summary, {key: result.nodes[key] for key in ("day", "track_m", "dv_drag_m_s")})
 
 
 class Flights:
@@ -43,7 +43,9 @@ class Flights:
         self._flown: dict[Case, Flown] = {}
 
     def fly(self, runs: Iterable[str], seeds: Iterable[int]) -> dict[Case, Flown]:
-        cases = list(dict.fromkeys((run, seed) for run in runs for seed in seeds))
+        return self.fly_cases(list(dict.fromkeys((run, seed) for run in runs for seed in seeds)))
+
+    def fly_cases(self, cases: list[Case]) -> dict[Case, Flown]:
         new = [case for case in cases if case not in self._flown]
         self._flown.update(zip(new, self._pool.map(_fly, new), strict=True))
         return {case: self._flown[case] for case in cases}

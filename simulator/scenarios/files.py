@@ -13,7 +13,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from orbitkeeper.astro.time import format_times
-from orbitkeeper.controller.laws.loading import beside, load_law, short_name, why_missing
+from orbitkeeper.controller.laws.loading import beside, law_file, load_law, short_name, why_missing
 from orbitkeeper.formats.toml import Settings, line_of, lower_keys, parse_toml, problems, read_toml, section_type
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.scenarios.weather_names import NAMED_SOURCES, is_named
@@ -24,10 +24,11 @@ BUILT_IN_FOLDER = Path(__file__).parent / "built_in"
 FILE_KEYS = (
     ("environment", "gravity_file"),
     ("environment", "space_weather"),
+    ("environment", "density_file"),
     ("initial", "file"),
     ("controller", "keep_out_file"),
 )
-_FREE_TEXT = {"name", "description", "start", "law", "satellite", *(key for _, key in FILE_KEYS)}
+_FREE_TEXT = {"name", "description", "start", "law", "atmosphere", "satellite", *(key for _, key in FILE_KEYS)}
 # Setting a key of one group drops the other groups' keys that the base had set.
 _ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {
     "reference": [
@@ -107,6 +108,8 @@ def _tidied(settings: Settings, folder: Path) -> Settings:
             named = key == "space_weather" and is_named(value.strip().lower())
             with suppress(OSError, ValueError, RuntimeError):  # reported below, as no such file
                 part[key] = value.strip().lower() if named else str((folder / Path(value).expanduser()).resolve())
+    if isinstance(world := settings.get("environment"), dict) and isinstance(world.get("atmosphere"), str):
+        world["atmosphere"] = beside(folder, world["atmosphere"])
     if isinstance(controller := settings.get("controller"), dict):
         if isinstance(law := controller.get("law"), str):
             controller["law"] = beside(folder, law)
@@ -182,6 +185,8 @@ def load_scenario(name_or_path: str | Path | Scenario, overrides: Mapping[str, A
         if not _is_file(value):
             choices = f" Name a file, or one of: {', '.join(NAMED_SOURCES)}." * (key == "space_weather")
             raise InputError(f"{where((section, key))}: {section}.{key}: there is no file {value}.{choices}")
+    if (file := law_file(scenario.environment.atmosphere)) and not _is_file(file):
+        raise InputError(f"{where(('environment', 'atmosphere'))}: environment.atmosphere: there is no file {file}.")
     if problem := why_missing(law := scenario.controller.law):
         raise InputError(f"{where(('controller', 'law'))}: controller.law is {short_name(law)!r}, {problem}")
     return scenario

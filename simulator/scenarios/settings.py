@@ -217,7 +217,11 @@ class Environment(Section):
     third_body: bool = Field(True, description="The Sun's and the Moon's gravity")
     tides: Annotated[bool, LATER] = Field(False, description="The solid Earth's, which need third_body")
     srp: bool = Field(True, description="Solar radiation pressure")
-    atmosphere: Literal["nrlmsise00", "none"] = Field("nrlmsise00", description="For drag")
+    atmosphere: str = Field(
+        "nrlmsise00",
+        max_length=4096,
+        description='For drag: "nrlmsise00", "none", or your own model as "file.py:function", which is run',
+    )
     space_weather: str = Field(
         "observed",
         description='"observed", "compressed-cycle", "ecss-low", "ecss-high", an exosphere like "1000K", or a file',
@@ -225,6 +229,20 @@ class Environment(Section):
     density_noise: float = Field(
         0.0, ge=0, le=1, description="What the model misses, as a fraction: log-normal, with a day's memory"
     )
+    density_drift: Annotated[bool, LATER] = Field(
+        False, description="Adds the model's slow error, which follows the solar cycle and wanders for months"
+    )
+    density_scale: Annotated[float, LATER] = Field(1.0, ge=0.01, le=100, description="Multiplies the model")
+    density_file: Annotated[str | None, LATER] = Field(
+        None, description="Multiplies the model too: a table with the columns utc and ratio, interpolated in time"
+    )
+
+    @field_validator("atmosphere")
+    @classmethod
+    def _known_model(cls, name: str) -> str:
+        if name not in ("nrlmsise00", "none") and not all(name.rpartition(":")):
+            raise ValueError(f'{name!r} is not a model. Give "nrlmsise00", "none", or "file.py:function".')
+        return name
 
     @field_validator("gravity")
     @classmethod

@@ -1,7 +1,8 @@
-"""Air density from NRLMSISE-00, evaluated in batches along the path that the satellite is about to fly."""
+"""Air density from NRLMSISE-00 or a user's model, in batches along the path that is about to be flown."""
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import erfa
@@ -41,14 +42,17 @@ def model_density(
     return model[:, pymsis.Variable.MASS_DENSITY], molar_mass * gravity / (_GAS_CONSTANT_J_MOL_K * temperature)
 
 
+def gauss_markov(sigma: float, step_in_memories: float, count: int, random: np.random.Generator) -> Array:
+    """A first-order Gauss-Markov process at even steps, begun in its steady state."""
+    memory, kicks = math.exp(-step_in_memories), sigma * random.standard_normal(count)
+    fresh = math.sqrt(1 - memory**2)
+    return np.fromiter(itertools.accumulate(kicks.tolist(), lambda last, kick: memory * last + fresh * kick), float)
+
+
 def density_noise(sigma: float, start_s: float, end_s: float, random: np.random.Generator) -> tuple[Array, Array]:
     """Hourly times, and the log of a factor with mean 1 and a day's memory."""
     times_s = np.arange(start_s, end_s + DAY_S, 3600.0)
-    memory = math.exp(-3600 / DAY_S)
-    kicks = sigma * random.standard_normal(len(times_s))
-    fresh = math.sqrt(1 - memory**2)
-    noise = itertools.accumulate(kicks.tolist(), lambda last, kick: memory * last + fresh * kick)
-    return times_s, np.fromiter(noise, float) - sigma**2 / 2
+    return times_s, gauss_markov(sigma, 3600 / DAY_S, len(times_s), random) - sigma**2 / 2
 
 
 @kernel
@@ -66,13 +70,18 @@ def _predict_path(state_ecef: Array, steps_back: int, steps_apart: int, out: Arr
 @dataclass(frozen=True)
 class Atmosphere:
     weather: SpaceWeather
-    noise: tuple[Array, Array] | None = None
+    noise: tuple[Array, Array] | None = None  # times, and the logarithm of the random error, which only a flight meets
     daily_ap: bool = False
+    scale: float = 1.0
+    ratios: tuple[Array, Array] | None = None  # times, and measured density over the model's
+    own_model: Callable[[Array, Array, Indices], tuple[Array, Array]] | None = None  # in place of NRLMSISE-00
 
     def density(self, gps_s: Array, positions_ecef_m: Array) -> tuple[Array, Array]:
-        """The model's density and inverse scale height. Ignoring a leap second inside the batch moves nothing."""
+        """Density and inverse scale height, with no random error. A leap second inside the batch moves nothing."""
         unix_s = gps_s + (unix_seconds(gps_s[0]) - gps_s[0])
-        return model_density(unix_s, positions_ecef_m, self.weather.indices(unix_s), self.daily_ap)
+        given = unix_s, positions_ecef_m, self.weather.indices(unix_s)
+        density, fall_off = self.own_model(*given) if self.own_model else model_density(*given, self.daily_ap)
+        return density * (self.scale * (np.interp(gps_s, *self.ratios) if self.ratios else 1.0)), fall_off
 
     def along_path(self, time_s: float, state_ecef: Array, ahead_s: float, steps_apart: int) -> Table:
         """Log density, the height that it is for, and its inverse scale height, along a J2 prediction."""

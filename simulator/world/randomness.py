@@ -13,6 +13,7 @@ class Source(IntEnum):
     OUTLIERS = 4
     THRUST = 5
     POINTING = 6
+    DENSITY_DRIFT = 7
 
 
 def stream(seed: int, source: Source) -> np.random.Generator:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import nnls
 
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.laws.interface import SolverError
 
 FUTURES = ((-1.6, 0.2), (0.0, 0.6), (1.6, 0.2))  # sigmas of drag, and weight
 # Three-point Gauss-Legendre quadrature, over a stretch from 0 to 1.
@@ -41,8 +40,8 @@ class BurnPlan(NamedTuple):
             wanted = np.append(wanted, np.zeros(len(wanted) // 2))
         try:
             kicks, _ = nnls(matrix, wanted, maxiter=10 * len(self.weights))
-        except (RuntimeError, ValueError) as error:  # out of iterations, or not finite
-            raise SolverError(f"the plan's least squares: {error}") from None
+        except (RuntimeError, ValueError):  # out of iterations, or not finite: no burn is the safe answer
+            return 0.0
         return float(kicks[0] - (kicks[1] if self.retrograde else 0.0)) / self.unit_s
 
 

@@ -1,0 +1,200 @@
+"""What drag will do, as a distribution. The logarithm of the decay of a is a linear stochastic process.
+
+It is the sum of the seasons, which are known; storms, which fade within days; the Sun's 27-day rotation, a damped
+oscillator; and a level that wanders with the solar cycle. A Kalman filter updates the last three from the height that
+the satellite is seen to lose. scripts/fit_drag_process.py gives the statistics, and states their data.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from orbitkeeper.astro.constants import DAY_S, TWO_PI, YEAR_S
+from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.plain import SavedArray
+
+
+class Statistics(NamedTuple):
+    """Of the logarithm of the daily decay."""
+
+    storm_sigma: float
+    storm_memory_days: float
+    rotation_sigma: float
+    rotation_memory_days: float
+    level_sigma_per_root_day: float
+
+
+STATISTICS = Statistics(0.23, 2.9, 0.10, 84.0, 0.043)
+SEASONS = (0.10, 0.03, -0.14, -0.14)  # the cosine and sine of the year, then of the half year, from 1 January
+ROTATION_DAYS = 27.0
+
+STORM, ROTATION, ROTATION_QUADRATURE, LEVEL = range(4)  # the state
+_SUM = np.array([1.0, 1.0, 0.0, 1.0])  # the row that gives the logarithm, less the seasons
+_UNKNOWN_LEVEL_SIGMA = 1.5  # about the design's middle; the solar cycle alone spans a factor of 20
+# The statistics are those of a mean Sun at 500 to 800 km. A factor on their variances is learnt, within these limits.
+_VARIABILITY_LIMITS, _VARIABILITY_MEMORY_DAYS = (0.25, 2.0), 60.0
+_OUTLIER_SIGMAS = 3.0  # a day that is further off, as after a burn that failed, counts as if it were this far
+_CLEAR_SIGMAS = 4.0  # a decay that is this far above zero has a nearly normal error in its logarithm
+_GRID = np.linspace(-4.0, 4.0, 81)  # of sigmas, over which a vaguer one is integrated
+_LEAST_SIGMA = 0.02  # of any measurement of the logarithm
+KNOTS_S = 0.1 * DAY_S * (1.18 ** np.arange(45) - 1) / 0.18  # of an outlook: 2.4 hours apart at first, out to two years
+
+
+class DragBelief(NamedTuple):
+    time_us: int
+    mean: SavedArray
+    covariance: SavedArray
+    variability: float = 1.0
+
+
+class DragOutlook(NamedTuple):
+    """At each of KNOTS_S ahead.
+
+    The track feels the decay up to a time as a mean in which each moment is weighted by the time that is left after
+    it. That mean is taken to be log-normal.
+    """
+
+    decay_m_s: Array  # the path of the decay that gives the median
+    mean_decay_m_s: Array  # the median of the weighted mean
+    log_sigma: Array  # and the standard deviation of its logarithm
+
+    def mean_over_m_s(self, span_s: float, sigmas: float = 0.0) -> float:
+        """The weighted mean over a span from now, this many standard deviations above its median."""
+        return float(np.interp(span_s, KNOTS_S, self.mean_decay_m_s * np.exp(sigmas * self.log_sigma)))
+
+
+def season(gps_s: Array | float) -> Array:
+    year_rad = TWO_PI / YEAR_S * (np.asarray(gps_s) + GPS_EPOCH_UNIX_S)
+    year = np.exp(1j * year_rad)
+    logarithm: Array = (complex(SEASONS[0], -SEASONS[1]) * year + complex(SEASONS[2], -SEASONS[3]) * year**2).real
+    return logarithm
+
+
+def _transition(days: float) -> Array:
+    kept, turn_rad = math.exp(-days / STATISTICS.rotation_memory_days), TWO_PI * days / ROTATION_DAYS
+    cos, sin = kept * math.cos(turn_rad), kept * math.sin(turn_rad)
+    storm = math.exp(-days / STATISTICS.storm_memory_days)
+    return np.array([[storm, 0, 0, 0], [0, cos, sin, 0], [0, -sin, cos, 0], [0, 0, 0, 1.0]])
+
+
+def _noise(days: float) -> Array:
+    """The variance that each state gains."""
+    storm = STATISTICS.storm_sigma**2 * -math.expm1(-2 * days / STATISTICS.storm_memory_days)
+    rotation = STATISTICS.rotation_sigma**2 * -math.expm1(-2 * days / STATISTICS.rotation_memory_days)
+    return np.array([storm, rotation, rotation, STATISTICS.level_sigma_per_root_day**2 * days])
+
+
+def first_belief(time_us: int, decay_m_s: float) -> DragBelief:
+    sigmas = STATISTICS.storm_sigma, STATISTICS.rotation_sigma, STATISTICS.rotation_sigma, _UNKNOWN_LEVEL_SIGMA
+    return DragBelief(time_us, np.array([0.0, 0.0, 0.0, math.log(decay_m_s)]), np.diag(np.square(sigmas)))
+
+
+def _log_posterior(mean: float, variance: float, decay_m_s: float, sigma_m_s: float) -> tuple[float, float]:
+    """The mean and variance of the decay's logarithm, given a measurement that may be near zero, or below it."""
+    if decay_m_s > _CLEAR_SIGMAS * sigma_m_s:
+        noise = max(sigma_m_s / decay_m_s, _LEAST_SIGMA) ** 2
+        gain = variance / (variance + noise)
+        return mean + gain * (math.log(decay_m_s) - mean), (1 - gain) * variance
+    logarithms = mean + math.sqrt(variance) * _GRID
+    misfit = _GRID**2 + ((np.exp(logarithms) - decay_m_s) / max(sigma_m_s, _LEAST_SIGMA * math.exp(logarithms[0]))) ** 2
+    weights = np.exp((misfit.min() - misfit) / 2)
+    after = float(weights @ logarithms / weights.sum())
+    return after, min(max(float(weights @ (logarithms - after) ** 2 / weights.sum()), _LEAST_SIGMA**2), variance)
+
+
+def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float, learns: bool = False) -> DragBelief:
+    """Carried to a time, and given the decay that was measured then. With `learns`, the variability is learnt too."""
+    days, variability = max(time_us - belief.time_us, 0) / 1e6 / DAY_S, belief.variability
+    transition = _transition(days)
+    mean = transition @ belief.mean
+    covariance = transition @ belief.covariance @ transition.T + np.diag(variability * _noise(days))
+    with_sum = covariance @ _SUM
+    expected, variance = float(_SUM @ mean + season(time_us / 1e6)), float(_SUM @ with_sum)
+    after, variance_after = _log_posterior(expected, variance, decay_m_s, sigma_m_s)
+    change, explained = after - expected, variance - variance_after
+    if learns:
+        most = _OUTLIER_SIGMAS * math.sqrt(explained)
+        change = min(max(change, -most), most)
+        # If the statistics are right, the square of the change is on average the variance that the day explains.
+        variability *= math.exp((change**2 - explained) / variance / _VARIABILITY_MEMORY_DAYS)
+        variability = min(max(variability, _VARIABILITY_LIMITS[0]), _VARIABILITY_LIMITS[1])
+    gain = with_sum / variance
+    return DragBelief(time_us, mean + gain * change, covariance - explained * np.outer(gain, gain), variability)
+
+
+class _Tables(NamedTuple):
+    """What an outlook needs that depends on the time ahead alone. Each has a row for every knot."""
+
+    rows: Array  # gives the logarithm then, from the state now
+    noise: Array  # the variance that the logarithm gains by then
+    weights: Array  # gives the weighted mean until then, from values at the knots
+    mean_rows: Array  # these two are `rows` and `noise` for that mean
+    mean_noise: Array
+    fading: Array  # of a storm
+
+
+@functools.cache
+def _tables() -> _Tables:
+    knots_days, points = KNOTS_S / DAY_S, 240
+    shares = (np.arange(points) + 0.5) / points
+    left = 2 * (1 - shares) / points
+
+    def rows(days: Array) -> Array:
+        rotation = np.exp(days * (1j * TWO_PI / ROTATION_DAYS - 1 / STATISTICS.rotation_memory_days))
+        return np.stack([np.exp(-days / STATISTICS.storm_memory_days), rotation.real, rotation.imag, 1 + 0 * days], -1)
+
+    # The state's noise at each moment acts on the mean through all later moments.
+    rates = _noise(1e-6) / 1e-6
+    weights, mean_rows, mean_noise = [], [], []
+    for span_days in knots_days:
+        days = span_days * shares
+        effects = rows(days)
+        acting = np.stack([np.correlate(left, column, "full")[points - 1 :] for column in effects.T], -1)
+        weights.append([left @ np.interp(days, knots_days, unit) for unit in np.eye(len(knots_days))])
+        mean_rows.append(left @ effects)
+        mean_noise.append(span_days / points * (acting**2 @ rates).sum())
+    noise = np.array([_noise(days) @ _SUM for days in knots_days])
+    at_knots = rows(knots_days)
+    return _Tables(at_knots, noise, np.array(weights), np.array(mean_rows), np.array(mean_noise), at_knots[:, STORM])
+
+
+def outlook(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float) -> DragOutlook:
+    """From a time on, given the decay as it is then estimated. The path begins at that estimate."""
+    tables, (_, mean, covariance, variability) = _tables(), updated(belief, time_us, decay_m_s, sigma_m_s)
+    variance = ((tables.rows @ covariance) * tables.rows).sum(axis=1) + variability * tables.noise
+    mean_variance = ((tables.mean_rows @ covariance) * tables.mean_rows).sum(axis=1) + variability * tables.mean_noise
+    path_m_s = np.exp(tables.rows @ mean + season(time_us / 1e6 + KNOTS_S) + (variance - mean_variance) / 2)
+    path_m_s += (decay_m_s - path_m_s[0]) * tables.fading
+    return DragOutlook(path_m_s, tables.weights @ path_m_s, np.sqrt(mean_variance))
+
+
+@dataclass
+class DragState:
+    belief: DragBelief | None = None  # None in the state of an earlier release
+    # The day that is being measured: its start, the height at that time plus each burn's rise since, and its variance.
+    since_us: int | None = None
+    height_m: float = 0.0
+    variance_m2: float = 0.0
+
+    def add_rise(self, rise_m: float, variance_m2: float) -> None:
+        self.height_m, self.variance_m2 = self.height_m + rise_m, self.variance_m2 + variance_m2
+
+    def observe(self, time_us: int, height_m: float, variance_m2: float) -> None:
+        """The orbit filter's Δa, at each step that measured it. A day's loss of height is one update."""
+        if self.since_us is not None and self.belief:
+            if (span_s := (time_us - self.since_us) / 1e6) < DAY_S:
+                return
+            decay_m_s, sigma_m_s = (
+                (self.height_m - height_m) / span_s,
+                math.sqrt(self.variance_m2 + variance_m2) / span_s,
+            )
+            self.belief = updated(self.belief, (self.since_us + time_us) // 2, decay_m_s, sigma_m_s, learns=True)
+        self.since_us, self.height_m, self.variance_m2 = time_us, height_m, variance_m2
+
+    def interrupt(self) -> None:
+        """Δa has changed for a reason that is not known, so the day that is being measured is of no use."""
+        self.since_us = None
