@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitkeeper.astro.coast import Coasted, coasted
-from orbitkeeper.astro.constants import EARTH_RADIUS_M
+from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, YEAR_S
 from orbitkeeper.astro.design import MAX_CYCLE_DAYS, cycles_near
 from orbitkeeper.astro.elements import osculating_ecef
 from orbitkeeper.astro.gravity import egm2008, make_field
@@ -20,6 +20,7 @@ from orbitkeeper.astro.time import format_times
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.orbit_file import read_orbit
+from orbitkeeper.formats.orbit_scenario import is_orbit_scenario, read_orbit_scenario
 from orbitkeeper.formats.output import SIGNATURE, write_file
 from orbitkeeper.formats.toml import lower_keys
 from orbitkeeper.simulator.designer import USUAL_MOST_DAYS
@@ -27,7 +28,7 @@ from orbitkeeper.simulator.flown import read_flown
 from orbitkeeper.simulator.mission import Mission, local_time_error_s
 from orbitkeeper.simulator.scenarios.files import load_scenario, toml_value
 from orbitkeeper.simulator.scenarios.settings import Scenario, check_state
-from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.tables import Tabular
 
 _MOST_E = 0.009  # mean; the controller's model is of a near-circular orbit
@@ -35,6 +36,8 @@ _SUN_SYNCHRONOUS_WITHIN_RAD = math.radians(0.05)  # further off, the local time 
 _ON_A_CYCLE_M = 150.0  # an orbit that is kept on a cycle is this near it, so then the shortest such is taken
 _REACHABLE_M = 25e3
 _OTHERS_SHOWN = 5
+_PLANE_KEYS = ("ltan", "inclination_deg", "node_longitude_deg")
+_SUN_S_DAY = DAY_S**2 / YEAR_S  # how fast the local time of a node that stood still would fall
 _HEIGHTS_M = (200e3, 3000e3)
 
 # What no orbit file says. Each has its guess, for a satellite of a few hundred kilograms, and its meaning.
@@ -56,6 +59,9 @@ _USUAL = {
     "thruster.misalignment_deg": (0.3, "our assumption; unknown on board"),
     "thruster.pointing_noise_deg": (0.05, "our assumption"),
 }
+
+
+_Noted = dict[str, tuple[Any, str]]  # by a setting's key, its value and the comment on its line
 
 
 class Cycle(NamedTuple):
@@ -134,7 +140,7 @@ def describe(cycle: Cycle) -> str:
     )
 
 
-def _text(source: Path, settings: dict[str, tuple[Any, str]], cycles: list[Cycle]) -> str:
+def _text(source: Path, settings: _Noted, cycles: list[Cycle]) -> str:
     lines = [
         f"# {SIGNATURE} from {''.join(filter(str.isprintable, source.name))}. It flies as it is.",
         "# The lines marked FILL IN are guesses: put in your satellite's own figures.",
@@ -149,7 +155,7 @@ def _text(source: Path, settings: dict[str, tuple[Any, str]], cycles: list[Cycle
         if section and not any(key.startswith(f"{section}.") for key in settings):
             continue
         lines += ["", f"[{section}]"] if section else []
-        if section == "reference":
+        if section == "reference" and "initial.file" in settings:
             lines += [f"# {describe(cycles[0])}. Others near:", *(f"#   {describe(one)}" for one in cycles[1:])]
             lines += ["# With no node_longitude_deg, the grid goes through the satellite's own track."]
         lines += [
@@ -168,6 +174,8 @@ def init(
 ) -> NewScenario:
     """A scenario that starts from the latest state in an orbit file, on the repeat cycle that fits it best.
 
+    ESA's orbit scenario files give the cycle, the local time and the node themselves.
+
     It is written to `out`, if given, which must not exist. `overrides` are as for `load_scenario`.
     """
     path, changes = Path(file), lower_keys(overrides or {}, "--set")
@@ -175,35 +183,13 @@ def init(
         raise InputError(f"--max-days is {max_days}; it must be 1 to {MAX_CYCLE_DAYS}.")
     if out is not None and Path(out).exists():  # even one of ours is meant to have been edited since
         raise InputError(f"{out}: this exists. Move it, or choose another name with --out.")
-    frame, satellite = changes.get("initial.frame"), changes.get("initial.satellite", satellite)
-    name, (start_s, state_ecef) = read_orbit(path, frame, satellite).name, _latest_state(path, frame, satellite)
-    own = _own_orbit(path, state_ecef)
-    inclination_rad = None if _is_sun_synchronous(own) else own.inclination_rad
-    cycles = _cycles(own, max_days, inclination_rad)[: 1 + _OTHERS_SHOWN]
-    if not cycles or abs(cycles[0].satellite_above_m) > _REACHABLE_M:
-        raise InputError(
-            f"{path}: no cycle of {max_days} days or less is within {_REACHABLE_M / 1e3:.0f} km. Raise --max-days."
-        )
-
-    plane: dict[str, tuple[Any, str]] = {
-        "reference.inclination_deg": (round(math.degrees(own.inclination_rad), 4), "mean; it is not sun-synchronous")
-    }
-    if inclination_rad is None:
-        node = np.array([math.cos(own.node_longitude_rad), math.sin(own.node_longitude_rad)])
-        minutes = round(float(local_time_error_s(np.array(start_s + own.node_s), node, 0.0)) / 60) % 1440
-        plane = {"reference.ltan": (f"{minutes // 60:02}:{minutes % 60:02}", "local time of the ascending node")}
-    start = datetime.fromisoformat(format_times(start_s, decimals=6)[0].replace("T23:59:60", "T23:59:59") + "Z")
-    settings: dict[str, tuple[Any, str]] = {
-        "name": ("".join(filter(str.isprintable, name))[:200] or "satellite", ""),
-        "start": (start, "of the file's latest orbit"),
-        "reference.revolutions": (cycles[0].revolutions, "in one cycle"),
-        "reference.cycle_days": (cycles[0].cycle_days, "its length"),
-        **plane,
-        "initial.file": (str(path.resolve()), ""),
-        **({} if satellite is None else {"initial.satellite": (satellite, "")}),
-        **{key: (value, f"FILL IN: {note}") for key, (value, note) in _GUESSES.items()},
-        **_USUAL,
-    }
+    if is_orbit_scenario(path):
+        settings, cycles = _as_planned(path)
+    else:
+        satellite = changes.get("initial.satellite", satellite)
+        settings, cycles = _as_flown(path, changes.get("initial.frame"), satellite, max_days)
+    plane = {key: settings[f"reference.{key}"][0] for key in _PLANE_KEYS if f"reference.{key}" in settings}
+    settings |= {key: (value, f"FILL IN: {note}") for key, (value, note) in _GUESSES.items()} | _USUAL
     scenario = _validated(settings, changes)
     Mission(scenario).weather  # noqa: B018 (a date past the table is refused now)
     settings = _as_changed(settings, changes, scenario)
@@ -215,7 +201,7 @@ def init(
     text = _text(path, settings, cycles)
     if out is not None:
         write_file(Path(out), [text])
-    summary = cycles[0]._asdict() | {key.removeprefix("reference."): value for key, (value, _) in plane.items()}
+    summary = cycles[0]._asdict() | plane
     summary |= {
         "near": [cycle._asdict() for cycle in cycles[1:]],
         "fill_in": [key for key, (_, note) in settings.items() if note.startswith("FILL IN")],
@@ -223,7 +209,74 @@ def init(
     return NewScenario(scenario, summary, text)
 
 
-def _validated(settings: dict[str, tuple[Any, str]], changes: dict[str, Any]) -> Scenario:
+def _named(name: str, start_s: float, start_note: str, cycle: Cycle) -> _Noted:
+    start = datetime.fromisoformat(format_times(start_s, decimals=6)[0].replace("T23:59:60", "T23:59:59") + "Z")
+    return {
+        "name": ("".join(filter(str.isprintable, name))[:200] or "satellite", ""),
+        "start": (start, start_note),
+        "reference.revolutions": (cycle.revolutions, "in one cycle"),
+        "reference.cycle_days": (cycle.cycle_days, "its length"),
+    }
+
+
+def _local_time(seconds: float) -> _Noted:
+    minutes, rest_s = divmod(round(seconds) % 86400, 60)
+    text = f"{minutes // 60:02}:{minutes % 60:02}" + f":{rest_s:02}" * bool(rest_s)
+    return {"reference.ltan": (text, "local time of the ascending node")}
+
+
+def _inclination(inclination_rad: float) -> _Noted:
+    return {"reference.inclination_deg": (round(math.degrees(inclination_rad), 4), "mean; it is not sun-synchronous")}
+
+
+def _as_flown(path: Path, frame: str | None, satellite: Satellite, max_days: int) -> tuple[_Noted, list[Cycle]]:
+    """The settings that a file of states gives, and the cycles near its orbit."""
+    name, (start_s, state_ecef) = read_orbit(path, frame, satellite).name, _latest_state(path, frame, satellite)
+    own = _own_orbit(path, state_ecef)
+    inclination_rad = None if _is_sun_synchronous(own) else own.inclination_rad
+    cycles = _cycles(own, max_days, inclination_rad)[: 1 + _OTHERS_SHOWN]
+    if not cycles or abs(cycles[0].satellite_above_m) > _REACHABLE_M:
+        raise InputError(
+            f"{path}: no cycle of {max_days} days or less is within {_REACHABLE_M / 1e3:.0f} km. Raise --max-days."
+        )
+    settings = _named(name, start_s, "of the file's latest orbit", cycles[0])
+    if inclination_rad is None:
+        node = np.array([math.cos(own.node_longitude_rad), math.sin(own.node_longitude_rad)])
+        settings |= _local_time(60 * round(float(local_time_error_s(np.array(start_s + own.node_s), node, 0.0)) / 60))
+    else:
+        settings |= _inclination(inclination_rad)
+    settings["initial.file"] = (str(path.resolve()), "")
+    if satellite is not None:
+        settings["initial.satellite"] = (satellite, "")
+    return settings, cycles
+
+
+def _as_planned(path: Path) -> tuple[_Noted, list[Cycle]]:
+    """The settings that an orbit scenario file gives. The satellite starts on that reference."""
+    plan = read_orbit_scenario(path)
+    try:
+        orbit = sun_synchronous(plan.revolutions / plan.cycle_days)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    # The node's rate goes as cos i / a^3.5, and a drift of the local time also stretches the cycle's days.
+    stretch = 1 + plan.local_time_drift_s_day / DAY_S
+    node_rate = 1 + plan.local_time_drift_s_day / _SUN_S_DAY
+    if abs(cosine := math.cos(orbit.inclination_rad) * node_rate * stretch ** (7 / 3)) >= 1:
+        raise InputError(f"{path}: no orbit of this cycle has so large an MLST_Drift. Check it.")
+    altitude_km = round((orbit.a_m * stretch ** (2 / 3) - EARTH_RADIUS_M) / 1e3, 2)
+    cycle = Cycle(plan.revolutions, plan.cycle_days, altitude_km, 0.0)
+    settings = _named(plan.name, plan.node_time_s, "of the file's latest orbit change", cycle)
+    if abs(math.acos(cosine) - orbit.inclination_rad) < _SUN_SYNCHRONOUS_WITHIN_RAD:
+        settings |= _local_time(plan.local_time_s)
+        if plan.local_time_drift_s_day:
+            notices.warning(f"{path}: the local time's drift, {plan.local_time_drift_s_day:g} s a day, is left out.")
+    else:
+        settings |= _inclination(math.acos(cosine))
+    settings["reference.node_longitude_deg"] = (plan.node_longitude_deg, "of the first ascending node")
+    return settings, [cycle]
+
+
+def _validated(settings: _Noted, changes: dict[str, Any]) -> Scenario:
     tables: dict[str, Any] = {}
     for dotted, (value, _) in settings.items():
         section, _, key = dotted.rpartition(".")
@@ -232,9 +285,7 @@ def _validated(settings: dict[str, tuple[Any, str]], changes: dict[str, Any]) ->
     return load_scenario(scenario, changes)
 
 
-def _as_changed(
-    settings: dict[str, tuple[Any, str]], changes: dict[str, Any], scenario: Scenario
-) -> dict[str, tuple[Any, str]]:
+def _as_changed(settings: _Noted, changes: dict[str, Any], scenario: Scenario) -> _Noted:
     """With the values that the scenario really has. A key that the user has set is no longer a guess."""
     whole_tables = [
         f"{name}.{key}"

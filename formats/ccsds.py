@@ -60,6 +60,10 @@ class Keywords:
         """The file, and the line of the first keyword where that is known without a search."""
         return f"{self.path}, line {self._line}"
 
+    @property
+    def start_line(self) -> int:
+        return self._line
+
     def place(self, key: str) -> str:
         return f"{self.path}, line {self.line(key)}"
 
@@ -72,7 +76,7 @@ class Keywords:
         text = self.text(key, default)
         if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) or not math.isfinite(float(text)):
             raise InputError(f"{self.place(key)}: {key} is {text[:40]!r}. Expected a number with a decimal point.")
-        if key in STATE_KEYS + _DV_KEYS and not in_kilometres(self._entries[key][2]):
+        if key in STATE_KEYS + _DV_KEYS and key in self and not in_kilometres(self._entries[key][2]):
             raise InputError(f"{self.place(key)}: {key} must be in km or km/s, as the standard says.")
         return float(text)
 
@@ -135,7 +139,11 @@ def read_messages(path: Path, xml: bool) -> list[Keywords]:
         if word.startswith("CCSDS_O"):
             messages.append(Keywords(path, number))
         elif messages and word not in ("COMMENT", "META_START", "META_STOP"):
+            if "=" not in line and "MEAN_ELEMENT_THEORY" in messages[-1]:
+                continue  # an element set that lacks a keyword is left out and counted, and the others are kept
             key, value, unit = key_value(path, number, line)
+            if key == "EPOCH" and key in messages[-1]:
+                raise InputError(f"{path}, line {number}: a second EPOCH in one message. Is a CCSDS_ line lost?")
             burns = messages[-1].manoeuvres
             if key.startswith("MAN_") and (not burns or key in burns[-1]):
                 burns.append(Keywords(path, number))

@@ -5,16 +5,21 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+import erfa
 import numpy as np
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import gps_from_calendar, parse_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.support.errors import InputError
 
+_LATEST_MJD = 1e6
+_LONGEST_TIME = 80  # characters
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(?:t|[ ,_]+|^)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. ](\d\d?)[-/. ](\d\d?)|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+_GROUPED_DECIMALS = re.compile(r"(:\d\d\.\d{3})\.(\d{3})(?:\.(\d{3}))?")  # 02:13:47.951.538
 _BASIC = re.compile(r"(\d{8}t)(\d\d)(\d\d)(\d\d.*)")
 
 
@@ -34,6 +39,14 @@ def _plain_iso(texts: Sequence[str], scale: str) -> Array | None:
     hour, minute = np.divmod(minutes.astype(np.int32), 60)
     day = (days - months).astype(np.int32)
     return gps_from_calendar(year + 1970, month + 1, day + 1, hour, minute, nanoseconds / 1e9, scale)
+
+
+def gps_from_mjd(days: Array, seconds: Array | float, scale: str) -> Array:
+    """GPS seconds of Modified Julian Dates, with further seconds of the day. NaN where there is no such time."""
+    known = np.abs(days) < _LATEST_MJD
+    whole, part = np.divmod(np.where(known, days, 0.0), 1.0)
+    year, month, day, _, _ = erfa.ufunc.jd2cal(erfa.DJM0, whole)
+    return np.where(known, gps_from_calendar(year, month, day, 0, 0, 0.0, scale) + part * DAY_S + seconds, np.nan)
 
 
 class TimeColumn:
@@ -61,7 +74,10 @@ class TimeColumn:
         return gps_s
 
     def _as_iso(self, text: str) -> str:
+        if len(text) > _LONGEST_TIME:
+            return text[:_LONGEST_TIME] + "..."
         day_text, time_text = _BASIC.sub(r"\1\2:\3:\4", text.strip().lower()), ""
+        day_text = _GROUPED_DECIMALS.sub(r"\1\2\3", day_text)
         if clock := _CLOCK.search(day_text):
             hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
             zone = (clock[5] or "").replace("gmt", "z")

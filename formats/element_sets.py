@@ -2,37 +2,58 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from sgp4.alpha5 import from_alpha5
-from sgp4.api import SGP4_ERRORS, WGS72, Satrec
+from sgp4.api import WGS72, Satrec
 from sgp4.io import compute_checksum
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import gps_from_calendar, julian_date
 from orbitkeeper.formats.ccsds import Keywords, of_one_satellite, read_messages
-from orbitkeeper.formats.ephemeris import Ephemeris, MeanElements, earth_fixed
+from orbitkeeper.formats.element_states import ElementSet, checked_set, flown_segments, mean_elements
+from orbitkeeper.formats.ephemeris import Ephemeris
 from orbitkeeper.formats.identity import Identity, Satellite, choose
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.formats.omm_tables import csv_messages, json_messages
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError, notices
 
 _LIMIT_MB = 10
-_REACH_S = DAY_S  # from a set's epoch
-_STEP_S = 120.0
 _SGP4_EPOCH_JD = 2433281.5
 _OTHER_THEORIES = {"4": "SGP4-XP", "6": "special-perturbations"}  # by ephemeris type; SGP4 would fly them km wrong
 _TYPE_COLUMN = 62
+_COLUMNS = 69  # the last is the checksum
+_DECIMAL_POINTS = {"1": (23, 34), "2": (11, 20, 37, 46, 54)}  # their columns in each line, from 0
+_SIGN_OF_A_LINE = re.compile(r"^[12] [ \dA-Z][ \d]{3}\d|\d\.\d{4}.*\.\d{8}")
+Record = TypeVar("Record")
 
 
-class _Set(NamedTuple):
-    epoch_s: float
-    satellite: Satrec
-    line: int
+class _Skipped:
+    """A set that cannot be used costs only itself. If no set can, the first one's fault is the error."""
+
+    def __init__(self, path: Path) -> None:
+        self.losses = Losses(path, "element sets")
+        self.first_error: InputError | None = None
+
+    def add(self, error: InputError) -> None:
+        self.first_error = self.first_error or error
+        first = str(self.first_error)
+        self.losses.add(f"that cannot be used (the first: {first[first.rfind(', line ') + 2 :].rstrip('.')})")
+
+    def usable(self, read: Callable[[Record], ElementSet], records: Iterable[Record]) -> list[ElementSet]:
+        sets = []
+        for record in records:
+            try:
+                sets.append(read(record))
+            except InputError as error:
+                self.add(error)
+        return sets
 
 
 class _Lines(NamedTuple):
@@ -57,25 +78,46 @@ def _identity(title: str, first: str) -> Identity:
     return Identity("TLE", name, from_alpha5(first[2:7].replace(" ", "0")), designator)
 
 
-def _line_pairs(path: Path) -> Iterator[_Lines]:
-    lines = [(number, line.strip()) for number, line in read_lines(path, _LIMIT_MB)]
-    for index, (number, line) in enumerate(lines):
-        if line[:2] not in ("1 ", "2 "):
+def _line_fault(line: str, other: str) -> str | None:
+    """Older sets have no checksum in either line. Then the decimal points show that the columns are in place."""
+    if len(line) == len(other) == _COLUMNS - 1:
+        whole = all(line[column] == "." for column in _DECIMAL_POINTS[line[0]])
+    else:
+        whole = len(line) == _COLUMNS and line.isascii() and str(compute_checksum(line)) == line[-1]
+    if not (whole and line.isascii()):
+        return "not 69 columns with a right checksum. Is it cut short or respaced?"
+    return None if re.fullmatch(r"[ \dA-Z][ \d]{4}", line[2:7]) else f"{line[2:7]!r} is not a catalogue number."
+
+
+def _pair_fault(first: str, second: str) -> tuple[int, str] | None:
+    """Which of the two lines is at fault, from 0, and how."""
+    if first.startswith("1 ") and second.startswith("2 "):
+        for which, fault in enumerate((_line_fault(first, second), _line_fault(second, first))):
+            if fault:
+                return which, fault
+        if first[2:7] == second[2:7]:
+            return None
+    return 0, "the other line of this element set is missing."
+
+
+def _line_pairs(path: Path, skipped: _Skipped) -> Iterator[_Lines]:
+    lines = [(0, ""), *((number, line.strip()) for number, line in read_lines(path, _LIMIT_MB)), (0, "")]
+    taken = 0  # the last line that is accounted for
+    for index, (number, line) in enumerate(lines[:-1]):
+        if index <= taken or line.startswith("#") or not _SIGN_OF_A_LINE.search(line[: 2 * _COLUMNS]):
             continue
-        partner = lines[index + 1 :][:1] if line[0] == "1" else lines[max(index - 1, 0) : index]
-        if len(line) != 69 or not line.isascii() or str(compute_checksum(line)) != line[68]:
-            raise InputError(
-                f"{path}, line {number}: not 69 columns with a right checksum. Is it cut short or respaced?"
+        next_number, second = lines[index + 1]
+        taken = index + (not line.startswith("2 ") and not second.startswith("1 "))
+        if fault := _pair_fault(line, second):
+            skipped.add(InputError(f"{path}, line {(number, next_number)[fault[0]]}: {fault[1]}"))
+        else:
+            title = lines[index - 1][1]
+            yield _Lines(
+                _identity("" if _SIGN_OF_A_LINE.search(title[: 2 * _COLUMNS]) else title, line), number, line, second
             )
-        if not partner or partner[0][1][:7] != "21"[line[0] == "2"] + line[1:7]:
-            raise InputError(f"{path}, line {number}: the other line of this element set is missing.")
-        if line[0] == "1":
-            if not re.fullmatch(r"[ \dA-Z][ \d]{4}", line[2:7]):
-                raise InputError(f"{path}, line {number}: {line[2:7]!r} is not a catalogue number.")
-            yield _Lines(_identity(lines[index - 1][1] if index else "", line), number, line, partner[0][1])
 
 
-def _from_lines(path: Path, lines: _Lines) -> _Set:
+def _from_lines(path: Path, lines: _Lines) -> ElementSet:
     _check_theory(f"{path}, line {lines.number}", lines.first[_TYPE_COLUMN])
     try:
         satellite = Satrec.twoline2rv(lines.first, lines.second)
@@ -84,19 +126,23 @@ def _from_lines(path: Path, lines: _Lines) -> _Set:
     year = 1900 + satellite.epochyr + 100 * (satellite.epochyr < 57)
     day = date(year, 1, 1) + timedelta(int(np.nan_to_num(satellite.epochdays - 1) % 366))
     epoch_s = gps_from_calendar(day.year, day.month, day.day, 0, 0, 0.0) + satellite.epochdays % 1 * DAY_S
-    return _Set(float(epoch_s), satellite, lines.number)
+    return checked_set(path, ElementSet(float(epoch_s), satellite, lines.number))
 
 
 def read_tle(path: Path, satellite: Satellite = None) -> Ephemeris:
-    pairs, places = list(_line_pairs(path)), dict[Identity, str]()
+    skipped = _Skipped(path)
+    pairs, places = list(_line_pairs(path, skipped)), dict[Identity, str]()
     for pair in pairs:
         places.setdefault(pair.identity, f"{path}, line {pair.number}")
     chosen = choose(places, satellite)
     named = max(reversed(chosen), key=lambda identity: bool(identity.name), default=Identity())
-    return _flown(path, [_from_lines(path, pair) for pair in pairs if pair.identity in chosen], named)
+    pairs = [pair for pair in pairs if pair.identity in chosen]
+    if unchecked := sum(len(pair.first) < _COLUMNS for pair in pairs):
+        notices.warning(f"{path}: {unchecked:,} element sets have no checksum, so a wrong digit would not be seen.")
+    return _ephemeris(path, skipped.usable(partial(_from_lines, path), pairs), named, skipped)
 
 
-def _from_omm(message: Keywords) -> _Set:
+def _from_omm(message: Keywords) -> ElementSet:
     theory = message.text("MEAN_ELEMENT_THEORY").upper()
     extended = "XP" in theory or bool(message.text("BTERM", ""))
     if (ephemeris_type := "4" if extended else message.text("EPHEMERIS_TYPE", "0")) in _OTHER_THEORIES:
@@ -104,6 +150,8 @@ def _from_omm(message: Keywords) -> _Set:
     if not ("SGP" in theory or theory == "TLE") or message.frame != "TEME":
         raise InputError(f"{message.place('MEAN_ELEMENT_THEORY')}: only SGP4 elements, in TEME, are read.")
     epoch_s, satellite = message.time_s("EPOCH"), Satrec()
+    if not round(epoch_s, 6) % 1:  # Space-Track's older form gives the epoch to the second, and the rest apart
+        epoch_s += message.number("EPOCH_MICROSECONDS", "0") / 1e6
     whole, part = julian_date(epoch_s, "UTC")
     perigee, inclination, anomaly, node = (
         math.radians(message.number(key))
@@ -112,12 +160,13 @@ def _from_omm(message: Keywords) -> _Set:
     rate_rad_min = message.number("MEAN_MOTION") * TWO_PI / 1440
     drag, shape = (message.number("BSTAR"), 0.0, 0.0), (message.number("ECCENTRICITY"), perigee, inclination, anomaly)
     satellite.sgp4init(WGS72, "i", 0, whole - _SGP4_EPOCH_JD + part, *drag, *shape, rate_rad_min, node)
-    return _Set(epoch_s, satellite, message.line("EPOCH"))
+    return checked_set(message.path, ElementSet(epoch_s, satellite, message.start_line))
 
 
 def _flown_messages(path: Path, messages: list[Keywords], satellite: Satellite) -> Ephemeris:
     messages = of_one_satellite(messages, "OMM", satellite)
-    return _flown(path, list(map(_from_omm, messages)), messages[-1].identity("OMM") if messages else Identity())
+    identity, skipped = messages[-1].identity("OMM") if messages else Identity(), _Skipped(path)
+    return _ephemeris(path, skipped.usable(_from_omm, messages), identity, skipped)
 
 
 def read_omm(path: Path, xml: bool, satellite: Satellite = None) -> Ephemeris:
@@ -132,31 +181,12 @@ def read_omm_json(path: Path, satellite: Satellite = None) -> Ephemeris:
     return _flown_messages(path, list(json_messages(path)), satellite)
 
 
-def _mean_elements(one: _Set) -> MeanElements:
-    """The library's own units are Earth radii and minutes. Its `a` is Brouwer's."""
-    model = one.satellite
-    a_m, rate_rad_s = 1e3 * model.a * model.radiusearthkm, (model.mdot + model.argpdot) / 60
-    return MeanElements(one.epoch_s, a_m, model.inclo, model.argpo + model.mo, rate_rad_s)
-
-
-def _flown(path: Path, sets: list[_Set], identity: Identity) -> Ephemeris:
-    """Each set serves for the times nearest to its epoch, from the first epoch to a day after the last."""
-    for other in sets:
-        if not abs(other.epoch_s) < 4e9:
-            raise InputError(f"{path}, line {other.line}: the epoch is not a time.")
-    sets = sorted({one.epoch_s: one for one in sets}.values(), key=lambda one: one.epoch_s)
-    segments = []
-    for i, (epoch_s, satellite, line) in enumerate(sets):
-        first_s = max((sets[max(i - 1, 0)].epoch_s + epoch_s) / 2, epoch_s - _REACH_S)
-        last_s = min((sets[i + 1].epoch_s + epoch_s) / 2 if i + 1 < len(sets) else math.inf, epoch_s + _REACH_S)
-        times_s = np.linspace(first_s, last_s, math.ceil((last_s - first_s) / _STEP_S) + 1)
-        days = satellite.jdsatepochF + (times_s - epoch_s) / DAY_S
-        codes, *state_km = satellite.sgp4_array(np.full(len(days), satellite.jdsatepoch), days)
-        if codes.any():
-            raise InputError(
-                f"{path}, line {line}: SGP4 cannot use these elements: {SGP4_ERRORS.get(int(codes.max()))}."
-            )
-        segments.append(earth_fixed(path, [line] * len(days), "TEME", times_s, 1e3 * np.hstack(state_km)))
+def _ephemeris(path: Path, sets: list[ElementSet], identity: Identity, skipped: _Skipped) -> Ephemeris:
+    latest = sorted({one.epoch_s: one for one in sets}.values(), key=lambda one: one.epoch_s)
+    skipped.losses.add("whose epoch a later set repeats", len(sets) - len(latest))
+    if skipped.first_error and not sets:
+        raise skipped.first_error
+    skipped.losses.tell()
     notices.warning(f"{path}: mean elements are good to about a kilometre, and cannot show burns under 2 mm/s.")
     name = identity.name or str(identity.catalogue_number or "")
-    return Ephemeris(name, "ITRF", segments, True, identity, tuple(map(_mean_elements, sets)))
+    return Ephemeris(name, "ITRF", flown_segments(path, latest), True, identity, tuple(map(mean_elements, latest)))

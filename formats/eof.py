@@ -25,11 +25,11 @@ def _row(vector: Element, plain: bool) -> tuple[str, list[str], bool]:
 
 
 def read_eof(path: Path, satellite: Satellite = None) -> Ephemeris:
-    frame, name, done = "ITRF", "", 0
+    frame, name, file_type, done = "ITRF", "", "", 0
     blocks: list[Segment] = []
     stamps: list[str] = []
     rows: list[list[str]] = []
-    for tag, element in elements(path, ("OSV", "LIST_OF_OSVS", "REF_FRAME", "MISSION")):
+    for tag, element in elements(path, ("OSV", "LIST_OF_OSVS", "REF_FRAME", "MISSION", "FILE_TYPE", "ORBIT_CHANGE")):
         if tag == "OSV":
             stamp, row, in_metres = _row(element, True)
             if not in_metres:
@@ -37,6 +37,13 @@ def read_eof(path: Path, satellite: Satellite = None) -> Ephemeris:
                 raise InputError(f"{path}, line {line}: an OSV needs UTC, and X to VZ in m and m/s.")
             stamps.append(stamp)
             rows.append(row)
+        elif tag == "ORBIT_CHANGE":
+            raise InputError(
+                f"{path}: this is an ESA orbit scenario file, which defines a reference orbit and holds no states. "
+                "Make a scenario of it with `orbitkeeper init`."
+            )
+        elif tag == "FILE_TYPE":
+            file_type = (element.text or "").strip()[:40]
         elif tag == "MISSION":
             name = (element.text or "").strip()
         elif tag == "REF_FRAME":
@@ -51,5 +58,7 @@ def read_eof(path: Path, satellite: Satellite = None) -> Ephemeris:
             done, stamps, rows = done + len(rows), [], []
         if tag == "LIST_OF_OSVS" and element.get("count", str(done)).strip() != str(done):
             notices.warning(f"{path}: the header counts {element.get('count')} states, but there are {done}.")
+    if file_type and not blocks:
+        raise InputError(f"{path}: this ESA file, of type {file_type}, holds no state vectors. Give an orbit file.")
     (identity,) = choose({Identity("EOF", name): str(path)}, satellite)
     return Ephemeris(name, "ITRF", [joined(blocks)] if blocks else [], identity=identity)

@@ -17,6 +17,10 @@ from orbitkeeper.support.errors import InputError
 LIMIT_MB = 2000  # a year of 10-second states is 400 MB as an OEM
 LOWEST_RADIUS_M = 6.4e6
 WEEK_S = 7 * DAY_S
+# As CCSDS's registry of frames spells them.
+_OTHER_NAMES = {"TOD_EARTH": "TOD", "MOD_EARTH": "MOD", "TEMEOFDATE": "TEME"} | {
+    f"{kind}{realisation}": "GCRF" for kind in ("ICRF", "GCRF") for realisation in "123"
+}
 _EARLIEST_S, _LATEST_S = -8e8, 3.7e9  # 1954 to 2097
 
 
@@ -72,7 +76,7 @@ class Ephemeris(NamedTuple):
 
 
 def known_frame(name: str, place: Callable[[], str]) -> str:
-    if frame := frame_named(name):
+    if frame := frame_named(_OTHER_NAMES.get(name.strip().upper(), name)):
         return frame
     raise InputError(f"{place()}: the frame {name[:40]!r} is not known. Export the orbit in one of {KNOWN}.")
 

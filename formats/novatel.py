@@ -8,11 +8,13 @@ import numpy as np
 
 from orbitkeeper.astro.carry import carry
 from orbitkeeper.formats.ephemeris import WEEK_S, Segment
+from orbitkeeper.formats.fix_log import DAMAGED, NO_FIX, NO_TIME, FixLog, ascii_lines, log_bytes
 from orbitkeeper.formats.physics import oblate_earth
-from orbitkeeper.formats.receiver_logs import NO_FIX, NO_TIME, FixLog, ascii_bytes
 
-_RECORD = re.compile(rb"#(BESTXYZA,[^*#\n]*)(?:\*([0-9a-fA-F]{8}))?")
-_TRUSTED_CLOCKS = ("COARSE", "FINE", "FREEWHEELING", "SATTIME")  # the beginnings of the time statuses set by satellites
+NOVATEL_NEEDED = "BESTXYZA, in ASCII with its checksum"
+_RECORD = re.compile(rb"[#%]([^#%*]*)\*([0-9a-fA-F]{8})")
+_SIGN_OF_A_RECORD = re.compile(rb"BESTXYZA,|\*[0-9a-fA-F]{8}$")
+_TRUSTED_CLOCKS = ("FINE", "FREEWHEELING", "SATTIME")  # the beginnings of the time statuses good to a microsecond
 _NOT_MEASURED = ("NONE", "FIXEDPOS", "FIXEDHEIGHT", "PROPAGATED")
 _LONGEST_LATENCY_S = 10.0
 _ALL_BITS = 0xFFFFFFFF
@@ -34,6 +36,8 @@ def _add(log: FixLog, record: str) -> None:
     position_m, velocity_m_s, latency_s = _solution(body[:8]), _solution(body[8:16]), float(body[17])
     if position_m is None:
         log.leave_out(NO_FIX)
+    elif clock_status.startswith("COARSE"):  # tens of milliseconds, which is hundreds of metres along track
+        log.leave_out("with a time that the receiver marks as only coarse")
     elif not clock_status.startswith(_TRUSTED_CLOCKS):
         log.leave_out(NO_TIME)
     else:
@@ -44,13 +48,22 @@ def _add(log: FixLog, record: str) -> None:
         log.add(WEEK_S * int(week) + float(seconds), position_m, velocity_m_s)
 
 
-def read_novatel(path: Path) -> Segment:
+def novatel_log(path: Path) -> FixLog:
+    """Every damaged record is counted, since the damage may be in its name."""
     log = FixLog(path)
-    for record, crc in _RECORD.findall(ascii_bytes(path)):
-        try:
-            if int(crc, 16) != _crc(record):
-                raise ValueError(record)
-            _add(log, record.decode())
-        except (ValueError, IndexError):
-            log.leave_out("damaged, or with a wrong checksum")
-    return log.segment("BESTXYZA, in ASCII with its checksum")
+    for line in ascii_lines(log_bytes(path)):
+        parts = _RECORD.split(line)
+        log.losses.add(DAMAGED, sum(bool(_SIGN_OF_A_RECORD.search(rest)) for rest in parts[::3]))
+        for record, crc in zip(parts[1::3], parts[2::3], strict=True):
+            try:
+                if int(crc, 16) != _crc(record):
+                    raise ValueError(record)
+                if record.startswith(b"BESTXYZA,"):
+                    _add(log, record.decode())
+            except (ValueError, IndexError, OverflowError):
+                log.leave_out(DAMAGED)
+    return log
+
+
+def read_novatel(path: Path) -> Segment:
+    return novatel_log(path).segment(NOVATEL_NEEDED)

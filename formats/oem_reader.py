@@ -10,6 +10,7 @@ from orbitkeeper.formats.ccsds import STATE_KEYS, Keywords, in_kilometres, key_v
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, numbers
 from orbitkeeper.formats.identity import Satellite
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.formats.xml import ElementLines, elements, fields
@@ -24,6 +25,7 @@ class _Builder:
         self._segments: dict[Keywords, Segment] = {}  # by their metadata
         self._blocks: list[Segment] = []
         self._lines: Sequence[int] = [1]
+        self._losses = Losses(path, "states")
 
     def begin(self, meta: Keywords) -> None:
         self.end()
@@ -56,12 +58,14 @@ class _Builder:
         first_s = meta.time_s("USEABLE_START_TIME") if "USEABLE_START_TIME" in meta else -np.inf
         last_s = meta.time_s("USEABLE_STOP_TIME") if "USEABLE_STOP_TIME" in meta else np.inf
         useable = slice(*times_s.searchsorted([first_s - 1e-3, last_s + 1e-3]).tolist())
+        self._losses.add("outside the span that the file marks as useable", len(times_s) - len(times_s[useable]))
         if useable.stop > useable.start:
             self._segments[meta] = Segment(times_s[useable], states[useable], origin)
         self._meta = Keywords(self._path)
 
     def ephemeris(self, satellite: Satellite) -> Ephemeris:
         self.end()
+        self._losses.tell()
         if not (metas := of_one_satellite(list(self._segments), "CCSDS", satellite)):
             return Ephemeris("", "ITRF", [])
         segments = [self._segments[meta] for meta in metas]
@@ -73,7 +77,7 @@ def read_oem_text(path: Path, satellite: Satellite = None) -> Ephemeris:
     stamps: list[str] = []
     rows: list[list[str]] = []
     lines: list[int] = []
-    for number, line in read_lines(path, LIMIT_MB):
+    for number, line in read_lines(path, LIMIT_MB, rows_of_numbers=True):
         words = line.split()
         is_state = section == "DATA" and words[0][0].isdigit()
         if is_state:
@@ -100,6 +104,8 @@ def read_oem_text(path: Path, satellite: Satellite = None) -> Ephemeris:
             section = "HEADER"
         elif section == "META":
             meta.add(number, *key_value(path, number, line))
+        elif section == "HEADER" and len(words) in (7, 10) and words[0][0].isdigit() and ":" in words[0]:
+            raise InputError(f"{path}, line {number}: this state has no META_START and META_STOP before it. Add them.")
         elif section == "DATA":
             raise InputError(
                 f"{path}, line {number}: expected a state, not {line.strip()[:60]!r}. Put COMMENT before it."

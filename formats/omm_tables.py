@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from orbitkeeper.astro.time import format_times
 from orbitkeeper.formats.ccsds import Keywords
 from orbitkeeper.formats.dates import TimeColumn
-from orbitkeeper.formats.sheet import read_sheet
+from orbitkeeper.formats.losses import Losses
+from orbitkeeper.formats.sheet import Block, read_sheet
 from orbitkeeper.formats.text import read_lines, read_text
 from orbitkeeper.support.errors import InputError
 
@@ -37,18 +38,38 @@ def is_omm_header(keys: list[str]) -> bool:
     return {"epoch", "mean_motion"} <= set(keys)
 
 
+def _cells(block: Block, key: str, read: Callable[[Block, str], list[str]]) -> list[str]:
+    """A column in plain form. If a cell cannot be read, each is left for its own message to accept or refuse."""
+    try:
+        return read(block, key)
+    except InputError:
+        return block.texts(key)
+
+
+def _plain_numbers(block: Block, key: str) -> list[str]:
+    return list(map(repr, block.numbers(key).tolist()))
+
+
 def csv_messages(path: Path) -> Iterator[Keywords]:
-    epochs = TimeColumn(path, "UTC")
-    for block in read_sheet(path, read_lines(path, _LIMIT_MB), is_omm_header, "EPOCH and MEAN_MOTION"):
+    epochs, losses = TimeColumn(path, "UTC"), Losses(path, "element sets")
+
+    def plain_times(block: Block, key: str) -> list[str]:
+        return format_times(epochs.read(block.texts(key), block.lines), decimals=6)
+
+    for block in read_sheet(path, read_lines(path, _LIMIT_MB), is_omm_header, "EPOCH and MEAN_MOTION", losses):
         columns = {key: block.texts(key) for key in block.cells}
-        if short := [line for line, text in zip(block.lines, columns["epoch"], strict=True) if text.count(":") < 2]:
+        if all(short := [text.count(":") < 2 for text in columns["epoch"]]):
             raise InputError(
-                f"{path}, line {short[0]}: EPOCH is no full time. If a spreadsheet cut it, use the original."
+                f"{path}, line {block.lines[0]}: EPOCH is no full time. If a spreadsheet cut it, use the original."
             )
-        columns |= {key: list(map(repr, block.numbers(key).tolist())) for key in _NUMBERS if key in columns}
-        columns["epoch"] = format_times(epochs.read(columns["epoch"], block.lines), decimals=6)
+        columns |= {key: _cells(block, key, _plain_numbers) for key in _NUMBERS if key in columns}
+        columns["epoch"] = _cells(block, "epoch", plain_times)
         for row, line in enumerate(block.lines):
-            yield _message(path, line, {key: cells[row] for key, cells in columns.items()})
+            if short[row]:
+                losses.add("whose EPOCH is no full time", line=line)
+            else:
+                yield _message(path, line, {key: cells[row] for key, cells in columns.items()})
+    losses.tell()
 
 
 def json_messages(path: Path) -> Iterator[Keywords]:

@@ -8,21 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.formats.ccsds import read_opm
+from orbitkeeper.formats.cpf import read_cpf
 from orbitkeeper.formats.element_sets import read_omm, read_omm_csv, read_omm_json, read_tle
 from orbitkeeper.formats.eof import read_eof
 from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, known_frame
+from orbitkeeper.formats.gmat import is_gmat_report, read_gmat_report
 from orbitkeeper.formats.identity import ANONYMOUS, Satellite
-from orbitkeeper.formats.novatel import read_novatel
+from orbitkeeper.formats.itc import ITC_MARK, read_itc
+from orbitkeeper.formats.losses import Losses
+from orbitkeeper.formats.ocm import read_ocm_text, read_ocm_xml
 from orbitkeeper.formats.oem_reader import read_oem_text, read_oem_xml
 from orbitkeeper.formats.omm_tables import is_omm_header
 from orbitkeeper.formats.physics import check_motion
-from orbitkeeper.formats.receiver_logs import read_nmea, read_ubx
-from orbitkeeper.formats.sheet import find_header
+from orbitkeeper.formats.receiver_logs import protocols_in, read_log
+from orbitkeeper.formats.sheet import HEADER_WITHIN, find_header
 from orbitkeeper.formats.sp3 import read_sp3
 from orbitkeeper.formats.states_csv import EXPECTED, is_header, read_rows
 from orbitkeeper.formats.stk import read_stk
-from orbitkeeper.formats.text import file_title, open_bytes
-from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.formats.text import file_head, file_title
+from orbitkeeper.formats.unread import unread_format
+from orbitkeeper.support.errors import InputError
 
 # Each reader takes a path and, by keyword, a satellite.
 _ORBIT_FORMATS: dict[str, Callable[..., Ephemeris]] = {
@@ -30,6 +35,10 @@ _ORBIT_FORMATS: dict[str, Callable[..., Ephemeris]] = {
     r"<(\w+:)?oem[\s>]": read_oem_xml,
     r"<(\w+:)?opm[\s>]": partial(read_opm, xml=True),
     r"<(\w+:)?omm[\s>]": partial(read_omm, xml=True),
+    r"<(\w+:)?ocm[\s>]": read_ocm_xml,
+    r"^[ \t]*CCSDS_OCM_VERS": read_ocm_text,
+    r"^[ \t]*H1 +CPF ": read_cpf,
+    ITC_MARK: lambda path, satellite: read_itc(path),
     r"^[ \t]*CCSDS_OEM_VERS": read_oem_text,
     r"^[ \t]*CCSDS_OPM_VERS": partial(read_opm, xml=False),
     r"^[ \t]*CCSDS_OMM_VERS": partial(read_omm, xml=False),
@@ -37,36 +46,52 @@ _ORBIT_FORMATS: dict[str, Callable[..., Ephemeris]] = {
     r"^[ \t]*stk\.v\.\d": lambda path, satellite: read_stk(path),
     r'"MEAN_MOTION"\s*:': read_omm_json,
     r"^[ \t]*1 [ \w]{5}[UCS ] .*\.\d{8}": read_tle,
-    r"<!(DOCTYPE|ENTITY)": read_eof,  # which refuses it, and says why
+    r"<!(DOCTYPE(?! html)|ENTITY)": read_eof,  # which refuses it, and says why
 }
 
 
-def _reader(path: Path, satellite: Satellite = None) -> Callable[[Path], Ephemeris] | Callable[[Path], Segment] | None:
-    """None stands for a table."""
-    with open_bytes(path, LIMIT_MB) as file:
-        head = file.read(1 << 16)
-    if re.search(rb"\xb5\x62\x01[\x01\x06\x07]", head):
-        return read_ubx
-    text = re.sub(rb"[\0\x80-\xff]", b"", head).decode().replace("\r", "\n")  # the marks are ASCII in any encoding
-    for mark, reader in _ORBIT_FORMATS.items():
-        if re.search(mark, text, re.MULTILINE | re.IGNORECASE):
-            return partial(reader, satellite=satellite)
-    if re.search(r"[#<]BESTXYZ", text) or b"\xaa\x44\x12\x1c" in head:  # the second is its binary header
-        return read_novatel
-    if re.search(r"\$G[A-Z](GGA|RMC|GSV|ZDA),", text):
-        return read_nmea
-    lines = [line for line in text.split("\n") if line.strip()][:100]
+def _table_reader(path: Path, head: bytes, text: str, satellite: Satellite) -> Callable[[Path], Ephemeris] | None:
+    """For a file with no format's mark. None stands for a table of states."""
+    lines = [line for line in text.split("\n") if line.strip()][:HEADER_WITHIN]
     if any(find_header(line, is_omm_header) for line in lines):
         return partial(read_omm_csv, satellite=satellite)
     if any(find_header(line, is_header) for line in lines):
         return None
+    if unread := unread_format(head, text):
+        raise InputError(f"{path}: this is {unread.name}, which is not read as an orbit. {unread.advice}")
     if any(find_header(line, partial(is_header, axes=2)) for line in lines):
         raise InputError(f"{path}: the header lacks one axis of the position. It should name {EXPECTED}.")
     problem = "not a format that is known" if text.strip() else "the file is empty"
     raise InputError(
-        f"{path}, line 1: {problem}. Give OEM, OPM, OMM, TLE, SP3, EOF, STK, NMEA, UBX, BESTXYZA, "
-        f"or a table of {EXPECTED}."
+        f"{path}, line 1: {problem}. Give OEM, OPM, OMM, OCM, TLE, SP3, EOF, CPF, Modified ITC, STK, a GMAT report, "
+        f"NMEA, UBX, BESTXYZA, or a table of {EXPECTED}."
     )
+
+
+def _reader(
+    path: Path, frame: str | None = None, satellite: Satellite = None
+) -> Callable[[Path], Ephemeris] | Callable[[Path], Segment] | None:
+    """None stands for a table."""
+    head, text = file_head(path, LIMIT_MB)
+    for mark, reader in _ORBIT_FORMATS.items():
+        if re.search(mark, text, re.MULTILINE | re.IGNORECASE):
+            return partial(reader, satellite=satellite)
+    if protocols := protocols_in(head):
+        return partial(read_log, protocols=protocols)
+    if is_gmat_report(text):
+        return partial(read_gmat_report, frame=frame, satellite=satellite)
+    return _table_reader(path, head, text, satellite)
+
+
+def _table(path: Path, frame: str | None) -> Ephemeris:
+    blocks, losses = [], Losses(path, "rows")
+    for lines, times_s, states in read_rows(path, frame):
+        known = np.isfinite(states[:, :3]).all(axis=1)
+        losses.add("with no position", int((~known).sum()), lines[int(known.argmin())])
+        if known.any():
+            blocks.append(earth_fixed(path, np.array(lines)[known].tolist(), "ITRF", times_s[known], states[known]))
+    losses.tell()
+    return Ephemeris(file_title(path), "ITRF", [joined(blocks)] if blocks else [], identity=ANONYMOUS)
 
 
 def read_orbit(path: str | Path, frame: str | None = None, satellite: Satellite = None) -> Ephemeris:
@@ -77,14 +102,8 @@ def read_orbit(path: str | Path, frame: str | None = None, satellite: Satellite 
     """
     path = Path(path)
     frame = known_frame(frame, lambda: str(path)) if frame else None
-    if (reader := _reader(path, satellite)) is None:
-        blocks = []
-        for lines, times_s, states in read_rows(path, frame):
-            if not (known := np.isfinite(states[:, :3]).all(axis=1)).all():
-                notices.warning(f"{path}, line {lines[int(known.argmin())]}: rows with no position are skipped.")
-            if known.any():
-                blocks.append(earth_fixed(path, np.array(lines)[known].tolist(), "ITRF", times_s[known], states[known]))
-        ephemeris = Ephemeris(file_title(path), "ITRF", [joined(blocks)] if blocks else [], identity=ANONYMOUS)
+    if (reader := _reader(path, frame, satellite)) is None:
+        ephemeris = _table(path, frame)
     elif isinstance(found := reader(path), Segment):
         fixes = earth_fixed(path, [1] * len(found.times_s), "ITRF", found.times_s, found.states)
         ephemeris = Ephemeris(file_title(path), "ITRF", [fixes], identity=ANONYMOUS)

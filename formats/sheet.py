@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.support.errors import InputError
 
 BLOCK_ROWS = 20_000
@@ -70,16 +71,26 @@ def find_header(line: str, is_header: Callable[[list[str]], bool]) -> tuple[str,
     """The delimiter and the column keys, if this line is the header."""
     for delimiter in ",;\t| ":
         if delimiter in line and len(line) < 10_000:
-            keys = [column_key(title) for title in _split(line.strip(" "), delimiter)]
+            try:
+                keys = [column_key(title) for title in _split(line.strip(" "), delimiter)]
+            except csv.Error:
+                continue
             if is_header(keys):
                 return delimiter, keys
     return None
 
 
 def read_sheet(
-    path: Path, lines: Iterator[tuple[int, str]], is_header: Callable[[list[str]], bool], expected: str
+    path: Path,
+    lines: Iterator[tuple[int, str]],
+    is_header: Callable[[list[str]], bool],
+    expected: str,
+    losses: Losses | None = None,
 ) -> Iterator[Block]:
-    """The rows under the first line that `is_header` accepts. Titles above it, comments and empty rows are skipped."""
+    """The rows under the first line that `is_header` accepts. Titles above it, comments and empty rows are skipped.
+
+    A row that does not fit the header is refused; or, where each row stands alone, left out and counted in `losses`.
+    """
     for header_number, header_line in itertools.islice(lines, HEADER_WITHIN):  # noqa: B007
         if found := find_header(header_line, is_header):
             break
@@ -91,16 +102,20 @@ def read_sheet(
     width = max(i for i, key in enumerate(keys) if key) + 1
     filled = ((n, line) for n, line in lines if line.strip(' ,;\t|"') and line[0] != "#" and line != header_line)
     while batch := list(itertools.islice(filled, BLOCK_ROWS)):
-        rows = []
+        rows = {}
         for number, line in batch:
             try:
                 row = _split(line.strip(" "), delimiter) if '"' in line or delimiter == " " else line.split(delimiter)
             except csv.Error:
                 row = []
             if len(row) < width or "".join(row[len(keys) :]).strip():
+                if losses is not None:
+                    losses.add("that do not fit the header", line=number)
+                    continue
                 raise InputError(
                     f"{path}, line {number}: {len(row)} cells under a header of {width}. Is the file cut short, "
                     "is this line a note, or do its numbers hold the delimiter?"
                 )
-            rows.append(row)
-        yield Block(path, [number for number, _ in batch], dict(zip(keys, zip(*rows, strict=False), strict=False)))
+            rows[number] = row
+        if rows:
+            yield Block(path, list(rows), dict(zip(keys, zip(*rows.values(), strict=False), strict=False)))

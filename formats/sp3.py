@@ -11,6 +11,7 @@ from orbitkeeper.astro.time import gps_from_calendar
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import LIMIT_MB, Ephemeris, Segment, earth_fixed, joined, known_scale, numbers
 from orbitkeeper.formats.identity import Identity, Satellite, choose
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError, notices
@@ -75,6 +76,9 @@ def _segments(path: Path, values: Array, lines: list[int], header: _Header) -> l
     known = np.nan_to_num(values[:, _POSITION]).any(axis=1)  # zeros are the format's mark for a missing value
     if not known.any():
         return []
+    losses = Losses(path, "epochs")
+    losses.add("with no position", int((~known).sum()), lines[int(known.argmin())])
+    losses.tell()
     times_s, lines = _times_s(values[known], header.scale), np.array(lines)[known].tolist()
     with np.errstate(over="ignore"):
         states = values[known, 6:] * np.repeat([1e3, 0.1], 3)  # km and dm/s
@@ -94,7 +98,7 @@ def read_sp3(path: Path, satellite: Satellite = None) -> Ephemeris:
     blocks: list[Array] = []
     rows: list[list[str]] = []
     lines: list[int] = []
-    for number, line in read_lines(path, LIMIT_MB):
+    for number, line in (remaining := read_lines(path, LIMIT_MB)):
         line = line.strip().upper()
         if ended := line.startswith("EOF"):
             break
@@ -110,7 +114,9 @@ def read_sp3(path: Path, satellite: Satellite = None) -> Ephemeris:
             if len(line) < 46:
                 raise InputError(f"{path}, line {number}: the record is cut short, or its columns have moved.")
             if (code := _code(line)) == identity.name:
-                rows[-1][_POSITION if line[0] == "P" else _VELOCITY] = line[4:18], line[18:32], line[32:46]
+                if rows[-1][columns := _POSITION if line[0] == "P" else _VELOCITY] != _UNSET:
+                    raise InputError(f"{path}, line {number}: a second record in one epoch. Is an epoch's line lost?")
+                rows[-1][columns] = line[4:18], line[18:32], line[32:46]
             elif code not in codes and satellite is None:
                 choose(header.satellites | {Identity("SP3", code): f"{path}, line {number}"}, None)  # which refuses
     values = np.vstack([*blocks, numbers(path, rows, lines[-len(rows) :])])
@@ -119,6 +125,8 @@ def read_sp3(path: Path, satellite: Satellite = None) -> Ephemeris:
         raise InputError(
             f"{path}, line {number}: the file ends before its last epoch. It is cut short: fetch it again."
         )
+    if after_end := sum(line.lstrip().startswith("*") for _, line in remaining):
+        notices.warning(f"{path}: {after_end:,} epochs after the EOF line are left out. Give joined files one by one.")
     if not counted:
         notices.warning(f"{path}: the header counts {header.epochs} epochs, but there are {len(values)}.")
     return Ephemeris(identity.name, "ITRF", _segments(path, values, lines, header), identity=identity)

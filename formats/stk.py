@@ -1,6 +1,7 @@
 """STK's ephemeris files (.e), of positions with or without velocities."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,7 +15,10 @@ from orbitkeeper.formats.sheet import BLOCK_ROWS
 from orbitkeeper.formats.text import file_title, read_lines
 from orbitkeeper.support.errors import InputError
 
-_NUMBERS_IN_ROW = {"EPHEMERISTIMEPOS": 3, "EPHEMERISTIMEPOSVEL": 6, "EPHEMERISTIMEPOSVELACC": 9}
+_NUMBERS_IN_ROW = {"POS": 3, "POSVEL": 6, "POSVELACC": 9}
+_OLDER_AXES = {"ECF": "FIXED", "ECI": "J2000"}
+_TABLE = re.compile(rf"EPHEMERIS({'|'.join(_OLDER_AXES)})?TIME({'|'.join(_NUMBERS_IN_ROW)})")
+_AFTER_THE_STATES = ("END", "BEGIN", "COVARIANCE", "STATEERRORTRANSITION")
 _UNITS_M = {"METERS": 1.0, "KILOMETERS": 1e3, "FEET": 0.3048}
 _FRAMES = {"FIXED": "ITRF", "INERTIAL": "GCRF"} | {
     f"{kind}OF{moment}": frame
@@ -28,9 +32,11 @@ def _header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[Keywords, int
     """The keywords, and how many numbers follow the time in each row."""
     header = Keywords(path)
     for number, line in lines:
-        key, _, value = " ".join(line.upper().partition("#")[0].split()).partition(" ")
-        if key in _NUMBERS_IN_ROW:
-            return header, _NUMBERS_IN_ROW[key]
+        key, _, value = " ".join(line.upper().partition("#")[0].replace('"', " ").split()).partition(" ")
+        if table := _TABLE.fullmatch(key):
+            if table[1]:  # older releases of STK name the axes here
+                header.add(number, "COORDINATESYSTEM", _OLDER_AXES[table[1]], "")
+            return header, _NUMBERS_IN_ROW[table[2]]
         if key.startswith("EPHEMERIS"):
             raise InputError(f"{path}, line {number}: {line.strip()[:40]} is not read. Export EphemerisTimePosVel.")
         if not key[:1].isdigit():
@@ -70,12 +76,14 @@ def _block(header: Keywords, rows: list[tuple[int, str]], width: int) -> Segment
 
 def read_stk(path: Path) -> Ephemeris:
     """A burn shows as two rows with one time, as in any table."""
-    lines = (row for row in read_lines(path, LIMIT_MB) if not row[1].lstrip().startswith("#"))
+    lines = (row for row in read_lines(path, LIMIT_MB, rows_of_numbers=True) if not row[1].lstrip().startswith("#"))
     header, width = _header(path, lines)
     _one_of(header, "CENTRALBODY", "EARTH", ["EARTH"])
-    rows, blocks = itertools.takewhile(lambda row: not row[1].lstrip()[0].isalpha(), lines), []
+    rows, blocks = itertools.takewhile(lambda row: not row[1].lstrip().upper().startswith(_AFTER_THE_STATES), lines), []
     while batch := list(itertools.islice(rows, BLOCK_ROWS)):
         blocks.append(_block(header, batch, width))
+    if any(line.upper().split() == ["BEGIN", "EPHEMERIS"] for _, line in lines):
+        raise InputError(f"{path}: a second ephemeris follows the first. Give joined files one by one.")
     count, key = sum(len(block.times_s) for block in blocks), "NUMBEROFEPHEMERISPOINTS"
     if count < header.number(key, "0"):
         raise InputError(

@@ -5,18 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.dates import TimeColumn, gps_from_mjd
 from orbitkeeper.formats.ephemeris import WEEK_S
 from orbitkeeper.formats.sheet import Block
 from orbitkeeper.support.errors import InputError, notices
 
 # STK ends a scale's name with G, for a Gregorian date.
 _STAMP = re.compile(
-    r"(?:(?:date_?)?time(?:stamp)?_|epoch_|date_)?(gps|utc|tai|tt)[tg]?(?:_?time|_epoch)?"
+    r"(?:(?:date_?)?time(?:stamp)?_|epoch_|date_)?(gps|utc|tai|tt)[tg]?(?:_?(?:date_?)?time(?:_?stamp)?|_epoch|_date|_iso)?"
     r"|(?:date_?)?time(?:_?stamp)?|epoch"
 )
+_COUNT = re.compile(
+    r"(?:time_|epoch_)?(?:(utc|tai|tt|gps)_)?(mjd|jd|unix|posix)(?:_?time(?:stamp)?)?(?:_(utc|tai|tt|gps)|_s)?"
+)
+_UNIX_EPOCH_MJD = 40587
+_JD_OF_MJD_0 = 2400000.5
 _WEEK = re.compile(r"(gps_?)?week(_?(number|no))?")
 _SECONDS = re.compile(r"(gps_?)?(seconds(_of_week)?|time_of_week|i?tow|sow)(_s|_ms)?")
 _ROLLOVER_WEEKS = 1024  # the broadcast week number has ten bits
@@ -36,9 +42,14 @@ class TableTimes:
 
     def read(self, block: Block, positions_m: Array) -> Array | None:
         """GPS seconds, or None if no column holds them."""
-        stamps = sorted(block.matching(_STAMP), key=lambda match: not match[1])
+        stamps = sorted(
+            block.matching(_STAMP), key=lambda match: ("time" not in match[0] and "date" in match[0], not match[1])
+        )
         week_keys, second_keys = block.matching(_WEEK), block.matching(_SECONDS)
         if not (week_keys and second_keys):
+            if not stamps and (counts := block.matching(_COUNT)):
+                return self._counted(block, counts[0])
+            stamps = stamps or block.matching(re.compile("(utc)?date"))
             if stamps and not stamps[0][1]:
                 self._say("scale", f"{stamps[0][0]} has no time scale, so UTC is assumed. Name it gps_time if not.")
             return self._dated(block, stamps[0]) if stamps else None
@@ -70,9 +81,21 @@ class TableTimes:
     def _dated(self, block: Block, stamp: re.Match[str]) -> Array:
         self._dates = self._dates or TimeColumn(self._path, (stamp[1] or "utc").upper())
         texts = block.texts(stamp[0])
-        if "date" in block.cells and len(texts[0]) < 17:
-            texts = [f"{day} {time}" for day, time in zip(block.texts("date"), texts, strict=True)]
+        day_keys = [key for key in ("date", "utc_date", "date_utc") if key in block.cells and key != stamp[0]]
+        if day_keys and len(texts[0]) < 17:
+            texts = [f"{day} {time}" for day, time in zip(block.texts(day_keys[0]), texts, strict=True)]
         return self._dates.read(texts, block.lines)
+
+    def _counted(self, block: Block, column: re.Match[str]) -> Array:
+        """Julian days, modified or not, or Unix seconds."""
+        values, scale = block.numbers(column[0]), column[1] or column[3]
+        if column[2] in ("unix", "posix"):
+            with np.errstate(invalid="ignore"):
+                days, seconds = np.divmod(values, DAY_S)
+            return gps_from_mjd(days + _UNIX_EPOCH_MJD, seconds, "UTC")
+        if not scale:
+            self._say("scale", f"{column[0]} has no time scale, so UTC is assumed. Name it {column[2]}_tai if not.")
+        return gps_from_mjd(values - _JD_OF_MJD_0 * (column[2] == "jd"), 0.0, (scale or "utc").upper())
 
     def _weeks(self, weeks: Array) -> Array:
         """A 10-bit count that runs from 1023 to 0 within the file is carried on."""

@@ -3,7 +3,9 @@
 import codecs
 import io
 import os
-from collections.abc import Iterator
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -12,6 +14,8 @@ from orbitkeeper.formats.packing import unpacked
 from orbitkeeper.support.errors import InputError
 
 LONGEST_LINE = 1_000_000
+_ROWS_COMPARED = 20  # with a last row that may be cut short
+_LAST_NUMBER = re.compile(r"[\s,;|][-+]?\d+(\.\d*)?([eEdD][-+]?\d*)?$")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,6 +55,13 @@ def open_bytes(path: Path, limit_mb: float) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
+def file_head(path: Path, limit_mb: float) -> tuple[bytes, str]:
+    """Enough of a file to tell its format by: as bytes, and as the ASCII among them, which any encoding keeps."""
+    with open_bytes(path, limit_mb) as file:
+        head = file.read(1 << 16)
+    return head, re.sub(rb"[\0\x80-\xff]", b"", head).decode().replace("\r", "\n")
+
+
 def _encoding(head: bytes) -> str:
     for mark, name in _MARKS:
         if head.startswith(mark):
@@ -76,14 +87,40 @@ def read_text(path: Path, limit_mb: float) -> str:
     return "".join(read_chunks(path, limit_mb))
 
 
-def read_lines(path: Path, limit_mb: float) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, with its number, in bounded memory."""
-    count, rest = 0, ""
+def _is_cut(last_line: str, earlier: Sequence[str]) -> bool:
+    """Whether a line's last number lacks the decimals or the exponent that every row before it has."""
+    last, *others = (_LAST_NUMBER.search(line.rstrip()[-60:]) for line in (last_line, *earlier))
+    shapes = [(len(one[1] or ""), len(one[2] or "")) for one in others if one]
+    if not last or len(shapes) < 2:
+        return False
+    decimals, exponents = zip(*shapes, strict=True)  # a count of decimals includes the point
+    if len(last[2] or "") < min(exponents):
+        return True
+    missing = min(decimals) - len(last[1] or "")
+    return missing >= 2 and (not last[1] or len(set(decimals)) == 1)  # one less may be a zero that was left off
+
+
+def read_lines(path: Path, limit_mb: float, rows_of_numbers: bool = False) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number, in bounded memory.
+
+    With `rows_of_numbers`, a file that stops within its last number is refused.
+    """
+    count, rest, recent = 0, "", deque[str](maxlen=_ROWS_COMPARED)
     for chunk in read_chunks(path, limit_mb):
         *lines, rest = (rest + chunk).split("\n")
         if len(rest) > LONGEST_LINE:
             raise InputError(f"{path}, line {count + len(lines) + 1}: over {LONGEST_LINE:,} characters long.")
         yield from ((number, line) for number, line in enumerate(lines, count + 1) if line and not line.isspace())
         count += len(lines)
+        recent.extend(lines[-_ROWS_COMPARED:])
     if rest.strip():
         yield count + 1, rest
+        if rows_of_numbers and _is_cut(rest, [line for line in recent if _cells(line) == _cells(rest)]):
+            raise InputError(
+                f"{path}, line {count + 1}: the file stops within its last number. It is cut short: fetch it again, "
+                "or end the line if it is whole."
+            )
+
+
+def _cells(line: str) -> int:
+    return len(re.findall(r"[^\s,;|]+", line))

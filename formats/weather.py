@@ -14,6 +14,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.formats.sheet import find_header, read_sheet
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError
@@ -23,6 +24,8 @@ _AP_KEYS = [f"ap{k}" for k in range(1, 9)]
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _MSAFE_ROW = re.compile(rf"\s*(\d{{4}})\.\d+\s+({_MONTHS.replace(' ', '|')})\b(.*)", re.IGNORECASE)
 _TABLES_READ = "CelesTrak's SW text or CSV, GFZ's Kp_ap_Ap_SN_F107 table, or NASA's MSAFE forecast"
+_NUMBER = re.compile(r"\d+\.?\d*")
+_FEWEST_NUMBERS_IN_A_ROW = 6  # MSAFE's percentiles
 _DATED_ROW = re.compile(r"\s*\d{4}\s+\d\d?\s")
 
 
@@ -39,11 +42,11 @@ class WeatherRows(NamedTuple):
 
 def read_weather(path: Path) -> WeatherRows:
     """The format is chosen by content."""
-    lines = list(read_lines(path, LIMIT_MB))
+    lines, losses = list(read_lines(path, LIMIT_MB)), Losses(path, "rows")
     if any(find_header(line, _is_celestrak_header) for _, line in lines[:100]):
         numbers, rows = _celestrak_csv(path, iter(lines))
     else:
-        numbers, rows = _text_rows(path, lines)
+        numbers, rows = _text_rows(path, lines, losses)
     if not len(rows):
         raise InputError(f"{path}: no space weather was found. Use {_TABLES_READ}.")
     flux, ap = rows[:, 1:3], rows[:, 3:12]
@@ -51,7 +54,10 @@ def read_weather(path: Path) -> WeatherRows:
     wrong = ((flux < 30) | (flux > 3000)).any(axis=1) | (ap > 400).any(axis=1)
     if wrong.any():
         raise InputError(f"{path}, line {numbers[wrong.argmax()]}: F10.7 must be 30 to 3000 flux units, ap 0 to 400.")
-    rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
+    kept = np.unique(rows[:, 0], return_index=True)[1]
+    losses.add("for a day that an earlier row gives", len(rows) - len(kept))
+    losses.tell()
+    rows = rows[kept]
     return WeatherRows(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3], rows[:, 4:12], rows[:, 12])
 
 
@@ -72,7 +78,7 @@ def _celestrak_csv(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[i
     return numbers, np.vstack(parts)
 
 
-def _text_rows(path: Path, lines: list[tuple[int, str]]) -> tuple[list[int], Array]:
+def _text_rows(path: Path, lines: list[tuple[int, str]], losses: Losses) -> tuple[list[int], Array]:
     numbers: list[int] = []
     rows, section = [], None
     for number, line in lines:
@@ -88,6 +94,8 @@ def _text_rows(path: Path, lines: list[tuple[int, str]]) -> tuple[list[int], Arr
                 rows.append([day, flux, flux, ap, *[ap] * 8, True])
             elif _DATED_ROW.match(line):
                 rows.append([*(_gfz_row(words) if "." in "".join(words[4:5]) else _celestrak_row(line)), False])
+            elif rows and not words[0].startswith("#") and len(_NUMBER.findall(line)) >= _FEWEST_NUMBERS_IN_A_ROW:
+                losses.add("with a damaged date", line=number)
         except (ValueError, OverflowError):
             if not rows and section is None:
                 raise InputError(f"{path}, line {number}: not a table that is read. Use {_TABLES_READ}.") from None

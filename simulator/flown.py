@@ -1,5 +1,6 @@
 """One orbit from many files: in time order, without overlaps, and with a velocity for every state."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,17 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.carry import beyond_j3, carried_to, carry, nearest
+from orbitkeeper.astro.constants import EARTH_GM_M3_S2, TWO_PI
+from orbitkeeper.astro.elements import spin_velocity
 from orbitkeeper.astro.gravity import Field, Harmonics
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import MeanElements, Segment, StatedBurn, joined
 from orbitkeeper.formats.identity import Identity, Satellite
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.formats.orbit_file import read_orbit
 from orbitkeeper.formats.physics import aimed, oblate_earth
 from orbitkeeper.support.errors import InputError
 
 MOST_FILES = 20_000
 LONGEST_STEP_S = 2000.0  # less than half an orbit, so that no node can hide between two states
+_LONGEST_SPARSE_ORBITS = 1.1  # between states that are all sparse, such as one at each node
+_AT_A_NODE_S = 60.0  # a sparse state this near a node gives it, even beside a gap
+_NODE_WITHIN_S = 1e-6
 _THIN_TO_S = 60.0
 _FEWEST_POSITIONS, _LONGEST_POSITION_STEP_S = 8, 300.5  # to derive velocities from
 _ANOTHER_OBJECT_M = 100e3  # further apart than a stale prediction is from the same satellite's precise orbit
@@ -69,18 +76,40 @@ class FlownOrbit:
         )
         return covered
 
+    def _nodes_near_sparse_states(self) -> Array:
+        """Rough times, from the argument of latitude of each state that has a long step beside it."""
+        long = np.pad(np.diff(self.times_s) > LONGEST_STEP_S, 1)
+        short = np.pad(np.diff(self.times_s) <= LONGEST_STEP_S, 1)
+        sparse = long[:-1] | long[1:]
+        states, own_s = self.states[sparse], self.times_s[sparse]
+        position, velocity = np.split(states + spin_velocity(states), 2, axis=1)
+        rate_rad_s = np.linalg.norm(np.cross(position, velocity), axis=1) / np.vecdot(position, position)
+        nearest_s = own_s - np.arctan2(position[:, 2], velocity[:, 2] / rate_rad_s) / rate_rad_s
+        next_s = nearest_s + TWO_PI / rate_rad_s  # which a step of over an orbit may leave nearest to no state
+        stepped_over = (
+            next_s < self.times_s[np.flatnonzero(sparse).clip(max=len(self.times_s) - 2) + 1] - LONGEST_STEP_S
+        )
+        at_a_state = np.abs(nearest_s - own_s) < _AT_A_NODE_S * ~(short[:-1] | short[1:])[sparse]
+        times_s = np.append(nearest_s, next_s[stepped_over])
+        return np.append(times_s[self.covers(times_s)], nearest_s[at_a_state])
+
     def ascending_nodes(self) -> tuple[Array, Array]:
         """Their times and states."""
-        z = self.states[:, 2]
-        before = np.flatnonzero((z[:-1] < 0) & (z[1:] >= 0) & self.unbroken)
-        times_s = self.times_s[before] + np.diff(self.times_s)[before] * z[before] / (z[before] - z[before + 1])
+        z, steps_s = self.states[:, 2], np.diff(self.times_s)
+        before = np.flatnonzero((z[:-1] < 0) & (z[1:] >= 0) & self.unbroken & (steps_s <= LONGEST_STEP_S))
+        times_s = self.times_s[before] + steps_s[before] * z[before] / (z[before] - z[before + 1])
         if 0 <= z[0] < 1 < self.states[0, 5]:  # a reference starts at its node
             times_s = np.append(self.times_s[0], times_s)
-        for _ in range(3):
-            states = self.at(times_s)
-            times_s = times_s - np.clip(states[:, 2] / states[:, 5], -200, 200)
-        times_s = times_s[np.diff(times_s, prepend=-np.inf) > 600]  # where two sources meet, z may cross twice
-        return times_s, self.at(times_s)
+        times_s = np.sort(np.append(times_s, self._nodes_near_sparse_states()))
+        # Where two sources meet, z may cross twice, and two sparse states may point to one node.
+        times_s = times_s[np.diff(times_s, prepend=-np.inf) > 600]
+        states, moving = self.at(times_s), np.arange(len(times_s))
+        for _ in range(4):
+            late_s = np.clip(states[moving, 2] / states[moving, 5], -200, 200)
+            moving, late_s = moving[np.abs(late_s) > _NODE_WITHIN_S], late_s[np.abs(late_s) > _NODE_WITHIN_S]
+            times_s[moving] -= late_s
+            states[moving] = self.at(times_s[moving])
+        return times_s, states
 
 
 def _with_velocities(piece: Segment, field: Field) -> Segment:
@@ -93,13 +122,16 @@ def _with_velocities(piece: Segment, field: Field) -> Segment:
     return piece._replace(states=aimed(field, guesses, times_s[toward] - times_s, positions_m[toward]))
 
 
-def _pieces(segment: Segment, field: Field) -> Iterator[Segment]:
-    """A segment in time order, cut at its gaps and at any repeated time, thinned to about a state a minute."""
+def _pieces(segment: Segment, field: Field, losses: Losses, positions_only: set[str]) -> Iterator[Segment]:
+    """A segment in time order, cut at its gaps and at any repeated time, thinned to about a state a minute.
+
+    If its velocities are derived, its origin is added to `positions_only`.
+    """
     order = np.argsort(segment.times_s, kind="stable")
     times_s, states = segment.times_s[order], segment.states[order] if (np.diff(order) < 0).any() else segment.states
     steps_s = np.diff(times_s)
     usual_s = float(np.median(steps_s[steps_s > 0])) if steps_s.any() else 0.0
-    cuts = np.flatnonzero((steps_s < 1e-4) | (steps_s > _longest_step_s(usual_s))) + 1
+    cuts = np.flatnonzero((steps_s < 1e-4) | (steps_s > _longest_step_s(usual_s, states[0]))) + 1
     for first, end in zip([0, *cuts.tolist()], [*cuts.tolist(), len(times_s)], strict=True):
         keep = (
             first + np.unique(np.floor((times_s[first:end] - times_s[first]) / _THIN_TO_S + 0.01), return_index=True)[1]
@@ -110,13 +142,23 @@ def _pieces(segment: Segment, field: Field) -> Iterator[Segment]:
             if times_s[keep[-1]] - times_s[keep[-2:][0]] < _THIN_TO_S / 2 and len(keep) > _FEWEST_POSITIONS:
                 keep = np.delete(keep, -2)  # a short last step would magnify the noise
             if len(keep) < _FEWEST_POSITIONS or usual_s > _LONGEST_POSITION_STEP_S:
+                whole = first + np.flatnonzero(np.isfinite(states[first:end]).all(axis=1))
+                losses.add("with no velocity, and too few neighbours to derive one", end - first - len(whole))
+                if len(whole):
+                    yield from _pieces(
+                        Segment(times_s[whole], states[whole], segment.origin), field, losses, positions_only
+                    )
                 continue
             piece = _with_velocities(Segment(times_s[keep], states[keep], segment.origin), field)
+            positions_only.add(segment.origin)
         yield piece
 
 
-def _longest_step_s(usual_s: float) -> float:
-    return min(max(2.5 * usual_s, 2.5 * _THIN_TO_S), LONGEST_STEP_S)
+def _longest_step_s(usual_s: float, state_ecef: Array) -> float:
+    """That is no gap, among steps of a usual length."""
+    if usual_s <= LONGEST_STEP_S:
+        return min(max(2.5 * usual_s, 2.5 * _THIN_TO_S), LONGEST_STEP_S)
+    return _LONGEST_SPARSE_ORBITS * TWO_PI * math.sqrt(math.hypot(*state_ecef[:3]) ** 3 / EARTH_GM_M3_S2)
 
 
 def _check_named_alike(identity: Identity | None, path: str | Path, earlier: dict[Identity, str | Path]) -> None:
@@ -156,13 +198,14 @@ def read_flown(
         _check_named_alike(ephemeris.identity, path, identities)
         burns.update(ephemeris.burns)
         element_sets.update(ephemeris.element_sets)
-        positions_only.update(segment.origin for segment in ephemeris.segments if np.isnan(segment.states).any())
-        found = [piece for segment in ephemeris.segments for piece in _pieces(segment, field)]
+        losses = Losses(path, "states")
+        found = [piece for segment in ephemeris.segments for piece in _pieces(segment, field, losses, positions_only)]
         if not found:
             raise InputError(
                 f"{ephemeris.segments[0].origin}: with no velocities, positions are needed every 5 minutes or less, "
                 "for 8 minutes or more."
             )
+        losses.tell()
         pieces += found
         approximate |= ephemeris.approximate
     kept: list[Segment] = []
@@ -177,7 +220,10 @@ def read_flown(
             kept.append(Segment(np.maximum(piece.times_s[fresh], end_s), piece.states[fresh], piece.origin))
             reaching = piece
     times_s, states, _ = joined(kept)
-    usual_s = [_longest_step_s(float(np.diff(piece.times_s).max(initial=0))) for piece in kept]
-    unbroken = np.diff(times_s) <= np.repeat(usual_s, [len(piece.times_s) for piece in kept])[1:]
+    usual_s = [_longest_step_s(float(np.diff(piece.times_s).max(initial=0)), piece.states[0]) for piece in kept]
+    longest_s = np.repeat(usual_s, [len(piece.times_s) for piece in kept])
+    # Between a sparse piece and a dense one, the sparse one's steps decide.
+    longest_s = np.where(longest_s[:-1] > LONGEST_STEP_S, longest_s[:-1], longest_s[1:])
+    unbroken = np.diff(times_s) <= longest_s
     extras = tuple(sorted(burns)), tuple(sorted(element_sets)), frozenset(positions_only)
     return FlownOrbit(times_s, states, unbroken, kept, approximate, harmonics, *extras)
