@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from orbitkeeper.analysis.advice import AHEAD_DAYS, advise
-from orbitkeeper.analysis.burn_finder import FoundBurn, find_burns
+from orbitkeeper.analysis.burn_finder import FoundBurn, search_burns
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.earth_orientation import notice_if_uncovered
 from orbitkeeper.astro.elements import osculating_ecef, wrap
@@ -119,11 +119,12 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
     # A file's last state is judged, since a mission may begin well away from its reference.
     for segment in {segment.file: segment for segment in orbit.segments}.values():
         check_near(segment.states[-1], mission.reference, segment.origin)
+    found, least_m_s, orbit = search_burns(orbit)
     times_s, states = orbit.ascending_nodes()
     if not len(times_s):
         raise InputError(
             f"{orbit.segments[0].origin}: the states, {format_time(start_s)} to {format_time(end_s)}, hold no "
-            "ascending node, where ΔL0 is measured. Give a whole orbit, with states 30 minutes apart or less."
+            "ascending node, where ΔL0 is measured. Give a whole orbit or more, with a state in each."
         )
     matched, cycle = _reference_nodes(mission, times_s, states), mission.cycle
     own, there, tracks = (
@@ -148,7 +149,6 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
             f"The orbit's local time is {late_s / 3600:+.1f} h from the scenario's. Is it the right scenario?"
         )
 
-    found, least_m_s = find_burns(orbit)
     table = np.reshape(found, (-1, 3))
     burns: Columns = {
         "utc": utc_column(table[:, 0]),

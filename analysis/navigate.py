@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import median_filter
 
+from orbitkeeper.analysis.fix_noise import is_dense, white_noise
 from orbitkeeper.astro.carry import beyond_j3, carried_to, nearest
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.gravity import egm2008
@@ -29,6 +30,8 @@ from orbitkeeper.support.tables import Tabular
 SETTLING_S = 3600.0
 _WEEK_S = 7 * DAY_S
 _SAMPLE = 20_000  # fixes that the noise is judged on
+# The least that the filter is told, for its own model errs by that much; what it assumes; and the most that it takes.
+_NOISE_LEVELS = {"position_noise_m": (0.3, 30.0, 1e5), "velocity_noise_m_s": (0.003, 0.3, 1e3)}
 _FURTHEST_S = 3 * 3600.0  # from a good estimate, for the state of a fix that was not used
 
 
@@ -59,34 +62,42 @@ def _as_received(recorded: Segment) -> Fixes:
     return fixes
 
 
-def _white_noise(times_s: Array, values: Array) -> float:
-    """Per axis, from divided differences of the eighth order, which an orbit's own motion hardly reaches."""
-    if len(times_s) < 20:
-        return math.nan
-    windows = np.lib.stride_tricks.sliding_window_view(np.arange(len(times_s)), 9)
-    apart_s = times_s[windows][:, :, None] - times_s[windows][:, None, :] + np.eye(9)
-    with np.errstate(all="ignore"):
-        weights = 1 / apart_s.prod(axis=2)
-        rest = np.abs(
-            np.einsum("nk,nka->na", weights / np.linalg.norm(weights, axis=1, keepdims=True), values[windows])
-        )
-    return 1.4826 * float(np.median(rest[np.isfinite(rest)])) if np.isfinite(rest).any() else math.nan
+def _within_bounds(key: str, judged: float, settings: NavigatorSettings) -> float:
+    """A noise level that the filter can take. The user is told where that is not the one that the fixes show."""
+    least, assumed, most = _NOISE_LEVELS[key]
+    used = assumed if math.isnan(judged) else min(max(judged, least), most)
+    if used != judged and getattr(settings, key) is None:
+        shown = "cannot be judged from so few or so sparse fixes" if math.isnan(judged) else f"seems to be {judged:.2g}"
+        notices.warning(f"navigator.{key} {shown}, and {used:g} is used. Set it if you know better.")
+    return used
 
 
-def suited(settings: NavigatorSettings, fixes: Fixes) -> NavigatorSettings:
-    """Noise levels from the fixes themselves. The bias is what is left about an orbit fitted with the full field."""
-    fixes = fixes[np.isfinite(fixes["position_ecef_m"]).all(axis=1)][:_SAMPLE]
-    times_s = (fixes["gps_us"] - fixes["gps_us"][:1]) / 1e6
-    white_m = np.nan_to_num(_white_noise(times_s, fixes["position_ecef_m"]), nan=30.0).clip(0.3, 300)
-    white_m_s = np.nan_to_num(_white_noise(times_s, fixes["velocity_ecef_m_s"]), nan=0.3).clip(0.003, 10)
+def _scatter_m(fixes: Fixes, times_s: Array) -> float:
+    """Per axis, about an orbit fitted with the full field."""
     positions = fixes.copy()
     positions["velocity_ecef_m_s"] = np.nan
     stiff = NavigatorSettings(gravity="40x40").completed(1000.0, 1.0, 0.0)
     estimates = Navigator(stiff).process(positions)
     settled = (estimates["verdict"] == Verdict.ACCEPTED) & (times_s >= min(SETTLING_S, times_s.max(initial=0) / 2))
     misses_m = np.linalg.norm(estimates["innovation_m"][settled], axis=1)
-    total_m2 = np.mean(np.minimum(misses_m, 4 * np.median(misses_m)) ** 2) / 3 if settled.any() else 0.0
-    bias_m = math.sqrt(max(total_m2 - white_m**2, white_m**2 / 4))
+    return math.sqrt(np.mean(np.minimum(misses_m, 4 * np.median(misses_m)) ** 2) / 3) if settled.any() else 0.0
+
+
+def suited(settings: NavigatorSettings, fixes: Fixes) -> NavigatorSettings:
+    """Noise levels from the fixes themselves. The bias is the scatter that the white noise does not explain.
+
+    Between sparse fixes the bias is forgotten, so it is part of their white noise.
+    """
+    fixes = fixes[np.isfinite(fixes["position_ecef_m"]).all(axis=1)][:_SAMPLE]
+    times_s = (fixes["gps_us"] - fixes["gps_us"][:1]) / 1e6
+    white_m, white_m_s = white_noise(times_s, np.hstack([fixes["position_ecef_m"], fixes["velocity_ecef_m_s"]]))
+    white_m = _within_bounds("position_noise_m", white_m, settings)
+    if np.isfinite(fixes["velocity_ecef_m_s"]).any():
+        white_m_s = _within_bounds("velocity_noise_m_s", white_m_s, settings)
+    else:
+        white_m_s = _NOISE_LEVELS["velocity_noise_m_s"][1]
+    scatter_m = _scatter_m(fixes, times_s) if is_dense(times_s) else 0.0
+    bias_m = math.sqrt(max(scatter_m**2 - white_m**2, white_m**2 / 4))
     return settings.completed(*(float(f"{value:.3g}") for value in (white_m, white_m_s, bias_m)))
 
 
