@@ -34,6 +34,11 @@ def _children_deaf_to_ctrl_c() -> Iterator[None]:
         yield
 
 
+def _installed_release() -> str:
+    """Wherever this can be called, all that a run imports is installed."""
+    return release()
+
+
 class Cluster:
     """Nothing is started until there is something to run."""
 
@@ -43,6 +48,7 @@ class Cluster:
         self._workers, self._scheduler, self._stop = workers, scheduler, stop
         self._client: Any = None
         self._files: dict[str, Any] = {}
+        self._checked: set[str] = set()
         self._exits = ExitStack()
 
     def close(self) -> None:
@@ -61,11 +67,36 @@ class Cluster:
                 raise InputError(
                     f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check it."
                 ) from None
-            if not client.nthreads():
+            try:
+                client.run_on_scheduler(_installed_release)
+            except Exception as error:  # Dask hands on whatever unpickling raised there
+                raise self._lacking("the scheduler", error) from None
+            if not self._threads(client):
                 notices.warning(f"The scheduler has no workers yet. Start some: dask worker {self._scheduler}")
             return client
         with uninterrupted(), _children_deaf_to_ctrl_c():  # a cluster that is half up cannot be closed
             return self._start_workers(jobs)
+
+    def _lacking(self, who: str, error: BaseException) -> InputError:
+        return InputError(
+            f"--scheduler {self._scheduler}: {who} cannot load Orbitkeeper ({error!r:.200}). Install this release, "
+            "with its study extra, on the scheduler and on every worker."
+        )
+
+    def _threads(self, client: Any) -> int:
+        """Of all the workers. On a cluster that is not ours, each is checked when it is first seen."""
+        threads: dict[str, int] = client.nthreads()
+        if self._scheduler and (new := sorted(threads.keys() - self._checked)):
+            self._checked.update(new)
+            for worker, answer in client.run(_installed_release, workers=new, on_error="return").items():
+                if isinstance(answer, ImportError):
+                    raise self._lacking(f"the worker {worker}", answer)
+            if any(threads[worker] > 1 for worker in new):
+                notices.warning(
+                    "Some workers have several threads, which take turns at Python and fall together in a crash. "
+                    "Start them with --nworkers auto --nthreads 1."
+                )
+        return sum(threads.values())
 
     def _start_workers(self, jobs: int) -> Any:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -77,7 +108,7 @@ class Cluster:
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "allowed_failures": 0},
             memory_limit=0,
             silence_logs=logging.CRITICAL,
             local_directory=self._exits.enter_context(tempfile.TemporaryDirectory(prefix="orbitkeeper-dask-")),
@@ -95,8 +126,23 @@ class Cluster:
             return
         self._end_if_stopped()
         client = self._client = self._client or self._connect(expected)
+        # Dask blames every task that a worker held when it died, so each of those is tried once more, alone.
+        killed = []
+        for job, ended in self._fly(client, jobs, contents):
+            if ended:
+                yield job, *ended
+            else:
+                killed.append(job)
+        for suspect in killed:
+            for job, ended in self._fly(client, [suspect], contents):
+                yield job, *(ended or (failed("its worker died each time that it was tried"), False))
+
+    def _fly(
+        self, client: Any, jobs: Sequence[Job], contents: Mapping[str, bytes]
+    ) -> Iterator[tuple[Job, tuple[Outcome, bool] | None]]:
+        """None stands for a job whose worker died."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        waiting, flying, threads = list(reversed(jobs)), dict[Any, Job](), sum(client.nthreads().values())
+        waiting, flying, threads = list(reversed(jobs)), dict[Any, Job](), self._threads(client)
         while waiting or flying:
             self._end_if_stopped()
             # Only a few are out at a time, so that memory does not grow with the study. The last ones are held back
@@ -114,13 +160,15 @@ class Cluster:
             except queue.Empty:
                 if client.status != "running":
                     raise RunError("The scheduler was lost") from None
-                threads = sum(client.nthreads().values()) if self._scheduler else threads
+                threads = self._threads(client) if self._scheduler else threads
                 continue
-            yield flying.pop(future), *_outcome(future)
+            if (ended := _outcome(future)) is None:
+                self._files.clear()  # their tasks may have been blamed too
+            yield flying.pop(future), ended
             future.release()
 
 
-def _outcome(future: Any) -> tuple[Outcome, bool]:
+def _outcome(future: Any) -> tuple[Outcome, bool] | None:
     if future.cancelled():
         raise RunError("The scheduler was lost")
     try:
@@ -128,6 +176,8 @@ def _outcome(future: Any) -> tuple[Outcome, bool]:
     except RunError:
         raise
     except KilledWorker:
-        return failed("its worker died each time that it was tried"), False
+        return None
+    except ImportError as error:  # a law's own imports are reported as its fault, so this is the installation's
+        raise RunError(f"A worker cannot fly any run ({error}). Install Orbitkeeper whole on every worker") from None
     except Exception as error:  # a fault in one run must not end the others
         return failed(f"{type(error).__name__}: {error}"), False

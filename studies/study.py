@@ -132,9 +132,8 @@ class Study(Tabular):
         if self.plan.settings.optimise:
             winner = self.summary["winner"] if self.confirmed else None
             rows = [row for row in rows if winner and row.case.group in (winner["name"], WINNER_UNSEEN)]
-        return bool(rows) and all(
-            not row.outcome.reason and row.outcome.summary.get("limits_held", True) for row in rows
-        )
+        whole = bool(rows) and not self.summary.get("ended_early")
+        return whole and all(not row.outcome.reason and row.outcome.summary.get("limits_held", True) for row in rows)
 
     @property
     def compared(self) -> list[Row]:

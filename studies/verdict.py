@@ -1,12 +1,13 @@
 """The answer to "which should I choose?", in a few sentences. The first says what matters most."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from scipy.special import comb
 
 from orbitkeeper.studies.figures import COUNTS, amount, settings_text, short_keys, wording
-from orbitkeeper.studies.ranking import UNTUNED, Against, Ranked, Rule, Status, compared
+from orbitkeeper.studies.ranking import UNTUNED, Against, Ranked, Rule, Status, compared, findings_of
 from orbitkeeper.studies.statistics import TAIL, chance
 
 
@@ -66,7 +67,9 @@ def fault(one: Ranked, rule: Rule) -> str:
         faults.append(f"{key} is {one.scores[key]:.6g}, and must be {' and '.join(asked)}")
     if not faults and one.findings:
         runs = len(one.choice.rows)
-        faults.append(f"{', '.join(one.findings)} in {runs - one.runs_held:,} of {_counted(runs, 'run')}")
+        counts = Counter(kind for row in one.choice.rows for kind in set(findings_of(row, rule)))
+        each = ", ".join(f"{kind} in {counts[kind]:,}" for kind in one.findings)
+        faults.append(f"{each} of {_counted(runs, 'run')}")
     return "; ".join(faults) or "a run or a figure is missing"
 
 

@@ -4,6 +4,7 @@ import ast
 import difflib
 import inspect
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib.metadata import EntryPoint, entry_points
@@ -21,6 +22,7 @@ ENTRY_POINTS = "orbitkeeper.laws"
 NO_FILE = "<python>"  # stands for the file of a class that has none, as in a notebook
 LIMIT_MB = 5
 _being_run: list[Path] = []
+_one_at_a_time = threading.RLock()  # running a file changes sys.path, sys.modules and sys.stdout for every thread
 
 
 class LoadedLaw(NamedTuple):
@@ -177,6 +179,11 @@ def _from_class(given: object) -> LoadedLaw:
 
 def load_law(law: str | type[Law]) -> LoadedLaw:
     """A class, a built-in or installed law's name, or "file.py:Class". A file is run, each time that it is named."""
+    with _one_at_a_time:
+        return _loaded(law)
+
+
+def _loaded(law: str | type[Law]) -> LoadedLaw:
     if _being_run:  # a script that holds a law and flies it would otherwise call itself without end
         raise InputError('A law\'s file starts a run as it is loaded. Put that under `if __name__ == "__main__":`.')
     if not isinstance(law, str):

@@ -245,3 +245,11 @@ def test_with_no_feasible_trial_the_nearest_is_named(study, saved):
 def test_a_trial_may_leave_the_band_only_if_a_constraint_says_how_much(study, constraint, best):
     outcomes = by_trial(flown(5, 2, in_band=0.95), flown(5, 4), untuned=flown(50, 9), unseen=flown(5, 4))
     assert study(f'{SEARCH}minimise = ["burns"]\n{constraint}', outcomes).summary["winner"]["name"] == best
+
+
+def test_each_kind_of_finding_has_its_own_count(study):
+    def outcome(case):
+        return flown(30, in_band=0.9 if case.seed < 4 else 1.0, finding="altitude" if case.seed > 2 else None)
+
+    verdict = study('kind = "sweep"\nseeds = [1, 2, 3, 4]\n[sweep]\ndays = [9]\n', outcome).verdict
+    assert "band-left in 3, altitude in 2 of 4 runs" in str(verdict)
