@@ -2,6 +2,7 @@
 
 import errno
 import select
+import sys
 import time
 from contextlib import suppress
 from typing import Protocol
@@ -11,7 +12,15 @@ import serial.rfc2217
 
 from orbitkeeper.support.errors import InputError
 
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, ValueError, termios.error)  # pyserial lets the last through, and it is no OSError
+
 DEFAULT_BAUD = 115200
+_OPENING_ERRORS = (*_PORT_ERRORS, TypeError, KeyError, NotImplementedError)  # these come of a mistyped URL
 _POLL_S = 0.02
 _WRITE_WITHIN_S = 2.0  # after this, nothing is draining the line
 
@@ -39,7 +48,7 @@ class SerialPort:
             raise InputError(f"--baud {baud}: it must be 300 to 12000000, and the same at both ends.")
         try:
             self._open()
-        except (OSError, ValueError, TypeError, KeyError, NotImplementedError) as error:
+        except _OPENING_ERRORS as error:
             advice = {
                 errno.ENOENT: "there is no such port. Check the cable; `python -m serial.tools.list_ports` lists them.",
                 errno.EACCES: "no permission. Run `sudo usermod -aG dialout $USER`, then log in again.",
@@ -68,7 +77,7 @@ class SerialPort:
                 return bytes(self._serial.read(max(self._serial.in_waiting, 1)))
             elif select.select([self._serial], [], [], within_s)[0]:
                 return bytes(self._serial.read(4096))
-        except (OSError, ValueError):
+        except _PORT_ERRORS:
             self._lose()
         return b""
 
@@ -78,7 +87,7 @@ class SerialPort:
                 self._serial.write(data)
         except serial.SerialTimeoutException:
             pass  # nothing is draining the line; the frame will be sent again
-        except OSError:
+        except _PORT_ERRORS:
             self._lose()
 
     def _lose(self) -> None:
@@ -86,5 +95,5 @@ class SerialPort:
         self.close()
 
     def close(self) -> None:
-        with suppress(OSError):
+        with suppress(*_PORT_ERRORS):
             self._serial.close()

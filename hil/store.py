@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +27,13 @@ class Checkpoint(NamedTuple):
     flight: bytes
 
 
+class DiskFault(OSError):
+    """The state folder cannot be written. The host shows this text, so it holds the fix."""
+
+    def __str__(self) -> str:
+        return f"{self.filename} cannot be written ({self.strerror}). Make room on the board's disk, or use --state"
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -38,8 +46,24 @@ class Store:
         except OSError as error:
             raise InputError(f"{folder}: cannot hold the board's state ({error.strerror}). Use --state.") from None
 
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            if not self.folder.is_dir():
+                self.folder.mkdir(parents=True, exist_ok=True)
+                notices.warning(
+                    f"{self.folder} was removed, and is made again. A run under way cannot outlive a restart."
+                )
+            yield
+        except OSError as error:
+            raise DiskFault(error.errno, error.strerror or str(error), str(self.folder)) from None
+
     def add_piece(self, name: bytes, length: int, offset: int, data: bytes) -> int:
         """Returns how much of the block is held. A piece that does not come next is ignored."""
+        with self._writing():
+            return self._add_piece(name, length, offset, data)
+
+    def _add_piece(self, name: bytes, length: int, offset: int, data: bytes) -> int:
         if not offset + len(data) <= length <= MAX_BLOCK:
             raise ValueError("the piece lies outside its block")
         whole, partial = (self.folder / f"{name.hex()}.{ending}" for ending in ("block", "partial"))
@@ -83,9 +107,10 @@ class Store:
             "flight": checkpoint.flight.decode(),
         }
         saved = {"format_version": FORMAT_VERSION, "sha256": _seal(content), "checkpoint": content}
-        with atomic_writer(self.folder / STATE_FILE) as file:
-            file.write(json.dumps(saved).encode())
-        sync_folder(self.folder)
+        with self._writing():
+            with atomic_writer(self.folder / STATE_FILE) as file:
+                file.write(json.dumps(saved).encode())
+            sync_folder(self.folder)
 
     def load(self) -> Checkpoint | None:
         """A damaged file is set aside, and the board waits for a new run."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from orbitkeeper.astro.vectors import Vector, dot
+from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.jit import inline
 
 FIX = np.dtype([("clock_us", "<i8"), ("gps_us", "<i8"), ("position_ecef_m", "<f8", 3), ("velocity_ecef_m_s", "<f8", 3)])
@@ -22,6 +23,7 @@ NO_FIXES: Fixes = np.zeros(0, FIX)
 NO_ESTIMATES: Estimates = np.zeros(0, ESTIMATE)
 
 _LATEST_US = 5_000_000
+_FURTHEST_S = 4e9  # from the GPS epoch; a damaged stamp beyond this would overflow the clock
 
 
 class Verdict(IntEnum):
@@ -58,3 +60,15 @@ def make_fixes(
     fixes["position_ecef_m"] = position_ecef_m
     fixes["velocity_ecef_m_s"] = np.nan if velocity_ecef_m_s is None else velocity_ecef_m_s
     return fixes
+
+
+def as_fixes(given: object) -> Fixes:
+    """Fixes as they are, an empty list, or the times and states of `read_fixes`, each as if it came when stamped."""
+    if isinstance(given, np.ndarray) and given.dtype == FIX:
+        return np.atleast_1d(given)
+    if isinstance(given, list | tuple) and not given:
+        return NO_FIXES
+    if hasattr(given, "times_s") and hasattr(given, "states"):
+        times_us = np.rint(1e6 * np.nan_to_num(given.times_s).clip(-_FURTHEST_S, _FURTHEST_S))
+        return make_fixes(times_us, given.states[:, :3], given.states[:, 3:])
+    raise InputError(f"Inputs.fixes is a {type(given).__name__}. Give what `make_fixes` or `read_fixes` returns.")

@@ -14,16 +14,10 @@ from typing import Any, TypeVar, cast
 
 from orbitkeeper.support.compilation import tell_watchers, wait_for_helper
 from orbitkeeper.support.errors import notices
+from orbitkeeper.support.numba_check import imported_numba, is_usable
 from orbitkeeper.support.storage import cache_folder
 
-try:
-    import numba
-    from numba.core.caching import FunctionCache
-except ImportError:
-    numba = None
-    FunctionCache = object
-
-HAVE_NUMBA = numba is not None
+numba, FunctionCache = imported_numba()
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent.parent
@@ -31,9 +25,6 @@ _IMPORT = re.compile(rb"^from orbitkeeper\.([\w.]+) import", re.MULTILINE)
 _FAST_MATH = {"contract", "arcp", "nsz"}  # none of these assumes that NaN is absent
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPERS: list[Any] = []  # numba holds them only weakly
-
-unsigned: Callable[[int], int] = numba.uint64 if numba else int
-"""Marks an index as not negative. Without it numba checks for wrap-around, and the loop stays scalar."""
 
 
 @functools.cache
@@ -55,7 +46,7 @@ def _announce_compilation() -> None:
     notices.info("Compiling the numerical kernels. This happens once.")
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+class _ForgivingCache(FunctionCache):  # type: ignore[misc, valid-type]
     """numba's cache, where a damaged or unwritable file is a miss."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -130,3 +121,30 @@ def compiled_form(loops: Callable[..., Any]) -> Callable[[Function], Function]:
         return function
 
     return register
+
+
+def _trial() -> None:
+    """Uses each private interface that this module and `lanes` rely on. It raises if one has changed."""
+
+    @inline
+    def doubled(x: float) -> float:
+        return 2 * x
+
+    def caller(x: float) -> float:
+        return doubled(x) + doubled(1)
+
+    results = numba.njit(caller, _nrt=False, **_OPTIONS)(3.0), kernel(_halved)(3.0), kernel(_halved)(5.0)
+    if results != (8.0, 1.5, 2.5) or not numba.core.typing.templates.ConcreteTemplate:
+        raise ValueError(results)
+
+
+def _halved(x: float) -> float:
+    return x / 2
+
+
+if numba is not None and not is_usable(numba.__version__, _trial):
+    numba = None
+
+HAVE_NUMBA = numba is not None
+unsigned: Callable[[int], int] = numba.uint64 if numba else int
+"""Marks an index as not negative. Without it numba checks for wrap-around, and the loop stays scalar."""
