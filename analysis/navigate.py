@@ -23,7 +23,7 @@ from orbitkeeper.navigator.navigator import Navigator
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.simulator.flown import read_flown
 from orbitkeeper.simulator.run.result import Columns
-from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
+from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario, built_in_names
 from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.tables import Tabular
 
@@ -107,14 +107,12 @@ def _rms(values: Array) -> float | None:
 
 
 def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: str | Path | None = None) -> Navigation:
-    """Of a scenario, only [navigator] is used. Errors are given if there is a `precise` orbit to take them against."""
+    """Of a scenario, [navigator] and the name are used. Errors are given against a `precise` orbit, if any."""
     recorded, harmonics = read_fixes(file), egm2008().truncated(40, 40)
     truth = read_flown([precise], harmonics) if precise else None
     fixes = _as_received(recorded)
-    settings = suited(
-        (as_scenario(scenario).navigator if scenario else NavigatorSettings()).model_copy(update={"kind": "kalman"}),
-        fixes,
-    )
+    given = as_scenario(scenario) if scenario else None
+    settings = suited((given.navigator if given else NavigatorSettings()).model_copy(update={"kind": "kalman"}), fixes)
     estimates, times_s = Navigator(settings).process(fixes), fixes["gps_us"] / 1e6
     verdicts = estimates["verdict"]
     if not (good := verdicts == Verdict.ACCEPTED).any():
@@ -153,4 +151,6 @@ def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: st
         settled = hours >= (1 if hours[written[-1]] > 1.5 else 0)
         summary |= {"fix_rms_m": _rms(table["fix_error_m"]), "nav_rms_m": _rms(table["error_m"][settled])}
     filtered = Segment(times_s[written], states[written])
-    return Navigation(summary, table, Ephemeris(file_title(file), "ITRF", [filtered], identity=ANONYMOUS))
+    # A built-in scenario lends its settings, but is not this satellite.
+    name = given.name if given and given.name not in built_in_names() else file_title(file)
+    return Navigation(summary, table, Ephemeris(name, "ITRF", [filtered], identity=ANONYMOUS))

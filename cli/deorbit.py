@@ -43,6 +43,7 @@ def command(
     ] = "full",
 ) -> None:
     """Plan and fly a low-thrust descent, and give the life left after it."""
+    from orbitkeeper.formats.unfinished import folder_for
     from orbitkeeper.reports.deorbit import FILES, choices, headline, save_deorbit, steerings
 
     loaded = scenario_from(scenario or orbitkeeper.debris_scenario(), changes)
@@ -62,6 +63,7 @@ def command(
             steering=steering.lower(),
             compare_steering=True,
         )
+        folder = folder_for(plan.summary, folder / FILES[0])
         save_deorbit(plan, folder)
     show(as_json, plan.summary, headline(plan) | steerings(plan) | choices(plan), folder / "report.html")
     if plan.summary["status"] != "done":

@@ -8,6 +8,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from orbitkeeper.cli.hung_law import HungLawWatch
+
 _KERNELS_A_LINE = 4  # where there is no terminal to redraw
 
 
@@ -28,9 +30,11 @@ def show(as_json: bool, summary: Mapping[str, Any], lines: Mapping[str, Any], wr
 def stop_request() -> Iterator[threading.Event]:
     """The first Ctrl-C or SIGTERM asks for an orderly stop; a second Ctrl-C ends the program at once."""
     stop, before = threading.Event(), dict[signal.Signals, Any]()
+    watch = HungLawWatch()
 
     def ask(_number: int, _frame: object) -> None:
         stop.set()
+        watch.start()
         usual = before.get(signal.SIGINT)
         signal.signal(signal.SIGINT, usual if callable(usual) else signal.default_int_handler)
 
@@ -41,6 +45,7 @@ def stop_request() -> Iterator[threading.Event]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+        watch.end()
 
 
 @contextmanager

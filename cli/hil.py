@@ -47,5 +47,5 @@ def command(
         with live_view(loaded) as watch:
             link = orbitkeeper.Link(port, baud, patience, stop.is_set)
             result = orbitkeeper.hardware_in_the_loop(loaded, link, speed, record, ephemeris is not None, watch)
-        write_results(result, folder, ephemeris, no_report)
+        folder = write_results(result, folder, ephemeris, no_report)
     conclude(result, folder, as_json, check)

@@ -13,7 +13,7 @@ def command(
     fixes: Annotated[Path, typer.Argument(help="CSV, NMEA, UBX, BESTXYZA or any orbit file; packed too.")],
     out: OutOem,
     scenario: Annotated[
-        str, typer.Option("--scenario", metavar="SCENARIO", help="Only its [navigator] is used.")
+        str, typer.Option("--scenario", metavar="SCENARIO", help="Its [navigator] and name are used.")
     ] = "cbers",
     precise: Annotated[Path | None, typer.Option(metavar="F", help="An orbit to take the errors against.")] = None,
     changes: Changes = None,

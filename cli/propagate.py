@@ -18,11 +18,13 @@ def command(
 ) -> None:
     """Propagate the truth alone, with no control."""
     from orbitkeeper.formats.output import check_file
+    from orbitkeeper.formats.unfinished import file_for
 
     loaded = scenario_from(scenario, changes)
     check_file(out)
     with progress_bar(loaded.name, loaded.days) as progress:
         flown = orbitkeeper.propagate(loaded, step, frame, progress)
+        out = file_for(flown.status, out)
         orbitkeeper.write_oem(flown.ephemeris, out)
     states = sum(len(segment.times_s) for segment in flown.ephemeris.segments)
     summary = {"status": flown.status, "days": flown.days, "states": states, "dv_drag_m_s": flown.dv_drag_m_s}

@@ -43,7 +43,7 @@ def command(
         folder = checked_outputs(out, loaded.name, ephemeris)
         with progress_bar(loaded.name, loaded.days) as progress, redirect_stdout(sys.stderr):  # a law may print
             result = orbitkeeper.simulate(loaded, ephemeris is not None, progress)
-            write_results(result, folder, ephemeris, no_report)
+            folder = write_results(result, folder, ephemeris, no_report)
     conclude(result, folder, as_json, check)
 
 
@@ -61,10 +61,14 @@ def checked_outputs(out: Path | None, name: str, *extras: Path | None) -> Path:
     return folder
 
 
-def write_results(result: "Result", folder: Path, ephemeris: Path | None, no_report: bool) -> None:
-    orbitkeeper.save_run(result, folder, report=not no_report)
+def write_results(result: "Result", folder: Path, ephemeris: Path | None, no_report: bool) -> Path:
+    """Returns the folder that was written."""
+    from orbitkeeper.formats.unfinished import file_for
+
+    folder = orbitkeeper.save_run(result, folder, report=not no_report)
     if ephemeris and result.ephemeris and result.ephemeris.segments:
-        orbitkeeper.write_oem(result.ephemeris, ephemeris)
+        orbitkeeper.write_oem(result.ephemeris, file_for(result.summary["status"], ephemeris), reproducible=True)
+    return folder
 
 
 def conclude(result: "Result", folder: Path, as_json: bool, check: bool = False) -> None:

@@ -30,13 +30,13 @@ def command(
     folder = checked_folder(out, file.stem, FILES)
     with progress_bar(file.stem, plan.settings.count, "runs") as progress:
         study = orbitkeeper.run_study(plan, folder, workers, scheduler, progress, stored)
-        save_study(study, folder)
+        written = save_study(study, folder)
         stopped = progress(len(study.rows))
     if not as_json:
         print(study_text(study), end="\n\n")
     label = "winner" if study.confirmed and study.verdict.recommended not in (None, UNTUNED) else "best trial"
-    winner = {label + ", not confirmed" * (not study.confirmed): folder / "best.toml"} if study.winner else {}
-    show(as_json, study.summary, headline(study) | winner, folder / "report.html")
+    winner = {label + ", not confirmed" * (not study.confirmed): written / "best.toml"} if study.winner else {}
+    show(as_json, study.summary, headline(study) | winner, written / "report.html")
     if ended := study.summary["ended_early"]:
         raise RunError(f"{ended.rstrip('.')}. The finished runs are kept in {folder}; the same command resumes it.")
     if stopped:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from orbitkeeper.astro.time import format_times
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ccsds import STATE_KEYS
-from orbitkeeper.formats.oem_writer import message_header, metadata
+from orbitkeeper.formats.oem_writer import message_header, metadata, time_of_writing
 
 
 class PlannedBurn(NamedTuple):
@@ -20,11 +20,16 @@ class PlannedBurn(NamedTuple):
 
 
 def opm_text(
-    name: str, time_s: float, state_gcrf: Array, spacecraft: Mapping[str, float], burns: Sequence[PlannedBurn]
+    name: str,
+    time_s: float,
+    state_gcrf: Array,
+    spacecraft: Mapping[str, float],
+    burns: Sequence[PlannedBurn],
+    object_id: str = "",
 ) -> str:
     """`spacecraft` has the standard's keys, in its order. An impulse is a burn of no duration."""
     epoch = format_times(time_s, decimals=6)[0]
-    lines = [message_header("OPM", epoch), metadata(name, "GCRF"), f"EPOCH = {epoch}"]
+    lines = [message_header("OPM", time_of_writing()), metadata(name, "GCRF", object_id), f"EPOCH = {epoch}"]
     lines += [
         f"{key} = {value / 1e3:.10f} [km{'/s' * ('DOT' in key)}]"
         for key, value in zip(STATE_KEYS, state_gcrf, strict=True)

@@ -125,7 +125,8 @@ class OutputFolder:
     """A folder of results. Its manifest holds the digests of what was written, so an edited file is the user's."""
 
     def __init__(self, path: Path, names: Iterable[str]) -> None:
-        """`names` are all the files that the command may write. They are checked now, before any work is done."""
+        """`names` are all the files that the command may write, its summary first. They are checked now, before any
+        work is done."""
         self.path, self._names = path, list(names)
         _check_writable(path)
         finish_rewrite(path)
@@ -140,6 +141,11 @@ class OutputFolder:
 
     def _owned(self) -> dict[str, list[str]]:
         known, owned = self._manifest(), {}
+        others = [name for name in known if name not in self._names and (self.path / name).exists()]
+        if others and not any(name in known for name in self._names[:1]):
+            raise InputError(
+                f"{self.path}: it holds another command's results, such as {others[0]}. Choose another with --out."
+            )
         for name in self._names:
             if (path := self.path / name).exists():
                 with _writing(path):

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from orbitkeeper.support.errors import InputError
 
 BLOCK_ROWS = 20_000
 HEADER_WITHIN = 100  # lines
+_DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(?!\d{3}$)\d+|(\d{4,}|0),\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 
 
@@ -45,9 +47,14 @@ class Block:
         except ValueError:
             pass
         texts = [text.replace("\u2212", "-") for text in self.texts(key)]
-        # One cell such as 12,5 or 1234,567 shows that commas are decimal; 1,234 alone does not.
-        decimal = any(re.fullmatch(r"[+-]?(\d+,(?!\d{3}$)\d+|(\d{4,}|0),\d+)(e[+-]?\d+)?", t, re.I) for t in texts)
+        decimal = any("," in text for text in texts) and self._commas_are_decimal
         return np.array([self._number(key, *cell, decimal) for cell in zip(texts, self.lines, strict=True)])
+
+    @cached_property
+    def _commas_are_decimal(self) -> bool:
+        """One cell such as 12,5 or 1234,567, in any column, shows it; 1,234 alone does not."""
+        cells = (cell.strip().replace("\u2212", "-") for column in self.cells.values() for cell in column)
+        return any(map(_DECIMAL_COMMA.fullmatch, cells))
 
     def _number(self, key: str, text: str, line: int, decimal_comma: bool) -> float:
         if text.lower() in _MISSING:

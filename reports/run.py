@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from orbitkeeper.formats.output import Content, OutputFolder
+from orbitkeeper.formats.unfinished import folder_for
 from orbitkeeper.reports.page import Page, Plot, figure, render, text_table
 from orbitkeeper.reports.run_parts.altitude import altitude_plot
 from orbitkeeper.reports.run_parts.budget import budget_tables
@@ -24,7 +25,9 @@ def headline(result: Result) -> dict[str, str]:
     drag = summary["dv_drag_m_s"]
     over_drag = f" ({summary['dv_along_m_s'] / drag:.2f} × drag)" if drag > 0 else ""
     lines = {}
-    if "limits_held" in summary:  # a run of the first release was not judged
+    if summary["status"] != "done" and not summary.get("findings"):
+        lines["limits"] = "not judged: the run ended early"
+    elif "limits_held" in summary:  # a run of the first release was not judged
         lines["limits"] = "held" if summary["limits_held"] else "BROKEN"
     if summary.get("acquisition_days") is not None:
         lines["acquisition"] = (
@@ -92,11 +95,16 @@ def run_page(result: Result) -> Page:
     )
 
 
-def save_run(result: Result, folder: str | Path, report: bool = True) -> None:
-    """Write the run's folder. Nothing in it that Orbitkeeper did not write is replaced."""
+def save_run(result: Result, folder: str | Path, report: bool = True) -> Path:
+    """Write the run's folder, and return it. Nothing in it that Orbitkeeper did not write is replaced.
+
+    A run that was cut short does not replace a finished one: it goes beside it, with -partial after the name.
+    """
     files: dict[str, Content] = {**result.files(), SAMPLES_FILE: partial(write_samples, result)}
     if result.record:
         files[RECORD_FILE] = record_file(result.record)
     if report:
         files["report.html"] = render(run_page(result))
-    OutputFolder(Path(folder), RUN_FILES).write(files)
+    folder = folder_for(result.summary, Path(folder) / RUN_FILES[0])
+    OutputFolder(folder, RUN_FILES).write(files)
+    return folder

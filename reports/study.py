@@ -6,6 +6,7 @@ from typing import Any
 import jinja2
 
 from orbitkeeper.formats.output import OutputFolder, csv_text, json_text
+from orbitkeeper.formats.unfinished import folder_for
 from orbitkeeper.reports import study_plots, study_tables
 from orbitkeeper.reports.page import Page, render, text_table
 from orbitkeeper.reports.study_tables import interval
@@ -84,6 +85,9 @@ def study_html(study: Study) -> str:
     return "".join([top, header_end, answer, plots, parts.tables(last), details, end])
 
 
-def save_study(study: Study, folder: str | Path) -> None:
+def save_study(study: Study, folder: str | Path) -> Path:
+    """Returns the folder written. A study that ended early goes beside a finished one, not in its place."""
     files = {"study.json": json_text(study.summary), "runs.csv": csv_text(study.runs), "report.html": study_html(study)}
-    OutputFolder(Path(folder), FILES).write(files | _best_toml(study))
+    folder = folder_for(study.summary, Path(folder) / FILES[0])
+    OutputFolder(folder, FILES).write(files | _best_toml(study))
+    return folder

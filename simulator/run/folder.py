@@ -1,7 +1,5 @@
 """A run's sampled tables and its record in its folder, and the whole run read back from there."""
 
-import csv
-import io
 import json
 import zipfile
 from pathlib import Path
@@ -14,7 +12,8 @@ from orbitkeeper.formats.output import finish_rewrite, json_text
 from orbitkeeper.formats.text import read_text
 from orbitkeeper.formats.toml import problems, read_toml
 from orbitkeeper.simulator.run.record import RunRecord
-from orbitkeeper.simulator.run.result import FORMAT_VERSION, Columns, Result
+from orbitkeeper.simulator.run.result import FORMAT_VERSION, Result
+from orbitkeeper.simulator.run.tables import NEEDED, read_table
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.errors import InputError
 
@@ -23,9 +22,6 @@ RECORD_FILE = "run.json"
 LIMIT_MB = 500
 _SAMPLED = ("telemetry", "tube", "navigation", "weather", "link")
 _NO_SAMPLES = {"tube": ("day", "radial_m", "cross_m", "science"), "navigation": ("day", "error_m")}
-_TYPES: dict[str, type] = {"orbit": int, "science": int, "manoeuvre": int, "sunlit": int}
-_TYPES |= dict.fromkeys(("utc", "reason", "event", "source", "detail"), str)
-_NEEDED = {"nodes": ("day", "track_m", "science"), "burns": ("day", "dv_along_m_s"), "events": ("day", "event")}
 
 
 def write_samples(result: Result, file: BinaryIO) -> None:
@@ -62,20 +58,6 @@ def _samples(path: Path) -> dict[str, Any]:
     return tables | {"link": tables["link"] or None}
 
 
-def _table(path: Path) -> Columns:
-    header, *rows = [row for row in csv.reader(io.StringIO(read_text(path, LIMIT_MB))) if any(row)] or [[]]
-    again = "It may have been saved by another program; fly scenario.toml again."
-    if missing := [key for key in _NEEDED[path.stem] if key not in header]:
-        raise InputError(f"{path}, line 1: there is no column {missing[0]}. {again}")
-    kinds, values = [_TYPES.get(key, float) for key in header], []
-    for line, row in enumerate(rows, 2):
-        try:
-            values.append([kind(cell or "nan" * (kind is float)) for kind, cell in zip(kinds, row, strict=True)])
-        except ValueError:
-            raise InputError(f"{path}, line {line}: this row does not fit the header. {again}") from None
-    return {key: np.array([row[i] for row in values], kinds[i]) for i, key in enumerate(header)}
-
-
 def load_run(folder: str | Path) -> Result:
     """The result that `save_run` or a command wrote. No file that its scenario names is needed, or run."""
     folder = Path(folder)
@@ -93,7 +75,7 @@ def load_run(folder: str | Path) -> Result:
         scenario = Scenario.model_validate(read_toml(folder / "scenario.toml")[0])
     except ValidationError as failure:
         raise InputError(f"{folder / 'scenario.toml'}: {problems(Scenario, failure)[0][1]}") from None
-    tables: dict[str, Any] = {name: _table(folder / f"{name}.csv") for name in _NEEDED}
+    tables: dict[str, Any] = {name: read_table(folder / f"{name}.csv", LIMIT_MB) for name in NEEDED}
     return Result(
         scenario,
         summary,
