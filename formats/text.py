@@ -59,7 +59,8 @@ def file_head(path: Path, limit_mb: float) -> tuple[bytes, str]:
     """Enough of a file to tell its format by: as bytes, and as the ASCII among them, which any encoding keeps."""
     with open_bytes(path, limit_mb) as file:
         head = file.read(1 << 16)
-    return head, re.sub(rb"[\0\x80-\xff]", b"", head).decode().replace("\r", "\n")
+    spaced = head.replace(b"\xa0", b" ")  # a no-break space ends in this byte
+    return head, re.sub(rb"[\0\x80-\xff]", b"", spaced).decode().replace("\r", "\n")
 
 
 def _encoding(head: bytes) -> str:

@@ -49,6 +49,7 @@ class Cluster:
         self._client: Any = None
         self._files: dict[str, Any] = {}
         self._checked: set[str] = set()
+        self._had_workers = True  # so that having none at the start is told too
         self._exits = ExitStack()
 
     def close(self) -> None:
@@ -71,8 +72,6 @@ class Cluster:
                 client.run_on_scheduler(_installed_release)
             except Exception as error:  # Dask hands on whatever unpickling raised there
                 raise self._lacking("the scheduler", error) from None
-            if not self._threads(client):
-                notices.warning(f"The scheduler has no workers yet. Start some: dask worker {self._scheduler}")
             return client
         with uninterrupted(), _children_deaf_to_ctrl_c():  # a cluster that is half up cannot be closed
             return self._start_workers(jobs)
@@ -89,13 +88,19 @@ class Cluster:
         if self._scheduler and (new := sorted(threads.keys() - self._checked)):
             self._checked.update(new)
             for worker, answer in client.run(_installed_release, workers=new, on_error="return").items():
-                if isinstance(answer, ImportError):
+                # Dask wraps a failure to unpickle in a plain Exception. An OSError means only that the worker has left.
+                if isinstance(answer, Exception) and not isinstance(answer, OSError):
                     raise self._lacking(f"the worker {worker}", answer)
             if any(threads[worker] > 1 for worker in new):
                 notices.warning(
                     "Some workers have several threads, which take turns at Python and fall together in a crash. "
                     "Start them with --nworkers auto --nthreads 1."
                 )
+        if self._scheduler and self._had_workers and not threads:
+            notices.warning(
+                f"The scheduler has no workers, so the study waits. Start some: dask worker {self._scheduler}"
+            )
+        self._had_workers = bool(threads)
         return sum(threads.values())
 
     def _start_workers(self, jobs: int) -> Any:

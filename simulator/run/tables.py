@@ -21,6 +21,9 @@ _TYPES: dict[str, type] = {"orbit": int, "science": int, "manoeuvre": int, "sunl
 _TYPES |= dict.fromkeys(("utc", "reason", "event", "source", "detail"), str)
 _SUMMING_UP = re.compile(r'[\s",;|]*((grand |sub-?)?totals?|sum|average|mean|count)\b', re.IGNORECASE)
 _AS_WRITTEN = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
+_OF_NUMBERS = re.compile(r"day|e[xy]|orbit|science|manoeuvre|sunlit|.*_(m|s|deg|kg)")  # by name, or by its unit
+_WORD = re.compile(r"(?!nan$|inf$)[^\W\d]", re.IGNORECASE)
+_MOST_LINES_IN_A_ROW = 50
 _AGAIN = "It may have been saved by another program; fly scenario.toml again."
 
 
@@ -30,7 +33,7 @@ def _column(block: Block, key: str, times: TimeColumn) -> NDArray[Any]:
     if key == "utc" and not all(map(_AS_WRITTEN.fullmatch, texts)):
         return utc_column(times.read(texts, block.lines))
     words = [text for text in texts if text]
-    if kind is str or (kind is float and words and all(re.match(r"(?!nan|inf)[a-z]", one, re.I) for one in words)):
+    if kind is str or (words and not _OF_NUMBERS.fullmatch(key) and all(map(_WORD.match, words))):
         return np.array(texts, str)
     values = block.numbers(key)
     if kind is int and not (whole := (np.abs(values) < 1e15) & (values == np.rint(values))).all():
@@ -48,6 +51,16 @@ def _dated(block: Block, losses: Losses) -> Block:
     return Block(block.path, list(itertools.compress(block.lines, kept)), dict(cells))
 
 
+def _rows(path: Path, limit_mb: float) -> Iterator[tuple[int, str]]:
+    """A cell in quotes may run over several lines."""
+    lines = read_lines(path, limit_mb)
+    for number, row in lines:
+        more = itertools.islice(lines, _MOST_LINES_IN_A_ROW)
+        while row.count('"') % 2 and (following := next(more, None)):
+            row += "\n" + following[1]
+        yield number, row
+
+
 def read_table(path: Path, limit_mb: float) -> Columns:
     """nodes.csv, burns.csv or events.csv."""
     needed, losses, times = NEEDED[path.stem], Losses(path, "rows"), TimeColumn(path, "UTC")
@@ -56,7 +69,7 @@ def read_table(path: Path, limit_mb: float) -> Columns:
         return set(needed) <= set(keys)
 
     def without_totals() -> Iterator[tuple[int, str]]:
-        for number, line in read_lines(path, limit_mb):
+        for number, line in _rows(path, limit_mb):
             if _SUMMING_UP.match(line):
                 losses.add("that sum up the others", line=number)
             else:

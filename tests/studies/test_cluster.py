@@ -73,7 +73,7 @@ def test_a_cluster_without_orbitkeeper_is_an_error(address, monkeypatch, fails_a
     def release():
         asked.append(True)
         if len(asked) == fails_at:
-            raise ModuleNotFoundError("No module named 'orbitkeeper'")
+            raise Exception("ModuleNotFoundError(\"No module named 'orbitkeeper'\")")  # as Dask hands it on
 
     monkeypatch.setattr(cluster, "release", release)
     with closing(cluster.Cluster(None, address, lambda: False)) as remote, pytest.raises(InputError, match=who):
