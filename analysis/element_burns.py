@@ -3,6 +3,7 @@
 Every threshold follows from the history's own scatter and decay, so that nothing is set for one satellite.
 """
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -82,7 +83,13 @@ def _spread_sets(steps: Iterable[Step]) -> int:
 
 def read_history(sets: Sequence[MeanElements]) -> ElementHistory:
     """Burns within two or three days of each other come out as one. A burn across is put at an ascending node."""
-    sets = _separate(sets)
+    history = _read(tuple(sets))
+    return history._replace(burns=list(history.burns))
+
+
+@functools.lru_cache(maxsize=1)  # an assessment and its advice each ask
+def _read(given: tuple[MeanElements, ...]) -> ElementHistory:
+    sets = _separate(given)
     times_s = np.array([one.epoch_s for one in sets])
     if len(sets) < FEWEST_SETS:
         return ElementHistory([], math.nan, times_s, True)

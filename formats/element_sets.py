@@ -1,5 +1,6 @@
 """Mean elements, as TLE or OMM, made into states with SGP4."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +12,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from sgp4.alpha5 import from_alpha5
 from sgp4.api import WGS72, Satrec
-from sgp4.io import compute_checksum
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import gps_from_calendar, julian_date
@@ -31,6 +31,8 @@ _TYPE_COLUMN = 62
 _COLUMNS = 69  # the last is the checksum
 _DECIMAL_POINTS = {"1": (23, 34), "2": (11, 20, 37, 46, 54)}  # their columns in each line, from 0
 _SIGN_OF_A_LINE = re.compile(r"^[12] [ \dA-Z][ \d]{3}\d|\d\.\d{4}.*\.\d{8}")
+# By byte, what it adds to a line's checksum. The library's own sum takes a quarter of the time of reading a history.
+_WORTH = bytes(int(chr(code)) if chr(code) in "0123456789" else chr(code) == "-" for code in range(256))
 Record = TypeVar("Record")
 
 
@@ -83,7 +85,9 @@ def _line_fault(line: str, other: str) -> str | None:
     if len(line) == len(other) == _COLUMNS - 1:
         whole = all(line[column] == "." for column in _DECIMAL_POINTS[line[0]])
     else:
-        whole = len(line) == _COLUMNS and line.isascii() and str(compute_checksum(line)) == line[-1]
+        whole = (
+            len(line) == _COLUMNS and line.isascii() and str(sum(line[:-1].encode().translate(_WORTH)) % 10) == line[-1]
+        )
     if not (whole and line.isascii()):
         return "not 69 columns with a right checksum. Is it cut short or respaced?"
     return None if re.fullmatch(r"[ \dA-Z][ \d]{4}", line[2:7]) else f"{line[2:7]!r} is not a catalogue number."
@@ -117,6 +121,12 @@ def _line_pairs(path: Path, skipped: _Skipped) -> Iterator[_Lines]:
             )
 
 
+@functools.cache
+def _month_start_s(year: int, month: int) -> float:
+    """A leap second comes only at a month's end, so the days within one are even."""
+    return float(gps_from_calendar(year, month, 1, 0, 0, 0.0))
+
+
 def _from_lines(path: Path, lines: _Lines) -> ElementSet:
     _check_theory(f"{path}, line {lines.number}", lines.first[_TYPE_COLUMN])
     try:
@@ -125,7 +135,7 @@ def _from_lines(path: Path, lines: _Lines) -> ElementSet:
         raise InputError(f"{path}, line {lines.number}: the element set's columns cannot be read.") from None
     year = 1900 + satellite.epochyr + 100 * (satellite.epochyr < 57)
     day = date(year, 1, 1) + timedelta(int(np.nan_to_num(satellite.epochdays - 1) % 366))
-    epoch_s = gps_from_calendar(day.year, day.month, day.day, 0, 0, 0.0) + satellite.epochdays % 1 * DAY_S
+    epoch_s = _month_start_s(day.year, day.month) + (day.day - 1) * DAY_S + satellite.epochdays % 1 * DAY_S
     return checked_set(path, ElementSet(float(epoch_s), satellite, lines.number))
 
 

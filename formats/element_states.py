@@ -20,8 +20,7 @@ _REACH_S = DAY_S  # from a set's epoch
 _STEP_S = 120.0
 _DENSE_S = 60 * DAY_S  # at the end of a history: more than advice looks back over
 _SAME_NODE_S = 600.0  # two sets put one node closer together than this
-_NODE_ITERATIONS = 2  # of Newton's method, from the mean node, which is within 20 s of the true one
-_NEAR_CIRCULAR_E, _LEAST_SINE_I = 0.01, 0.1  # for which that holds
+_NEAR_CIRCULAR_E, _LEAST_SINE_I = 0.01, 0.1  # then the mean node is within 20 s of the true one
 
 
 class ElementSet(NamedTuple):
@@ -87,10 +86,9 @@ def _node_times_s(span: _Span) -> Array:
     period_s, node_s = TWO_PI / rate_rad_s, span.one.epoch_s - at_epoch_rad / rate_rad_s
     first, last = (span.first_s - _SAME_NODE_S / 10 - node_s) / period_s, (span.last_s - node_s) / period_s
     times_s = node_s + period_s * np.arange(math.ceil(first), math.floor(last) + 1)
-    for _ in range(_NODE_ITERATIONS):
-        states_km, _ = _states_teme(span.one, times_s)
-        times_s = times_s - np.nan_to_num(states_km[:, 2] / states_km[:, 5]).clip(-_SAME_NODE_S, _SAME_NODE_S)
-    return times_s
+    states_km, _ = _states_teme(span.one, times_s)
+    nodes_s: Array = times_s - states_km[:, 2] / states_km[:, 5]  # one step of Newton's method leaves milliseconds
+    return nodes_s
 
 
 def _needs_only_nodes(span: _Span, end_s: float) -> bool:
@@ -113,7 +111,7 @@ def flown_segments(path: Path, sets: Sequence[ElementSet]) -> list[Segment]:
             times_s = _node_times_s(span)
             if not count:
                 times_s = np.append(span.first_s, times_s[times_s > span.first_s + 1e-3])
-            times_s = times_s[times_s > latest_s + _SAME_NODE_S]
+            times_s = times_s[~(times_s <= latest_s + _SAME_NODE_S)]  # NaN stays, to be refused below
         else:
             times_s = np.linspace(span.first_s, span.last_s, math.ceil((span.last_s - span.first_s) / _STEP_S) + 1)
         states_km, code = _states_teme(span.one, times_s)
