@@ -1,0 +1,51 @@
+"""Quick estimates of the probability after a burn, for thousands of times and sizes at once.
+
+They choose the time of a burn. Its size is then settled with the full probability.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.vectors import Array
+from orbitkeeper.conjunctions.encounter import BRIEF_ORBITS, Encounter
+from orbitkeeper.conjunctions.overlap import Overlap, peak_overlap
+from orbitkeeper.conjunctions.plane import plane_across
+from orbitkeeper.conjunctions.rate import rate_history, window_s
+
+_PLANE_NODES = 32  # within 1 %
+_SLICES = 360  # a degree of the orbit each, or less
+Estimate = Callable[[Array], Array]
+"""From changes of the primary's elements, a row each, to probabilities."""
+
+
+def _in_one_plane(peak: Overlap, radius_m: float) -> Estimate:
+    """The 2D probability, in the plane where the two distributions overlap most. A burn only moves the miss."""
+    velocity_m_s = peak.velocity_given(np.zeros((1, 3)))[0][0]
+    plane = plane_across(peak.mean[:3], velocity_m_s, peak.covariance[:3, :3], radius_m)
+    shift_m = plane.axes_gcrf @ peak.primary_jacobian
+    return lambda changes: plane.probability_at(plane.miss_m - changes @ shift_m.T, _PLANE_NODES)
+
+
+def _in_slices(encounter: Encounter) -> Estimate:
+    """At each time, the density at the primary times the volume that the disc sweeps. The disc blurs the density."""
+    elapsed_s, step_s = np.linspace(*window_s(encounter), _SLICES, retstep=True)
+    overlap = peak_overlap(encounter, elapsed_s)
+    overlap, radius_m = overlap.rows(overlap.settled), encounter.radius_m
+    velocity_m_s, spread = overlap.velocity_given(np.zeros((1, 3)))
+    speed_m_s = np.sqrt((velocity_m_s[:, 0] ** 2).sum(axis=1) + np.trace(spread, axis1=1, axis2=2).clip(min=0))
+    whiten = np.linalg.inv(np.linalg.cholesky(overlap.covariance[:, :3, :3] + radius_m**2 / 4 * np.eye(3)))
+    weights = math.pi * radius_m**2 * speed_m_s * step_s * np.linalg.det(whiten) / TWO_PI**1.5
+    miss, shift = whiten @ overlap.mean[:, :3, None], whiten @ overlap.primary_jacobian
+    return lambda changes: weights @ np.exp(-0.5 * ((miss - shift @ changes.T) ** 2).sum(axis=1))
+
+
+def estimate_for(encounter: Encounter) -> Estimate:
+    history = rate_history(encounter)
+    (start_s, end_s), overlap = history.span_s, history.overlap
+    if end_s - start_s > BRIEF_ORBITS * encounter.period_s:
+        return _in_slices(encounter)
+    nearest = int(np.where(overlap.settled, overlap.distance2, np.inf).argmin())
+    return _in_one_plane(overlap.rows(nearest), encounter.radius_m)
