@@ -11,7 +11,8 @@ from orbitkeeper.formats.cdm import CdmObject
 from orbitkeeper.support.errors import InputError
 
 _PLACEHOLDER_SIGMA_M = EARTH_RADIUS_M  # a producer marks "not known" with a huge value; no fit of an orbit is so poor
-_LEAST_SIGMA_M = 1e-3  # nor is any so good
+_PLACEHOLDER_EVERY_SIGMA_M = 100e3  # a real error this long is along track, and never in all three axes
+_LEAST_SIGMA_M = 1e-3  # no fit is so good
 _SINGULAR = 1e-12  # an eigenvalue of the correlations that double precision can barely tell from zero
 _ROUNDING = 1e-3  # how far below zero the standard's example, with its four digits, could put one
 
@@ -37,6 +38,8 @@ def _position_fault(source: CdmObject, position_m2: Array) -> str:
         return "is a placeholder: COVARIANCE_METHOD is DEFAULT"
     if sigmas_m.max() >= _PLACEHOLDER_SIGMA_M or sigmas_m.max() < _LEAST_SIGMA_M:
         return f"is a placeholder: its largest sigma is {sigmas_m.max():.3g} m"
+    if sigmas_m.min() >= _PLACEHOLDER_EVERY_SIGMA_M:
+        return f"is a placeholder: its smallest sigma is {sigmas_m.min():.3g} m"
     if sigmas_m.min() < _LEAST_SIGMA_M or _least_eigenvalue(position_m2) < _SINGULAR:
         return "is not positive definite"
     return ""

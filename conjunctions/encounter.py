@@ -63,6 +63,10 @@ class Encounter:
     radius_m: float  # of both together: they collide if their centres come this close
 
     @property
+    def bodies(self) -> tuple[Body, Body]:
+        return self.primary, self.secondary
+
+    @property
     def relative_state(self) -> Array:
         """The secondary's, seen from the primary."""
         return self.secondary.state_gcrf - self.primary.state_gcrf

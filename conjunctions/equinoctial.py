@@ -1,4 +1,4 @@
-"""Two-body motion in equinoctial elements (Broucke and Cefola, 1972).
+"""Two-body motion in equinoctial elements.
 
 An orbit's error stays close to Gaussian in these elements when, in Cartesian axes, it has bent round the orbit. In
 order they are: the mean motion n in rad/s, the eccentricity vector (k, h), the plane (p, q), and the mean longitude.

@@ -40,7 +40,7 @@ def no_probability(reason: str, pc_2d: float = math.nan) -> Probability:
 
 def _stand_in_fails(encounter: Encounter, narrow_sigma_m: float, methods_agree: bool) -> bool:
     """A stand-in for a velocity's covariance serves if the encounter is brief and that object's error hardly bends."""
-    lacking = [body for body in (encounter.primary, encounter.secondary) if not body.has_velocity_covariance]
+    lacking = [body for body in encounter.bodies if not body.has_velocity_covariance]
     if not lacking:
         return False
     crossing_s = _EXTENT_SIGMAS * math.sqrt(np.trace(encounter.covariance_m2)) / encounter.speed_m_s
@@ -68,13 +68,11 @@ def probability(encounter: Encounter) -> Probability:
         return no_probability(reason, pc_2d)
     if methods_agree:
         return Probability(pc_2d, pc_2d, Method.PLANE, span_s)
-    if not history.is_resolved:
-        doubt = (
-            f"the 3D integral did not converge, so the probability is in doubt. It gave {pc_3d:.2e} against "
-            f"{pc_2d:.2e} in 2D, and the larger is used."
-        )
-        return Probability(max(pc_2d, pc_3d), pc_2d, Method.RATE if pc_3d > pc_2d else Method.PLANE, span_s, doubt)
-    if max(pc_2d, pc_3d) <= _NEGLIGIBLE:
+    if history.is_resolved and max(pc_2d, pc_3d) <= _NEGLIGIBLE:
         return Probability(pc_2d, pc_2d, Method.PLANE, span_s)
+    if not (history.is_resolved and all(body.has_velocity_covariance for body in encounter.bodies)):
+        cause = "rests on a stand-in for a velocity's covariance" if history.is_resolved else "did not converge"
+        doubt = f"the 3D integral {cause}. It gave {pc_3d:.2e} against {pc_2d:.2e} in 2D, and the larger is used."
+        return Probability(max(pc_2d, pc_3d), pc_2d, Method.RATE if pc_3d > pc_2d else Method.PLANE, span_s, doubt)
     lasting = "the objects stay close. The probability is for one orbit about TCA, and the risk goes on outside it."
     return Probability(pc_3d, pc_2d, Method.RATE, span_s, lasting if _goes_on_outside(encounter, history) else "")

@@ -1,6 +1,6 @@
 """The 3D probability: the rate at which the secondary enters the hard-body sphere, integrated over the encounter.
 
-This is Coppola's (2012) flux with Hall's (2021) linearisation. It holds for curved paths, uncertain velocities and
+This is the method of Hall (2021). It holds for curved paths, uncertain velocities and
 errors that bend round the orbit. It counts entries, so it is an upper bound where one pair of orbits can enter twice.
 """
 
@@ -23,7 +23,7 @@ _PARTED_SIGMAS = 10.0
 _FIRST_TIMES = 49
 _LIKELY_SIGMAS = 6.0
 _MESH_ROUNDS = 30
-_MOST_TIMES = 4000
+_MOST_TIMES = 1500  # one peak takes about 200
 _PARTS = 4  # that an interval is split into
 _MOST_SHARE = 0.02  # of the probability, that one interval may hold
 _RESOLVED_RISE = 1.0  # of the squared distance, from a minimum to the time next to it: one sigma

@@ -160,7 +160,7 @@ def _message(record: Record, origin: str) -> Cdm:
     header = record.header
     if record.fault:
         raise InputError(record.fault)
-    if not re.fullmatch(r"1([.,]\d*)?", version := header.text(VERSION_KEY, "1.0")):
+    if not re.fullmatch(r"1([.,]\d*)?([eE]\+0+)?", version := header.text(VERSION_KEY, "1.0")):
         raise InputError(f"{header.place(VERSION_KEY)}: this is version {version[:20]}. Export it as version 1.0.")
     if len(record.objects) != 2:
         raise InputError(
