@@ -5,8 +5,10 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+import typer
 
 import orbitkeeper
+from orbitkeeper.cli.main import app
 from orbitkeeper.reports.conjunction import conjunction_page, save_conjunction
 
 EARLY = "2024-07-04T09:00:00Z"
@@ -114,14 +116,16 @@ def test_a_messages_text_stays_text(message, save, tmp_path):
     assert list(report.to_pandas()["message_id"]) == ["=1+1"]
 
 
-def test_the_command_designs_a_burn_and_reports_what_it_left_out(message, save, command, tmp_path):
-    done = command("conjunction", save(message), save("hello"), "--avoid", "--not-before", EARLY, "--json")
-    summary, folder = json.loads(done.stdout), tmp_path / "runs" / "conjunctions"
+def test_the_command_designs_a_burn_and_reports_what_it_left_out(message, save, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    words = ["conjunction", str(save(message)), str(save("hello")), "--avoid", "--not-before", EARLY, "--json"]
+    typer.main.get_command(app).main(words, standalone_mode=False)
+    summary, folder = json.loads(capsys.readouterr().out), tmp_path / "runs" / "conjunctions"
     assert {"message_id", "tca_utc", "miss_m", "pc_2d", "pc", "method"} <= set(summary["conjunctions"][0])
     assert EARLY <= summary["avoidance"]["burn_utc"] < "2024-07-04T12"
     assert summary["avoidance"]["dv_along_m_s"] < 0  # the other object is the higher
     assert 0.9e-6 < summary["avoidance"]["pc_after"] <= 1e-6
-    assert "1 left out, and 1 read" in done.stderr
+    assert "1 left out, and 1 read" in summary["notices"][1]
     assert json.loads((folder / "conjunction.json").read_text()) == summary
     page = (folder / "report.html").read_text("utf-8")
     for part in ("Δv against the time of the burn", "Encounter plane: DEBRIS", "Probability: DEBRIS", "screened again"):
