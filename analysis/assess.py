@@ -89,9 +89,8 @@ def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str
         "DRAG_AREA": craft.drag_area_m2,
         "DRAG_COEFF": craft.drag_coefficient,
     }
-    return opm_text(
-        scenario.name, end_s, gcrf_from_itrf(real_sky(end_s, end_s), end_s, orbit.states[-1]), spacecraft, burns
-    )
+    state_gcrf = gcrf_from_itrf(real_sky(end_s, end_s), end_s, orbit.states[-1])
+    return opm_text(scenario.name, end_s, state_gcrf, spacecraft, burns, craft.object_id or "")
 
 
 def assess(

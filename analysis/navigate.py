@@ -15,7 +15,7 @@ from orbitkeeper.astro.gravity import egm2008
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import Ephemeris, Segment
-from orbitkeeper.formats.identity import ANONYMOUS
+from orbitkeeper.formats.identity import ANONYMOUS, Identity
 from orbitkeeper.formats.orbit_file import read_fixes
 from orbitkeeper.formats.text import file_title
 from orbitkeeper.navigator.fixes import FIX, Fixes, Verdict
@@ -153,4 +153,6 @@ def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: st
     filtered = Segment(times_s[written], states[written])
     # A built-in scenario lends its settings, but is not this satellite.
     name = given.name if given and given.name not in built_in_names() else file_title(file)
-    return Navigation(summary, table, Ephemeris(name, "ITRF", [filtered], identity=ANONYMOUS))
+    object_id = given.spacecraft.object_id if given else None
+    identity = Identity("CCSDS", name, designator=object_id) if object_id else ANONYMOUS
+    return Navigation(summary, table, Ephemeris(name, "ITRF", [filtered], identity=identity))

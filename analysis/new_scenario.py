@@ -54,7 +54,8 @@ _GUESSES = {
 _USUAL = {
     "days": (120.0, "the run's length"),
     "environment.tides": (True, "the solid Earth's"),
-    "environment.density_noise": (0.15, "what the density model misses"),
+    "environment.density_noise": (0.15, "what the density model misses from day to day"),
+    "environment.density_drift": (True, "and its slow error, which lasts for months"),
     "controller.law": ("predictive", 'the tightest; "economy" makes the fewest burns'),
     "thruster.misalignment_deg": (0.3, "our assumption; unknown on board"),
     "thruster.pointing_noise_deg": (0.05, "our assumption"),

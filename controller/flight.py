@@ -36,7 +36,7 @@ from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.saved_state import STATE_VERSION as STATE_VERSION
 from orbitkeeper.controller.saved_state import FlightState, load_state, save_state
 from orbitkeeper.controller.updates import SECTIONS, changes_json, with_changes
-from orbitkeeper.navigator.fixes import NO_ESTIMATES, Fixes, Verdict
+from orbitkeeper.navigator.fixes import NO_ESTIMATES, Fixes, Verdict, as_fixes
 from orbitkeeper.navigator.navigator import Navigator
 from orbitkeeper.support.errors import InputError
 
@@ -130,13 +130,13 @@ class FlightProgram:
 
     def exchange(self, inputs: Inputs) -> Outputs:
         """Everything happens in time order. At one instant: the step, a release, the ground's messages, a fix."""
-        outputs, clock_us = Outputs(0, [], [], []), inputs.clock_us
+        outputs, clock_us, given = Outputs(0, [], [], []), inputs.clock_us, as_fixes(inputs.fixes)
         if not abs(clock_us) < LATEST_US:
             clock_us = self._controller.estimator.time_us
             self._events.append(Event(clock_us, EventName.CLOCK_JUMP, (inputs.clock_us - clock_us) / 1e6))
-        fixes = in_order(inputs.fixes, self.start_us - _BEFORE_THE_START_US, clock_us)
-        if len(fixes) < len(inputs.fixes):
-            self._state.samples.tally[Verdict.INVALID] += len(inputs.fixes) - len(fixes)
+        fixes = in_order(given, self.start_us - _BEFORE_THE_START_US, clock_us)
+        if len(fixes) < len(given):
+            self._state.samples.tally[Verdict.INVALID] += len(given) - len(fixes)
         fixes = self._after_a_leap(fixes, clock_us)
         messages: list[_Message] = [*inputs.orders, *inputs.updates, *inputs.acks]
         for message in sorted(messages, key=lambda message: message.time_us):

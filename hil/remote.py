@@ -27,6 +27,7 @@ from orbitkeeper.hil.messages import (
 from orbitkeeper.hil.recording import BLOCK, OUTPUT, RELEASE
 from orbitkeeper.hil.statistics import LinkStatistics
 from orbitkeeper.hil.uplink import digest
+from orbitkeeper.navigator.fixes import as_fixes
 from orbitkeeper.support.errors import RunError, notices
 from orbitkeeper.support.release import FIRST_RELEASE
 
@@ -64,6 +65,7 @@ class RemoteFlight:
         self.statistics.set_up_done()
 
     def exchange(self, inputs: Inputs) -> Outputs:
+        inputs = inputs._replace(fixes=as_fixes(inputs.fixes))
         began_s, outputs = time.perf_counter(), Outputs(0, [], [], [])
         try:
             for output in map(decode_output, self.send(encode_inputs(inputs))):

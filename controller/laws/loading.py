@@ -136,22 +136,28 @@ def _checked(kind: object, reference: str) -> type[Law]:
     return kind
 
 
-def _from_file(file: Path, reference: str) -> LoadedLaw:
-    sources, name = law_sources(file), reference.rpartition(":")[2]
+def run_file(file: Path, sources: dict[str, bytes]) -> ModuleType:
+    """A user's file, run as a module. `sources` are as `law_sources` gives them."""
     digest = source_digest(sources.values())
     module = sys.modules[f"orbitkeeper_law_{digest[:16]}"] = ModuleType(f"orbitkeeper_law_{digest[:16]}")
     module.__file__ = str(file)
     try:
-        with _running(file, sources):
+        with _one_at_a_time, _running(file, sources):
             exec(compile(sources[file.name], str(file), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
         _, text = describe_fault(error, {str(file.parent / one) for one in sources}, (str(file), 1))
         raise InputError(f"{file.parent / text.partition(',')[0]},{text.partition(',')[2]}") from None
+    return module
+
+
+def _from_file(file: Path, reference: str) -> LoadedLaw:
+    sources, name = law_sources(file), reference.rpartition(":")[2]
+    module = run_file(file, sources)
     if not hasattr(module, name):
         laws = [key for key, one in vars(module).items() if isinstance(one, type) and Law in one.__mro__[1:]]
         advice = f"It has: {', '.join(laws)}." if laws else "Add one, as a subclass of orbitkeeper.Law."
         raise InputError(f"{file}: there is no law {name!r} in it. {advice}")
-    return LoadedLaw(_checked(getattr(module, name), reference), reference, digest)
+    return LoadedLaw(_checked(getattr(module, name), reference), reference, source_digest(sources.values()))
 
 
 def _from_entry_point(entry: EntryPoint) -> LoadedLaw:

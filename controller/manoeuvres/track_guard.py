@@ -2,11 +2,6 @@
 
 import numpy as np
 
-from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.estimation.forecast import Scenarios
-from orbitkeeper.controller.laws.interface import Situation
-import numpy as np
-
 from orbitkeeper.astro.constants import YEAR_S
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLINATION, RATE

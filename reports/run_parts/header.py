@@ -54,7 +54,8 @@ def _orbit(result: Result) -> str:
     cycle, orbit = cycle_of(result), mean_orbit(result)
     parts = [
         f"{(orbit.a_m - EARTH_RADIUS_M) / 1e3:,.0f} km",
-        f"inclination {math.degrees(orbit.inclination_rad):.2f}°",
+        f"inclination {math.degrees(orbit.inclination_rad):.2f}°"
+        + " (first-order theory)" * (not cycle.inclination_deg),
         f"{cycle.revolutions} revolutions in {cycle.cycle_days} day{'s' * (cycle.cycle_days > 1)}",
         cycle.ltan and f"LTAN {cycle.ltan}",
         cycle.ltdn and f"LTDN {cycle.ltdn}",

@@ -9,6 +9,7 @@ import numpy as np
 from orbitkeeper.astro.arc import sample
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.formats.ephemeris import Ephemeris, Segment, joined
+from orbitkeeper.formats.identity import Identity
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenarios.files import ScenarioLike
 from orbitkeeper.simulator.world.truth import Leg
@@ -29,6 +30,8 @@ class Recorder:
         if not (step_s >= 0.01 and (mission.end_s - mission.start_s) / step_s <= MAX_STATES and math.isfinite(step_s)):
             raise InputError(f"The step must be 0.01 s or more, and give at most {MAX_STATES:,} states. Lengthen it.")
         self._start_s, self._step_s, self._frame, self._name = mission.start_s, step_s, frame, mission.scenario.name
+        object_id = mission.scenario.spacecraft.object_id
+        self._identity = Identity("CCSDS", self._name, designator=object_id) if object_id else None
         self._segments: list[Segment] = []
         self._parts: list[Segment] = []
         self._last: Leg | None = None
@@ -50,7 +53,7 @@ class Recorder:
 
     def ephemeris(self) -> Ephemeris:
         self.end_segment()
-        return Ephemeris(self._name, self._frame, self._segments)
+        return Ephemeris(self._name, self._frame, self._segments, identity=self._identity)
 
     def _sample(self, leg: Leg, times_s: np.ndarray) -> None:
         self._parts.append(Segment(times_s, sample(leg.gcrf if self._frame == "GCRF" else leg.itrf, times_s)))

@@ -266,7 +266,7 @@ def assemble(
     summary: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": status}
     events = _event_table(mission, log.events, mission.start_s + days * DAY_S)
     found = findings(mission, Flown(figures | summary, nodes, burns, events, tube, settle_days))
-    figures["limits_held"] = not found
+    figures["limits_held"] = status == "done" and not found
     summary |= {key: float(f"{x:.9g}") if isinstance(x := figures[key], float) else x for key in FIGURES}
     summary["findings"] = [finding._asdict() for finding in found]
     record = RunRecord(release=release(), counted_from_day=settle_days)

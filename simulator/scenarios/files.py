@@ -28,7 +28,16 @@ FILE_KEYS = (
     ("initial", "file"),
     ("controller", "keep_out_file"),
 )
-_FREE_TEXT = {"name", "description", "start", "law", "atmosphere", "satellite", *(key for _, key in FILE_KEYS)}
+_FREE_TEXT = {
+    "object_id",
+    "name",
+    "description",
+    "start",
+    "law",
+    "atmosphere",
+    "satellite",
+    *(key for _, key in FILE_KEYS),
+}
 # Setting a key of one group drops the other groups' keys that the base had set.
 _ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {
     "reference": [

@@ -51,6 +51,9 @@ class Spacecraft(Section):
     srp_area_m2: float = Field(ge=0, le=1e4, description="Facing the Sun")
     srp_coefficient: float = Field(1.3, ge=0, le=5, description="Cr: 1 absorbs all light, 2 mirrors it")
     propellant_kg: float | None = Field(None, ge=0, description="In the tank at the start. Default: 15 % of the mass")
+    object_id: Annotated[str | None, AFTER_SECOND] = Field(
+        None, max_length=40, description='OBJECT_ID in the OEM and OPM files written, such as "2016-011A"'
+    )
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:

@@ -11,7 +11,7 @@ import erfa
 import numpy as np
 
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.controller.laws.loading import _running, law_file, law_sources
+from orbitkeeper.controller.laws.loading import law_file, law_sources, run_file
 from orbitkeeper.controller.laws.supervision import describe_fault
 from orbitkeeper.simulator.world.weather import Indices
 from orbitkeeper.support.errors import InputError
@@ -21,15 +21,6 @@ _STEP_UP_M = 1000.0  # the model is asked this much higher too, for its scale he
 _DENSEST_KG_M3 = 1e-5  # a hundred times the air at 110 km, below which no orbit is followed
 _CHECKED_ABOVE_M = 110e3
 _THINNEST_KG_M3 = 1e-30  # stands for none, whose logarithm could not be interpolated
-
-
-def run_file(file, sources):
-    import types
-
-    module = types.ModuleType("x")
-    with _running(file, sources):
-        exec(compile(sources[file.name], str(file), "exec"), vars(module))
-    return module
 
 
 class OwnAtmosphere:

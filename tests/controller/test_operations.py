@@ -258,7 +258,7 @@ def test_a_solver_that_fails_is_an_event(scenario, monkeypatch):
     result = orbitkeeper.simulate(scenario("terrasar-x", days=3))
     assert "solver-failed" in result.events["event"]
     assert result.summary["burns"] > 0  # the track is still kept
-    monkeypatch.setattr("orbitkeeper.controller.laws.burn_plan.nnls", give_up)
+    monkeypatch.setattr("orbitkeeper.controller.laws.scenario_plan.nnls", give_up)
     result = orbitkeeper.simulate(scenario(days=3))
     assert set(result.events["event"]) == {"orbit-acquired", "solver-failed"}
     assert result.summary["burns"] == 0

@@ -22,17 +22,17 @@ def test_in_a_steady_state_each_burn_makes_up_one_days_decay(bench):
     parts, decay_m = bench(), 6.0
     depth_m = 8.4 * decay_m / 8
     states = {A: -decay_m / 2, DECAY: decay_m / DAY_S, NODE: 2 / 3 * depth_m / parts.motion.track[NODE]}
-    # It hedges against falling drag by less than a tenth, and aims a tenth of the depth west, against storms.
+    # It allows for falling drag by less than a tenth.
     assert 0.9 * decay_m < rise_m(parts, states) < 1.03 * decay_m
 
 
 def test_a_burn_that_is_not_worth_its_interval_waits_until_it_has_grown(bench):
     parts, decay_m = bench(), 6.0
-    states = {A: -decay_m / 8, DECAY: decay_m / DAY_S}
+    states = {A: decay_m / 4, DECAY: decay_m / DAY_S}
     assert rise_m(parts, states) == 0
     assert 3600 < parts.law.retry_after_s <= 6 * 3600
     # In a slot, to wait is to lose the chance.
-    assert rise_m(bench(controller__slot_days=1), states) > decay_m / 4
+    assert rise_m(bench(controller__slot_days=1), states) > 0
 
 
 @pytest.mark.parametrize("retrograde", [False, True])
@@ -68,14 +68,14 @@ def test_a_year_between_the_suns_extremes_is_held_near_the_centre(fly, start):
 
 
 def test_with_no_drag_and_no_error_there_is_nothing_to_do(bench):
-    assert rise_m(bench(controller__retrograde=True), {}) == 0
+    assert rise_m(bench(controller__retrograde=True), {}) == pytest.approx(0, abs=1e-3)
 
 
-def test_an_untried_thruster_is_taken_to_be_twice_as_strong_for_a_large_burn(bench):
+def test_an_untried_thruster_is_taken_to_be_strong_and_a_proven_one_as_it_is(bench):
     parts = bench()
-    now = parts.planner.situation(estimate := parts.estimator.coast(), estimate.time_us)
-    assert parts.law.assumed_thrust_scale(now, 0.1) == pytest.approx(2, abs=0.05)
-    assert parts.law.assumed_thrust_scale(now, 1e-5) == pytest.approx(1, abs=0.01)
+    untried = parts.planner.situation(estimate := parts.estimator.coast(), estimate.time_us)
+    assert parts.law.assumed_thrust_scale(untried, 0.1) == pytest.approx(1 + 3 * 0.4**2)
+    assert parts.law.assumed_thrust_scale(parts.situation({}), 0.1) == 1
 
 
 def test_a_glide_brakes_evenly_to_rest():

@@ -66,8 +66,10 @@ def test_the_guard_judges_what_is_commanded_and_not_what_was_wished(bench):
         return path_of(parts).manoeuvre(estimate, wish, estimate.time_us).along_m_s, [one.name for one in parts.events]
 
     assert commanded_m_s(0.003, 1.0) == (pytest.approx(0.003), [])
-    # Seven tenths of 42 m/day² turn 94 m/day round within 150 m, and 1 mm/s is 16 m/day.
-    assert commanded_m_s(0.003, 0.1) == (pytest.approx(94 / 16000, rel=0.1), ["burn-cut"])
+    # Drag's 42 m/day² would turn 112 m/day round within 150 m, and 1 mm/s is 16 m/day. Less drag is allowed for.
+    cut_m_s, events = commanded_m_s(0.003, 0.1)
+    assert 0.8 * 112 / 16000 < cut_m_s < 112 / 16000
+    assert events == ["burn-cut"]
 
 
 def test_half_of_an_opposed_pair_is_never_flown_alone(bench):
