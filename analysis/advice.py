@@ -134,7 +134,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
         if fault := _fault_in_element_sets(history, end_s):
             return _withheld(fault)
         least_m_s = history.smallest_burn_m_s
-        caveat = f" From one to the next, these element sets resolve {1e3 * least_m_s:.2g} mm/s, so nothing smaller is advised."
+        caveat = f" Successive element sets resolve {1e3 * least_m_s:.2g} mm/s, so no smaller burn is advised."
     first_s = orbit.times_s[orbit.times_s.searchsorted(end_s - _BEHIND_S)]
     steps = math.ceil((end_s - first_s) / step_s - 0.5)
     parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s)

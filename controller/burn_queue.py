@@ -31,7 +31,10 @@ class BurnQueue:
         return [burn for burn in (*self.state.fired, *self.state.commanded) if burn.end_us >= estimated_us]
 
     def fixed(self, estimated_us: int) -> list[BurnCommand]:
-        return [*self.unfinished(estimated_us), *self.state.queued]
+        state = self.state
+        return (
+            [*self.unfinished(estimated_us), *state.queued] if state.fired or state.commanded else state.queued.copy()
+        )
 
     def is_announced(self, burn: BurnCommand) -> bool:
         return burn.number in self.state.announced

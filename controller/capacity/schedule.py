@@ -61,6 +61,7 @@ class Schedule:
             else:
                 single.append((opens_us, closes_us))
         self._edges_us = merged_edges_us((opens_us, whole_second(closes_us)) for opens_us, closes_us in single)
+        self._always_open = not (self._slot_period_us or self._edges_us or self._repeating)
 
     @classmethod
     def of(cls, parameters: FlightParameters, step_us: int) -> Self:
@@ -69,6 +70,8 @@ class Schedule:
 
     def next_open_us(self, time_us: int, in_slots: bool = True) -> int:
         """The first whole second from `time_us` on that is outside every keep-out and, if asked, inside a slot."""
+        if self._always_open:
+            return whole_second(time_us)
         for _ in range(_MOST_SKIPS):
             time_us = before_us = whole_second(time_us)
             if self._slot_period_us and in_slots:

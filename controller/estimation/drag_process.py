@@ -36,7 +36,8 @@ STORM, ROTATION, ROTATION_QUADRATURE, LEVEL = range(4)  # the state
 _SUM = np.array([1.0, 1.0, 0.0, 1.0])  # the row that gives the logarithm, less the seasons
 _UNKNOWN_LEVEL_SIGMA = 1.5  # about the design's middle; the solar cycle alone spans a factor of 20
 # The statistics are those of a mean Sun at 500 to 800 km. A factor on their variances is learnt, within these limits.
-_VARIABILITY_LIMITS, _VARIABILITY_MEMORY_DAYS = (0.25, 2.0), 60.0
+_VARIABILITY_LIMITS, _VARIABILITY_MEMORY_DAYS = (0.25, 2.0), 90.0
+_STATISTICS_WORTH_DAYS = 12.0  # of exact measurements, against which the first ones are weighed
 _OUTLIER_SIGMAS = 3.0  # a day that is further off, as after a burn that failed, counts as if it were this far
 _CLEAR_SIGMAS = 4.0  # a decay that is this far above zero has a nearly normal error in its logarithm
 _GRID = np.linspace(-4.0, 4.0, 81)  # of sigmas, over which a vaguer one is integrated
@@ -49,6 +50,7 @@ class DragBelief(NamedTuple):
     mean: SavedArray
     covariance: SavedArray
     variability: float = 1.0
+    evidence_days: float = _STATISTICS_WORTH_DAYS  # that the variability rests on
 
 
 class DragOutlook(NamedTuple):
@@ -68,9 +70,8 @@ class DragOutlook(NamedTuple):
 
 
 def season(gps_s: Array | float) -> Array:
-    year_rad = TWO_PI / YEAR_S * (np.asarray(gps_s) + GPS_EPOCH_UNIX_S)
-    year = np.exp(1j * year_rad)
-    logarithm: Array = (complex(SEASONS[0], -SEASONS[1]) * year + complex(SEASONS[2], -SEASONS[3]) * year**2).real
+    year = np.exp(1j * TWO_PI / YEAR_S * (gps_s + GPS_EPOCH_UNIX_S))
+    logarithm: Array = ((complex(SEASONS[0], -SEASONS[1]) + complex(SEASONS[2], -SEASONS[3]) * year) * year).real
     return logarithm
 
 
@@ -108,7 +109,8 @@ def _log_posterior(mean: float, variance: float, decay_m_s: float, sigma_m_s: fl
 
 def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float, learns: bool = False) -> DragBelief:
     """Carried to a time, and given the decay that was measured then. With `learns`, the variability is learnt too."""
-    days, variability = max(time_us - belief.time_us, 0) / 1e6 / DAY_S, belief.variability
+    days = max(time_us - belief.time_us, 0) / 1e6 / DAY_S
+    variability, evidence_days = belief.variability, belief.evidence_days
     transition = _transition(days)
     mean = transition @ belief.mean
     covariance = transition @ belief.covariance @ transition.T + np.diag(variability * _noise(days))
@@ -120,10 +122,13 @@ def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float
         most = _OUTLIER_SIGMAS * math.sqrt(explained)
         change = min(max(change, -most), most)
         # If the statistics are right, the square of the change is on average the variance that the day explains.
-        variability *= math.exp((change**2 - explained) / variance / _VARIABILITY_MEMORY_DAYS)
+        forgotten = (evidence_days - _STATISTICS_WORTH_DAYS) / _VARIABILITY_MEMORY_DAYS
+        evidence_days += (explained / variance) ** 2 - forgotten
+        variability *= math.exp((change**2 - explained) / variance / evidence_days)
         variability = min(max(variability, _VARIABILITY_LIMITS[0]), _VARIABILITY_LIMITS[1])
     gain = with_sum / variance
-    return DragBelief(time_us, mean + gain * change, covariance - explained * np.outer(gain, gain), variability)
+    mean, covariance = mean + gain * change, covariance - explained * gain[:, None] * gain
+    return DragBelief(time_us, mean, covariance, variability, evidence_days)
 
 
 class _Tables(NamedTuple):
@@ -154,7 +159,9 @@ def _tables() -> _Tables:
         days = span_days * shares
         effects = rows(days)
         acting = np.stack([np.correlate(left, column, "full")[points - 1 :] for column in effects.T], -1)
-        weights.append([left @ np.interp(days, knots_days, unit) for unit in np.eye(len(knots_days))])
+        below, share = np.divmod(np.interp(days, knots_days, np.arange(len(knots_days))), 1)
+        places = np.append(below, below + 1).astype(int)
+        weights.append(np.bincount(places, np.append(left * (1 - share), left * share), len(knots_days)))
         mean_rows.append(left @ effects)
         mean_noise.append(span_days / points * (acting**2 @ rates).sum())
     noise = np.array([_noise(days) @ _SUM for days in knots_days])
@@ -164,9 +171,9 @@ def _tables() -> _Tables:
 
 def outlook(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float) -> DragOutlook:
     """From a time on, given the decay as it is then estimated. The path begins at that estimate."""
-    tables, (_, mean, covariance, variability) = _tables(), updated(belief, time_us, decay_m_s, sigma_m_s)
-    variance = ((tables.rows @ covariance) * tables.rows).sum(axis=1) + variability * tables.noise
-    mean_variance = ((tables.mean_rows @ covariance) * tables.mean_rows).sum(axis=1) + variability * tables.mean_noise
+    tables, (_, mean, covariance, variability, _) = _tables(), updated(belief, time_us, decay_m_s, sigma_m_s)
+    variance = np.vecdot(tables.rows @ covariance, tables.rows) + variability * tables.noise
+    mean_variance = np.vecdot(tables.mean_rows @ covariance, tables.mean_rows) + variability * tables.mean_noise
     path_m_s = np.exp(tables.rows @ mean + season(time_us / 1e6 + KNOTS_S) + (variance - mean_variance) / 2)
     path_m_s += (decay_m_s - path_m_s[0]) * tables.fading
     return DragOutlook(path_m_s, tables.weights @ path_m_s, np.sqrt(mean_variance))

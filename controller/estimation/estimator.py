@@ -115,11 +115,12 @@ class Estimator:
 
     def step(self, samples: Array, fired: list[Fired]) -> Estimate:
         """Only the parts of the burns that fall within the step count."""
-        state, end_us = self.state, self.time_us + self.step_us
+        state, start_us = self.state, self.time_us
+        end_us = start_us + self.step_us
         new_reference, state.track_changed = self._next_stage() or state.track_changed, False
         burns, pointing_rad = NOTHING_FIRED, self._parameters.propulsion.pointing_noise_rad
         if fired:
-            burns = step_burns(self.motion, fired, (self.time_us, end_us), self._angle_rad, self._thrust, pointing_rad)
+            burns = step_burns(self.motion, fired, (start_us, end_us), self._angle_rad, self._thrust, pointing_rad)
         known_m_s = self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE))[0]
         self._filter.predict(known_m_s, burns)
         state.steps += 1
@@ -143,7 +144,7 @@ class Estimator:
                 state.noise.learn(observation, len(samples), self._fit_model.scatter_m + _LEAST_SCATTER_M, predicted_m2)
             if observation.outliers:
                 self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
-        self._measure_drag(burns, outcome, new_reference)
+        self._measure_drag(end_us, burns, outcome, new_reference)
         if outcome == Outcome.DRAG_JUMP:
             decay_m_s = state.filter.x.item(SHORT_TERM_DECAY) + state.filter.x.item(DECAY)
             self._events.append(Event(end_us, EventName.DRAG_JUMP, decay_m_s))
@@ -156,14 +157,14 @@ class Estimator:
         self.latest, state.last_samples = self._estimate(known_m_s, report), samples
         return self.latest
 
-    def _measure_drag(self, burns: StepBurns, outcome: Outcome | None, new_reference: bool) -> None:
+    def _measure_drag(self, time_us: int, burns: StepBurns, outcome: Outcome | None, new_reference: bool) -> None:
         drag, orbit = self.state.drag, self.state.filter
         if burns.unknowns:
             drag.add_rise(*burns.rise())
         if new_reference or outcome == Outcome.INCONSISTENT:
             drag.interrupt()
         elif outcome:
-            drag.observe(self.time_us, orbit.x.item(A), orbit.p.item(A, A))
+            drag.observe(time_us, orbit.x.item(A), orbit.p.item(A, A))
 
     def current(self) -> Estimate:
         """The estimate between two steps. It comes from the saved state alone, so a restart does not change it."""
@@ -212,7 +213,7 @@ class Estimator:
 
     def _estimate(self, past_known_m_s: Array, report: StepReport) -> Estimate:
         state = self.state
-        return Estimate(
+        return Estimate.of(
             motion=self.motion,
             time_us=self.time_us,
             reference=self._references[state.stage],

@@ -1,7 +1,7 @@
 """Where the track will go if nothing is done: the median, its quantiles, and weighted scenarios."""
 
+import functools
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from orbitkeeper.controller.dynamics.relative import (
     RATE,
     SHORT_TERM_DECAY,
     STATES,
+    RelativeMotion,
 )
 from orbitkeeper.controller.estimation.drag_process import KNOTS_S
 from orbitkeeper.controller.estimation.estimate import Estimate
@@ -75,6 +76,40 @@ class Spread(NamedTuple):
         return offsets_m
 
 
+class _Drift(NamedTuple):
+    """The track without drag, at each step; and its standard deviation, at times near the outlook's knots."""
+
+    times_s: Array
+    track_m: Array
+    knots_s: Array
+    sigmas_m: Array
+
+
+class _Rows(NamedTuple):
+    times_s: Array
+    track: Array  # gives the track without drag at each step, from the state
+    knots_s: Array
+    at_knots: Array  # the same at the knots. Past the last step it grows in proportion to the time
+
+
+@functools.lru_cache(maxsize=8)
+def _rows(motion: RelativeMotion, steps: int) -> _Rows:
+    track, knots = motion.track_ahead(steps) * _NOT_DRAG, np.rint(KNOTS_S / motion.step_s).astype(int)
+    at_knots = track[np.minimum(knots, steps)] * np.maximum(knots / steps, 1.0)[:, None]
+    times_s = motion.step_s * np.arange(steps + 1.0)
+    times_s.setflags(write=False)  # every forecast shares it
+    return _Rows(times_s, track, knots * motion.step_s, at_knots)
+
+
+@functools.lru_cache(maxsize=2)  # a law and the gate ask about the same estimate in turn
+def _drift(estimate: Estimate, steps: int) -> _Drift:
+    motion, rows = estimate.motion, _rows(estimate.motion, steps)
+    track_m = rows.track @ estimate.x
+    _add_known_drift(motion.parabola, estimate.known_rates_m_s[:steps], motion.step_s, track_m)
+    variances_m2 = np.vecdot(rows.at_knots @ estimate.p, rows.at_knots)
+    return _Drift(rows.times_s, track_m, rows.knots_s, np.sqrt(np.maximum(variances_m2, 0.0)))
+
+
 class Scenarios:
     """The one forecast of the track: its median and its quantiles, if no burn is made but `jump` and those fixed.
 
@@ -83,14 +118,17 @@ class Scenarios:
 
     def __init__(self, estimate: Estimate, jump: PlannedJump | None = None, furthest: bool = False) -> None:
         """With `furthest` it reaches to the almanac's end."""
-        motion, self._estimate = estimate.motion, estimate
-        steps = len(estimate.known_rates_m_s) if furthest else estimate.forecast_steps
-        self.times_s = np.arange(0.0, (steps + 0.5) * motion.step_s, motion.step_s)
-        self._without_drag_m = motion.track_ahead(steps) @ (estimate.x * _NOT_DRAG)
-        _add_known_drift(motion.parabola, estimate.known_rates_m_s[:steps], motion.step_s, self._without_drag_m)
-        if jump:
-            (step_m, rate_m_s), first = motion.track_change(jump.elements_m), self.times_s.searchsorted(jump.ahead_s)
-            self._without_drag_m[first:] += step_m + rate_m_s * (self.times_s[first:] - jump.ahead_s)
+        self._estimate, self._jump = estimate, jump
+        self._drift = _drift(estimate, len(estimate.known_rates_m_s) if furthest else estimate.forecast_steps)
+        self.times_s = self._drift.times_s
+
+    def _without_drag_m(self, times_s: Array) -> Array:
+        track_m: Array = np.interp(times_s, self.times_s, self._drift.track_m)
+        if self._jump:
+            step_m, rate_m_s = self._estimate.motion.track_change(self._jump.elements_m)
+            since_s = times_s - self._jump.ahead_s
+            track_m = track_m + (since_s >= 0) * (step_m + rate_m_s * since_s)
+        return track_m
 
     def _drag_m(self, times_s: Array) -> Array:
         per_decay = self._estimate.motion.parabola.item(ACCELERATION, DECAY)
@@ -99,29 +137,21 @@ class Scenarios:
         )
         return drag_m
 
-    @cached_property
-    def _other_sigmas_m(self) -> tuple[Array, Array]:
-        """Times near the knots, and the value at each. Past the forecast's end it grows in proportion to the time."""
-        estimate, last = self._estimate, len(self.times_s) - 1
-        steps = np.rint(KNOTS_S / estimate.motion.step_s).astype(int)
-        rows = estimate.motion.track_ahead(last)[np.minimum(steps, last)] * _NOT_DRAG
-        sigmas_m = np.sqrt(np.maximum(((rows @ estimate.p) * rows).sum(axis=1), 0.0))
-        return steps * estimate.motion.step_s, sigmas_m * np.maximum(steps / last, 1.0)
-
     def spread(self, times_s: Array) -> Spread:
         log_sigma = np.interp(times_s, KNOTS_S, self._estimate.drag_outlook.log_sigma)
-        return Spread(self._drag_m(times_s), log_sigma, np.interp(times_s, *self._other_sigmas_m))
+        return Spread(self._drag_m(times_s), log_sigma, np.interp(times_s, self._drift.knots_s, self._drift.sigmas_m))
 
     def median_m(self, times_s: Array | None = None) -> Array:
         """At some times, or else at each step."""
-        if times_s is None:
-            return np.add(self._without_drag_m, self._drag_m(self.times_s))
-        return np.add(np.interp(times_s, self.times_s, self._without_drag_m), self._drag_m(times_s))
+        at_s = self.times_s if times_s is None else times_s
+        track_m: Array = self._without_drag_m(at_s) + self._drag_m(at_s)
+        return track_m
 
     def quantiles_m(self, times_s: Array, sigmas: Array) -> Array:
         """The track at so many standard deviations east of its median. `sigmas` broadcasts against the times."""
         spread = self.spread(times_s)
-        return np.add(np.interp(times_s, self.times_s, self._without_drag_m) + spread.drag_m, spread.offsets_m(sigmas))
+        track_m: Array = self._without_drag_m(times_s) + spread.drag_m + spread.offsets_m(sigmas)
+        return track_m
 
     def weighted_m(self, times_s: Array) -> Array:
         """A row for each of SCENARIO_SIGMAS."""

@@ -19,10 +19,8 @@ from orbitkeeper.controller.laws.interface import Law, Outlook, Situation
 from orbitkeeper.controller.laws.retired.guidance import EconomyState as EconomyState
 from orbitkeeper.controller.laws.retired.guidance import safe_wait_s as safe_wait_s
 
-_RISK_SPAN_S, _MOST_SPANS = (
-    10 * DAY_S,
-    6,
-)  # the time that `controller.risk` is for, and how many of them add up
+_RISK_SPAN_S = 10 * DAY_S  # the time that `controller.risk` is for
+_MOST_SPANS = 6.0  # the chance grows no further than it does in this many
 _WAIT_STEPS = 2.0  # a burn that is let pass now is made within this many orbits, with the wait for its place
 _LEAST_STAY_S = 4 * DAY_S  # where the far limit cannot be held anyway, a burn lasts this long if drag is weak
 _TUBE_SHARE = 0.975  # of the band, with the plane kept; the rest is for the radial error

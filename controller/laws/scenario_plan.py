@@ -1,8 +1,8 @@
 """The scenario-based model predictive control (MPC) problem: least squares with bounds on each control.
 
 A control is a westward change of ΔL0', in m/s. The plan minimises the discounted integral of the squared error of the
-track, as the weighted mean over the forecast's scenarios, plus a price on each eastward control. The first control, which is the
-one that is made, is the same in every scenario. The later ones are each scenario's own.
+track, as the weighted mean over the forecast's scenarios, plus a price on each eastward control. The first control,
+which is the one that is made, is the same in every scenario. The later ones are each scenario's own.
 
 The matrices depend only on how the coming opportunities are spaced, which seldom changes, so they are factored once.
 """

@@ -8,7 +8,7 @@ from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLIN
 from orbitkeeper.controller.estimation.forecast import Scenarios
 from orbitkeeper.controller.laws.interface import Situation
 
-_LOST_BEYOND = 0.02  # of the band's width, past its limit
+_MARGIN = 0.02  # of the band's width: a breach counts from this far past the far limit, and inside the near one
 _FEARED_SIGMAS = -1.0  # a burn that cannot be undone must allow for drag at this quantile of its forecast
 _HALVINGS = 20
 _SHARES = np.linspace(0, 1, 200) ** 3  # of the time ahead, at which the track is looked at
@@ -24,35 +24,39 @@ def _sun_may_win(now: Situation) -> bool:
 
 
 def _judged_m(now: Situation, stoppable: bool) -> tuple[Array, Array]:
-    """Times, and the track then with no burn: until the next opportunity, or for good if nothing could stop it."""
-    scenarios = Scenarios(now.estimate, now.planned, True) if not stoppable and _sun_may_win(now) else now.scenarios
+    """Times, and the track then with no burn, under drag that is feared and drag that is hoped for. They reach to the
+    next opportunity, or as far as they can if nothing but drag could stop the track."""
+    far = not stoppable and _sun_may_win(now)
+    scenarios = Scenarios(now.estimate, now.planned, furthest=True) if far else now.scenarios
     end_s = min(now.opportunities_s[1], scenarios.times_s[-1]) if stoppable else scenarios.times_s[-1]
     times_s = now.ahead_s + max(end_s - now.ahead_s, 0.0) * _SHARES
-    return times_s, scenarios.quantiles_m(times_s, np.array(0.0 if stoppable else _FEARED_SIGMAS))
+    return times_s, scenarios.quantiles_m(times_s, np.array([[1.0], [-1.0]]) * _FEARED_SIGMAS * (not stoppable))
 
 
 def safe_dv_m_s(now: Situation, dv_m_s: float) -> float:
     """As much of a burn as keeps the track from going far past the limit that it pushes toward.
 
-    Where the band cannot be held on both sides, the burn is cut only until the two breaches are equal.
+    A cut may instead let the track out on the other side. That breach is sure, so it is accepted only as far as the
+    one that it avoids is sure too: until the two are equal even under the drag that is hoped for.
     """
     (west_m, east_m), next_s = now.band_m, now.opportunities_s[1]
     # Nothing but drag stops a track that goes west, unless burns may be retrograde.
-    times_s, free_m = _judged_m(now, stoppable=dv_m_s < 0 or now.parameters.controller.retrograde)
+    times_s, tracks_m = _judged_m(now, stoppable=dv_m_s < 0 or now.parameters.controller.retrograde)
     # Mirrored, if need be, so that the burn pushes the track down toward `low_m`.
     way, (low_m, high_m) = (1.0, (west_m, east_m)) if dv_m_s > 0 else (-1.0, (-east_m, -west_m))
-    free_m, per_dv_s = way * free_m, now.drift_per_dv * (times_s - now.ahead_s)
+    (feared_m, hoped_m), per_dv_s = way * tracks_m, now.drift_per_dv * (times_s - now.ahead_s)
 
-    low_m = min(low_m, free_m[0])
-    if (free_m + abs(dv_m_s) * per_dv_s).min() >= low_m - _LOST_BEYOND * (east_m - west_m):
+    low_m, margin_m = min(low_m, feared_m[0]), _MARGIN * (east_m - west_m)
+    if (feared_m + abs(dv_m_s) * per_dv_s).min() >= low_m - margin_m:
         return dv_m_s
-    next_one = int(times_s.searchsorted(next_s))
+    next_one, high_m = int(times_s.searchsorted(next_s)), max(high_m - margin_m, feared_m[0])
 
     def too_large(size_m_s: float) -> bool:
-        track_m = free_m + size_m_s * per_dv_s
+        track_m = feared_m + size_m_s * per_dv_s
         lowest = int(np.argmin(track_m))
-        over_m = track_m[: max(lowest, next_one) + 1].max() - max(high_m, free_m[0])
-        return bool(low_m - track_m[lowest] > max(over_m, 0.0))
+        if (over_m := track_m[: max(lowest, next_one) + 1].max() - high_m) <= 0:
+            return bool(track_m[lowest] < low_m)
+        return bool(low_m - (hoped_m + size_m_s * per_dv_s).min() > over_m)
 
     small_m_s, large_m_s = 0.0, abs(dv_m_s)
     if not too_large(large_m_s):

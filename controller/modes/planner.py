@@ -54,7 +54,7 @@ class Planner:
         events: list[Event],
     ) -> None:
         self.capacity, self._law, self._state = Capacity(parameters, motion, state.ledger), law, state
-        self._schedule = self.capacity.schedule
+        self._schedule, self._repositions = self.capacity.schedule, len(parameters.stages) > 1
         context = self._context = Context(parameters, motion, law, self.capacity, events)
         targeting = None
         if parameters.eccentricity.active:
@@ -84,7 +84,7 @@ class Planner:
             return trim_us
         routine_us = earliest_us if state.cut_short else max(earliest_us, state.next_opportunity_us)
         routine_us = self._schedule.next_open_us(routine_us)
-        if not (timetabled_us := self.repositioning.openings_us(earliest_us)):
+        if not (timetabled_us := self._repositions and self.repositioning.openings_us(earliest_us)):
             return routine_us
         return timetabled_us[0] if self.repositioning.is_under_way else min(timetabled_us[0], routine_us)
 
