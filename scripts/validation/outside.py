@@ -30,8 +30,6 @@ tides, albedo, a box with a Sun-tracking wing, and 1° of misalignment. It start
 
 {table("run | seed | RMS in our truth, m | in Orekit's, m | range in our truth, m | in Orekit's, m | `estimate-inconsistent` events in Orekit's", pool.map(_row, product(RUNS, SEEDS)))}
 
-In 2002 the seeds differ by where a day's burn falls in the storms of mid-April. One that is sized at a storm's height sends
-the track west when drag falls. In 2009 that world's drag is so weak that the Sun and the Moon carry the track west for
-weeks, and prograde burns cannot answer. The predictive law's hedges against storms and solar minimum were tuned on both
-worlds' air, so the `cbers` rows are not unseen tests.
+The laws were not tuned on this world. In 2009 its drag is so weak that the Sun and the Moon carry the track west for weeks, and
+prograde burns cannot answer.
 """

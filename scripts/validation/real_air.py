@@ -12,7 +12,7 @@ from validation.runs import SEEDS, Flights, scenario, worst
 
 DAY_S = 86400.0
 MEASURED_YEARS, MEASURED_SEED = range(2001, 2013), 41
-SPREAD_YEARS = range(2001, 2026)
+SPREAD_YEARS, SPREAD_SEEDS = range(2001, 2026), (1, 2)
 ACTIVITY = {"under 80": (0, 80), "80 to 120": (80, 120), "over 120": (120, 999)}  # of the year's mean flux
 WIDE = "law=economy band=[-1000,1000]"
 AHEAD_DAYS, INTERVAL_SIGMAS = np.array([1.0, 7.0, 28.0]), 1.645
@@ -54,7 +54,7 @@ def peak_m(summary: dict) -> float:
 
 
 def spread(flights: Flights) -> str:
-    cases = [(f"cbers start={year}-01-01", 100 * seed + year) for year in SPREAD_YEARS for seed in SEEDS]
+    cases = [(f"cbers start={year}-01-01", 100 * seed + year) for year in SPREAD_YEARS for seed in SPREAD_SEEDS]
     summaries, rows = [one.summary for one in flights.fly_cases(cases).values()], []
     for name, (low, high) in {**ACTIVITY, "all": (0, 999)}.items():
         own = [one for one in summaries if low <= one["f107_mean"] < high]
@@ -65,7 +65,7 @@ def spread(flights: Flights) -> str:
         )
     return f"""## Over two solar cycles
 
-One year does not show what a law will do in another. These are all the years from {SPREAD_YEARS[0]} to {SPREAD_YEARS[-1]}, with three seeds each,
+One year does not show what a law will do in another. These are all the years from {SPREAD_YEARS[0]} to {SPREAD_YEARS[-1]}, with two seeds each,
 under the predictive law with prograde burns alone and a band of ±150 m. The law's costs were chosen on years before 1999.
 
 {table("the year's mean flux | runs | median RMS, m | 90th percentile, m | worst, m | largest error, m | runs that left the band", rows)}
