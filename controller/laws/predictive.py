@@ -38,6 +38,13 @@ def _price_m_s2(settings: ControllerSettings, errors_m: Array, drift_per_dv: flo
     return 2 * at_stake_m2 * DAY_S / (_DAY_AT_LIMIT_M_S * -drift_per_dv)
 
 
+def _arriving_m_s(settings: ControllerSettings, times_s: Array, errors_m: Array, wait_s: float) -> float:
+    """The change of drift that brings a track from outside the band to the centre at the next opportunity, if it would
+    otherwise cross sooner. The least mean square alone would overshoot, by about a quarter of the distance."""
+    now_m, next_m = errors_m.item(0), float(np.interp(wait_s, times_s, errors_m))
+    return next_m / wait_s if abs(now_m) > settings.half_band_m and now_m * next_m < 0 else 0.0
+
+
 def planned_dv_m_s(now: Situation) -> float:
     """The along-track Δv that begins the best plan."""
     settings, capacity, estimate = now.parameters.controller, now.capacity, now.estimate
@@ -60,6 +67,11 @@ def planned_dv_m_s(now: Situation) -> float:
             control_m_s += np.sign(control_m_s) * max(least_m_s, 0.0)
             if least_m_s < 0.999 * bounds.manoeuvre_m_s:
                 break
+    if not by_orbit:
+        wait_s = now.opportunities_s[1] - now.opportunities_s[0]
+        arrival_m_s = _arriving_m_s(settings, plan.times_s, errors_m.mean(axis=0), wait_s)
+        if arrival_m_s and control_m_s / arrival_m_s < 1:
+            control_m_s = float(np.clip(arrival_m_s, -bounds.manoeuvre_m_s * settings.retrograde, bounds.manoeuvre_m_s))
     return float(control_m_s / -now.drift_per_dv)
 
 

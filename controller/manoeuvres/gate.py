@@ -67,7 +67,7 @@ class Gate:
     def is_in_windows(self, estimate: Estimate, burn: Burn) -> bool:
         """It is asked again just before each burn, when the orbit is known better."""
         start_us, end_us = burn.span
-        around = Window(start_us // _SECOND_US * _SECOND_US, end_us + _SECOND_US)
+        around = Window(start_us // _SECOND_US * _SECOND_US, end_us + 2 * _SECOND_US)  # arcs end a second early
         windows = self._capacity.windows(estimate, around, Binding.of(burn.reason), margin=_MARGIN)
         return any(window.start_us <= start_us and end_us <= window.end_us for window in windows)
 

@@ -30,7 +30,8 @@ def _judged_m(now: Situation, stoppable: bool) -> tuple[Array, Array]:
     scenarios = Scenarios(now.estimate, now.planned, furthest=True) if far else now.scenarios
     end_s = min(now.opportunities_s[1], scenarios.times_s[-1]) if stoppable else scenarios.times_s[-1]
     times_s = now.ahead_s + max(end_s - now.ahead_s, 0.0) * _SHARES
-    return times_s, scenarios.quantiles_m(times_s, np.array([[1.0], [-1.0]]) * _FEARED_SIGMAS * (not stoppable))
+    hoped_sigmas = _FEARED_SIGMAS if far else -_FEARED_SIGMAS  # no hope is counted on against a push that is for good
+    return times_s, scenarios.quantiles_m(times_s, np.array([[_FEARED_SIGMAS], [hoped_sigmas]]) * (not stoppable))
 
 
 def safe_dv_m_s(now: Situation, dv_m_s: float) -> float:

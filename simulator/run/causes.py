@@ -97,8 +97,6 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: f
         limit = capacity_of(mission).on_s_per_orbit(microseconds(mission.start_s + day * DAY_S)).limit
         limit = Limit.SLOTS if settings.slot_days and limit == Limit.THRUST else limit
         return f"There was too little time to burn in. Ease {limit_in_words(limit)}, or raise thruster.thrust_n."
-    if happened["burn-cut"] and not settings.retrograde:
-        return "Burns were cut, since drag was forecast to be too weak to undo them. Set controller.retrograde = true."
     if happened["updated"]:
         return "An update had changed the settings, and the track needed time. Narrow a band by steps."
     if happened["burn-capped"] or happened["daily-dv-capped"]:
@@ -111,6 +109,8 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: f
             f"Between manoeuvres drag swings it by {length_text(swing_m)}, and by more when drag changes. Lower "
             f"controller.{'slot_days' if settings.slot_days else 'min_burn_interval_h'}, or widen controller.band_m."
         )
+    if happened["burn-cut"] and not settings.retrograde:
+        return "Burns were cut, since drag was forecast to be too weak to undo them. Set controller.retrograde = true."
     if per_dv * drag_m_s2 * (3600 * settings.notice_h) ** 2 / 2 > settings.half_band_m / 2:
         return "Drag changed after the burns were fixed. Lower controller.notice_h, or widen controller.band_m."
     if happened["estimate-inconsistent"]:

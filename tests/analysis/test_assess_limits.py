@@ -26,7 +26,7 @@ def unaided(scenario, tmp_path):
 def test_advice_is_within_the_caps_and_says_that_they_bind(scenario, unaided):
     capped = scenario(thruster__max_dv_m_s=0.01, protection__max_dv_per_day_m_s=0.01)
     advice = orbitkeeper.assess(unaided(initial__a_offset_m=-60), capped).summary["advice"]
-    assert advice["dv_along_m_s"] == pytest.approx(0.01)
+    assert 0.00999 < advice["dv_along_m_s"] <= 0.01
     assert "m/s was wanted" in advice["note"]
 
 

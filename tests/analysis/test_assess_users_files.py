@@ -26,7 +26,9 @@ def test_a_burn_in_element_sets_is_found_and_left_out_of_the_decay(history):
     (burn,), advice = history.summary["burns"], history.summary["advice"]
     assert (burn["utc"][:10], burn["dv_along_m_s"]) == ("2019-06-13", pytest.approx(0.00568, rel=0.05))  # as logged
     assert advice["decay_m_day"] == pytest.approx(0.2, abs=0.07)
-    assert advice["dv_along_m_s"] > 0
+    # The track is running west at solar minimum, and so the next burn is a retrograde one that the sets can resolve.
+    assert np.diff(history.nodes["track_m"][[-120, -1]]) < -300
+    assert -0.005 < advice["dv_along_m_s"] <= -0.002
     assert history.summary["advice_withheld"] is None
     assert any("about a kilometre" in notice for notice in history.notices)
 

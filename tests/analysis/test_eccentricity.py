@@ -44,7 +44,8 @@ def test_the_lambda_path(scenario):
 @pytest.mark.parametrize("name", ["sentinel-1", "sentinel-2"])
 def test_the_models_free_drift_matches_the_truths(scenario, fly, name):
     daily = orbitkeeper.eccentricity(scenario(name)).daily
-    nodes = fly(name, controller__law="off", environment__tides=False).nodes  # the model of e has none
+    # The model of e has no tides, and cannot know how the density will drift.
+    nodes = fly(name, controller__law="off", environment__tides=False, environment__density_drift=False).nodes
     # Uncontrolled, the track strays by hundreds of km, where the tesseral terms differ. A day's mean removes them.
     day = nodes["day"].astype(int)
     true = (np.bincount(day, nodes["ex"]) + 1j * np.bincount(day, nodes["ey"])) / np.bincount(day)

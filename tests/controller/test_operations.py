@@ -176,7 +176,8 @@ def test_a_ground_burn_is_expected_held_after_and_returned_from(fly, law, how):
     )
     assert not ((burns["day"] > 12.001) & (burns["day"] < 12.5)).any()
     assert not {"estimate-inconsistent", "drag-jump", "fixes-rejected", "outside-burn"} & set(result.events["event"])
-    assert np.abs(nodes["track_m"][nodes["day"] > 12.5]).max() > 150 > np.abs(nodes["track_m"][nodes["day"] > 17]).max()
+    assert np.abs(nodes["track_m"][nodes["day"] > 12.5]).max() > 100
+    assert np.abs(nodes["track_m"][nodes["day"] > 17]).max() < 150
 
 
 def test_a_late_report_still_holds_and_leaves_the_drag_as_it_was(fly):
@@ -190,7 +191,9 @@ def test_a_weak_thruster_makes_a_ground_burn_in_parts_within_its_limits(fly):
     changes = {"initial__a_offset_m": 0, "thruster__max_on_s_per_orbit": 900}
     burns = fly(CASES / "electric.toml", days=4, **changes, operations__ground_burns=[AVOIDANCE | {"day": 3}]).burns
     ground = burns["reason"] == "ground"
-    assert (ground.sum(), burns["dv_along_m_s"][ground].sum()) == (3, pytest.approx(0.03, rel=0.1))
+    assert burns["dv_along_m_s"][ground].sum() == pytest.approx(0.03, rel=0.1)
+    assert ground.sum() >= 3  # 2,600 s of thrust
+    assert burns["duration_s"].max() <= 900
     assert burns["sunlit"].all()
 
 

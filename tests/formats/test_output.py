@@ -43,7 +43,7 @@ def test_users_text_is_never_a_formula():
 
 
 def test_our_oem_opens_in_an_independent_reader(scenario, tmp_path):
-    result = orbitkeeper.simulate(scenario(days=0.4), ephemeris=True)
+    result = orbitkeeper.simulate(scenario(days=0.4, initial__a_offset_m=-30), ephemeris=True)
     orbitkeeper.write_oem(result.ephemeris, tmp_path / "a.oem")
     theirs = list(oem.OrbitEphemerisMessage.open(tmp_path / "a.oem"))
     assert (len(theirs), result.summary["burns"]) == (3, 1)  # before the burn, during it and after it

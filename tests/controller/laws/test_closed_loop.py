@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+MODEL_AIR = {"environment__density_drift": False}  # no prograde burn can answer a lasting fall of drag
 NO_SUN_OR_MOON = {"environment__third_body": False, "environment__tides": False}
 EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
 
@@ -23,7 +24,7 @@ EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
         ("inpe-navigator", {}, -300, 300),
         ("inpe-navigator", {"controller__law": "adaptive", **NO_SUN_OR_MOON}, -150, 150),
         ("inpe-navigator", {"controller__law": "predictive", **NO_SUN_OR_MOON}, -100, 100),
-        ("cbers", {"start": "2009-01-01"}, -100, 100),
+        ("cbers", {"start": "2009-01-01", **MODEL_AIR}, -100, 100),
     ],
 )
 def test_the_track_stays_within(fly, name, changes, west_m, east_m):
@@ -73,7 +74,7 @@ def test_the_constant_law_always_makes_the_same_burn(fly):
 
 @pytest.mark.parametrize(("offset_m", "rise_m"), [(20e3, -200), (-20e3, -200), (20e3, 0)])
 def test_acquisition_does_not_overshoot(fly, offset_m, rise_m):
-    nodes = fly(days=80, initial__track_offset_m=offset_m, initial__a_offset_m=rise_m).nodes
+    nodes = fly(days=80, initial__track_offset_m=offset_m, initial__a_offset_m=rise_m, **MODEL_AIR).nodes
     assert nodes["track_m"][0] == pytest.approx(offset_m, abs=200)
     assert (np.sign(offset_m) * nodes["track_m"]).min() > -150
     assert np.abs(nodes["track_m"][-100:]).max() < 40

@@ -28,7 +28,7 @@ def test_in_a_steady_state_each_burn_makes_up_one_days_decay(bench):
 
 def test_a_burn_that_is_not_worth_its_interval_waits_until_it_has_grown(bench):
     parts, decay_m = bench(), 6.0
-    states = {A: decay_m / 4, DECAY: decay_m / DAY_S}
+    states = {A: decay_m / 3, DECAY: decay_m / DAY_S}
     assert rise_m(parts, states) == 0
     assert 3600 < parts.law.retry_after_s <= 6 * 3600
     # In a slot, to wait is to lose the chance.

@@ -23,8 +23,8 @@ def test_a_rideshare_reaches_a_track_for_little_more_than_hohmann(fly, name, off
 
 
 def test_a_fast_drift_goes_on_to_a_later_track_and_a_slow_one_turns_back():
-    means = Means(DAY_S, 10e3 / DAY_S, 0.0, True)  # it brakes at 7 km/day², so from 70 km a day within 420 km
-    assert quickest_track(0.0, 70e3 / DAY_S, 100e3, 3.5e3 / DAY_S, means) == 5
+    means = Means(DAY_S, 10e3 / DAY_S, 0.0, True)  # it brakes at 8.5 km/day², so from 70 km a day within 360 km
+    assert quickest_track(0.0, 70e3 / DAY_S, 100e3, 3.5e3 / DAY_S, means) == 4
     assert quickest_track(0.0, 3e3 / DAY_S, 100e3, 1.5e3 / DAY_S, means) == 0
 
 
@@ -45,6 +45,6 @@ def test_a_free_burn_goes_at_once_unless_that_would_pump_e():
 def test_the_guard_cuts_a_burn_to_what_a_weaker_drag_would_turn_round(bench):
     parts = bench(controller__band_m=[-1000, 1000])
     now = parts.situation({NODE: 700 / parts.motion.track[NODE], DECAY: 5 / DAY_S})
-    turning_m_day = np.sqrt(2 * 0.7 * 5 * 8.4 * 1700)
+    turning_m_day = np.sqrt(2 * 0.8 * 5 * 8.4 * 1700)  # drag is feared to fall by about a fifth
     assert safe_dv_m_s(now, 1.0) == pytest.approx(turning_m_day / (8.4 * 2 * 7148865 / 7467), rel=0.02)
     assert safe_dv_m_s(now, 0.01) == 0.01

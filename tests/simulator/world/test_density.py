@@ -87,7 +87,8 @@ def test_a_users_model_that_is_wrong_is_named(fly, tmp_path, source, message):
         drag_m_s(fly, environment__atmosphere=f"{tmp_path / 'air.py'}:density")
 
 
-def test_a_worker_with_no_shared_disk_gets_the_model_and_the_file(scenario, tmp_path):
+def test_a_worker_with_no_shared_disk_gets_the_model_and_the_file(scenario, tmp_path, caplog):
+    caplog.set_level("WARNING", "orbitkeeper")  # a worker mutes the notices, and this puts them back afterwards
     files = {
         "Air.py": "from base import RHO\ndef density():\n    return RHO\n",
         "base.py": "RHO = 1e-13",
