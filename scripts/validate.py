@@ -1,8 +1,8 @@
-"""Make docs/validation.md and its pictures. It takes about twenty minutes on two cores.
+"""Make docs/validation.md and its pictures. It takes about fifteen minutes on two cores.
 
 validate.py DATA, where DATA has the folders orbits/, gps/ and density/ that the page describes.
 validate.py --orekit makes only the section that the first leaves as it is. It needs what fly_orekit.py needs, and
-takes half an hour.
+takes ten minutes.
 """
 
 import logging

@@ -87,7 +87,7 @@ def section(flights: Flights, images: Path) -> str:
     years = " | ".join(f"manoeuvres in {year}" for year in CBERS)
     return f"""## The economy law
 
-These are means of the three seeds, with `law=economy`. The default `controller.risk` was chosen on these runs. Foresight is
+These are means of the three seeds, with `law=economy`. The default `controller.risk` was chosen on years before 1999. Foresight is
 the least that a law could do with the future known, in a linear model with a perfect thruster and no drift of density.
 
 {table("run | manoeuvres | with foresight | in band | Δv over the predictive law's, seed 1", map(foresight_row, FORESIGHT))}

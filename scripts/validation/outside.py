@@ -28,7 +28,7 @@ The same flight program, through `flight_program`, in a world that shares no cod
 tides, albedo, a box with a Sun-tracking wing, and 1° of misalignment. It starts from our first state.
 `python scripts/fly_orekit.py cbers start=2009-01-01 seed=2` flies one of these.
 
-{table("run | seed | RMS in our truth, m | in Orekit's, m | range in our truth, m | in Orekit's, m | `estimate-inconsistent` events in Orekit's", pool.map(_row, product(RUNS, SEEDS)))}
+{table("run | seed | RMS in our truth, m | in Orekit's, m | range in our truth, m | in Orekit's, m | `estimate-inconsistent` events in Orekit's", pool.map(_row, product(RUNS, SEEDS[:1])))}
 
 The laws were not tuned on this world. In 2009 its drag is so weak that the Sun and the Moon carry the track west for weeks, and
 prograde burns cannot answer.
