@@ -291,9 +291,12 @@ def test_every_setting_that_a_page_names_exists():
     assert [(section, key) for section, key in keys if key not in models[section].model_fields] == []
 
 
-def flight_module(name):
-    (path,) = (path for folder in ("astro", "navigator", "controller") for path in (ROOT / folder).rglob(f"{name}.py"))
-    return module_at(path)
+def flight_constant(name):
+    """From "module.CONSTANT". Two folders may each have a module of that name."""
+    module, _, constant = name.partition(".")
+    paths = (path for folder in ("astro", "navigator", "controller") for path in (ROOT / folder).rglob(f"{module}.py"))
+    (holder,) = (one for one in map(module_at, paths) if hasattr(one, constant.split(".")[0]))
+    return attrgetter(constant)(holder)
 
 
 def module_at(path):
@@ -313,8 +316,7 @@ def test_the_methods_tuning_is_the_codes():
     table, wrong = rows(DOCS / "method.md", "tuning"), {}
     assert len(table) > 100
     for _, value, unit, name in table:
-        module, _, constant = name.strip("`").partition(".")
-        held = np.ravel(attrgetter(constant)(flight_module(module))) / UNITS[unit] / (1e6 if "_US`" in name else 1)
+        held = np.ravel(flight_constant(name.strip("`"))) / UNITS[unit] / (1e6 if "_US`" in name else 1)
         if numbers(value) != pytest.approx(held.tolist()):
             wrong[name] = held.tolist()
     assert wrong == {}

@@ -19,6 +19,7 @@ CENTRES = {  # ex and ey in 1e-5 on those days, worked out apart from this code
     "biomass-tom": ((0.0, 5.23), (0.25, -9.36)),
 }
 SENTINEL_1A_M = 160, 113, 143, 112, -20, -77, -144, -128
+NO_DRIFT = {"environment.density_drift": False}  # a random drift would only blur a check of the models
 
 
 def orekit_row(case: str) -> list[object]:
@@ -48,9 +49,8 @@ def eccentricity_rows(name: str) -> tuple[list[list[str]], str]:
     for (date, label), (ex, ey) in zip(DAYS.items(), CENTRES[name], strict=True):
         values = 1e5 * centres[date]["ex"], ex, 1e5 * centres[date]["ey"], ey
         rows.append([f"`{name}`", label, *(f"{value:z.2f}" for value in values)])
-    nodes = orbitkeeper.simulate(
-        load_scenario(name, {"controller.law": "off", "reference.science_days": None, "reference.shift_west_m": 0})
-    ).nodes
+    free = {"controller.law": "off", "reference.science_days": None, "reference.shift_west_m": 0}
+    nodes = orbitkeeper.simulate(load_scenario(name, free | NO_DRIFT)).nodes
     day = nodes["day"].astype(int)
     true = (np.bincount(day, nodes["ex"]) + 1j * np.bincount(day, nodes["ey"])) / np.bincount(day)
     miss = np.abs(true - year.daily["free_ex"] - 1j * year.daily["free_ey"]).max() / np.abs(true).max()
@@ -99,7 +99,7 @@ def flight_tables(data: Path) -> str:
         orbitkeeper.assess(precise, load_scenario("sentinel-3")),
         orbitkeeper.assess((data / "orbits").glob("*.EOF"), load_scenario("sentinel-1")),
     )
-    day = load_scenario("sentinel-3", {"initial.file": precise, "days": 1, "environment.gravity": "70x70"})
+    day = load_scenario("sentinel-3", {"initial.file": precise, "days": 1, "environment.gravity": "70x70"} | NO_DRIFT)
     misses = (
         orbitkeeper.propagate(day, frame="ITRF").ephemeris.segments[0].states
         - orbitkeeper.read_orbit(precise).segments[0].states[:1441]

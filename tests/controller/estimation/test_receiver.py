@@ -5,7 +5,8 @@ import pytest
 
 from orbitkeeper.navigator.noise import POSITION_SCALE, as_told, learn
 
-NOISY = {"days": 35, "settle_days": 15, "gps__position_noise_m": 6, "gps__velocity_noise_m_s": 0.06, "gps__bias_m": 6}
+# The drag process needs about a month to forget what it learnt from the first days' overconfident fixes.
+NOISY = {"days": 70, "settle_days": 35, "gps__position_noise_m": 6, "gps__velocity_noise_m_s": 0.06, "gps__bias_m": 6}
 
 
 def test_the_white_noise_is_found_through_a_bias_and_outliers():
