@@ -12,7 +12,9 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import format_time, format_times, microseconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.advisor import Advisor
+from orbitkeeper.controller.capacity.capacity import WITHIN_CAPS, Capacity
 from orbitkeeper.controller.controller import ControllerState
+from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.estimator import EstimatorState
 from orbitkeeper.controller.estimation.orbit_filter import initial_state
 from orbitkeeper.controller.estimation.samples import FILTERED_SLOTS
@@ -126,6 +128,16 @@ def _limits(events: list[Event]) -> list[str]:
     return [f"{from_flight(event).detail}." for event in first.values()]
 
 
+def _at_capacity(parameters: FlightParameters, estimate: Estimate, advised: list[PlannedBurn]) -> list[str]:
+    """A law that plans within the capacity is never cut, and yet a limit may be what sized its manoeuvre."""
+    if not advised:
+        return []
+    most_m_s, limit = Capacity(parameters, estimate.motion).manoeuvre_m_s(microseconds(advised[0].time_s))
+    if not WITHIN_CAPS * most_m_s <= sum(abs(burn.along_m_s) for burn in advised) <= most_m_s / WITHIN_CAPS:
+        return []
+    return [f"This is about the largest manoeuvre that {limit.value} allows, so more may have to follow."]
+
+
 def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice:
     step_s, end_s = round(mission.reference.orbit.nodal_period_s), float(orbit.times_s[-1])
     least_m_s, caveat = 0.0, ""
@@ -195,7 +207,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     if outside[0]:  # a law's own view gives a track that is out some time to come back
         leaving = [key for key in summary if key.startswith("leaves_band")]
         summary |= dict.fromkeys(leaving, format_time(end_s))
-    summary["limited_by"] = _limits(events)
+    summary["limited_by"] = _limits(events) or _at_capacity(parameters, estimate, advised)
     note = (
         "The track is already outside its band. " * bool(outside[0])
         + "".join(f"{limit} " for limit in summary["limited_by"])

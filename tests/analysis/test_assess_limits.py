@@ -27,7 +27,9 @@ def test_advice_is_within_the_caps_and_says_that_they_bind(scenario, unaided):
     capped = scenario(thruster__max_dv_m_s=0.01, protection__max_dv_per_day_m_s=0.01)
     advice = orbitkeeper.assess(unaided(initial__a_offset_m=-60), capped).summary["advice"]
     assert 0.00999 < advice["dv_along_m_s"] <= 0.01
-    assert "m/s was wanted" in advice["note"]
+    assert "thruster.max_dv_m_s" in advice["limited_by"][0]
+    assert advice["limited_by"][0] in advice["note"]
+    assert orbitkeeper.assess(unaided(initial__a_offset_m=-60), scenario()).summary["advice"]["limited_by"] == []
 
 
 def test_advice_for_an_electric_thruster_can_be_flown(scenario, fly, unaided):

@@ -5,7 +5,7 @@ import pytest
 
 from orbitkeeper.navigator.noise import POSITION_SCALE, as_told, learn
 
-# The drag process needs about a month to forget what it learnt from the first days' overconfident fixes.
+# The first days' overconfident fixes can miscalibrate the thruster, which takes some weeks of burns to put right.
 NOISY = {"days": 70, "settle_days": 35, "gps__position_noise_m": 6, "gps__velocity_noise_m_s": 0.06, "gps__bias_m": 6}
 
 
@@ -22,7 +22,8 @@ def test_wrong_figures_for_the_receiver_are_put_right(fly, kind, share):
     told = {f"navigator__{key[5:]}": share * value for key, value in NOISY.items() if key.startswith("gps")}
     result = fly(**NOISY, **told, navigator__kind=kind)
     assert result.summary["track_rms_m"] < 1.3 * fly(**NOISY, navigator__kind=kind).summary["track_rms_m"]
-    assert result.events["day"].max() < 5
+    assert result.events["day"][result.events["event"] != "thruster-calibrated"].max() < 5
+    assert result.telemetry["thrust_scale"][-1] == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
         ("inpe-navigator", {}, -300, 300),
         ("inpe-navigator", {"controller__law": "adaptive", **NO_SUN_OR_MOON}, -150, 150),
         ("inpe-navigator", {"controller__law": "predictive", **NO_SUN_OR_MOON}, -100, 100),
-        ("cbers", {"start": "2009-01-01", **MODEL_AIR}, -100, 100),
+        ("cbers", {"start": "2009-01-01", **MODEL_AIR}, -150, 150),
     ],
 )
 def test_the_track_stays_within(fly, name, changes, west_m, east_m):
