@@ -101,7 +101,7 @@ def measured_air(flights: Flights, pool: Executor, data: Path) -> str:
     return f"""## In measured air
 
 Here `environment.density_file` multiplies the model by measured density over the model's, and the random drift is off. The
-ratios are nine-day means from TU Delft's densities for CHAMP, GRACE and GOCE, at 270 to 520 km. To use them at CBERS's 780 km is an
+ratios are nine-day means from TU Delft's densities for CHAMP, GRACE and GOCE, at 270 to 520 km. To use them at CBERS's 770 km is an
 extrapolation, and they smooth over single storms. Each year is `cbers` on seed {MEASURED_SEED}. The last row's RMS is the geometric mean.
 
 {table("year | predictive: RMS, m | largest error, m | manoeuvres | economy in ±1 km: manoeuvres | in band", rows)}
