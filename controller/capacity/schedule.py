@@ -12,13 +12,13 @@ from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.settings import ControllerSettings, KeepOut
 
 ARC_INSET_DEG = 0.6  # the planner's argument of latitude is good to 0.3°
-_SECOND_US = 1_000_000
+SECOND_US = 1_000_000
 _MOST_SPANS = 2000  # in one answer; a day's imaging plan has fewer gaps
 _MOST_SKIPS = 200  # over slots and repeating keep-outs, in the search for a time that none of them bars
 
 
 def whole_second(time_us: int) -> int:
-    return -(-time_us // _SECOND_US) * _SECOND_US
+    return -(-time_us // SECOND_US) * SECOND_US
 
 
 def merged_edges_us(spans_us: Iterable[tuple[int, int]]) -> list[int]:

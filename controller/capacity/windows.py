@@ -5,12 +5,11 @@ import math
 from typing import NamedTuple
 
 from orbitkeeper.astro.constants import EARTH_RADIUS_M, TWO_PI
-from orbitkeeper.controller.capacity.schedule import ARC_INSET_DEG, Schedule
+from orbitkeeper.controller.capacity.schedule import ARC_INSET_DEG, SECOND_US, Schedule
 from orbitkeeper.controller.estimation.estimate import Estimate
 
 _SHADOW_MARGIN_M = 40e3  # the penumbra is 14 km wide each side at most, and the orbit's radius swings by as much
 _ANGLE_MARGIN_RAD = math.radians(0.8)  # for the argument of latitude, and the Sun's motion over half an orbit
-_SECOND_US = 1_000_000
 _STORM = 2.0  # drag may be this many times what is estimated, and take the satellite that much further ahead
 
 
@@ -74,7 +73,7 @@ class Windows:
                 for one in self._passes(start_rad, length_rad)
             )
             within = [Window(one.start_us + inset, one.end_us - inset) for one, inset in insets]
-            windows += overlap([Window(turn[0], turn[1] - _SECOND_US)], within)  # clear of the next arc's turn
+            windows += overlap([Window(turn[0], turn[1] - SECOND_US)], within)  # clear of the next arc's turn
         return windows
 
     def sunlit(self) -> list[Window]:

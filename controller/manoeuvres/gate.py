@@ -8,6 +8,7 @@ from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.capacity.capacity import Binding, Capacity, Limit
 from orbitkeeper.controller.capacity.firing import Burn
 from orbitkeeper.controller.capacity.ledger import DAY_US
+from orbitkeeper.controller.capacity.schedule import SECOND_US
 from orbitkeeper.controller.capacity.windows import Window
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.laws.interface import Situation
@@ -18,7 +19,6 @@ from orbitkeeper.controller.parameters import FlightParameters
 
 _MARGIN = 0.5  # of what a plan keeps clear of an eclipse and of an arc's ends
 _ROUNDING = 1e-9
-_SECOND_US = 1_000_000
 _GUARDED = (Purpose.KEEPING, Purpose.RETURNING)  # the others leave the band on purpose
 
 
@@ -67,7 +67,7 @@ class Gate:
     def is_in_windows(self, estimate: Estimate, burn: Burn) -> bool:
         """It is asked again just before each burn, when the orbit is known better."""
         start_us, end_us = burn.span
-        around = Window(start_us // _SECOND_US * _SECOND_US, end_us + 2 * _SECOND_US)  # arcs end a second early
+        around = Window(start_us // SECOND_US * SECOND_US, end_us + 2 * SECOND_US)  # arcs end a second early
         windows = self._capacity.windows(estimate, around, Binding.of(burn.reason), margin=_MARGIN)
         return any(window.start_us <= start_us and end_us <= window.end_us for window in windows)
 

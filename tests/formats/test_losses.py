@@ -22,15 +22,6 @@ def text(name):
     return (FILES / name).read_text()
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        (path := tmp_path / "file.dat").write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 def sentences(change):
     bodies = (change(line[1:-3]) for line in text("plain.nmea").splitlines())
     return "".join(f"${body}*{np.bitwise_xor.reduce(list(body.encode())):02X}\n" for body in bodies)

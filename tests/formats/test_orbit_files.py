@@ -95,15 +95,6 @@ ICGEM = (
 WEATHER = "DATE,AP_AVG,F10.7_OBS\n2024-03-13,5,150.5\n2024-03-14,6,151.5\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        (path := tmp_path / "file.dat").write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
 SAME = {
     "oem": oem(),
     "gps": oem("GPS", times=stamps(18)),
