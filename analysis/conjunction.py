@@ -11,14 +11,14 @@ import numpy as np
 
 from orbitkeeper.astro.time import format_time, format_times, gps_from_datetime
 from orbitkeeper.conjunctions.events import (
-    RADII_M,
     Assessment,
     ConjunctionEvent,
     assess_message,
     group_events,
     without_repeats,
 )
-from orbitkeeper.conjunctions.probability import TARGET, Method
+from orbitkeeper.conjunctions.limits import RADII_M, TARGET, TARGETS
+from orbitkeeper.conjunctions.probability import Method
 from orbitkeeper.formats.cdm import read_cdms
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.support.errors import InputError, Stopped, notices
@@ -31,7 +31,6 @@ ADVICE = (
     "This is advice from the messages given. A burn changes every later approach, also to objects that they do not "
     "name: have the new ephemeris screened again before you command it."
 )
-TARGETS = (1e-12, 0.1)
 _HISTORY_KEYS = ("message_id", "created_utc", "tca_utc", "miss_m", "pc_2d", "pc", "method", "caveat")
 _MOST_REASONS = 5  # in one error
 _MOST_SHOWN = 12  # events, at a prompt

@@ -12,7 +12,8 @@ from scipy.optimize import brentq
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.conjunctions.encounter import Encounter
 from orbitkeeper.conjunctions.estimates import estimate_for
-from orbitkeeper.conjunctions.probability import TARGET, Method, probability
+from orbitkeeper.conjunctions.limits import TARGET
+from orbitkeeper.conjunctions.probability import Method, probability
 from orbitkeeper.conjunctions.response import Burn, Response
 
 MOST_DV_M_S = 10.0  # far more than any avoidance takes, and as far as a linear response can be trusted

@@ -11,11 +11,11 @@ from orbitkeeper.astro.constants import TWO_PI
 from orbitkeeper.conjunctions.covariance import judged_body
 from orbitkeeper.conjunctions.encounter import Encounter, rtn_axes
 from orbitkeeper.conjunctions.equinoctial import MEAN_MOTION, elements_of
+from orbitkeeper.conjunctions.limits import RADII_M
 from orbitkeeper.conjunctions.probability import Probability, no_probability, probability
 from orbitkeeper.formats.cdm import Cdm
 from orbitkeeper.support.errors import InputError
 
-RADII_M = (0.01, 1000.0)  # the space station needs 70 m
 _SAME_EVENT_ORBITS = 0.25  # two objects can meet again after half an orbit
 _SAME_PLANE_COS = math.cos(math.radians(1.0))
 _RETROGRADE_COS = math.cos(math.radians(179.9))  # the equinoctial elements are singular at 180°

@@ -10,8 +10,6 @@ from orbitkeeper.conjunctions.encounter import BRIEF_ORBITS, Encounter
 from orbitkeeper.conjunctions.plane import encounter_plane
 from orbitkeeper.conjunctions.rate import RateHistory, rate_history, window_s
 
-THRESHOLD = 1e-4  # at which most operators act
-TARGET = 1e-6  # that a burn brings the probability down to, unless another is asked for
 AGREEMENT = 0.02  # several times the 3D quadrature's own error
 _NEGLIGIBLE = 1e-30  # the 2D quadrature leaves out less than this, so smaller figures cannot be compared
 _EXTENT_SIGMAS = 3.0

@@ -12,8 +12,9 @@ from orbitkeeper.astro.constants import TWO_PI
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.conjunctions.encounter import Encounter
 from orbitkeeper.conjunctions.events import ConjunctionEvent
+from orbitkeeper.conjunctions.limits import THRESHOLD
 from orbitkeeper.conjunctions.plane import encounter_plane
-from orbitkeeper.conjunctions.probability import THRESHOLD, Method
+from orbitkeeper.conjunctions.probability import Method
 from orbitkeeper.formats.output import OutputFolder, csv_text, json_text
 from orbitkeeper.reports.page import (
     BLUE,

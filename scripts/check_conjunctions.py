@@ -19,8 +19,8 @@ import orbitkeeper
 from orbitkeeper.astro.time import format_times
 from orbitkeeper.conjunctions.encounter import Encounter, rtn_axes
 from orbitkeeper.conjunctions.equinoctial import MEAN_MOTION
+from orbitkeeper.conjunctions.limits import TARGET, THRESHOLD
 from orbitkeeper.conjunctions.plane import encounter_plane
-from orbitkeeper.conjunctions.probability import TARGET, THRESHOLD
 
 FOLDER = Path(__file__).parent.parent.parent / "shared" / "data" / "conjunctions" / "nasa"
 COMPARED_OVER = 1e-10  # 2D probabilities

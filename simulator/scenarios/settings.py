@@ -28,6 +28,7 @@ from orbitkeeper.controller.settings import (
 from orbitkeeper.controller.updates import UPDATE_BYTES, changes_json, with_changes
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.simulator.scenarios.conjunction_settings import ConjunctionSettings
 from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section, Window
 
 FORMAT_VERSION = 1
@@ -423,6 +424,9 @@ class Scenario(Section):
     thruster: Thruster = Field(default_factory=Thruster.model_construct)
     protection: ProtectionSettings = Field(default_factory=ProtectionSettings.model_construct)
     operations: Operations = Field(default_factory=Operations.model_construct)
+    conjunctions: Annotated[ConjunctionSettings, LATER, AFTER_SECOND] = Field(
+        default_factory=ConjunctionSettings.model_construct
+    )
 
     @field_validator("format_version")
     @classmethod

@@ -1,0 +1,31 @@
+"""The scenario's [conjunctions]: when to avoid a collision, and how many warnings a simulation raises."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from orbitkeeper.conjunctions.limits import RADII_M, TARGET, TARGETS, THRESHOLD
+from orbitkeeper.support.settings import Section
+
+
+class ConjunctionSettings(Section):
+    """Collision avoidance, in `operate` and in simulation."""
+
+    per_year: float = Field(0.0, ge=0, le=365, description="Simulated warnings over the threshold")
+    warning_h: float = Field(36.0, ge=2, le=24 * 7, description="From such a warning to its encounter")
+    threshold: float = Field(
+        THRESHOLD, ge=TARGETS[0], le=TARGETS[1], description="The probability of a collision at which to act"
+    )
+    target: float = Field(TARGET, ge=TARGETS[0], le=TARGETS[1], description="An avoidance brings it down to this")
+    radius_m: float | None = Field(
+        None,
+        ge=RADII_M[0],
+        le=RADII_M[1],
+        description="Of both objects together, where a message gives none. Simulated warnings take 10 without it",
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.target > self.threshold:
+            raise ValueError(f"target ({self.target:g}) is above threshold ({self.threshold:g}). Lower it.")
+        return self
