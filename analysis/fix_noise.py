@@ -9,6 +9,7 @@ from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
 from orbitkeeper.astro.gravity import Field, egm2008
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.physics import oblate_earth
+from orbitkeeper.operations.determination.first_orbit import circular_guess
 
 DENSE_S = 100.0  # between fixes; up to this, an orbit's own motion leaves centimetres in their eighth differences
 _FEWEST_DENSE = 20
@@ -35,15 +36,6 @@ def _sigma(errors: Array) -> float:
     return _MAD_TO_SIGMA * float(np.median(np.abs(finite))) if len(finite) else math.nan
 
 
-def _circular_guess(first_m: Array, second_m: Array, spans_s: Array) -> Array:
-    """The Earth-fixed states at the first positions, of circular orbits through both."""
-    turned = (second_m[:, 0] + 1j * second_m[:, 1]) * np.exp(1j * EARTH_RATE_RAD_S * spans_s)
-    rate_rad_s = np.sqrt(EARTH_GM_M3_S2 / np.linalg.norm(first_m, axis=1, keepdims=True) ** 3)
-    angle_rad = rate_rad_s * spans_s[:, None]
-    chord_m = np.column_stack([turned.real, turned.imag, second_m[:, 2]]) - first_m * np.cos(angle_rad)
-    return np.hstack([first_m, chord_m * rate_rad_s / np.sin(angle_rad) - np.cross([0, 0, EARTH_RATE_RAD_S], first_m)])
-
-
 def _flown(field: Field, starts: Array, steps_s: Array) -> Array:
     """By arc and fix, the state."""
     states = [starts]
@@ -61,7 +53,7 @@ def _from_arcs(times_s: Array, states: Array) -> tuple[float, float]:
         return math.nan, math.nan
     steps_s, seen, field = np.diff(times_s[arcs], axis=1), states[arcs], beyond_j3(egm2008().truncated(40, 40))
     with np.errstate(all="ignore"):
-        starts = _circular_guess(seen[:, 0, :3], seen[:, 1, :3], steps_s[:, 0])
+        starts = circular_guess(seen[:, 0, :3], seen[:, 1, :3], steps_s[:, 0])
         for _ in range(_ITERATIONS):
             usual, *nudged = (
                 _flown(oblate_earth(), starts + nudge, steps_s)[..., :3].reshape(len(arcs), -1)

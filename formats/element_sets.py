@@ -16,7 +16,7 @@ from sgp4.api import WGS72, Satrec
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import gps_from_calendar, julian_date
 from orbitkeeper.formats.ccsds import Keywords, of_one_satellite, read_messages
-from orbitkeeper.formats.element_states import ElementSet, checked_set, flown_segments, mean_elements
+from orbitkeeper.formats.element_states import SGP4_EPOCH_JD, ElementSet, checked_set, flown_segments, mean_elements
 from orbitkeeper.formats.ephemeris import Ephemeris
 from orbitkeeper.formats.identity import Identity, Satellite, choose
 from orbitkeeper.formats.losses import Losses
@@ -25,7 +25,6 @@ from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError, notices
 
 _LIMIT_MB = 10
-_SGP4_EPOCH_JD = 2433281.5
 _OTHER_THEORIES = {"4": "SGP4-XP", "6": "special-perturbations"}  # by ephemeris type; SGP4 would fly them km wrong
 _TYPE_COLUMN = 62
 _COLUMNS = 69  # the last is the checksum
@@ -169,7 +168,7 @@ def _from_omm(message: Keywords) -> ElementSet:
     )
     rate_rad_min = message.number("MEAN_MOTION") * TWO_PI / 1440
     drag, shape = (message.number("BSTAR"), 0.0, 0.0), (message.number("ECCENTRICITY"), perigee, inclination, anomaly)
-    satellite.sgp4init(WGS72, "i", 0, whole - _SGP4_EPOCH_JD + part, *drag, *shape, rate_rad_min, node)
+    satellite.sgp4init(WGS72, "i", 0, whole - SGP4_EPOCH_JD + part, *drag, *shape, rate_rad_min, node)
     return checked_set(message.path, ElementSet(epoch_s, satellite, message.start_line))
 
 

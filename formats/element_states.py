@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import erfa
 import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_RATE_RAD_S, TWO_PI
 from orbitkeeper.astro.earth_orientation import earth_orientation
@@ -16,6 +16,7 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import LOWEST_RADIUS_M, MeanElements, Segment, plausible_times
 from orbitkeeper.support.errors import InputError
 
+SGP4_EPOCH_JD = 2433281.5
 _REACH_S = DAY_S  # from a set's epoch
 _STEP_S = 120.0
 _DENSE_S = 60 * DAY_S  # at the end of a history: more than advice looks back over
@@ -58,7 +59,16 @@ def mean_elements(one: ElementSet) -> MeanElements:
     """The library's own units are Earth radii and minutes. Its `a` is Brouwer's."""
     model = one.model
     a_m, rate_rad_s = 1e3 * model.a * model.radiusearthkm, (model.mdot + model.argpdot) / 60
-    return MeanElements(one.epoch_s, a_m, model.inclo, model.argpo + model.mo, rate_rad_s)
+    days = model.jdsatepoch - SGP4_EPOCH_JD + model.jdsatepochF
+    sgp4 = days, model.bstar, 0.0, 0.0, model.ecco, model.argpo, model.inclo, model.mo, model.no_kozai, model.nodeo
+    return MeanElements(one.epoch_s, a_m, model.inclo, model.argpo + model.mo, rate_rad_s, sgp4)
+
+
+def set_states_ecef(elements: MeanElements, times_s: Array) -> Array:
+    """Of one set, whatever other sets there are."""
+    model = Satrec()
+    model.sgp4init(WGS72, "i", 0, *elements.sgp4)
+    return _itrf_from_teme(times_s, 1e3 * _states_teme(ElementSet(elements.epoch_s, model, 0), times_s)[0])
 
 
 def _itrf_from_teme(times_s: Array, states: Array) -> Array:
@@ -82,7 +92,7 @@ def _spans(sets: Sequence[ElementSet]) -> Iterator[_Span]:
 
 def _node_times_s(span: _Span) -> Array:
     """The span is widened a little, so that no node falls between two sets that disagree on its time."""
-    _, _, _, at_epoch_rad, rate_rad_s = mean_elements(span.one)
+    _, _, _, at_epoch_rad, rate_rad_s, _ = mean_elements(span.one)
     period_s, node_s = TWO_PI / rate_rad_s, span.one.epoch_s - at_epoch_rad / rate_rad_s
     first, last = (span.first_s - _SAME_NODE_S / 10 - node_s) / period_s, (span.last_s - node_s) / period_s
     times_s = node_s + period_s * np.arange(math.ceil(first), math.floor(last) + 1)

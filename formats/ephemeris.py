@@ -1,5 +1,6 @@
 """An orbit as a table of states: what every orbit file is read into and written from."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -45,15 +46,31 @@ class StatedBurn(NamedTuple):
     cross_m_s: float  # along the orbit normal
     radial_m_s: float  # outward
 
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.time_s - self.duration_s / 2, self.time_s + self.duration_s / 2
+
+    @property
+    def dv_rtn_m_s(self) -> Array:
+        return np.array([self.radial_m_s, self.along_m_s, self.cross_m_s])
+
+    @property
+    def size_m_s(self) -> float:
+        return math.hypot(self.along_m_s, self.cross_m_s, self.radial_m_s)
+
+    def scaled(self, factor: float) -> "StatedBurn":
+        return StatedBurn(*self[:2], factor * self.along_m_s, factor * self.cross_m_s, factor * self.radial_m_s)
+
 
 class MeanElements(NamedTuple):
-    """Of one element set, as much as shows a burn."""
+    """Of one element set, as much as shows a burn; and, as plain numbers, all that SGP4 needs to fly it."""
 
     epoch_s: float
     a_m: float
     inclination_rad: float
     arg_latitude_rad: float
     arg_latitude_rate_rad_s: float
+    sgp4: tuple[float, ...] = ()
 
 
 class Ephemeris(NamedTuple):
