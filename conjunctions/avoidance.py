@@ -89,16 +89,12 @@ class _Threat:
         return probability(self._response.after([burn])).pc
 
 
-def _estimated_sizes_m_s(threats: Sequence[_Threat], times_s: Array, sign: float, target: float) -> Array:
-    """At each time, sizes are tried upward until one clears every encounter, and that step is then halved."""
-    responses = [sign * threat.along_track(times_s) for threat in threats]
+def least_sizes_m_s(clears: Callable[[NDArray[np.intp], Array], NDArray[np.bool_]], count: int) -> Array:
+    """For each of `count` cases, sizes are tried upward until one clears, and that step is then halved.
 
-    def clears(rows: NDArray[np.intp], sizes_m_s: Array) -> NDArray[np.bool_]:
-        pcs = [one.estimated_pc(sizes_m_s[:, None] * per[rows]) for one, per in zip(threats, responses, strict=True)]
-        is_clear: NDArray[np.bool_] = np.max(pcs, axis=0) <= target
-        return is_clear
-
-    low_m_s, high_m_s = np.zeros(len(times_s)), np.full(len(times_s), np.nan)
+    `clears` is given some cases' indices, and a size for each. The result is NaN where no size clears.
+    """
+    low_m_s, high_m_s = np.zeros(count), np.full(count, np.nan)
     steps = math.ceil(math.log(MOST_DV_M_S / _SCAN_FROM_M_S, _SCAN_FACTOR))
     for size_m_s in np.geomspace(_SCAN_FROM_M_S, MOST_DV_M_S, steps + 1):
         rows = np.flatnonzero(np.isnan(high_m_s))
@@ -110,6 +106,17 @@ def _estimated_sizes_m_s(threats: Sequence[_Threat], times_s: Array, sign: float
         is_clear = clears(rows, middle_m_s)
         high_m_s[rows[is_clear]], low_m_s[rows[~is_clear]] = middle_m_s[is_clear], middle_m_s[~is_clear]
     return high_m_s
+
+
+def _estimated_sizes_m_s(threats: Sequence[_Threat], times_s: Array, sign: float, target: float) -> Array:
+    responses = [sign * threat.along_track(times_s) for threat in threats]
+
+    def clears(rows: NDArray[np.intp], sizes_m_s: Array) -> NDArray[np.bool_]:
+        pcs = [one.estimated_pc(sizes_m_s[:, None] * per[rows]) for one, per in zip(threats, responses, strict=True)]
+        is_clear: NDArray[np.bool_] = np.max(pcs, axis=0) <= target
+        return is_clear
+
+    return least_sizes_m_s(clears, len(times_s))
 
 
 def _trade(threats: Sequence[_Threat], times_s: Array, target: float) -> Trade:

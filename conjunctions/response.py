@@ -32,6 +32,13 @@ class Burn(NamedTuple):
     dv_cross_m_s: float = 0.0  # along the orbit's normal
     duration_s: float = 0.0
 
+    def part_after(self, time_s: float) -> "Burn":
+        """It has no size if it ends before that time."""
+        end_s = self.time_s + self.duration_s / 2
+        left_s = min(max(end_s - time_s, 0.0), self.duration_s)
+        share = left_s / self.duration_s if self.duration_s else float(end_s > time_s)
+        return Burn(max(end_s - left_s / 2, time_s), share * self.dv_along_m_s, share * self.dv_cross_m_s, left_s)
+
 
 @functools.cache
 def _nothing_beyond_j3() -> Field:
@@ -74,13 +81,17 @@ class Response:
         changes: Array = self._by_lead(lead_s.clip(min=0)) * (lead_s > 0)[:, None, None]
         return changes
 
-    def after(self, burns: Iterable[Burn]) -> Encounter:
+    def change(self, burns: Iterable[Burn]) -> Array:
         """A burn that lasts is taken as a row of impulses."""
         change = np.zeros(6)
         for burn in burns:
             count = math.ceil(burn.duration_s / _STEP_S) + 1
             times_s = burn.time_s + burn.duration_s * ((np.arange(count) + 0.5) / count - 0.5)
             change += self.per_m_s(times_s).mean(axis=0) @ [burn.dv_along_m_s, burn.dv_cross_m_s]
+        return change
+
+    def after(self, burns: Iterable[Burn]) -> Encounter:
+        change = self.change(burns)
         return self.encounter.with_primary_changed(change) if change.any() else self.encounter
 
 

@@ -1,6 +1,7 @@
 """The closed loop: truth, receiver, flight program, thruster."""
 
 import math
+from typing import TYPE_CHECKING
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
@@ -19,6 +20,9 @@ from orbitkeeper.simulator.scenarios.files import ScenarioLike
 from orbitkeeper.simulator.world.receiver import Receiver
 from orbitkeeper.simulator.world.thruster import OUTSIDE
 from orbitkeeper.support.errors import RunError, Stopped, notices
+
+if TYPE_CHECKING:
+    from orbitkeeper.simulator.run.avoidance import AvoidanceDesk
 
 _LONGEST_LEG_FIXES = 10_000  # keeps a leg's arrays in the processor's cache
 
@@ -39,6 +43,7 @@ class ClosedLoop:
         self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
         self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
         self._ground = GroundStation(scenario)
+        self._desk: AvoidanceDesk | None = None
         self._last_number = 0
         self._faulty_lines: set[float] = set()
         self._acks: list[BurnAck] = []
@@ -46,6 +51,10 @@ class ClosedLoop:
     def run(self, flight: Flight, progress: Progress | None = None, longest_leg_s: float = math.inf) -> Result:
         """A re-entry, a stop or a lost link ends the run early, with the results so far."""
         status, detail = "done", ""
+        if self._mission.scenario.conjunctions.per_year:
+            from orbitkeeper.simulator.run.avoidance import AvoidanceDesk  # slow to load, and few runs need it
+
+            self._desk = AvoidanceDesk(self._mission, flight, self.log.events)
         leg_us = microseconds(min(longest_leg_s, self._longest_leg_us / 1e6))
         try:
             while status == "done" and self.clock_us < self._end_us:
@@ -68,11 +77,13 @@ class ClosedLoop:
             "propellant_left_kg": max(self._mission.scenario.spacecraft.tank_kg - self._thruster.used_kg, 0.0),
             "fix_rms_m": self._receiver.error_rms_m,
         }
-        return assemble(self._mission, status, totals, self.log, self._monitor, ephemeris)
+        result = assemble(self._mission, status, totals, self.log, self._monitor, ephemeris)
+        return self._desk.with_outcomes(result) if self._desk else result
 
     def _fly_leg(self, flight: Flight, leg_us: int) -> None:
         until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
         until_us = min(until_us, self._thruster.next_change_us, self._ground.next_urgent_us)
+        until_us = min(until_us, self._desk.next_us) if self._desk else until_us
         until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
         leg = self._truth.advance(until_us / 1e6)
         self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
@@ -80,7 +91,9 @@ class ClosedLoop:
         if self._recorder:
             self._recorder.add(leg)
         fixes = self._receiver.fixes(leg.itrf, self.clock_us)
-        inputs = Inputs(self.clock_us, fixes, tuple(self._acks), *self._ground.sent_by(self.clock_us))
+        orders, updates = self._ground.sent_by(self.clock_us)
+        orders = self._desk.merged(orders, self.clock_us) if self._desk else orders
+        inputs = Inputs(self.clock_us, fixes, tuple(self._acks), orders, updates)
         self._acks, outputs = [], Outputs(0, [], [], [])
         try:
             outputs = flight.exchange(inputs)
@@ -89,6 +102,10 @@ class ClosedLoop:
         self._take(outputs)
         if not self._truth.reentered and self._thruster.next_change_us <= self.clock_us < self._end_us:
             self._fire_due_burns()
+        if self._desk and not self._truth.reentered:
+            self._desk.follow(inputs)
+            if self._desk.next_us <= self.clock_us:
+                self._desk.act(self._truth, self.clock_us)
 
     def _take(self, outputs: Outputs) -> None:
         self._quiet_until_us = outputs.quiet_until_us

@@ -14,6 +14,7 @@ class Source(IntEnum):
     THRUST = 5
     POINTING = 6
     DENSITY_DRIFT = 7
+    CONJUNCTIONS = 10
 
 
 def stream(seed: int, source: Source) -> np.random.Generator:
