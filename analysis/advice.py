@@ -43,7 +43,7 @@ _LIMITING = (
 class Advice(NamedTuple):
     summary: dict[str, Any]
     burns: list[PlannedBurn]
-    forecast: Array  # rows of time and ΔL0
+    forecast: Array  # rows of time and the kept quantity
     withheld: str | None = None  # why the data support no advice; `summary` is then empty
     prospect: Prospect = NO_PROSPECT  # for the same rows as `forecast`
 
@@ -76,10 +76,13 @@ def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: flo
         earlier = math.ceil(((mission.start_s - start_s) / DAY_S + settings.opening_day) / settings.slot_days)
         settings = settings.model_copy(update={"first_slot_day": settings.opening_day - earlier * settings.slot_days})
     stages = parameters.stages
-    if mission.cycle.repeats:
+    if mission.cycle.repeats and settings.keep != "phase":  # a phase is counted from the scenario's own dates
         first = int(orbit.times_s.searchsorted(start_s))
         epoch_s = orbit.times_s[first] - mission.reference.nearest_time_s(orbit.states[first])
         stages = [StageTimes(from_us=microseconds(start_s), epoch_us=microseconds(epoch_s))]
+    if settings.arrive_day:  # it keeps its date too
+        left_days = settings.arrive_day - (start_s - mission.start_s) / DAY_S
+        settings = settings.model_copy(update={"arrive_day": left_days if left_days > 0 else None})
     error_m = _APPROXIMATE_M if orbit.approximate else _PRECISE_M
     changes = {
         "start_us": microseconds(start_s),
@@ -209,7 +212,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
         summary |= dict.fromkeys(leaving, format_time(end_s))
     summary["limited_by"] = _limits(events) or _at_capacity(parameters, estimate, advised)
     note = (
-        "The track is already outside its band. " * bool(outside[0])
+        f"The {parameters.controller.keep} is already outside its band. " * bool(outside[0])
         + "".join(f"{limit} " for limit in summary["limited_by"])
         + f"It looks {AHEAD_DAYS} days ahead, with drag as it is forecast from these data.{caveat}"
     )

@@ -13,6 +13,7 @@ from orbitkeeper.analysis.burn_finder import FoundBurn, search_burns
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.earth_orientation import notice_if_uncovered
 from orbitkeeper.astro.elements import osculating_ecef, wrap
+from orbitkeeper.astro.grid import match
 from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.sky import gcrf_from_itrf, real_sky
 from orbitkeeper.astro.time import format_time
@@ -21,6 +22,7 @@ from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
 from orbitkeeper.simulator.flown import FlownOrbit, read_flown
 from orbitkeeper.simulator.mission import Mission, check_near
+from orbitkeeper.simulator.run.kept import Kept, kept_errors_m, kept_of
 from orbitkeeper.simulator.run.record import kept_notices
 from orbitkeeper.simulator.run.result import Columns, records, utc_column
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
@@ -29,6 +31,7 @@ from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.tables import Tabular
 
 _PARABOLA_OVER_S = 30 * DAY_S
+_FAR_FROM_PLACE_M = 100e3  # beyond the band: then the scenario, and not the satellite, may be what is wrong
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +39,8 @@ class Assessment(Tabular):
     """Each table's `day` counts from the first state. `opm` is the last state and the advised burns, as CCSDS text.
 
     `forecast` has ΔL0 at each coming node and its standard deviation: `track_m` and `sigma_m` if no burn is made,
-    `advised_track_m` and `advised_sigma_m` if the advised ones are.
+    `advised_track_m` and `advised_sigma_m` if the advised ones are. Where the phase or the altitude is kept, it has
+    that instead, with `phase` or `a` for `track` in the names.
     """
 
     scenario: Scenario
@@ -70,14 +74,18 @@ def _mission_for(scenario: Scenario, orbit: FlownOrbit) -> Mission:
     return Mission(scenario.model_copy(update={"days": days}))
 
 
-def _parabola(times_s: Array, track_m: Array, burns: list[FoundBurn]) -> dict[str, Any] | None:
+def _parabola(times_s: Array, track_m: Array, burns: list[FoundBurn], column: str = "track_m") -> dict[str, Any] | None:
     """Since the last burn, as at the last node."""
     since = times_s > max([times_s[-1] - _PARABOLA_OVER_S, *(burn.time_s for burn in burns)])
     if since.sum() < 5:
         return None
     half, rate, offset = np.polyfit((times_s[since] - times_s[-1]) / DAY_S, track_m[since], 2).tolist()
-    figures = {"track_m": offset, "rate_m_day": rate, "acceleration_m_day2": 2 * half}
+    figures = {column: offset, "rate_m_day": rate, "acceleration_m_day2": 2 * half}
     return {"utc": format_time(times_s[-1]), "nodes": int(since.sum()), **figures}
+
+
+def _kept_figures(kept: Kept, kept_m: Array) -> dict[str, float]:
+    return {kept.rms_key: math.sqrt(np.mean(kept_m**2)), kept.own("track_max_m"): float(np.abs(kept_m).max())}
 
 
 def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str:
@@ -143,6 +151,18 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
         "ltan_s": (node_error_s - node_error_s[0] * bool(cycle.inclination_deg)).round(2),
         "day": ((times_s - start_s) / DAY_S).round(6),
     }
+    kept, (low_m, high_m) = kept_of(scenario), scenario.controller.band_m
+    kept_m = track_m if kept.name == "track" else kept_errors_m(mission, times_s, states)
+    nodes[kept.column] = kept_m.round(3)
+    if kept.name != "track":  # far from its track, only the reference over the satellite's own has the same e
+        there = osculating_ecef(match(mission.reference, times_s - mission.stages[0].epoch_s, states).there_ecef)
+        nodes |= {"ex": (own.ex - there.ex).round(10), "ey": (own.ey - there.ey).round(10)}
+    if kept.name == "phase" and max(low_m - kept_m[-1], kept_m[-1] - high_m) > _FAR_FROM_PLACE_M:
+        notices.warning(
+            f"The satellite is {math.degrees(kept_m[-1] / mission.reference.orbit.a_m):+.2f}° from its own place, "
+            "which the scenario's start and [reference] fix. If it is meant to stay where it is, give the scenario "
+            "its orbit under [initial]."
+        )
     if not cycle.inclination_deg and abs(late_s := nodes["ltan_s"][-1]) > 1800:
         notices.warning(
             f"The orbit's local time is {late_s / 3600:+.1f} h from the scenario's. Is it the right scenario?"
@@ -155,7 +175,7 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
         "dv_cross_m_s": table[:, 2].round(6),
         "day": ((table[:, 0] - start_s) / DAY_S).round(6),
     }
-    advice, (west_m, east_m) = advise(mission, orbit, found), scenario.controller.band_m
+    advice, turn_m = advise(mission, orbit, found), math.tau * mission.reference.orbit.a_m
     summary = {
         "format_version": 1,
         "start_utc": format_time(start_s),
@@ -163,14 +183,17 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
         "gaps": int((~orbit.unbroken).sum()),
         "track_min_m": float(nodes["track_m"].min()),
         "track_max_m": float(nodes["track_m"].max()),
-        "track_in_band": float(np.mean((track_m >= west_m) & (track_m <= east_m))),
+        "track_in_band": None,
+        kept.in_band_key: float(np.mean((kept_m >= low_m) & (kept_m <= high_m))),
+        **({} if kept.name == "track" else _kept_figures(kept, kept_m)),
         "ecc_max": float(np.hypot(nodes["ex"], nodes["ey"]).max()),
         "smallest_visible_burn_m_s": least_m_s,
-        "parabola": _parabola(times_s, track_m, found),
+        "parabola": _parabola(times_s, np.unwrap(kept_m, period=turn_m), found, kept.column),
         "advice": None if advice.withheld else advice.summary,
         "advice_withheld": advice.withheld,
         "burns": records(burns),
         "nodes": records(nodes),
     }
-    forecast = {"day": (advice.forecast[:, 0] - start_s) / DAY_S, **advice.prospect._asdict()}
+    ahead = {kept.own(key): column for key, column in advice.prospect._asdict().items()}
+    forecast = {"day": (advice.forecast[:, 0] - start_s) / DAY_S, **ahead}
     return Assessment(scenario, summary, nodes, burns, forecast, _opm(scenario, orbit, advice.burns))

@@ -14,7 +14,7 @@ from orbitkeeper.controller.parameters import FlightParameters
 
 
 class Prospect(NamedTuple):
-    """ΔL0 at each coming node, and its standard deviation, with no burn and with the advised ones."""
+    """The kept quantity at each coming node, and its standard deviation, with no burn and with the advised ones."""
 
     track_m: Array
     sigma_m: Array
@@ -41,7 +41,7 @@ def _shift_m(estimate: Estimate, burn: Impulse, times_s: Array) -> Array:
 
 
 def prospect(parameters: FlightParameters, estimate: Estimate, unaided: Array, burns: Sequence[Impulse]) -> Prospect:
-    """`estimate` is the last that data gave. `unaided` has rows of time and ΔL0, if no burn is made."""
+    """`estimate` is the last that data gave. `unaided` has rows of time and kept quantity, with no burn."""
     times_s, track_m = unaided.T
     sigma_m, thrust = _unaided_sigma_m(estimate, times_s), estimate.thrust
     advised_m, variance_m2 = track_m.copy(), sigma_m**2

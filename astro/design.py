@@ -1,5 +1,6 @@
 """Reference orbits, designed once and then cached."""
 
+import functools
 import hashlib
 import math
 import zipfile
@@ -18,6 +19,7 @@ from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.storage import atomic_writer, cache_folder
 
 MAX_CYCLE_DAYS = 200
+USUAL_MOST_DAYS = 35  # Envisat's cycle, the longest of the usual missions
 _ON_THE_NODE_RAD = 1e-7  # 0.6 m
 _CACHE_VERSION = 3
 
@@ -74,6 +76,15 @@ def cycles_near(altitude_m: float, most_days: int, inclination_rad: float | None
                 with suppress(InputError):
                     cycles[revolutions, days] = first_order_orbit(revolutions / days, inclination_rad)
     return sorted(((*cycle, orbit) for cycle, orbit in cycles.items()), key=lambda row: abs(row[2].a_m - a_m))
+
+
+@functools.lru_cache(maxsize=64)
+def nearest_cycle(altitude_km: float, inclination_deg: float | None) -> tuple[int, int]:
+    """Revolutions and days, of the usual cycles."""
+    inclination_rad = None if inclination_deg is None else math.radians(inclination_deg)
+    if not (near := cycles_near(1e3 * altitude_km, USUAL_MOST_DAYS, inclination_rad)):
+        raise InputError(f"No such orbit lies near {altitude_km:g} km.")
+    return near[0][:2]
 
 
 def design_drifting(nodal_period_s: float, days: int, harmonics: Harmonics, node_longitude_rad: float) -> Reference:

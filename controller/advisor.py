@@ -43,7 +43,7 @@ class Advisor(Controller):
         return bool(len(samples) and self._state.protection.consistent)
 
     def look_ahead(self, steps: int, least_m_s: float = 0.0) -> tuple[list[tuple[float, float]], list[Impulse]]:
-        """The time and ΔL0 of each coming node if nothing is done, and the first manoeuvre of over `least_m_s`."""
+        """Each coming node's time and kept quantity with no burn, and the first manoeuvre of over `least_m_s`."""
         estimate = seen = self.estimator.latest
         manoeuvre, nodes = None, []
         self.unaided = self.law.outlook(self._planner.situation(estimate, estimate.time_us), 0.0)

@@ -109,7 +109,8 @@ class Controller:
             state.planner.ledger.keep_from(now_us)
             dispatcher.decide(estimate, now_us, opening_us)
         telemetry = self._telemetry(estimate)
-        if self._planner.is_acquiring and estimate.step.outcome == Outcome.CONSISTENT and state.protection.ever_trusted:
+        seeks_track = self._planner.is_acquiring and estimate.motion.keep == "track"
+        if seeks_track and estimate.step.outcome == Outcome.CONSISTENT and state.protection.ever_trusted:
             # The fit needs the reference's tesseral terms from nearby, so it follows whichever track is nearest.
             tracks = round(float(estimate.motion.track @ estimate.x) / estimate.reference.track_spacing_m)
             if tracks and estimate.reference.repeats:

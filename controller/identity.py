@@ -17,7 +17,7 @@ class _Mark(NamedTuple):
 
 
 def _marks(parameters: FlightParameters, reference: Reference) -> dict[str, _Mark]:
-    """What the estimate, the calibration and the tank's tally rest on. The controller's settings may change freely."""
+    """What the estimate, the calibration and the tank's tally rest on. Most of the controller's settings may change."""
     orbit, propulsion = reference.orbit, parameters.propulsion
     return {
         "start": _Mark(format_time(parameters.start_us / 1e6)),
@@ -30,6 +30,7 @@ def _marks(parameters: FlightParameters, reference: Reference) -> dict[str, _Mar
             (parameters.stages[0].epoch_us - parameters.start_us) / 1e6, 0.05
         ),
         "navigator.kind": _Mark(parameters.navigator.kind),
+        "controller.keep": _Mark(parameters.controller.keep),
         "the mass in kg": _Mark(propulsion.mass_kg),
         "thruster.thrust_n": _Mark(propulsion.thrust_n or "unset"),
     }
@@ -42,7 +43,7 @@ def identity(parameters: FlightParameters, reference: Reference) -> Identity:
 def difference(saved: Identity, parameters: FlightParameters, reference: Reference) -> str | None:
     """In words, the first way in which a saved state's mission is not this one."""
     for name, (ours, tolerance) in _marks(parameters, reference).items():
-        theirs = saved.get(name, ours)
+        theirs = saved.get(name, "track" if saved and name == "controller.keep" else ours)  # as earlier releases kept
         same = theirs == ours if isinstance(ours, str) or isinstance(theirs, str) else abs(theirs - ours) <= tolerance
         if not same:
             was, now = (value if isinstance(value, str) else f"{value:.9g}" for value in (theirs, ours))

@@ -61,6 +61,7 @@ class EventName(StrEnum):
     SOLVER_FAILED = "solver-failed"
     PLANNING_FAILED = "planning-failed"
     LAW_CHANGED = "law-changed"
+    PHASE_ACQUIRED = "phase-acquired"
 
 
 class BurnCommand(NamedTuple):
@@ -178,7 +179,10 @@ class BurnEvent(Event):
 
 
 class Telemetry(NamedTuple):
-    """One step's estimates. The track is as predicted for the next ascending node, at `node_us`."""
+    """One step's estimates. The track is as predicted for the next ascending node, at `node_us`.
+
+    Where `controller.keep` is the phase or the altitude, the track's four figures are of that quantity.
+    """
 
     time_us: int
     node_us: int

@@ -34,13 +34,14 @@ def compile_helpers_share() -> None:
 
 
 def compile_own_share() -> None:
+    from orbitkeeper.astro.grid import Grid
     from orbitkeeper.astro.sky import Table
     from orbitkeeper.controller.dynamics.relative import STATES
     from orbitkeeper.controller.estimation.burns import NOTHING_FIRED
     from orbitkeeper.controller.estimation.orbit_fit import FitModel, observe
 
     matrix, burns = np.zeros((2 * STATES, 2 * STATES)), NOTHING_FIRED
-    arrays = {"path": Table(0.0, 1.0, matrix), "rates": matrix, "shapes_of_state": matrix}
+    arrays = {"grid": Grid(Table(0.0, 1.0, matrix)), "rates": matrix, "shapes_of_state": matrix}
     model = FitModel._make(arrays.get(name, 1.0) for name in FitModel._fields)
     observe(model, matrix[:0], 0.0, np.zeros(STATES), burns.impulses, burns.owners, 1.0, burns.scatter_m)
 

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, JsonValue, create_model, field_vali
 from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Keep = Literal["track", "phase", "altitude"]
 
 
 def in_utc(value: Any) -> datetime:
@@ -56,7 +57,7 @@ class KeepOut(_Dated):
 
 
 class ControllerSettings(Section):
-    """How the track is held."""
+    """What is kept, and how."""
 
     law: str = Field(
         "adaptive",
@@ -64,7 +65,15 @@ class ControllerSettings(Section):
         max_length=4096,
         description='How burns are timed and sized: a built-in law, an installed one, or "file.py:Class", which is run',
     )
-    band_m: Pair = Field([-150.0, 150.0], description="West and east limits of ΔL0")
+    keep: Annotated[Keep, LATER, AFTER_SECOND] = Field(
+        "track", description='The ground "track", the "phase" along the orbit, or the "altitude"'
+    )
+    band_m: Pair = Field(
+        [-150.0, 150.0], description="Limits of what is kept: west and east, behind and ahead, or low and high"
+    )
+    arrive_day: Annotated[float | None, LATER, AFTER_SECOND] = Field(
+        None, gt=0, le=1e4, description="A phase is reached by this day, for the least Δv. Default: by the distance"
+    )
     min_burn_interval_h: float = Field(
         0.0, ge=0, le=24 * 90, description="Between manoeuvres. There is never more than one an orbit"
     )
@@ -139,7 +148,10 @@ class ControllerSettings(Section):
     @classmethod
     def _west_then_east(cls, band: list[float]) -> list[float]:
         if not -1e6 <= band[0] <= band[1] - 1 < 1e6:
-            raise ValueError("give the west limit, then the east, in metres and at least 1 m apart: [-150, 150].")
+            raise ValueError(
+                "give the west limit, then the east, in metres and at least 1 m apart: [-150, 150]. For a phase or an "
+                "altitude, the lower limit comes first."
+            )
         return band
 
     @field_validator("arcs_deg")
@@ -160,6 +172,12 @@ class ControllerSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.keep != "track" and self.law.startswith("paper-"):
+            raise ValueError(f'the {self.law} law keeps only the track. Use law = "{self.law.removeprefix("paper-")}".')
+        if self.arrive_day and self.keep != "phase":
+            raise ValueError('arrive_day is for keep = "phase". Leave it out.')
+        if self.keep == "altitude" and (self.trigger_m, self.aim_m, self.adaptive_table) != (None, None, None):
+            raise ValueError("trigger_m, aim_m and adaptive_table are not for an altitude. Leave them out.")
         if self.west_aim_m >= self.east_trigger_m:
             raise ValueError(f"aim_m ({self.west_aim_m:g}) must be west of trigger_m ({self.east_trigger_m:g}).")
         return self

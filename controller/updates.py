@@ -12,7 +12,7 @@ SECTIONS = ("controller", "eccentricity", "inclination", "protection", "navigato
 # What has been learnt would not hold under another value of these, or the ground has already built them in.
 _FIXED = (
     "controller.law", "controller.keep_out_file", "controller.tesseral_correction", "eccentricity.srp_area_m2",
-    "navigator.kind",
+    "navigator.kind", "controller.keep",
 )  # fmt: skip
 _ALTERNATIVES = {"limit": "altitude_band_m", "altitude_band_m": "limit"}
 Settings = TypeVar("Settings", bound=BaseModel)

@@ -24,6 +24,7 @@ from orbitkeeper.reports.page import (
     points,
     ribbon,
 )
+from orbitkeeper.simulator.run.kept import kept_of
 
 _SIGMAS = 2.0
 _PAST_SHARE = 0.5  # of the days shown ahead, that are shown behind
@@ -47,9 +48,10 @@ def advice_verdict(assessment: Assessment) -> Verdict:
     if not (advice := assessment.summary["advice"]):
         return Verdict(Standing.CUT_SHORT, "Advice withheld", assessment.summary["advice_withheld"])
     basis, burns = f"The advice is the {advice['law']} law's. {advice['note']}", advice["burns"]
+    keep = assessment.scenario.controller.keep
     if not burns:
         if leaves := advice["leaves_band_utc"]:
-            words = f"No burn is advised, but the track is out of its band from {minute(leaves)} UTC"
+            words = f"No burn is advised, but the {keep} is out of its band from {minute(leaves)} UTC"
             return Verdict(Standing.BAD, words, basis)
         return Verdict(Standing.GOOD, "No burn is needed", basis)
     first = burn_start(burns[0])
@@ -60,7 +62,7 @@ def advice_verdict(assessment: Assessment) -> Verdict:
     )
     if advice["in_band"]:
         return Verdict(Standing.OPEN, words, basis)
-    return Verdict(Standing.BAD, f"The track is out of its band. {words}", basis)
+    return Verdict(Standing.BAD, f"The {keep} is out of its band. {words}", basis)
 
 
 def _last_day(day: Array, track_m: Array, spread_m: Array, band_m: list[float], last_burn_day: float) -> float:
@@ -83,10 +85,11 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
     start_s, end_s, burns = parse_time(summary["start_utc"]), parse_time(summary["end_utc"]), summary["advice"]["burns"]
     day, past_day = (table["day"] - (end_s - start_s) / DAY_S for table in (forecast, assessment.nodes))
     burn_day = np.array([(parse_time(burn["utc"]) - end_s) / DAY_S for burn in burns])
-    track_m, spread_m = forecast["advised_track_m"], _SIGMAS * forecast["advised_sigma_m"]
+    kept = kept_of(assessment.scenario)
+    track_m, spread_m = forecast[kept.own("advised_track_m")], _SIGMAS * forecast["advised_sigma_m"]
     last_day = _last_day(day, track_m, spread_m, band_m, burn_day.max(initial=0.0))
     ahead, behind = day <= last_day, past_day >= min(-_PAST_SHARE * last_day, past_day[-1])
-    flown_m = assessment.nodes["track_m"][behind]
+    flown_m = assessment.nodes[kept.column][behind]
     traces = [
         points("flown", past_day[behind], flown_m, size=4),
         ribbon(f"±{_SIGMAS:g}σ", day[ahead], (track_m - spread_m)[ahead], (track_m + spread_m)[ahead], RED),
@@ -100,7 +103,7 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
     caption = "The shading is the uncertainty of the orbit and of the coming drag"
     if burns:
         at_burns_m = np.interp(burn_day, day, track_m)
-        traces.append(line("with no burn", day[ahead], forecast["track_m"][ahead], GREY, dash="dot", width=2))
+        traces.append(line("with no burn", day[ahead], forecast[kept.column][ahead], GREY, dash="dot", width=2))
         traces.append(points("advised burn", burn_day, at_burns_m, INK, symbol="diamond", size=10))
         words = burn_size(burns[0]) if len(burns) == 1 else f"{len(burns)} burns"
         label: dict[str, Any] = {
@@ -111,6 +114,7 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
         label["ay"] = 55 if at_burns_m[0] > np.mean(layout["yaxis"]["range"]) else -55  # toward the plot's middle
         layout["annotations"] = [label | {"x": float(burn_day[0]), "y": float(at_burns_m[0]), "arrowwidth": 1}]
         caption += ", and the thruster's error. No later burn is made"
-    title, x_title = "Advised burn" if burns else "The track ahead", f"days from {minute(summary['end_utc'])} UTC"
+    title = "Advised burn" if burns else f"The {kept.name} ahead"
+    x_title = f"days from {minute(summary['end_utc'])} UTC"
     caption = f"The line is the median of the forecast. {caption}."
-    return [Plot(title, caption, x_title, "ΔL0, m east", traces, layout, wide=True, height_px=400)]
+    return [Plot(title, caption, x_title, kept.axis, traces, layout, wide=True, height_px=400)]

@@ -23,6 +23,7 @@ from orbitkeeper.reports.page import (
     render,
     text_table,
 )
+from orbitkeeper.simulator.run.kept import kept_of
 
 FILES = ("assessment.json", "nodes.csv", "burns.csv", "advice.opm", "report.html")
 _MOST_LISTED = 3  # of the advised burns, among the headline figures. The table has them all
@@ -35,9 +36,11 @@ def _minute(utc: str | None) -> str:
 
 def headline(assessment: Assessment) -> dict[str, str]:
     summary, advice = assessment.summary, assessment.summary["advice"]
+    kept = kept_of(assessment.scenario)
+    kept_m = assessment.nodes[kept.column]
     lines = {
         "ascending nodes": f"{len(summary['nodes']):,}",
-        "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
+        f"{kept.symbol}, {kept.low} to {kept.high}": f"{figure(kept_m.min())} to {figure(kept_m.max(), 'm')}",
         "burns found": f"{len(summary['burns'])}",
     }
     if advice is None:
@@ -65,22 +68,23 @@ def headline(assessment: Assessment) -> dict[str, str]:
 
 def _page(assessment: Assessment) -> Page:
     summary, nodes, burns, scenario = assessment.summary, assessment.nodes, assessment.burns, assessment.scenario
-    day, (west_m, east_m) = nodes["day"], scenario.controller.band_m
-    traces = [points("flown", day, nodes["track_m"], size=4)]
+    day, kept, shaded = nodes["day"], kept_of(scenario), band(*scenario.controller.band_m)
+    traces = [points("flown", day, nodes[kept.column], size=4)]
     if len(burns["day"]):
         traces.append(
-            points("burn", burns["day"], np.interp(burns["day"], day, nodes["track_m"]), RED, symbol="diamond")
+            points("burn", burns["day"], np.interp(burns["day"], day, nodes[kept.column]), RED, symbol="diamond")
         )
     if fit := summary["parabola"]:
         since = day[-fit["nodes"] :] - day[-1]
-        fitted_m = np.polyval([fit["acceleration_m_day2"] / 2, fit["rate_m_day"], fit["track_m"]], since)
+        fitted_m = np.polyval([fit["acceleration_m_day2"] / 2, fit["rate_m_day"], fit[kept.column]], since)
         traces.append(line("parabola", day[-1] + since, fitted_m, ORANGE))
     ring = [circle("limit", scenario.eccentricity.limit)] if scenario.eccentricity.limit else []
     grid = [points("even grid", day, nodes["grid_m"], GREY, size=4), points("reference", day, nodes["track_m"], size=4)]
     plots = [
         *advice_plots(assessment),
-        Plot("Ground track", "Against the reference.", _DAYS, "ΔL0, m east", traces, band(west_m, east_m), wide=True),
-        Plot("Against the even grid", "Its scatter is the field's tesseral terms.", _DAYS, "m east", grid),
+        Plot(kept.title, "Against the reference.", _DAYS, kept.axis, traces, shaded, wide=True),
+        *[Plot("Against the even grid", "Its scatter is the field's tesseral terms.", _DAYS, "m east", grid)]
+        * (kept.name == "track"),
         Plot(
             "Eccentricity",
             "At each node, against the reference.",

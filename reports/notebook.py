@@ -7,6 +7,7 @@ import numpy as np
 
 from orbitkeeper.reports.page import BLUE, GREEN, RED, plotly_description
 from orbitkeeper.reports.run import run_page
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 from orbitkeeper.support.errors import InputError
 
@@ -26,9 +27,9 @@ def plotly_figure(result: Result, title: str) -> Any:
 
 
 def track_picture(result: Result) -> str:
-    """ΔL0 as an image in HTML. A notebook that is shared or not yet trusted runs no script, so it holds none."""
-    science = result.nodes["science"] == 1
-    day, track_m = result.nodes["day"][science], result.nodes["track_m"][science]
+    """The kept quantity as an image in HTML. A notebook that is shared or not yet trusted runs no script."""
+    science, kept = result.nodes["science"] == 1, kept_of(result.scenario)
+    day, track_m = result.nodes["day"][science], result.nodes[kept.column][science]
     if len(day) < 2:
         return ""
     margin_m, days = 0.08 * np.ptp(track_m) + 0.5, result.summary["days"]
@@ -53,6 +54,8 @@ def track_picture(result: Result) -> str:
         '<rect width="770" height="240" fill="white"/>'
         f'<path d="M{x(0)} {y(west_m)}H{x(days)}V{y(east_m)}H{x(0)}Z" fill="{GREEN}" opacity="0.09"/>'
         f'<polyline points="{path}" fill="none" stroke="{BLUE}"/><path d="{burns}" stroke="{RED}"/>{"".join(labels)}'
-        f'<text x="{_LEFT}" y="15">True ΔL0 in m east, by day. The band is shaded; burns are marked.</text></svg>'
+        f'<text x="{_LEFT}" y="15">True {kept.symbol} in m {kept.high}, by day. '
+        "The band is shaded; burns are marked.</text></svg>"
     )
-    return f'<img alt="The ground track" src="data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}">'
+    encoded = base64.b64encode(svg.encode()).decode()
+    return f'<img alt="The {kept.title.lower()}" src="data:image/svg+xml;base64,{encoded}">'

@@ -8,6 +8,7 @@ import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
 from orbitkeeper.astro.design import MAX_CYCLE_DAYS, ascending_longitude_rad, check_cycle, cycles_near, design_reference
+from orbitkeeper.astro.design import USUAL_MOST_DAYS as USUAL_MOST_DAYS
 from orbitkeeper.astro.gravity import egm2008, parse_gravity
 from orbitkeeper.astro.secular import inclined
 from orbitkeeper.astro.time import format_time, parse_time
@@ -17,7 +18,6 @@ from orbitkeeper.simulator.scenarios.settings import local_time_h
 from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.tables import Tabular
 
-USUAL_MOST_DAYS = 35  # Envisat's cycle, the longest of the usual missions
 _LISTED, _SHORT_DAYS, _SHORT_WITHIN_KM = 12, 16, 10.0
 _ANY_REVOLUTIONS_A_DAY = 14.0
 

@@ -18,14 +18,16 @@ from orbitkeeper.astro.constants import (
 )
 from orbitkeeper.astro.design import ascending_longitude_rad, design_drifting, design_reference
 from orbitkeeper.astro.earth_orientation import earth_orientation, notice_if_uncovered
-from orbitkeeper.astro.elements import eccentricity, osculating_ecef, wrap
+from orbitkeeper.astro.elements import eccentricity, osculating, osculating_ecef, wrap
 from orbitkeeper.astro.gravity import Harmonics, egm2008, make_field, parse_gravity
+from orbitkeeper.astro.grid import Match, match, states_beside
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.secular import MeanOrbit, first_order_orbit
 from orbitkeeper.astro.sky import Table, gcrf_from_itrf, itrf_from_gcrf, real_sky, steady_sky, turned_east
 from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S, format_time, microseconds, parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.capacity.schedule import merged_edges_us
+from orbitkeeper.controller.dynamics.relative import RelativeMotion
 from orbitkeeper.controller.flight import FlightProgram
 from orbitkeeper.controller.laws.interface import Law
 from orbitkeeper.controller.laws.loading import LoadedLaw, law_file, load_law
@@ -34,7 +36,7 @@ from orbitkeeper.formats.icgem import read_icgem
 from orbitkeeper.formats.keep_outs import read_keep_outs
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, Spacecraft, check_state
-from orbitkeeper.simulator.stages import Stage, drifting_stages
+from orbitkeeper.simulator.stages import Stage, drifting_stages, in_slot, slot_east_rad
 from orbitkeeper.simulator.world.atmosphere import NO_AIR, Atmosphere, density_noise
 from orbitkeeper.simulator.world.averaging import DragRates, drag_rates
 from orbitkeeper.simulator.world.density_errors import density_drift, ratios_for_run
@@ -81,6 +83,13 @@ def check_near(state_ecef: Array, reference: Reference | MeanOrbit, origin: str,
         )
 
 
+def _tilted(state: Array, angle_rad: float) -> Array:
+    """An inertial state, turned about its line of nodes."""
+    node_rad, cos, sin = float(osculating(state).node_rad), math.cos(angle_rad), math.sin(angle_rad)
+    x, y, z = turned_east(state, -node_rad).reshape(2, 3).T
+    return turned_east(np.column_stack([x, cos * y - sin * z, sin * y + cos * z]).ravel(), node_rad)
+
+
 class Mission:
     """Each part is worked out when it is first needed. Bad input shows there, before anything flies."""
 
@@ -96,6 +105,11 @@ class Mission:
     @cached_property
     def law(self) -> LoadedLaw:
         law = load_law(self.scenario.controller.law)
+        if self.scenario.controller.keep == "altitude" and not law.kind.keeps_altitude:
+            notices.warning(
+                f"The law {law.name} was written for a track, so it is shown one that stands for the altitude. To "
+                "steer the altitude itself, set keeps_altitude = True in its class."
+            )
         if self.scenario.controller.options and not law.digest:
             notices.warning(f"controller.options has no effect on the built-in {law.name} law.")
         return law
@@ -134,9 +148,23 @@ class Mission:
             )
         return self.scenario.reference
 
-    @cached_property
+    @property
+    def has_slot(self) -> bool:
+        return self.cycle.slot_phase_deg is not None or self.cycle.slot_node_deg is not None
+
+    @property
+    def ltan_h(self) -> float:
+        """Of the satellite's own plane, if it is sun-synchronous."""
+        return self.cycle.ltan_h + (self.cycle.slot_node_deg or 0.0) / 15
+
+    @property
     def node_longitude_rad(self) -> float:
         """Of the reference's first ascending node."""
+        return self._given_longitude_rad + slot_east_rad(self.cycle)
+
+    @cached_property
+    def _given_longitude_rad(self) -> float:
+        """The same, before the reference is moved to a slot."""
         cycle = self.cycle
         if cycle.node_longitude_deg is not None:
             return math.radians(cycle.node_longitude_deg)
@@ -153,34 +181,72 @@ class Mission:
 
     @cached_property
     def stages(self) -> list[Stage]:
-        """A given state is matched to the nearest track of a repeating reference, by longitude."""
-        cycle, state_ecef = self.cycle, None
-        if self.scenario.initial.has_state:
+        """A given state is matched to the nearest track of a repeating reference, by longitude. That is then the
+        satellite's own place too, unless it has a slot."""
+        cycle, initial, state_ecef = self.cycle, self.scenario.initial, None
+        keeps_track = self.scenario.controller.keep == "track"
+        if initial.has_state or (initial.phase_offset_deg and keeps_track):
             state_ecef = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf)
             about = first_order_orbit(cycle.revolutions / cycle.cycle_days, cycle.inclination_rad)
             check_near(
                 state_ecef, about, f"{self.scenario.name}: [initial]", _REACHABLE_A_M if cycle.repeats else _NEAR_A_M
+            )
+        if state_ecef is None or not cycle.repeats or (self.has_slot and not keeps_track):
+            return self._dated_stages
+        (stage,) = self._dated_stages
+        return [stage._replace(epoch_s=self.start_s - stage.reference.nearest_time_s(state_ecef))]
+
+    @cached_property
+    def _dated_stages(self) -> list[Stage]:
+        """With the first node on the day of the start."""
+        cycle = self.cycle
+        if cycle.altitude_km is not None:
+            orbit = first_order_orbit(cycle.revolutions / cycle.cycle_days, cycle.inclination_rad)
+            notices.warning(
+                f"reference.altitude_km = {cycle.altitude_km:g} is flown as the nearest repeat cycle: "
+                f"{cycle.revolutions} revolutions in {cycle.cycle_days} day{'s' * (cycle.cycle_days > 1)}, at "
+                f"{(orbit.a_m - EARTH_RADIUS_M) / 1e3:.1f} km."
             )
         if not cycle.repeats:
             if cycle.node_longitude_deg is None:
                 cycle = cycle.model_copy(update={"node_longitude_deg": math.degrees(self.node_longitude_rad)})
             return drifting_stages(cycle, self.harmonics, self.start_s, self.end_s, self._first_node_s)
         designed = design_reference(
-            cycle.revolutions, cycle.cycle_days, self.harmonics, self.node_longitude_rad, cycle.inclination_rad
+            cycle.revolutions, cycle.cycle_days, self.harmonics, self._given_longitude_rad, cycle.inclination_rad
         )
-        reference = designed.reference
-        epoch_s = self._first_node_s if state_ecef is None else self.start_s - reference.nearest_time_s(state_ecef)
-        return [Stage(self.start_s, self.start_s, epoch_s, reference)]
+        stage = Stage(self.start_s, self.start_s, self._first_node_s, designed.reference)
+        return [in_slot(stage, cycle, self.harmonics) if self.has_slot else stage]
+
+    @cached_property
+    def motion(self) -> RelativeMotion:
+        """The linear model of the kept quantity."""
+        return RelativeMotion(self.reference.orbit, self.reference.orbit.nodal_period_s, self.scenario.controller.keep)
 
     @cached_property
     def acquires(self) -> bool:
-        """Whether the run starts so far above or below the reference that it may settle on any track of the grid."""
-        initial, orbit = self.scenario.initial, self.reference.orbit
-        drift_m_s = orbit.drift_rate_m_s(initial.a_offset_m)
+        """Whether the run starts so far above or below the reference that it may settle on any track of the grid; or,
+        where a phase or an altitude is kept, whether that has first to be reached."""
+        initial, settings, orbit, motion = (
+            self.scenario.initial,
+            self.scenario.controller,
+            self.reference.orbit,
+            self.motion,
+        )
+        drift_m_s = motion.drift_rate_m_s(initial.a_offset_m, math.radians(initial.inclination_offset_deg))
         if initial.has_state:
             own = self.initial_orbit
-            drift_m_s = orbit.drift_rate_m_s(own.a_m - orbit.a_m, own.inclination_rad - orbit.inclination_rad)
-        return self.cycle.repeats and abs(drift_m_s) > abs(orbit.drift_rate_m_s(_OFF_THE_GRID_A_M))
+            drift_m_s = motion.drift_rate_m_s(own.a_m - orbit.a_m, own.inclination_rad - orbit.inclination_rad)
+        drifts = self.cycle.repeats and abs(drift_m_s) > abs(motion.drift_rate_m_s(_OFF_THE_GRID_A_M))
+        if settings.keep == "track":
+            return drifts
+        start_m = (self.initial_match.phase_m if settings.keep == "phase" else self.initial_match.delta_a_m).item()
+        return drifts or bool(settings.arrive_day) or abs(start_m - settings.centre_m) > settings.half_band_m
+
+    @cached_property
+    def initial_match(self) -> Match:
+        """The start against the reference."""
+        state_ecef = itrf_from_gcrf(self.sky, self.start_s, self.initial_gcrf)
+        return match(self.reference, np.array([self.start_s - self.stages[0].epoch_s]), state_ecef[None])
 
     @property
     def reference(self) -> Reference:
@@ -194,13 +260,15 @@ class Mission:
         if not cycle.has_longitude:
             return self.start_s + self.initial_orbit.node_s
         return (
-            self.start_s if cycle.inclination_deg else node_time_s(self.start_s, cycle.ltan_h, self.node_longitude_rad)
+            self.start_s
+            if cycle.inclination_deg
+            else node_time_s(self.start_s, cycle.ltan_h, self._given_longitude_rad)
         )
 
     def node_error_s(self, times_s: Array, nodes_ecef: Array) -> Array:
         """How far east the plane is of where it should be, as time: the error of local time, if sun-synchronous."""
         if self.cycle.inclination_deg is None:
-            return local_time_error_s(times_s, nodes_ecef, self.cycle.ltan_h)
+            return local_time_error_s(times_s, nodes_ecef, self.ltan_h)
         turns = (times_s - self.stages[0].epoch_s) / self.reference.orbit.nodal_day_s
         return wrap(TWO_PI * turns + longitude_rad(nodes_ecef) - self.node_longitude_rad) / TWO_PI * DAY_S
 
@@ -235,17 +303,22 @@ class Mission:
             state = np.array(initial.position_m + initial.velocity_m_s)
             return state if initial.frame == "GCRF" else gcrf_from_itrf(self.sky, self.start_s, state)
         # An offset track is the same orbit plane, flown early or late.
-        east_rad = initial.track_offset_m / EARTH_RADIUS_M
-        reference_s = self.start_s - self.stages[0].epoch_s + east_rad / TWO_PI * self.reference.orbit.nodal_day_s
-        state = turned_east(self.reference.states(np.array([reference_s]))[0], east_rad)
+        *_, epoch_s, reference = self._dated_stages[0]
+        orbit, phase_rad = reference.orbit, math.radians(initial.phase_offset_deg)
+        east_rad = initial.track_offset_m / EARTH_RADIUS_M + phase_rad / orbit.revolutions_a_day
+        reference_s = np.array([self.start_s - epoch_s + east_rad / TWO_PI * orbit.nodal_day_s])
+        state = turned_east(reference.states(reference_s)[0], east_rad)
+        if phase_rad:  # that is too far for the tesseral terms of the first track to hold
+            state = states_beside(reference, reference_s, east_rad)[0]
         # The real pole is not the reference's. Keeping the velocity against the stars keeps the semi-major axis.
         about_mean_pole = gcrf_from_itrf(steady_sky(), 0.0, state)
         axes = itrf_from_gcrf(steady_sky(), 0.0, np.append(about_mean_pole[3:], np.zeros(3)))[:3]
-        growth = 1 + initial.a_offset_m / self.reference.orbit.a_m
+        growth = 1 + initial.a_offset_m / orbit.a_m
         position, velocity = (
             gcrf_from_itrf(self.sky, self.start_s, np.append(vector, np.zeros(3)))[:3] for vector in (state[:3], axes)
         )
-        return np.concatenate([position * growth, velocity / math.sqrt(growth)])
+        state = np.concatenate([position * growth, velocity / math.sqrt(growth)])
+        return _tilted(state, math.radians(initial.inclination_offset_deg)) if initial.inclination_offset_deg else state
 
     @cached_property
     def _initial_file(self) -> "FlownOrbit":
@@ -295,7 +368,7 @@ class Mission:
         """The truth's, with its errors, for the run's dates."""
         if not self.weather:
             return None
-        environment, seed, span_s = self.scenario.environment, self.scenario.seed, (self.start_s, self.end_s)
+        environment, seed, span_s = self.scenario.environment, self.scenario.world_seed, (self.start_s, self.end_s)
         air = self.model_atmosphere(self.weather)
         if environment.density_noise or environment.density_drift:
             times_s, error = density_noise(environment.density_noise, *span_s, stream(seed, Source.DENSITY))
@@ -328,7 +401,7 @@ class Mission:
         reference, orbit = self.reference, self.reference.orbit
         epoch_s = day_s + (self.stages[0].epoch_s - day_s) % orbit.nodal_day_s
         if orbit.is_sun_synchronous:
-            epoch_s = node_time_s(day_s, self.cycle.ltan_h, float(longitude_rad(reference.node_states[0])))
+            epoch_s = node_time_s(day_s, self.ltan_h, float(longitude_rad(reference.node_states[0])))
         orbits = round(orbit.revolutions_a_day)
         times_s = np.linspace(0, orbits * orbit.nodal_period_s, 20 * orbits, endpoint=False)
         states = reference.states(times_s)

@@ -4,13 +4,16 @@ import math
 from typing import NamedTuple
 
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, TWO_PI
-from orbitkeeper.astro.design import design_drifting
+from orbitkeeper.astro.design import design_drifting, design_reference
 from orbitkeeper.astro.gravity import Harmonics
-from orbitkeeper.astro.reference import Reference
+from orbitkeeper.astro.grid import mean_node_s, moved_east
+from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.simulator.scenarios.settings import ReferenceSettings
 
 _SPARE_S = DAY_S  # each table reaches this far past its use, for a satellite that is early or late
 _LONGEST_WHOLE_S = 70 * DAY_S
+_TRACKS_PER_ORDER = 4  # with this many for each order of the field, a grid is interpolated to well under a metre
+_ON_A_TRACK = 1e-7  # of the spacing
 
 
 class Stage(NamedTuple):
@@ -20,6 +23,28 @@ class Stage(NamedTuple):
     science_s: float
     epoch_s: float  # when its time is zero
     reference: Reference
+
+
+def slot_east_rad(cycle: ReferenceSettings) -> float:
+    """How far east of the reference's a slot's track lies. One ahead crosses the equator sooner, so further east."""
+    return math.radians(
+        (cycle.slot_node_deg or 0.0) + (cycle.slot_phase_deg or 0.0) * cycle.cycle_days / cycle.revolutions
+    )
+
+
+def in_slot(stage: Stage, cycle: ReferenceSettings, harmonics: Harmonics) -> Stage:
+    """The repeating reference that goes through the scenario's slot. Slots are even in their mean phase."""
+    base, east_rad = stage.reference, slot_east_rad(cycle)
+    tracks, reference = len(base.node_states), base
+    if abs(east_tracks := east_rad / TWO_PI * tracks) > _ON_A_TRACK:
+        reference = moved_east(base, east_rad)
+    if tracks < _TRACKS_PER_ORDER * (harmonics.c.shape[1] - 1) and abs(math.remainder(east_tracks, 1)) > _ON_A_TRACK:
+        days, node_rad = round(base.span_s / base.orbit.nodal_day_s), float(longitude_rad(reference.node_states[0]))
+        reference = design_reference(tracks, days, harmonics, round(node_rad, 9), cycle.inclination_rad).reference
+    sooner_s = math.radians(cycle.slot_phase_deg or 0.0) / base.orbit.rate_rad_s
+    return stage._replace(
+        epoch_s=stage.epoch_s - sooner_s + mean_node_s(base) - mean_node_s(reference), reference=reference
+    )
 
 
 def _west_s(distance_m: float) -> float:

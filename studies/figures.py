@@ -8,6 +8,7 @@ SOLAR_FLUX = "f107_mean"  # stands for the start year, which acts through it
 COUNTS = ("burns", "manoeuvres", "fixes")
 _MORE_IS_BETTER = (
     "days", "track_min_m", "track_in_band", "altitude_in_band", "propellant_left_kg", "tank_years", "limits_held",
+    "phase_in_band", "a_in_band",
 )  # fmt: skip
 
 
@@ -30,6 +31,12 @@ _WORDINGS = {
     "track_min_m": Wording("least ΔL0", "m"),
     "track_max_m": Wording("greatest ΔL0", "m"),
     "track_in_band": Wording("nodes in band", "%"),
+    "phase_rms_m": Wording("RMS of the phase", "m"),
+    "phase_max_m": Wording("greatest error of phase", "m"),
+    "phase_in_band": Wording("phase in band", "%"),
+    "a_rms_m": Wording("RMS of Δa", "m"),
+    "a_max_m": Wording("greatest Δa", "m"),
+    "a_in_band": Wording("Δa in band", "%"),
     "altitude_in_band": Wording("altitude in band", "%"),
     "limits_held": Wording("limits held", "%"),
     "dv_along_m_s": Wording("Δv along", "m/s"),

@@ -13,6 +13,7 @@ import numpy as np
 
 from orbitkeeper.controller.laws.loading import beside, law_file, law_sources, load_law, short_name, why_missing
 from orbitkeeper.controller.messages import EventName
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.loop import simulate
 from orbitkeeper.simulator.scenarios.files import load_scenario, user_files
 from orbitkeeper.simulator.scenarios.settings import Scenario
@@ -49,7 +50,7 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """`reason` is empty if nothing failed. `track` is ΔL0 at even times over the run, as 32-bit floats."""
+    """`reason` is empty if nothing failed. `track` is the kept quantity at even times, as 32-bit floats."""
 
     summary: dict[str, Any]
     reason: str
@@ -151,7 +152,8 @@ def run_job(settings: str, files: Mapping[str, bytes], version: str, law: str = 
     track_m = np.full(TRACK_POINTS, np.nan)
     if len(nodes["day"]):
         days = np.linspace(0, scenario.days, TRACK_POINTS + 2)[1:-1]
-        track_m = np.interp(days, nodes["day"], np.where(nodes["science"], nodes["track_m"], np.nan), right=np.nan)
+        kept_m = np.where(nodes["science"], nodes[kept_of(scenario).column], np.nan)
+        track_m = np.interp(days, nodes["day"], kept_m, right=np.nan)
     reason = "" if status == "done" else f"{status} after {result.summary['days']:.4g} days"
     faults = result.events["detail"][result.events["event"] == EventName.LAW_FAILED]
     reason = str(faults[0]) if len(faults) else reason

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from orbitkeeper.controller.laws.loading import beside, load_law
 from orbitkeeper.formats.toml import line_of, problems, read_toml
 from orbitkeeper.simulator.mission import Mission
+from orbitkeeper.simulator.run.kept import KEPT, Kept, kept_of
 from orbitkeeper.simulator.scenarios.files import FILE_KEYS, built_in_names, load_scenario
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.scenarios.weather_names import is_named
@@ -42,6 +43,23 @@ class Plan:
     @property
     def years(self) -> list[int | None]:
         return [*self.settings.years] if self.settings.years else [None]
+
+    @property
+    def all_kept(self) -> list[Kept]:
+        """The quantities that its runs keep: one, unless controller.keep is varied."""
+        names = [str(name).strip().lower() for name in self.settings.varied.get("controller.keep", ())]
+        return [KEPT[name] for name in dict.fromkeys(names) if name in KEPT] or [kept_of(self.base)]
+
+    @property
+    def kept(self) -> Kept:
+        return self.all_kept[0]
+
+    @property
+    def ranked_by(self) -> dict[str, int]:
+        """The errors of different quantities cannot be compared, so runs that keep several are ranked by their Δv."""
+        if self.settings.rank_by:
+            return self.settings.ranked_by
+        return {self.kept.rms_key if len(self.all_kept) == 1 else "dv_along_m_s": 1, "burns": 1}
 
     def scenario(self, case: Case) -> Scenario:
         start = self.base.start

@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from orbitkeeper.simulator.run.kept import KEPT, Kept
 from orbitkeeper.studies.plan import Case, Plan, point_name
 from orbitkeeper.studies.runner import Row
 from orbitkeeper.studies.settings import Constraint
-from orbitkeeper.studies.statistics import Gap, column, gap, grouped, means, on_front
+from orbitkeeper.studies.statistics import Gap, column, gap, grouped, in_band, means, on_front
 
 UNTUNED = "untuned"
 WINNER_UNSEEN, UNTUNED_UNSEEN = "winner, unseen", f"{UNTUNED}, unseen"
-_ALWAYS_SHOWN = ("track_rms_m", "track_in_band", "burns", "dv_along_m_s")
-_ALLOWED_BY = {"band-left": "track_in_band", "altitude": "altitude_in_band"}  # a constraint below 1 accepts the finding
 
 
 class Status(StrEnum):
@@ -57,6 +56,7 @@ class Rule:
     constraints: Mapping[str, Constraint] = field(default_factory=dict)
     untuned: Mapping[str, float] = field(default_factory=dict)
     search: bool = False
+    kept: Sequence[Kept] = (KEPT["track"],)
 
     @property
     def leading(self) -> str:
@@ -65,7 +65,8 @@ class Rule:
     @property
     def figures(self) -> list[str]:
         """Those that a ranking shows."""
-        return list(dict.fromkeys([*self.objectives, *self.constraints, *_ALWAYS_SHOWN]))
+        errors = (key for kept in self.kept for key in (kept.rms_key, kept.in_band_key))
+        return list(dict.fromkeys([*self.objectives, *self.constraints, *errors, "burns", "dv_along_m_s"]))
 
     def excesses(self, scores: Mapping[str, float]) -> dict[str, float]:
         """Of the constraints that are broken. One that cannot be judged, for want of a figure, is broken."""
@@ -73,7 +74,9 @@ class Rule:
         return {key: math.inf if math.isnan(excess) else excess for key, excess in found.items() if excess}
 
     def allows(self, finding: str) -> bool:
-        constraint = self.constraints.get(_ALLOWED_BY.get(finding, ""))
+        """A constraint below 1 on the share in a band accepts the finding that the band was left."""
+        shares = {"band-left": self.kept[0].in_band_key, "altitude": "altitude_in_band"}
+        constraint = self.constraints.get(shares.get(finding, ""))
         return bool(constraint and constraint.min is not None and constraint.min < 1)
 
     def __str__(self) -> str:
@@ -161,7 +164,7 @@ def _costs(one: Ranked, rule: Rule) -> list[float]:
 
 def _order(one: Ranked, rule: Rule) -> tuple[float, ...]:
     shortfall = [sum(rule.excesses(one.scores).values()), -one.runs_held / len(one.choice.rows)]
-    shortfall.append(0.0 if one.status == Status.HELD else -one.scores["track_in_band"])
+    shortfall.append(0.0 if one.status == Status.HELD else -float(in_band(one.choice.rows).mean()))
     numbers = (math.inf if math.isnan(value) else value for value in (*shortfall, *_costs(one, rule)))
     return list(Status).index(one.status), *numbers
 
@@ -205,8 +208,10 @@ def rank(choices: Sequence[Choice], rule: Rule, broke_unseen: str = "") -> list[
 def rule_of(plan: Plan, untuned: Sequence[Row] = ()) -> Rule:
     """`untuned` are a search's runs of the scenario as it stands."""
     if search := plan.settings.optimise:
-        return Rule(search.objectives, search.constraints, means(untuned) if untuned else {}, search=True)
-    return Rule(plan.settings.ranked_by)
+        return Rule(
+            search.objectives, search.constraints, means(untuned) if untuned else {}, search=True, kept=plan.all_kept
+        )
+    return Rule(plan.ranked_by, kept=plan.all_kept)
 
 
 def choices_of(plan: Plan, rows: Sequence[Row]) -> list[Choice]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtr, betaincinv, stdtrit
 
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.simulator.run.kept import KEPT
 from orbitkeeper.simulator.run.result import FIGURES
 from orbitkeeper.studies.figures import COUNTS, SOLAR_FLUX, value_text
 from orbitkeeper.studies.importance import is_number, shares
@@ -39,6 +40,19 @@ class Gap(NamedTuple):
 def column(rows: Sequence[Row], key: str) -> Array:
     """NaN for a run that failed."""
     return np.array([None if row.outcome.reason else row.outcome.summary.get(key) for row in rows], float)
+
+
+def in_band(rows: Sequence[Row]) -> Array:
+    """Each run's share of nodes in the band, whichever quantity it kept."""
+    shares: Array = np.fmax.reduce([column(rows, kept.in_band_key) for kept in KEPT.values()])
+    return shares
+
+
+def spread_figures(rows: Sequence[Row]) -> list[str]:
+    """SPREAD_FIGURES, for the quantities that these runs kept."""
+    kept = [one for one in KEPT.values() if np.isfinite(column(rows, one.in_band_key)).any()] or [KEPT["track"]]
+    own = (one.own(key) for key in SPREAD_FIGURES for one in kept)
+    return [key for key in dict.fromkeys(own) if key in FIGURES]
 
 
 def means(rows: Sequence[Row]) -> dict[str, float]:
@@ -88,11 +102,11 @@ def gap(rows: Sequence[Row], others: Sequence[Row], key: str, sign: int = 1) -> 
 def leaving_band(rows: Sequence[Row]) -> dict[str, float | None]:
     """At any node of a run. A run that flew and failed has left it; one that could not start is not counted."""
     flown = [row for row in rows if "days" in row.outcome.summary]
-    return chance(int(np.sum(~(column(flown, "track_in_band") == 1))), len(flown))
+    return chance(int(np.sum(~(in_band(flown) == 1))), len(flown))
 
 
 def spread(rows: Sequence[Row]) -> dict[str, Any]:
-    return {key: {f"p{p}": percentile(column(rows, key), p) for p in PERCENTILES} for key in SPREAD_FIGURES}
+    return {key: {f"p{p}": percentile(column(rows, key), p) for p in PERCENTILES} for key in spread_figures(rows)}
 
 
 def grouped(rows: Sequence[Row]) -> dict[str, list[Row]]:

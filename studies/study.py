@@ -148,7 +148,7 @@ def _cell(value: Any) -> Any:
 def _findings(study: Study) -> dict[str, Any]:
     settings, rows = study.plan.settings, study.compared
     keys = [*settings.varied, *[SOLAR_FLUX] * (len(study.plan.years) > 1 and not settings.optimise)]
-    figures = [*study.rule.objectives, *["track_rms_m", "burns", "dv_along_m_s"] * (not settings.optimise)]
+    figures = [*study.rule.objectives, *[study.plan.kept.rms_key, "burns", "dv_along_m_s"] * (not settings.optimise)]
     findings: dict[str, Any] = {
         "ranking_rule": str(study.rule),
         "ranking": [one.record(study.rule.figures) for one in study.ranked],

@@ -12,6 +12,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M, EARTH_RATE_RAD_S
 from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.controller.settings import Keep
 
 # The state vector. PHASE is the mean argument of latitude, and NODE the node's right ascension.
 A, PHASE, EX, EY, INCLINATION, NODE, ELEMENTS = range(7)
@@ -34,8 +35,13 @@ MEMORY_S = {
 
 
 class RelativeMotion:
-    def __init__(self, orbit: MeanOrbit, step_s: float) -> None:
-        self.orbit, self.step_s = orbit, step_s
+    """Here and wherever the controller says "track", the kept quantity is meant: ΔL0, the phase, or Δa.
+
+    The phase moves as ΔL0 does, with ahead for east: drag makes a parabola of it, and a burn changes its drift.
+    """
+
+    def __init__(self, orbit: MeanOrbit, step_s: float, keep: Keep = "track") -> None:
+        self.orbit, self.step_s, self.keep = orbit, step_s, keep
         self.cos_i, self.sin_i = math.cos(orbit.inclination_rad), math.sin(orbit.inclination_rad)
         self._track_rows: dict[int, Array] = {}
 
@@ -65,8 +71,17 @@ class RelativeMotion:
 
     @cached_property
     def track(self) -> Array:
-        """The row that gives ΔL0 at a node (Orlando and Kuga, eq. 1; the true Δα there is the mean one less 2 Δey)."""
+        """The row that gives the kept quantity at a node, where the true Δα is the mean one less 2 Δey.
+
+        For ΔL0 it is Orlando and Kuga's eq. 1.
+        """
         row = np.zeros(STATES)
+        if self.keep == "altitude":
+            row[A] = 1.0
+            return row
+        if self.keep == "phase":
+            row[[PHASE, EY]] = 1.0, -2.0
+            return row
         row[[NODE, PHASE, EY]] = 1.0, 1 / self.orbit.revolutions_a_day, -2 / self.orbit.revolutions_a_day
         return row * EARTH_RADIUS_M / self.orbit.a_m
 
@@ -89,9 +104,31 @@ class RelativeMotion:
         shift_m, kick_m_s = (self.parabola[:ACCELERATION, :ELEMENTS] @ jump_m).tolist()
         return shift_m, kick_m_s
 
+    def drift_rate_m_s(self, delta_a_m: float, delta_inclination_rad: float = 0.0) -> float:
+        """The kept quantity's drift on a neighbouring orbit. An altitude has none."""
+        if self.keep == "track":
+            return self.orbit.drift_rate_m_s(delta_a_m, delta_inclination_rad)
+        per_a, per_inclination = self.parabola[RATE, [A, INCLINATION]].tolist()
+        return float(per_a * delta_a_m + per_inclination * self.orbit.a_m * delta_inclination_rad)
+
+    @cached_property
+    def drift_per_dv(self) -> float:
+        """The change of that drift per m/s along track."""
+        return self.drift_rate_m_s(self.orbit.a_per_dv_s)
+
+    def moved_per_dv_s(self, after_s: float) -> float:
+        """How far one m/s along track has moved the kept quantity, some time after."""
+        return self.orbit.a_per_dv_s if self.keep == "altitude" else -self.drift_per_dv * after_s
+
+    def swing_m(self, drag_m_s2: float, between_s: float) -> float:
+        """From end to end, under a steady deceleration that is made good at even times."""
+        return self.moved_per_dv_s(between_s / 8) * drag_m_s2 * between_s
+
     @cached_property
     def track_per_north(self) -> float:
         """The shift of a node when the whole path moves north."""
+        if self.keep != "track":
+            return (self.keep == "phase") / self.sin_i
         return (1 / self.orbit.revolutions_a_day - self.cos_i) / self.sin_i * EARTH_RADIUS_M / self.orbit.a_m
 
     def arc_efficiency(self, duration_s: float) -> float:

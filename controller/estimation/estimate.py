@@ -42,7 +42,7 @@ _SHORT_PERIOD_M = 0.2  # at a node, the Sun and the Moon move the track this far
 
 
 class Track(NamedTuple):
-    """ΔL0 at a node, east positive."""
+    """The kept quantity at a node: ΔL0, east positive; the phase, ahead positive; or Δa."""
 
     offset_m: float
     sigma_m: float

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from orbitkeeper.astro.constants import TWO_PI
 from orbitkeeper.astro.elements import wrap
+from orbitkeeper.astro.grid import grid_of
 from orbitkeeper.astro.reference import Reference, longitude_rad
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
@@ -17,6 +19,7 @@ from orbitkeeper.controller.dynamics.relative import (
     EX_RATE,
     EY_RATE,
     NODE,
+    PHASE,
     SHORT_TERM_DECAY,
     STATES,
     A,
@@ -27,7 +30,7 @@ from orbitkeeper.controller.estimation.calibration import Calibration, Misalignm
 from orbitkeeper.controller.estimation.drag_process import DragState, first_belief
 from orbitkeeper.controller.estimation.estimate import Estimate, StepReport, mean_angle_rad
 from orbitkeeper.controller.estimation.orbit_filter import OrbitFilter, OrbitFilterState, Outcome
-from orbitkeeper.controller.estimation.orbit_fit import fit_model, observe
+from orbitkeeper.controller.estimation.orbit_fit import angle_ahead_rad, fit_model, observe
 from orbitkeeper.controller.estimation.receiver_noise import ReceiverNoise
 from orbitkeeper.controller.estimation.samples import COLUMNS
 from orbitkeeper.controller.messages import Event, EventName
@@ -78,7 +81,10 @@ class Estimator:
     ) -> None:
         self._parameters, self._events, self.state = parameters, events, state
         self._references, self._slots, reference = references, slots, references[0]
-        self.motion = RelativeMotion(reference.orbit, float(round(reference.orbit.nodal_period_s)))
+        self.motion = RelativeMotion(
+            reference.orbit, float(round(reference.orbit.nodal_period_s)), parameters.controller.keep
+        )
+        self._off_track = parameters.controller.keep != "track"  # then it may be anywhere on the orbit, over any track
         self.step_us = microseconds(self.motion.step_s)
         self._filter = OrbitFilter(parameters, self.motion, state.filter)
         self._almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac, forecast_s)
@@ -93,7 +99,8 @@ class Estimator:
         self._epoch_us = self._parameters.stages[self.state.stage].epoch_us
         if self.state.tracks_east:
             self._epoch_us -= microseconds(reference.time_to_track_s(self.state.tracks_east))
-        self._fit_model = fit_model(self._parameters, reference.path, self.motion, self._slots)
+        path = grid_of(reference) if self._off_track else reference.path
+        self._fit_model = fit_model(self._parameters, path, self.motion, self._slots)
         self._node_longitudes_rad = tuple(longitude_rad(reference.node_states).tolist())
 
     def _next_stage(self) -> bool:
@@ -124,6 +131,8 @@ class Estimator:
         known_m_s = self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE))[0]
         self._filter.predict(known_m_s, burns)
         state.steps += 1
+        if self._off_track:
+            new_reference |= self._place_on_orbit(samples, (end_us - self._epoch_us) / 1e6)
 
         outcome, (residual_m, covariance_m2) = None, _NOTHING_FITTED
         if len(samples):
@@ -156,6 +165,16 @@ class Estimator:
         report = StepReport(new_reference, _read_only(samples[:]), burns.whole, outcome, residual_m, covariance_m2)
         self.latest, state.last_samples = self._estimate(known_m_s, report), samples
         return self.latest
+
+    def _place_on_orbit(self, samples: Array, end_s: float) -> bool:
+        """A lost filter is given the phase roughly, for the fit to start from. Returns whether the phase then passed
+        half a turn, and is counted from the other side."""
+        state, a_m = self.state.filter, self.motion.orbit.a_m
+        if len(samples) and self._filter.is_lost:
+            self._filter.shift_phase(a_m * angle_ahead_rad(self._fit_model, samples, end_s, state.x))
+        if turns := round(state.x.item(PHASE) / (TWO_PI * a_m)):
+            self._filter.shift_phase(-turns * TWO_PI * a_m)
+        return bool(turns)
 
     def _measure_drag(self, time_us: int, burns: StepBurns, outcome: Outcome | None, new_reference: bool) -> None:
         drag, orbit = self.state.drag, self.state.filter

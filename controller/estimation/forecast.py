@@ -68,10 +68,12 @@ class Spread(NamedTuple):
     drag_m: Array  # the median
     log_sigma: Array  # of that
     other_sigma_m: Array  # from the errors of the orbit, of its plane's drift, and of the burns that are fixed
+    drag_sign: float = 1.0  # -1 for an altitude, which drag lowers
 
     def offsets_m(self, sigmas: Array) -> Array:
         """From the median track, east positive, at so many standard deviations. They broadcast against the times."""
-        from_drag_m = np.maximum(self.drag_m, 0.0) * np.expm1(sigmas * self.log_sigma)
+        sign = self.drag_sign
+        from_drag_m = np.maximum(sign * self.drag_m, 0.0) * np.expm1(sign * sigmas * self.log_sigma)
         offsets_m: Array = np.sign(sigmas) * np.hypot(from_drag_m, sigmas * self.other_sigma_m)
         return offsets_m
 
@@ -131,6 +133,11 @@ class Scenarios:
         return track_m
 
     def _drag_m(self, times_s: Array) -> Array:
+        if self._estimate.motion.keep == "altitude":
+            decay_m_s = self._estimate.drag_outlook.decay_m_s
+            fallen_m = np.append(0.0, (np.diff(KNOTS_S) * (decay_m_s[1:] + decay_m_s[:-1]) / 2).cumsum())
+            beyond_m: Array = decay_m_s[-1] * np.maximum(times_s - KNOTS_S[-1], 0.0)
+            return -beyond_m - np.interp(times_s, KNOTS_S, fallen_m)
         per_decay = self._estimate.motion.parabola.item(ACCELERATION, DECAY)
         drag_m: Array = (
             per_decay / 2 * times_s**2 * np.interp(times_s, KNOTS_S, self._estimate.drag_outlook.mean_decay_m_s)
@@ -139,7 +146,10 @@ class Scenarios:
 
     def spread(self, times_s: Array) -> Spread:
         log_sigma = np.interp(times_s, KNOTS_S, self._estimate.drag_outlook.log_sigma)
-        return Spread(self._drag_m(times_s), log_sigma, np.interp(times_s, self._drift.knots_s, self._drift.sigmas_m))
+        other_m = np.interp(times_s, self._drift.knots_s, self._drift.sigmas_m)
+        return Spread(
+            self._drag_m(times_s), log_sigma, other_m, -1.0 if self._estimate.motion.keep == "altitude" else 1.0
+        )
 
     def median_m(self, times_s: Array | None = None) -> Array:
         """At some times, or else at each step."""

@@ -312,6 +312,16 @@ class OrbitFilter:
         state.x[PHASE] += phase_m
         state.p[:STATES, :STATES] += np.diag(np.square(_TUNED.new_reference))
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether no observation has set the elements, since the start or since they were forgotten."""
+        return bool(self.state.p.item(PHASE, PHASE) > TUNING[PHASE].initial ** 2 / 2)
+
+    def shift_phase(self, phase_m: float) -> None:
+        """The covariance is left as it is."""
+        self.state.x = self.state.x.copy()  # the last step's estimate shares it
+        self.state.x[PHASE] += phase_m
+
     def forget(self) -> None:
         """Let the next observation set the elements afresh. What is known of drag is kept."""
         state = self.state

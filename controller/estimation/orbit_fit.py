@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orbitkeeper.astro.constants import TWO_PI
+from orbitkeeper.astro.grid import Grid, state_beside
 from orbitkeeper.astro.motion import inertial_velocity
-from orbitkeeper.astro.reference import reference_state
 from orbitkeeper.astro.sky import Table
 from orbitkeeper.astro.vectors import Array, Vector, add, cross, dot, load, norm, scale, store, turn, unit
 from orbitkeeper.controller.dynamics.relative import (
@@ -29,7 +30,7 @@ from orbitkeeper.controller.estimation.burns import JUMP as JUMP
 from orbitkeeper.controller.estimation.burns import NO_BURNS as NO_BURNS
 from orbitkeeper.controller.estimation.samples import POSITION, TIME
 from orbitkeeper.controller.parameters import FlightParameters
-from orbitkeeper.support.jit import inline, matrix_kernel
+from orbitkeeper.support.jit import inline, kernel, matrix_kernel
 from orbitkeeper.support.matrices import applied, inverse, product, product_transposed
 
 # A residual is a sum of shapes: each element's, times 1, t and t²/2; then the radial bias's and the pole's.
@@ -44,6 +45,9 @@ _MOST_ROUNDS = 12
 _TESSERAL_M = np.array([80.0, 800.0, 150.0, 150.0, 200.0, 200.0])
 _TESSERAL_RESIDUAL_M = 80.0
 _TESSERAL_REACH_M = 250e3  # this far from the reference, its tesseral terms no longer match
+# Interpolation across the tracks leaves a share of that mismatch, which grows as the square of their spacing. With this
+# few tracks it leaves all, since they no longer resolve the terms that resonate with the orbit.
+_TOO_FEW_TRACKS = 20
 # What the linear model leaves out of a position, per metre of Δa, of a·Δe and of a burn's jump: mostly J2's terms.
 _NONLINEAR_A, _NONLINEAR_E, _NONLINEAR_BURN = 0.005, 0.002, 0.003
 _NONLINEAR_PLANE = 0.0005  # and per metre of a·Δi
@@ -60,7 +64,7 @@ _NO_NOISE = np.zeros(ELEMENTS)
 
 
 class FitModel(NamedTuple):
-    path: Table
+    grid: Grid
     a_m: float
     speed_m_s: float
     revolutions_a_day: float
@@ -87,7 +91,8 @@ class Observation(NamedTuple):
     noise_m2: Array = _NO_NOISE  # the part of the covariance's diagonal that is the receiver's
 
 
-def fit_model(parameters: FlightParameters, path: Table, motion: RelativeMotion, slots: int) -> FitModel:
+def fit_model(parameters: FlightParameters, path: Table | Grid, motion: RelativeMotion, slots: int) -> FitModel:
+    """With a grid, each position is compared with the reference over its own track."""
     orbit, rates, one = motion.orbit, motion.rates, np.eye(STATES)
     navigator, interval_s = parameters.navigator, parameters.fix_interval_s
     white_m2, bias_m2 = (navigator.position_noise_m or 0.0) ** 2, (navigator.bias_m or 0.0) ** 2
@@ -97,7 +102,7 @@ def fit_model(parameters: FlightParameters, path: Table, motion: RelativeMotion,
         [one[:ELEMENTS], rates[:ELEMENTS], (rates @ rates)[:ELEMENTS], one[[RADIAL_BIAS, POLE_X, POLE_Y]]]
     )
     return FitModel(
-        path,
+        path if isinstance(path, Grid) else Grid(path),
         orbit.a_m,
         orbit.a_m * orbit.rate_rad_s,
         orbit.revolutions_a_day,
@@ -114,9 +119,11 @@ def fit_model(parameters: FlightParameters, path: Table, motion: RelativeMotion,
 
 
 @inline
-def _compare(model: FitModel, position_m: Vector, t: float, end_s: float, shapes: Array, radial: int) -> Vector:
+def _compare(
+    model: FitModel, position_m: Vector, t: float, end_s: float, east_rad: float, shapes: Array, radial: int
+) -> Vector:
     """One position's radial, along-track and cross-track residuals. Their shapes go in three columns from `radial`."""
-    there, velocity = reference_state(model.path, end_s + t)
+    there, velocity = state_beside(model.grid, end_s + t, east_rad)
     radius = norm(there)
     up, normal = scale(there, 1 / radius), unit(cross(there, inertial_velocity(there, velocity)))
     ahead, along, across = cross(normal, up), radial + 1, radial + 2
@@ -154,7 +161,7 @@ def _compare_all(
     for i in range(_SHAPES):
         for j in range(len(residuals)):
             shapes[i, j] = 0.0
-    (phase_m, node_m, drift_m_s), cos_east, sin_east = moved, math.nan, math.nan
+    (phase_m, node_m, drift_m_s), east_rad, cos_east, sin_east = moved, 0.0, math.nan, math.nan
     for k in range(len(samples)):
         residual = 0.0, 0.0, 0.0
         if not math.isnan(times_s[k]):
@@ -164,7 +171,8 @@ def _compare_all(
                 cos_east, sin_east = math.cos(east_rad), math.sin(east_rad)
             position_m = turn(load(samples[k], POSITION), cos_east, -sin_east)
             time_s = end_s + (phase_m + drifted_m) / model.speed_m_s
-            residual = add(_compare(model, position_m, times_s[k], time_s, shapes, 3 * k), (0.0, 1.0, 0.0), drifted_m)
+            residual = _compare(model, position_m, times_s[k], time_s, east_rad, shapes, 3 * k)
+            residual = add(residual, (0.0, 1.0, 0.0), drifted_m)
         store(residuals, 3 * k, residual)
 
 
@@ -174,6 +182,16 @@ def _nonlinear_m(model: FitModel, elements: Array) -> float:
     e_m, a_m, inclination_m = math.hypot(elements[EX], elements[EY]), abs(elements[A]), abs(elements[INCLINATION])
     second_order_m = 2 * (e_m + a_m) * (e_m + a_m + inclination_m) / model.a_m
     return float(_NONLINEAR_A * a_m + _NONLINEAR_E * e_m + _NONLINEAR_PLANE * inclination_m + second_order_m)
+
+
+@inline
+def _mismatch(model: FitModel, east_m: float) -> float:
+    """The share of the tesseral terms that the reference gets wrong, this far from its own track."""
+    if model.grid.tracks == 0:
+        return min(1.0, abs(east_m) / _TESSERAL_REACH_M)
+    spacing_m = TWO_PI * model.a_m / model.grid.tracks
+    off_m = abs(east_m - spacing_m * math.floor(east_m / spacing_m + 0.5))
+    return min(1.0, off_m / _TESSERAL_REACH_M) * min(1.0, (_TOO_FEW_TRACKS / model.grid.tracks) ** 2)
 
 
 @inline
@@ -224,6 +242,28 @@ def _median_size(values: Array) -> float:
     return math.sqrt(low * high)
 
 
+def angle_ahead_rad(model: FitModel, positions: Array, end_s: float, state: Array) -> float:
+    """How far round the orbit the positions are from where a state puts them, however far that is."""
+    count = len(positions)
+    shapes, residuals, moved = np.empty((_SHAPES, 3 * count)), np.empty(3 * count), (state[PHASE], state[NODE], 0.0)
+    _compare_once(model, positions, positions[:, TIME].copy(), end_s, moved, shapes, residuals)
+    directions = np.exp(1j * residuals[1::3] / model.a_m)
+    return math.atan2(np.median(directions.imag), np.median(directions.real))
+
+
+@kernel
+def _compare_once(
+    model: FitModel,
+    samples: Array,
+    times_s: Array,
+    end_s: float,
+    moved: tuple[float, float, float],
+    shapes: Array,
+    residuals: Array,
+) -> None:
+    _compare_all(model, samples, times_s, end_s, moved, shapes, residuals)
+
+
 def observe(
     model: FitModel,
     positions: Array,
@@ -253,8 +293,7 @@ def _fit(
     pointing_m: Array,
 ) -> tuple[Array, Array, Array, bool, int, float, Array]:
     """The design matrix is kept transposed, with a row for each state, so that the long loops run along its rows."""
-    offset_m = abs(state[NODE] + state[PHASE] / model.revolutions_a_day)
-    mismatch = max(model.tesserals_left_out, min(1.0, offset_m / _TESSERAL_REACH_M))
+    mismatch = max(model.tesserals_left_out, _mismatch(model, state[NODE] + state[PHASE] / model.revolutions_a_day))
     # A burn that differs from the prediction bends the path in a way that the six elements cannot follow.
     bend_m = 0.0
     for b in range(len(burns)):

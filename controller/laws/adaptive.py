@@ -18,12 +18,12 @@ class AdaptiveLaw(ClassicLaw):
             return (
                 settings.adaptive_gain
                 * self._default_kick_m_s(track, acceleration_m_s2, least_kick_m_s)
-                / -orbit.drift_per_dv
+                / -self.motion.drift_per_dv
             )
         table = settings.adaptive_table or []
         row = max(bisect.bisect([from_m_day2 for from_m_day2, _ in table], acceleration_m_s2 * DAY_S**2) - 1, 0)
         sizes_m_s = [settings.adaptive_gain * rise_m / orbit.a_per_dv_s for _, rise_m in table[row:]]
-        return next((size for size in sizes_m_s if size * -orbit.drift_per_dv >= least_kick_m_s), sizes_m_s[-1])
+        return next((size for size in sizes_m_s if size * -self.motion.drift_per_dv >= least_kick_m_s), sizes_m_s[-1])
 
     def _default_kick_m_s(self, track: TrackEstimate, acceleration_m_s2: float, least_kick_m_s: float) -> float:
         """The default table's row: what a track needs that comes back as fast as it left, from a little past the aim.

@@ -13,11 +13,13 @@ from orbitkeeper.controller.dynamics.relative import (
     ELEMENTS,
     NODE,
     A,
+    RelativeMotion,
 )
 from orbitkeeper.controller.estimation.burns import BURN_TIME, JUMP
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
 from orbitkeeper.controller.estimation.forecast import Forecast
 from orbitkeeper.controller.estimation.orbit_filter import Outcome
+from orbitkeeper.controller.laws.altitude import classic_dv_m_s
 from orbitkeeper.controller.laws.interface import Law, Situation
 from orbitkeeper.controller.laws.parabola import (
     ParabolaFilter,
@@ -67,7 +69,9 @@ def with_derived(
 
     A fixed burn may come when the track is at rest, so it is sized to turn round inside the band even then.
     """
-    per_metre = -orbit.drift_rate_m_s(1.0)
+    if settings.keep == "altitude":
+        return settings
+    per_metre = -RelativeMotion(orbit, orbit.nodal_period_s, settings.keep).drift_rate_m_s(1.0)
     spacing_s = max(settings.spacing_s, orbit.nodal_period_s)
     depth_m = settings.east_trigger_m - settings.west_aim_m
 
@@ -94,13 +98,14 @@ class ClassicLaw(Law):
     """Each of the three laws adds only `prograde_dv_m_s`."""
 
     state: ClassicState
+    keeps_altitude = True
 
     def prepare(self) -> None:
         parameters, motion = self.parameters, self.motion
         quiet_m_s, active_m_s = parameters.quiet_decay_m_s, parameters.active_decay_m_s
         self.state = {"parabola": unknown_parabola(), "previous": None}
         self.settings = with_derived(parameters.controller, motion.orbit, quiet_m_s, active_m_s)
-        self._quiet_m_s2 = -motion.orbit.drift_rate_m_s(quiet_m_s)
+        self._quiet_m_s2 = -motion.drift_rate_m_s(quiet_m_s)
         self._filter = ParabolaFilter(motion.step_s, parameters.third_body)
         default = "successive" if parameters.navigator.kind == "kalman" else "semi-major-axis"
         self._successive = (self.settings.rate_source or default) == "successive"
@@ -111,7 +116,13 @@ class ClassicLaw(Law):
         """The burn's size. It should change ΔL0' by `least_kick_m_s` or more, to last until the next is allowed."""
         raise NotImplementedError
 
+    def altitude_dv_m_s(self, now: Situation) -> float:
+        """An altitude has no parabola, so the orbit filter's estimate is used."""
+        return classic_dv_m_s(now)
+
     def observe(self, now: Situation) -> None:
+        if now.keep == "altitude":
+            return
         estimate, state = now.estimate, self.state
         step, thrust = estimate.step, estimate.thrust
         self._filter.predict(
@@ -138,8 +149,10 @@ class ClassicLaw(Law):
 
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
         """The parabola's filter takes the error of ΔΩ to average out. It does not, so it is added here."""
+        if self.motion.keep == "altitude":
+            return estimate.track_at_node(ahead_s, node)
         track = track_ahead(self.state["parabola"], ahead_s)
-        variance_m2 = track.offset_sigma_m**2 + (track.rate_sigma_m_s * ahead_s) ** 2 + estimate.p.item(NODE, NODE)
+        variance_m2 = track.offset_sigma_m**2 + (track.rate_sigma_m_s * ahead_s) ** 2 + self._node_m2(estimate)
         offset_m = track.offset_m + estimate.pole_shift_m(node)
         return Track(offset_m, math.sqrt(variance_m2), track.rate_m_s, track.acceleration_m_s2)
 
@@ -147,6 +160,8 @@ class ClassicLaw(Law):
         return bool(self.decide(now))
 
     def decide(self, now: Situation) -> float:
+        if now.keep == "altitude":
+            return self.altitude_dv_m_s(now)
         settings, parabola = self.settings, self.state["parabola"]
         if (fixed_m := now.estimate.fixed_m) is not None:
             parabola = {"x": parabola["x"] + self.motion.parabola[:, :ELEMENTS] @ fixed_m, "p": parabola["p"]}
@@ -160,6 +175,10 @@ class ClassicLaw(Law):
         dv_m_s -= now.planned_kick_m_s / now.drift_per_dv
         return dv_m_s if settings.retrograde else max(dv_m_s, 0.0)
 
+    def _node_m2(self, estimate: Estimate) -> float:
+        """The variance that ΔΩ adds. A phase does not depend on it."""
+        return float(estimate.p.item(NODE, NODE)) * (self.motion.keep == "track")
+
     def _observation(self, estimate: Estimate) -> TrackObservation:
         """ΔL0 by eq. 1, and its rate by eq. 2 or from successive values.
 
@@ -170,11 +189,11 @@ class ClassicLaw(Law):
         smooth_m, fitted_m2 = estimate.x_with_known_rates, estimate.step.fit_covariance_m2
         fitted_m = smooth_m[:ELEMENTS] + estimate.step.fit_residual_m
         in_plane_m, variance_m2 = float(in_plane.dot(fitted_m)), float(in_plane.dot(fitted_m2).dot(in_plane))
-        offset = in_plane_m + motion.track[NODE] * estimate.node_m, variance_m2 + estimate.p[NODE, NODE]
+        offset = in_plane_m + motion.track[NODE] * estimate.node_m, variance_m2 + self._node_m2(estimate)
         self.state["previous"] = in_plane_m, variance_m2
         if not self._successive:
-            rate_m_s = orbit.drift_rate_m_s(fitted_m[A], estimate.inclination_m / orbit.a_m)
-            rate_m2_s2 = orbit.drift_rate_m_s(1.0) ** 2 * fitted_m2[A, A] + self._rate_error_m_s**2
+            rate_m_s = motion.drift_rate_m_s(fitted_m[A], estimate.inclination_m / orbit.a_m)
+            rate_m2_s2 = motion.drift_rate_m_s(1.0) ** 2 * fitted_m2[A, A] + self._rate_error_m_s**2
             return TrackObservation(*offset, rate_m_s, rate_m2_s2, 0.0)
         if previous is None:
             return TrackObservation(*offset, 0.0, _UNKNOWN_RATE_M2_S2, 0.0)
@@ -194,7 +213,7 @@ class ClassicLaw(Law):
 
     def _braking_m_s(self, track: TrackEstimate) -> float:
         back_m_s = (self.settings.west_aim_m - track.offset_m) / max(_BRAKING_TIME_S, 2 * self.settings.spacing_s)
-        return min((back_m_s - track.rate_m_s) / self.motion.orbit.drift_per_dv, 0.0)
+        return min((back_m_s - track.rate_m_s) / self.motion.drift_per_dv, 0.0)
 
     def _raising_m_s(self, track: TrackEstimate, forecast: Forecast) -> float:
         settings = self.settings

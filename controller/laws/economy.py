@@ -15,6 +15,7 @@ from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.capacity.capacity import WITHIN_CAPS
 from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLINATION, POLE_X
+from orbitkeeper.controller.laws.altitude import economy_dv_m_s
 from orbitkeeper.controller.laws.interface import Law, Outlook, Situation
 from orbitkeeper.controller.laws.retired.guidance import EconomyState as EconomyState
 from orbitkeeper.controller.laws.retired.guidance import safe_wait_s as safe_wait_s
@@ -69,14 +70,16 @@ def longest_stay_kick_m_s(
 class EconomyLaw(Law):
     forecast_s = 240 * DAY_S
     saves_manoeuvres = True
+    keeps_altitude = True
 
     def prepare(self) -> None:
         self._settings = self.parameters.controller
 
     def is_due(self, now: Situation) -> bool:
         """Whether the track could leave its band if no burn is made now, even with full thrust from the next chance."""
-        wait_s = (_WAIT_STEPS + bool(self._settings.arcs_deg)) * self.motion.step_s  # an arc is taken from its start
-        next_s = now.open_again_s(wait_s) + wait_s * bool(self._settings.slot_days) - (now.ahead_s - now.first_burn_s)
+        if now.keep == "altitude":
+            return bool(self.decide(now))
+        next_s = self._next_chance_s(now)
         times_s, sigmas = next_s + _DELAYS_S, float(self._sigmas(np.array(next_s - now.ahead_s)))
         room_m = self._half_width_m(now, times_s)
         # How far past each limit the track is at each time: at the risk's quantile, and at twice its deviation.
@@ -90,7 +93,15 @@ class EconomyLaw(Law):
             self.retry_after_s = float(_DELAYS_S[safe & (_DELAYS_S <= DAY_S)].max(initial=0.0)) / 2
         return bool((beyond_m[0] - braked_m[0]).max() > 0)
 
+    def _next_chance_s(self, now: Situation) -> float:
+        """When a burn would be made, if this opportunity is let pass."""
+        wait_s = (_WAIT_STEPS + bool(self._settings.arcs_deg)) * self.motion.step_s  # an arc is taken from its start
+        return now.open_again_s(wait_s) + wait_s * bool(self._settings.slot_days) - (now.ahead_s - now.first_burn_s)
+
     def decide(self, now: Situation) -> float:
+        if now.keep == "altitude":
+            next_s = self._next_chance_s(now)
+            return economy_dv_m_s(now, next_s, float(self._sigmas(np.array(next_s - now.ahead_s))))
         if not (now.joined or self.is_due(now)):
             return 0.0
         thrust, futures, thrust_m_s2 = now.estimate.thrust, self._futures(now), self._thrust_m_s2(now)
@@ -111,7 +122,9 @@ class EconomyLaw(Law):
     def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
         return now.estimate.thrust.scale
 
-    def outlook(self, now: Situation, dv_m_s: float) -> Outlook:
+    def outlook(self, now: Situation, dv_m_s: float) -> Outlook | None:
+        if now.keep == "altitude":
+            return None
         futures = self._futures(now, until_plane_burn=False)
 
         def leaves_s(track_m: Array) -> float:
@@ -156,7 +169,7 @@ class EconomyLaw(Law):
         The forecast leaves out the wander of the pole, which moves each node a little. That is taken off the band.
         """
         half_m = np.full(len(times_s), self._settings.half_band_m)
-        if plane_m := self.parameters.inclination.band_m:
+        if now.keep == "track" and (plane_m := self.parameters.inclination.band_m):
             plane_m2 = np.minimum(np.abs(self._inclination_m(now, times_s)), plane_m) ** 2
             left_m = np.sqrt(np.maximum((_TUBE_SHARE * half_m) ** 2 - plane_m2, (half_m / 3) ** 2))
             half_m = left_m * min(EARTH_RADIUS_M / self.motion.orbit.a_m / self.motion.sin_i, 1.0)

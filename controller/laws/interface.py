@@ -22,6 +22,7 @@ from orbitkeeper.controller.estimation.estimate import Estimate, Track
 from orbitkeeper.controller.estimation.forecast import Forecast, PlannedJump, Scenarios
 from orbitkeeper.controller.estimation.samples import POSITION, TIME, VELOCITY
 from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.controller.settings import Keep
 
 OPPORTUNITIES = 8  # how many `Situation.opportunities_s` lists
 _PARABOLA_STEPS = 3  # further ahead than this, a storm fades and the Moon moves, so the forecast is used
@@ -64,6 +65,7 @@ class _AtBurn(NamedTuple):
 class Situation:
     """An opportunity to burn. The track's figures are for the time of the burn; ΔL0 and its rates are east positive.
 
+    They are of the quantity that `keep` names. A phase is ahead positive, and moves just as ΔL0 does.
     The times in `forecast`, `opportunities_s` and `navigation` count from the estimate's, `ahead_s` earlier.
     Burns that are fixed and still to come, as under `controller.notice_h`, are allowed for in all but `navigation`.
     """
@@ -90,6 +92,15 @@ class Situation:
         return self.estimate.ahead_s(self.time_us)
 
     @property
+    def keep(self) -> Keep:
+        return self.parameters.controller.keep
+
+    @property
+    def rise_per_dv_s(self) -> float:
+        """The metres of altitude that each m/s along track gives."""
+        return self.estimate.motion.orbit.a_per_dv_s
+
+    @property
     def band_m(self) -> tuple[float, float]:
         """The west limit and the east one."""
         west_m, east_m = self.parameters.controller.band_m
@@ -98,7 +109,7 @@ class Situation:
     @property
     def drift_per_dv(self) -> float:
         """The change of `rate_m_s` for each m/s along track. It is negative: a prograde burn sends the track west."""
-        return self.estimate.motion.orbit.drift_per_dv
+        return self.estimate.motion.drift_per_dv
 
     @property
     def track_m(self) -> float:
@@ -207,6 +218,9 @@ class Law:
 
     makes_burns = True
     """If False, no manoeuvre of any kind is planned."""
+    keeps_altitude = False
+    """If True, and the altitude is kept, `track_m` is the altitude itself: a burn changes it at once, by
+    `rise_per_dv_s`, and `drift_per_dv` is 0. If False, the law is shown an equivalent track."""
     retry_after_s = 0.0
     """How long to leave the law alone once it has let an opportunity pass. With 0 it is asked every orbit.
     `is_due` or `decide` may set it for that one opportunity."""

@@ -5,6 +5,7 @@ from orbitkeeper.controller.laws.interface import Law, Situation
 
 class OffLaw(Law):
     makes_burns = False
+    keeps_altitude = True
 
     def decide(self, now: Situation) -> float:
         return 0.0

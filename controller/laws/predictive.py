@@ -12,6 +12,7 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.capacity.capacity import WITHIN_CAPS
 from orbitkeeper.controller.capacity.firing import LONGEST_MANOEUVRE_S
 from orbitkeeper.controller.estimation.forecast import SCENARIO_SIGMAS, Forecast
+from orbitkeeper.controller.laws.altitude import predictive_dv_m_s
 from orbitkeeper.controller.laws.interface import Law, Situation
 from orbitkeeper.controller.laws.retired.guidance import glide_m as glide_m
 from orbitkeeper.controller.laws.scenario_plan import DISCOUNT_S, Bounds, ScenarioPlan, scenario_plan
@@ -76,16 +77,20 @@ def planned_dv_m_s(now: Situation) -> float:
 
 
 class PredictiveLaw(Law):
+    keeps_altitude = True
+
     def prepare(self) -> None:
         self.retry_after_s = min(self.parameters.controller.spacing_s / 4, _PLAN_LASTS_S)
 
     def decide(self, now: Situation) -> float:
+        if now.keep == "altitude":
+            return predictive_dv_m_s(now)
         dv_m_s = planned_dv_m_s(now)
         return dv_m_s if now.joined or self._is_worth_its_interval(now, dv_m_s) else 0.0
 
     def dv_m_s(self, forecast: Forecast, opportunities_s: list[float]) -> float:
         """The plan's first Δv for a forecast of your own, with impulses, and with no spread but that of its drag."""
-        settings, per_dv = self.parameters.controller, -self.motion.orbit.drift_per_dv
+        settings, per_dv = self.parameters.controller, -self.motion.drift_per_dv
         plan = _plan(settings, opportunities_s, forecast.times_s.item(-1) - opportunities_s[0])
         times_s = opportunities_s[0] + plan.times_s
         errors_m = np.interp(times_s, forecast.times_s, forecast.track_m) - settings.centre_m

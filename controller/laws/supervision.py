@@ -15,6 +15,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.controller.dynamics.relative import RelativeMotion
 from orbitkeeper.controller.estimation.estimate import Estimate, Track
+from orbitkeeper.controller.laws.altitude import EquivalentTrack
 from orbitkeeper.controller.laws.catalogue import is_built_in
 from orbitkeeper.controller.laws.interface import Law, Outlook, Situation, SolverError
 from orbitkeeper.controller.messages import Event, EventName, ExplainedEvent
@@ -113,6 +114,7 @@ class SupervisedLaw:
             law.prepare()
             self.makes_burns = bool(law.makes_burns)
             self.saves_manoeuvres = bool(law.saves_manoeuvres)
+            self._needs_a_track = motion.keep == "altitude" and not law.keeps_altitude
             self.retry_after_s = self._usual_retry_s = _number(law.retry_after_s, 0, _LONGEST_RETRY_S)
             self._restore(f"{kind.__qualname__} {parameters.law_digest[:12]}".strip())
             self._keep_state()
@@ -166,7 +168,8 @@ class SupervisedLaw:
         return self._ask("assumed_thrust_scale", now, dv_m_s) or 1.0
 
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
-        return self._ask("track_at_node", estimate, ahead_s, node) or estimate.track_at_node(ahead_s, node)
+        own = None if self._needs_a_track else self._ask("track_at_node", estimate, ahead_s, node)
+        return own or estimate.track_at_node(ahead_s, node)
 
     def outlook(self, now: Situation, dv_m_s: float) -> Outlook | None:
         outlook: Outlook | None = self._ask("outlook", now, dv_m_s)
@@ -176,6 +179,8 @@ class SupervisedLaw:
         """None if it went wrong."""
         if method not in self._overridden:
             return getattr(self._law, method)(*arguments)
+        if self._needs_a_track:
+            arguments = tuple(EquivalentTrack.of(one) if isinstance(one, Situation) else one for one in arguments)
         try:
             try:
                 answer = getattr(self._law, method)(*arguments)

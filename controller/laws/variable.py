@@ -10,4 +10,4 @@ class VariableLaw(ClassicLaw):
         beyond_m = max(track.offset_m - self.settings.east_trigger_m, 0.0)
         depth_m = track.offset_m - self.settings.west_aim_m - beyond_m / 2
         kick_m_s = turning_rate_m_s(acceleration_m_s2, depth_m) + track.rate_m_s - track.rate_sigma_m_s / 2
-        return max(kick_m_s, least_kick_m_s, 0.0) / -self.motion.orbit.drift_per_dv
+        return max(kick_m_s, least_kick_m_s, 0.0) / -self.motion.drift_per_dv

@@ -24,6 +24,7 @@ class AcquisitionState:
     done: bool = False
     cruise_m_s: float = 0.0  # the drift that is worth paying for; 0 until the first opportunity
     target: int | None = None  # in tracks east of the one that the run began on
+    due_us: int | None = None  # when a phase is to be reached; None until the first opportunity
 
 
 class Means(NamedTuple):
@@ -34,6 +35,11 @@ class Means(NamedTuple):
     drag_m_s2: float
     retrograde: bool
     least_drag_m_s2: float = 0.0  # that can be counted on while braking
+
+    @property
+    def last_approach_s(self) -> float:
+        """The time constant with which the last of a distance is closed."""
+        return max(1.3 * self.wait_s, _LAST_APPROACH_S)
 
     def braking_m_s2(self, eastward: bool) -> float:
         """Prograde burns stop a drift to the east, against drag. A drift to the west is stopped with drag's help."""
@@ -48,7 +54,7 @@ class Means(NamedTuple):
     def approach_m_s(self, distance_m: float, eastward: bool) -> float:
         """The fastest drift that can still be stopped within a distance: the inverse of `stopping_m`."""
         braking_m_s2 = self.braking_m_s2(eastward)
-        lag_m_s, last_s = braking_m_s2 * self.wait_s, max(1.3 * self.wait_s, _LAST_APPROACH_S)
+        lag_m_s, last_s = braking_m_s2 * self.wait_s, self.last_approach_s
         return min(math.sqrt(lag_m_s**2 + 2 * braking_m_s2 * distance_m) - lag_m_s, distance_m / last_s)
 
 
@@ -65,14 +71,19 @@ def quickest_track(track_m: float, rate_m_s: float, spacing_m: float, cruise_m_s
     return beyond - way if spacing_m - onward_m <= back_m_s * onward_s else beyond
 
 
+def is_drifting(now: Situation, means: Means) -> bool:
+    """Whether the run began on an orbit too high or too low to be left to the law."""
+    fallen_m_s = abs(means.drag_m_s2) * now.time_s  # this much is drag's doing since the start
+    return abs(now.rate_m_s) - fallen_m_s - 3 * now.rate_sigma_m_s >= -now.estimate.motion.drift_rate_m_s(FAR_M)
+
+
 def acquisition_dv_m_s(state: AcquisitionState, now: Situation, means: Means) -> float | None:
     """The along-track Δv for this opportunity. None, and for good, once the law can take over."""
     estimate, (west_m, east_m), rate_m_s = now.estimate, now.band_m, now.rate_m_s
     spacing_m = estimate.reference.track_spacing_m
     track_m = now.track_m - (west_m + east_m) / 2 + estimate.tracks_east * spacing_m
     if not state.cruise_m_s:
-        fallen_m_s = abs(means.drag_m_s2) * now.time_s  # this much is drag's doing since the start
-        state.done = abs(rate_m_s) - fallen_m_s - 3 * now.rate_sigma_m_s < -estimate.motion.orbit.drift_rate_m_s(FAR_M)
+        state.done = not is_drifting(now, means)
         state.cruise_m_s = max(_RETURN_SHARE * abs(rate_m_s), LEAST_CRUISE_M_S)
     if state.done:
         return None

@@ -71,5 +71,6 @@ def within_tube_m(estimate: Estimate, change_m: float, track_m: float, half_band
 def trial_burn_m_s(estimate: Estimate, half_band_m: float, uncorrected_s: float) -> float:
     """The most to burn across the track while the misalignment is not yet known well. What leaks along the track
     moves it for `uncorrected_s`, and a small burn measures the angle as well as a large one."""
-    leak_m = math.sqrt(estimate.thrust.misalignment_variance) * abs(estimate.motion.orbit.drift_per_dv) * uncorrected_s
+    motion, sigma_rad = estimate.motion, math.sqrt(estimate.thrust.misalignment_variance)
+    leak_m = sigma_rad * abs(motion.drift_per_dv) * uncorrected_s + sigma_rad * motion.moved_per_dv_s(0.0)
     return max(_LEAK_SHARE * half_band_m / (leak_m + 1e-9), _LEAST_TRIAL_M_S)

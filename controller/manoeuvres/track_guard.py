@@ -6,6 +6,7 @@ from orbitkeeper.astro.constants import YEAR_S
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.relative import ACCELERATION, DECAY, INCLINATION, RATE
 from orbitkeeper.controller.estimation.forecast import Scenarios
+from orbitkeeper.controller.laws.altitude import centring_rise_m
 from orbitkeeper.controller.laws.interface import Situation
 
 _MARGIN = 0.02  # of the band's width: a breach counts from this far past the far limit, and inside the near one
@@ -34,12 +35,25 @@ def _judged_m(now: Situation, stoppable: bool) -> tuple[Array, Array]:
     return times_s, scenarios.quantiles_m(times_s, np.array([[_FEARED_SIGMAS], [hoped_sigmas]]) * (not stoppable))
 
 
+def _safe_for_altitude_m_s(now: Situation, dv_m_s: float) -> float:
+    """A rise may pass the ceiling only as far as the fall that follows would pass the floor."""
+    (low_m, high_m), rise_m = now.band_m, dv_m_s * now.rise_per_dv_s
+    margin_m = _MARGIN * (high_m - low_m)
+    if low_m - margin_m <= now.track_m + rise_m <= high_m + margin_m:
+        return dv_m_s
+    if rise_m < 0:
+        return max(rise_m, min(low_m - now.track_m, 0.0)) / now.rise_per_dv_s
+    return min(rise_m, max(high_m - now.track_m, centring_rise_m(now), 0.0)) / now.rise_per_dv_s
+
+
 def safe_dv_m_s(now: Situation, dv_m_s: float) -> float:
     """As much of a burn as keeps the track from going far past the limit that it pushes toward.
 
     A cut may instead let the track out on the other side. That breach is sure, so it is accepted only as far as the
     one that it avoids is sure too: until the two are equal even under the drag that is hoped for.
     """
+    if now.keep == "altitude":
+        return _safe_for_altitude_m_s(now, dv_m_s)
     (west_m, east_m), next_s = now.band_m, now.opportunities_s[1]
     # Nothing but drag stops a track that goes west, unless burns may be retrograde.
     times_s, tracks_m = _judged_m(now, stoppable=dv_m_s < 0 or now.parameters.controller.retrograde)

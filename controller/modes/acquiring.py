@@ -14,7 +14,8 @@ class Acquiring:
 
     @property
     def is_active(self) -> bool:
-        return not self._state.done and self._context.law.makes_burns
+        """An altitude has no drift to stop, so the law reaches it from anywhere."""
+        return not self._state.done and self._context.law.makes_burns and self._context.motion.keep == "track"
 
     def wish(self, opportunity: Opportunity) -> Wish | None:
         """None, and for good, once the law can take over."""

@@ -83,7 +83,7 @@ class Keeping:
         settings, upkeep = self._parameters.controller, self._targeting or self._parameters.inclination.band_m
         # A burn's size is not known before the law is asked, nor can the law be asked without its time.
         harmless = abs(estimate.eccentricity_m) + abs(state.usual_dv_m_s) * self._orbit.a_per_dv_s <= TOLERATED_M
-        if harmless and not (upkeep or settings.arcs_deg or settings.sunlit_only):
+        if harmless and not (upkeep or settings.arcs_deg or settings.sunlit_only or settings.keep == "altitude"):
             return [self._track_burn(opportunity, opening_us, None, aimed=False)]
         if opening_us < state.next_upkeep_us and not (
             resumed or context.law.is_due(context.situation(estimate, opening_us))
@@ -118,7 +118,10 @@ class Keeping:
             burn, engine = self._harmless_burn(opportunity, places, planned), self._context.capacity.engine
             large = abs(burn.along_m_s) * self._orbit.a_per_dv_s > TOLERATED_M
             # One that takes several orbits anyway is shared between two places, so that it does not pump e.
-            shared = large and engine.split(burn.along_m_s, False, True)[0] > 1
+            # So is one for the altitude, whose rise may be the whole band.
+            shared = large and (
+                engine.split(burn.along_m_s, False, True)[0] > 1 or self._context.motion.keep == "altitude"
+            )
             return two_halves(opportunity.estimate, places, burn.along_m_s) if shared else [burn]
         times_us, per_dv = places.times_us, self._orbit.a_per_dv_s
         dv_m_s = self._track_burn(opportunity, places.middle_us, planned, aimed=True).along_m_s

@@ -21,6 +21,7 @@ from orbitkeeper.controller.messages import BurnCommand, Event, Reason
 from orbitkeeper.controller.modes.acquiring import Acquiring
 from orbitkeeper.controller.modes.context import Context, Opportunity
 from orbitkeeper.controller.modes.keeping import Keeping, KeepingState
+from orbitkeeper.controller.modes.phasing import Phasing
 from orbitkeeper.controller.modes.repositioning import Repositioning, RepositioningState
 from orbitkeeper.controller.modes.returning import Returning, ReturningState
 from orbitkeeper.controller.modes.sparing import SparingKeeping
@@ -60,7 +61,7 @@ class Planner:
         if parameters.eccentricity.active:
             targeting = Targeting(parameters, motion.orbit, self._schedule, state.targeting, events)
         self.repositioning = Repositioning(context, state.repositioning, targeting)
-        self.acquiring = Acquiring(context, state.acquisition)
+        self.acquiring = (Phasing if motion.keep == "phase" else Acquiring)(context, state.acquisition)
         self.returning = Returning(context, state.returning)
         self.keeping = _KEEPING_MODES[law.saves_manoeuvres](context, state.keeping, targeting)
 

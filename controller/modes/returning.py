@@ -41,7 +41,8 @@ class Returning:
         self._state.held_until_us, self._state.active = max(self._state.held_until_us, held_until_us), True
 
     def wish(self, opportunity: Opportunity) -> Wish | None:
-        """None where the law is to decide. With prograde burns alone it always does, since only drag can brake."""
+        """None where the law is to decide. It always does for an altitude, and with prograde burns alone, where only
+        drag can brake."""
         context, state, (estimate, opening_us, _) = self._context, self._state, opportunity
         if not state.active:
             return None
@@ -49,9 +50,10 @@ class Returning:
             return Wish(Purpose.RETURNING, opening_us, [])
         now, settings = context.situation(estimate, places.middle_us), context.parameters.controller
         if not _stays_in_band(now):
-            if not (settings.retrograde and (means := means_at(context, now)).kick_m_s):
+            if now.keep == "altitude" or not (settings.retrograde and (means := means_at(context, now)).kick_m_s):
                 return None
-            dv_m_s = approach_dv_m_s(now, now.track_m - settings.centre_m, LEAST_CRUISE_M_S, means)
+            cruise_m_s = LEAST_CRUISE_M_S * (now.drift_per_dv / context.motion.orbit.drift_per_dv)  # for the same Δv
+            dv_m_s = approach_dv_m_s(now, now.track_m - settings.centre_m, cruise_m_s, means)
             if dv_m_s is not None:
                 return Wish(Purpose.RETURNING, opening_us, two_halves(estimate, places, dv_m_s), estimate.thrust.scale)
         state.active = False

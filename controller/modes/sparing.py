@@ -60,6 +60,8 @@ class SparingKeeping(Keeping):
         settings, now = self._parameters.controller, self._context.situation(estimate, time_us)
         until_s = estimate.ahead_s(next_us) + _JOIN_WITHIN_S * self._context.law.is_due(now)
         change_m = inclination_change_m(self._parameters.inclination, estimate, now.ahead_s, until_s, whole_band=True)
+        if now.keep != "track":  # there is no tube, but the plane's own band needs the same room for the burn's error
+            return change_m and within_tube_m(estimate, change_m, 0.0, self._parameters.inclination.band_m or 0.0)
         return change_m and within_tube_m(estimate, change_m, now.track_m - settings.centre_m, settings.half_band_m)
 
     def _uncorrected_s(self, time_us: int, next_us: int) -> float:

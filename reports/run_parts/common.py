@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from orbitkeeper.astro.secular import MeanOrbit, first_order_orbit
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.reports.page import Trace, line
+from orbitkeeper.reports.page import Trace, figure, line
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 from orbitkeeper.simulator.scenarios.settings import ReferenceSettings, Scenario
 
@@ -22,6 +23,18 @@ def mean_orbit(result: Result) -> MeanOrbit:
     """The reference's, from J2 and J3 alone: good to some hundred metres, which no map of the Earth shows."""
     cycle = cycle_of(result)
     return first_order_orbit(cycle.revolutions / cycle.cycle_days, cycle.inclination_rad)
+
+
+def error_lines(result: Result) -> dict[str, str]:
+    """The kept quantity's figures, for people."""
+    summary, kept = result.summary, kept_of(result.scenario)
+    lines, most = (
+        {f"{kept.symbol}, RMS": figure(summary[kept.rms_key], "m")},
+        figure(summary[kept.own("track_max_m")], "m"),
+    )
+    if kept.name == "track":
+        return lines | {"ΔL0, west to east": f"{figure(summary['track_min_m'])} to {most}"}
+    return lines | {f"{kept.symbol}, at worst": most}
 
 
 def counted_from_day(result: Result) -> float:

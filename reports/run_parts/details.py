@@ -18,6 +18,7 @@ from orbitkeeper.reports.page import (
     series,
 )
 from orbitkeeper.reports.run_parts.common import cycle_of, in_science
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 
 _MOST_TUBE_POINTS = 4000
@@ -25,7 +26,8 @@ _MOST_TUBE_POINTS = 4000
 
 def control_plots(result: Result) -> list[Plot]:
     nodes, burns, day = result.nodes, result.burns, result.nodes["day"]
-    error_m, sigma_m = nodes["track_estimate_m"] - nodes["track_m"], nodes["track_sigma_m"]
+    kept = kept_of(result.scenario)
+    error_m, sigma_m = nodes[kept.own("track_estimate_m")] - nodes[kept.column], nodes[kept.own("track_sigma_m")]
     usual_m = 5 * np.nanmedian(np.hypot(sigma_m, error_m)) if np.isfinite(error_m).any() else 1.0
     errors = [
         series("error", day, error_m, width=0.7),
@@ -38,7 +40,7 @@ def control_plots(result: Result) -> list[Plot]:
         series("burns", burn_day, np.append(spent_m_s, spent_m_s[-1]), RED, shape="hv"),
         series("taken by drag", day, nodes["dv_drag_m_s"], GREY),
     ]
-    predicted = "What the controller predicted for each node, less the true ΔL0."
+    predicted = f"What the controller predicted for each node, less the true {kept.symbol}."
     differing = "The Sun, opposed pairs and repositionings make them differ."
     return [
         Plot(

@@ -15,6 +15,7 @@ from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.reports.page import BLUE, GREEN, GREY, INK, RED, Plot, Trace, length, line, points, see_through
 from orbitkeeper.reports.run_parts.common import counted_nodes, cycle_of, mean_orbit
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 
 LAND_FILE = Path(__file__).parent.parent / "data" / "land.npz"
@@ -57,7 +58,7 @@ def _on_the_world(nodes_deg: Array, orbit: MeanOrbit) -> tuple[Array, Array]:
     return np.insert(east_deg, crossings, np.nan).round(2), np.insert(north_deg, crossings, np.nan).round(2)
 
 
-def _land() -> Trace:
+def land() -> Trace:
     with np.load(LAND_FILE) as file:
         outlines_deg = np.insert(file["points"] / LAND_STEPS_PER_DEG, file["ring_ends"], np.nan, axis=0)
     look = {"fill": "toself", "fillcolor": "#efece2", "showlegend": False, "hoverinfo": "skip"}
@@ -99,7 +100,7 @@ def _world(result: Result, worst: int) -> Plot:
     orbit = mean_orbit(result)
     rows, grid_deg = _about(result, worst, math.ceil(orbit.revolutions_a_day)), _wrapped_deg(_grid_deg(result, worst))
     traces = [
-        _land(),
+        land(),
         line("reference", *_on_the_world(_reference_deg(result, rows), orbit), _REFERENCE, width=4),
         line("flown", *_on_the_world(result.nodes["longitude_deg"][rows], orbit), width=1),
     ]
@@ -112,9 +113,10 @@ def _world(result: Result, worst: int) -> Plot:
         "yaxis": fitted | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
     }
     caption = (
-        f"The {len(rows)} orbits about day {result.nodes['day'][worst]:.1f}, when the track was at its worst, each "
-        f"drawn through its true node. The grid has {_track_count(result):,} tracks, "
-        f"{length(TWO_PI * EARTH_RADIUS_M / _track_count(result))} apart at the equator."
+        f"The {len(rows)} orbits about day {result.nodes['day'][worst]:.1f}, when the "
+        f"{result.scenario.controller.keep} was at its worst, each drawn through its true node. The grid has "
+        f"{_track_count(result):,} tracks, {length(TWO_PI * EARTH_RADIUS_M / _track_count(result))} apart at the "
+        "equator."
     )
     return Plot("Map", caption, _EAST, _NORTH, [*traces, _worst_mark(result, worst)], layout, wide=True, is_world=True)
 
@@ -129,7 +131,7 @@ def _region(result: Result, worst: int) -> Plot:
         return _copies(middle_deg + apart_deg[np.abs(apart_deg) < 4 * reach_deg], *path_deg)
 
     traces = [
-        _land(),
+        land(),
         line("grid", *passes(_grid_deg(result, worst)), _REFERENCE, width=9),
         line("flown", *passes(result.nodes["longitude_deg"][_about(result, worst, tracks)])),
         _worst_mark(result, worst),
@@ -184,7 +186,8 @@ def maps(result: Result) -> list[Plot]:
     if "longitude_deg" not in result.nodes or not len(counted := counted_nodes(result)):
         return []
     centre_m = result.scenario.on_days(result.nodes["day"][counted], lambda one: one.controller.band_m).mean(axis=1)
-    worst = int(counted[np.abs(result.nodes["track_m"][counted] - centre_m).argmax()])
-    if abs(result.nodes["track_m"][worst]) > _FLAT_M:
+    kept = kept_of(result.scenario)
+    worst = int(counted[np.abs(result.nodes[kept.column][counted] - centre_m).argmax()])
+    if kept.name != "track" or abs(result.nodes["track_m"][worst]) > _FLAT_M:
         return [_world(result, worst)]
     return [_world(result, worst), _region(result, worst), _close_up(result, counted, worst)]

@@ -40,6 +40,7 @@ from orbitkeeper.reports.run_parts.common import (
     time_axis,
 )
 from orbitkeeper.simulator.run.events import fault_windows
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 
 _TRACK_PX, _BURNS_PX, _ECLIPSE_PX, _LANE_PX = 250, 85, 55, 28  # the panels' heights
@@ -54,6 +55,7 @@ _ROUTINE = (  # events that tell of no trouble
     EventName.ESTIMATE_RECOVERED,
     EventName.THRUSTER_CALIBRATED,
     EventName.TRACK_ACQUIRED,
+    EventName.PHASE_ACQUIRED,
     EventName.REPOSITIONING,
     EventName.HOLD,
     EventName.RESUME,
@@ -90,7 +92,7 @@ def eclipses(result: Result) -> Eclipses:
 
 def _track_range_m(result: Result) -> list[float] | None:
     """About the track, where the whole band would leave it a flat line."""
-    track_m, controller = in_science(result, "track_m"), result.scenario.controller
+    track_m, controller = in_science(result, kept_of(result.scenario).column), result.scenario.controller
     if not np.isfinite(track_m).any() or len(stretches(result)) > 1:
         return None
     reach_m = 1.15 * np.nanmax(np.abs(track_m - controller.centre_m)) + 0.1
@@ -100,12 +102,13 @@ def _track_range_m(result: Result) -> list[float] | None:
 
 
 def _track_panel(result: Result) -> Panel:
-    day, track_m = result.nodes["day"], in_science(result, "track_m")
-    track = series("ΔL0", day, track_m) | {"mode": "lines" if len(day) > 30 else "lines+markers"}
+    kept = kept_of(result.scenario)
+    day, kept_m = result.nodes["day"], in_science(result, kept.column)
+    track = series(kept.symbol, day, kept_m) | {"mode": "lines" if len(day) > 30 else "lines+markers"}
     limits = limit_line(result, "band", lambda one: one.controller.band_m, GREEN)
     if view := _track_range_m(result):
-        return Panel("ΔL0, m east; the band is wider than this view", _TRACK_PX, [track], IN_FULL | {"range": view})
-    return Panel("ΔL0, m east", _TRACK_PX, [track, limits], IN_FULL)
+        return Panel(f"{kept.axis}; the band is wider than this view", _TRACK_PX, [track], IN_FULL | {"range": view})
+    return Panel(kept.axis, _TRACK_PX, [track, limits], IN_FULL)
 
 
 def _stems(size: Array, colour: str) -> dict[str, Any]:
@@ -218,8 +221,10 @@ def timeline(result: Result) -> Plot:
         named.add(trace["name"])
     spike = {"showspikes": True, "spikemode": "across", "spikethickness": 1, "spikecolor": GREY}
     layout["xaxis"] = time_axis(result) | spike | {"anchor": "free", "position": 0, "showline": True, "linecolor": GREY}
-    caption = "The true ΔL0 at each ascending node. Below it, on the same days, are the burns, eclipses and faults."
+    kept = kept_of(result.scenario)
+    caption = f"The true {kept.symbol} at each ascending node. "
+    caption += "Below it, on the same days, are the burns, eclipses and faults."
     if counted_from_day(result) or not result.nodes["science"].all():
         caption += " Grey days do not count: settling" + ", or a repositioning" * (not result.nodes["science"].all())
         caption += "."
-    return Plot("Ground track", caption, DAYS, "", traces, layout, wide=True, height_px=total_px + _MARGINS_PX)
+    return Plot(kept.title, caption, DAYS, "", traces, layout, wide=True, height_px=total_px + _MARGINS_PX)

@@ -1,4 +1,4 @@
-"""Why the track left its band, and the setting that would cure it."""
+"""Why the kept quantity left its band, and the setting that would cure it."""
 
 import math
 from collections import Counter
@@ -8,6 +8,7 @@ from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.capacity.capacity import Limit
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.evidence import Finding, Flown, length_text
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.shortfall import capacity_of, earlier_trigger_m, limit_in_words, shortfall
 
 _BEFORE_DAYS = 10.0  # what happened this long before the track left its band may be the cause
@@ -34,17 +35,19 @@ def _binding_limit(mission: Mission, day: float) -> str:
 
 def _weak_drag(mission: Mission, flown: Flown, from_day: float, to_day: float) -> Finding | None:
     """Whether the turning of the plane pushed the track about as hard as drag did."""
-    orbit = mission.reference.orbit
-    drag_m_s2 = -orbit.drift_per_dv * flown.mean_rate("dv_drag_m_s", from_day, to_day)
-    plane_m_s2 = -orbit.drift_rate_m_s(0.0, math.radians(flown.mean_rate("inclination_deg", from_day, to_day)))
+    motion, kept = mission.motion, kept_of(mission.scenario)
+    if kept.name == "altitude":
+        return None
+    drag_m_s2 = -motion.drift_per_dv * flown.mean_rate("dv_drag_m_s", from_day, to_day)
+    plane_m_s2 = -motion.drift_rate_m_s(0.0, math.radians(flown.mean_rate("inclination_deg", from_day, to_day)))
     if abs(plane_m_s2) <= _WEAK_DRAG_SHARE * drag_m_s2 and drag_m_s2 > 0:
         return None
     return Finding(
         "drag-too-weak",
-        f"Drag is too weak for prograde burns alone: it pushed the track east by {drag_m_s2 * DAY_S**2:.2g} m/day², "
-        f"while the Sun and the Moon, by tilting the plane, pushed it {'west' if plane_m_s2 > 0 else 'east'} by "
-        f"{abs(plane_m_s2) * DAY_S**2:.2g}. Set controller.retrograde = true, or keep the plane with "
-        "inclination.band_m.",
+        f"Drag is too weak for prograde burns alone: it pushed the {kept.name} {kept.high} by "
+        f"{drag_m_s2 * DAY_S**2:.2g} m/day², while the Sun and the Moon, by tilting the plane, pushed it "
+        f"{kept.low if plane_m_s2 > 0 else kept.high} by {abs(plane_m_s2) * DAY_S**2:.2g}. Set "
+        "controller.retrograde = true, or keep the plane with inclination.band_m.",
     )
 
 
@@ -69,10 +72,17 @@ def _why_no_burn(mission: Mission, flown: Flown, happened: Counter[str]) -> str 
 
 
 def _why_not_acquired(mission: Mission) -> str:
-    high_m = mission.initial_orbit.a_m - mission.reference.orbit.a_m
-    start = (
-        f"It began {length_text(abs(high_m))} too {'high' if high_m > 0 else 'low'}, and never came to rest on a track"
-    )
+    settings, high_m = mission.scenario.controller, mission.initial_orbit.a_m - mission.reference.orbit.a_m
+    if settings.keep == "phase":
+        ahead_m = mission.initial_match.phase_m.item()
+        return (
+            f"It began {length_text(abs(ahead_m))} {'ahead of' if ahead_m > 0 else 'behind'} its own place, and had "
+            "not come to rest there. Raise days, or set an earlier controller.arrive_day"
+            + ", with controller.retrograde = true" * (not settings.retrograde)
+            + f". The limit that binds each manoeuvre is {_binding_limit(mission, 0.0)}."
+        )
+    end = "came to rest on a track" if settings.keep == "track" else "reached its band"
+    start = f"It began {length_text(abs(high_m))} too {'high' if high_m > 0 else 'low'}, and never {end}"
     if high_m > 0 and not mission.scenario.controller.retrograde:
         return f"{start}: only drag may lower it. Set controller.retrograde = true, or choose a higher cycle."
     return f"{start}. Raise days, or ease the limit that binds each manoeuvre, which is {_binding_limit(mission, 0.0)}."
@@ -89,8 +99,7 @@ def _longest_keep_out_h(mission: Mission, day: float) -> float:
 
 
 def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: float, drag_m_s2: float) -> str:
-    scenario, per_dv = mission.scenario, -mission.reference.orbit.drift_per_dv
-    settings = scenario.controller
+    scenario, settings, motion = mission.scenario, mission.scenario.controller, mission.motion
     if kept_out_h := _longest_keep_out_h(mission, day):
         return f"No burn was allowed for {kept_out_h:.3g} h. Shorten controller.keep_out, or those of its file."
     if happened["burn-shortened"] or (not flown.figures["burns"] and (settings.sunlit_only or settings.keep_out)):
@@ -98,24 +107,27 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: f
         limit = Limit.SLOTS if settings.slot_days and limit == Limit.THRUST else limit
         return f"There was too little time to burn in. Ease {limit_in_words(limit)}, or raise thruster.thrust_n."
     if happened["updated"]:
-        return "An update had changed the settings, and the track needed time. Narrow a band by steps."
+        return f"An update had changed the settings, and the {settings.keep} needed time. Narrow a band by steps."
     if happened["burn-capped"] or happened["daily-dv-capped"]:
         caps = {"burn-capped": Limit.LARGEST_BURN, "daily-dv-capped": Limit.DAILY_DV}
         return (
             f"Its burns were capped. Raise {' and '.join(cap.value for event, cap in caps.items() if happened[event])}."
         )
-    if (swing_m := per_dv * drag_m_s2 * settings.spacing_s**2 / 8) > settings.half_band_m / 5:
+    if (swing_m := motion.swing_m(drag_m_s2, settings.spacing_s)) > settings.half_band_m / 5:
         return (
             f"Between manoeuvres drag swings it by {length_text(swing_m)}, and by more when drag changes. Lower "
             f"controller.{'slot_days' if settings.slot_days else 'min_burn_interval_h'}, or widen controller.band_m."
         )
     if happened["burn-cut"] and not settings.retrograde:
         return "Burns were cut, since drag was forecast to be too weak to undo them. Set controller.retrograde = true."
-    if per_dv * drag_m_s2 * (3600 * settings.notice_h) ** 2 / 2 > settings.half_band_m / 2:
+    if (
+        motion.moved_per_dv_s(1800 * settings.notice_h) * drag_m_s2 * 3600 * settings.notice_h
+        > settings.half_band_m / 2
+    ):
         return "Drag changed after the burns were fixed. Lower controller.notice_h, or widen controller.band_m."
     if happened["estimate-inconsistent"]:
         return "The fixes did not fit the predicted orbit, which stopped the burns. Check [gps] and [navigator]."
-    if per_dv * scenario.thruster.min_dv_m_s * DAY_S > settings.half_band_m:
+    if motion.moved_per_dv_s(DAY_S) * scenario.thruster.min_dv_m_s > settings.half_band_m:
         return "The smallest burn is too coarse for this band. Lower thruster.min_dv_m_s."
     if (trigger_m := earlier_trigger_m(mission, flown.peak_drag_m_s2(day - 1, day + 1))) is not None:
         return f"The law burns too near the limit for this drag. Set controller.trigger_m = {trigger_m:g}."
@@ -123,7 +135,10 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: f
 
 
 def causes(mission: Mission, flown: Flown, left_day: float, worst_day: float, west: bool) -> tuple[str, Finding | None]:
-    """Why the track left its band, as a sentence; and as a finding of its own, where the design is at fault."""
+    """Why the track left its band, as a sentence; and as a finding of its own, where the design is at fault.
+
+    `west` is the side that prograde burns move it to: behind for a phase, and above for an altitude.
+    """
     since_day, retrograde = max(left_day - _BEFORE_DAYS, 0.0), mission.scenario.controller.retrograde
     happened = flown.happened(since_day, worst_day)
     until_day = min(worst_day, left_day + _BEFORE_DAYS)
@@ -142,7 +157,7 @@ def causes(mission: Mission, flown: Flown, left_day: float, worst_day: float, we
     if not retrograde and (
         weak := _weak_drag(mission, flown, max(min(since_day, worst_day - _MONTH_DAYS), 0), worst_day)
     ):
-        return "Nothing but drag can move it east, so burns had to be held back.", weak
+        return f"Nothing but drag can move it {kept_of(mission.scenario).high}, so burns had to be held back.", weak
     if west and not retrograde:
         return (
             "A burn, or the starting orbit, was too high for the drag that followed, and nothing but drag could bring "

@@ -33,7 +33,7 @@ _SENTENCES = {
     EventName.LAW_FAILED: "The law failed, so no burn is made: {detail}",
     EventName.RETROGRADE_WITHHELD: "The law asked for {:.4g} m/s, but controller.retrograde is false; no burn is made",
     EventName.BURN_SHORTENED: "{:.4g} m/s was wanted, more than the thrust gives in the time allowed",
-    EventName.BURN_CUT: "{:.4g} m/s was wanted, which would have lost the track; protection cut it",
+    EventName.BURN_CUT: "{:.4g} m/s was wanted, which would have carried it far out of its band; protection cut it",
     EventName.TRACK_ACQUIRED: "At rest on the grid, {:+.0f} tracks east of the first; the law takes over",
     EventName.UPDATED: "The ground changed {detail}",
     EventName.UPDATE_REFUSED: "An update was refused, and nothing is changed: {detail}",
@@ -43,10 +43,11 @@ _SENTENCES = {
     EventName.PLAN_ENDED: "The plan holds {:.0f} burns",
     EventName.GROUND_BURN: "The ground {detail} a burn of {:.4g} m/s along track",
     EventName.GROUND_BURN_REFUSED: "The ground's burn of {:.4g} m/s along track was refused: {detail}",
-    EventName.TRACK_REGAINED: "The track is in its band after the ground's burn; the law takes over",
+    EventName.TRACK_REGAINED: "It is in its band after the ground's burn; the law takes over",
     EventName.SOLVER_FAILED: "A solver failed on {detail}",
     EventName.PLANNING_FAILED: "The planning failed, so no burn is made: {detail}",
     EventName.LAW_CHANGED: "The law changed {detail}; the estimate is kept",
+    EventName.PHASE_ACQUIRED: "At rest in its own place, {:+.0f} m ahead; the law takes over",
 }
 
 

@@ -13,6 +13,7 @@ from orbitkeeper.simulator.run.causes import causes
 from orbitkeeper.simulator.run.evidence import Finding as Finding
 from orbitkeeper.simulator.run.evidence import Flown as Flown
 from orbitkeeper.simulator.run.evidence import length_text
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.tube import counted_pieces
 from orbitkeeper.simulator.run.waste import spending
 from orbitkeeper.simulator.scenarios.settings import Scenario
@@ -34,7 +35,8 @@ def _worst_breach(values: NDArray[Any], limits: NDArray[Any]) -> tuple[float, fl
 
 
 def _track(mission: Mission, flown: Flown) -> Iterator[Finding]:
-    day, track_m = flown.counted("day"), flown.counted("track_m")
+    kept = kept_of(mission.scenario)
+    day, track_m = flown.counted("day"), flown.counted(kept.column)
     west_m, east_m = mission.scenario.on_days(day, lambda one: one.controller.band_m).T
     beyond_m = np.maximum(west_m - track_m, track_m - east_m)
     if not (beyond_m > 0).any():
@@ -42,11 +44,13 @@ def _track(mission: Mission, flown: Flown) -> Iterator[Finding]:
     worst = int(beyond_m.argmax())
     left = int(np.flatnonzero(beyond_m[:worst] <= 0).max(initial=-1)) + 1
     west = bool(track_m[worst] < west_m[worst])
-    cause, deeper = causes(mission, flown, float(day[left]), float(day[worst]), west)
+    cause, deeper = causes(mission, flown, float(day[left]), float(day[worst]), west != (kept.name == "altitude"))
+    side = kept.low if west else kept.high
+    side += " of" * (side in ("west", "east", "ahead"))
     yield Finding(
-        "track-lost" if beyond_m[worst] > (east_m - west_m)[worst] / 2 else "band-left",
-        f"The track was outside its band at {100 * np.mean(beyond_m > 0):.3g} % of the nodes, and "
-        f"{length_text(beyond_m[worst])} {'west' if west else 'east'} of it on day {day[worst]:.0f}. {cause}",
+        f"{kept.name}-lost" if beyond_m[worst] > (east_m - west_m)[worst] / 2 else "band-left",
+        f"The {kept.name} was outside its band at {100 * np.mean(beyond_m > 0):.3g} % of the nodes, and "
+        f"{length_text(beyond_m[worst])} {side} it on day {day[worst]:.0f}. {cause}",
     )
     if deeper:
         yield deeper
@@ -68,6 +72,7 @@ def _shape(mission: Mission, flown: Flown) -> Iterator[Finding]:
         )
     strayed_m = figures["altitude_max_m"] or 0.0
     first_m = np.abs(flown.tube["radial_m"][: flown.tube["day"].searchsorted(1.0)]).max(initial=0)
+    meant_m = figures.get("a_max_m") or 0.0  # that part is the kept quantity, which is judged by its own band
     pieces = counted_pieces(mission.scenario, flown.tube, flown.settle_days)
     worst = [found for one in pieces if (found := _worst_breach(one.altitude_error_m, one.altitude_band_m))]
     if breach := _worst_breach(*np.reshape(worst, (-1, 2)).T):
@@ -76,7 +81,7 @@ def _shape(mission: Mission, flown: Flown) -> Iterator[Finding]:
             f"The altitude strayed by {length_text(breach[0])}, past eccentricity.altitude_band_m "
             f"({breach[1]:g} m): e, and the fall between manoeuvres, were too large. {advice}",
         )
-    elif not settings.has_limit and strayed_m > 1.2 * first_m + _STRAYED_M and mission.law.kind.makes_burns:
+    elif not settings.has_limit and strayed_m > 1.2 * first_m + _STRAYED_M + meant_m and mission.law.kind.makes_burns:
         yield Finding(
             "altitude",
             f"The altitude strayed by {length_text(strayed_m)} from the reference's, since no limit steers it. Set "
@@ -115,7 +120,7 @@ def _tube(mission: Mission, flown: Flown) -> Iterator[Finding]:
 
     def radius_m(scenario: Scenario) -> float | None:
         widest_m, plane_m = max(map(abs, scenario.controller.band_m)), scenario.inclination.band_m
-        return widest_m if plane_m and plane_m <= widest_m else None
+        return widest_m if scenario.controller.keep == "track" and plane_m and plane_m <= widest_m else None
 
     pieces = counted_pieces(mission.scenario, flown.tube, flown.settle_days)
     each = (_worst_breach(one.distance_m, mission.scenario.on_days(one.day, radius_m)) for one in pieces)
@@ -139,9 +144,9 @@ def _waste(mission: Mission, flown: Flown) -> Iterator[Finding]:
             since = f" from day {from_day:.0f} on" if from_day else ""
             yield Finding(
                 "propellant-wasted",
-                f"The track's burns took {spent_m_s:.3g} m/s{since}, where drag, the plane's drift and the start "
-                f"needed about {needed_m_s:.3g}: burns were undoing one another. {fix} controller.band_m, raise "
-                "controller.min_burn_interval_h, or try another controller.law.",
+                f"The {mission.scenario.controller.keep}'s burns took {spent_m_s:.3g} m/s{since}, where drag, the "
+                f"plane's drift and the start needed about {needed_m_s:.3g}: burns were undoing one another. {fix} "
+                "controller.band_m, raise controller.min_burn_interval_h, or try another controller.law.",
             )
             return
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from orbitkeeper.astro.arc import ascending_nodes_s, sample, state_at
 from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.grid import match
 from orbitkeeper.astro.reference import reference_state
 from orbitkeeper.astro.sky import Table
-from orbitkeeper.astro.vectors import Array, add, cross, dot, norm, unit
+from orbitkeeper.astro.vectors import Array, add, cross, dot, load, norm, unit
 from orbitkeeper.controller.messages import Telemetry
+from orbitkeeper.controller.settings import Keep
 from orbitkeeper.simulator.run.rows import Rows
 from orbitkeeper.simulator.stages import Stage
 from orbitkeeper.simulator.world.truth import Leg
@@ -36,12 +38,23 @@ def _tube(itrf: Table, path: Table, first_s: float, reference_s: float, out: Arr
     return reference_s
 
 
+@kernel
+def _separations(states: Array, matched: Array, out: Array) -> None:
+    """Radial and cross-track distance of each state from its match."""
+    for i in range(len(out)):
+        r, there = load(states[i], 0), load(matched[i], 0)
+        out[i, 0], out[i, 1] = norm(r) - norm(there), dot(add(r, there, -1.0), unit(cross(there, load(matched[i], 3))))
+
+
 class Monitor:
     """Legs are measured some days' worth at a time, which costs far less than one by one."""
 
-    def __init__(self, stages: list[Stage], any_track: bool = False) -> None:
-        """No leg may cross from one stage into the next. With `any_track`, errors are against the grid's nearest."""
-        self._any_track = any_track
+    def __init__(self, stages: list[Stage], any_track: bool = False, keep: Keep = "track") -> None:
+        """No leg may cross from one stage into the next. With `any_track`, errors are against the grid's nearest.
+
+        Where no track is kept, they are against the reference moved over the satellite's own.
+        """
+        self._any_track, self._off_track = any_track, keep != "track"
         self._stages, self._start_s = stages, stages[0].from_s
         self._stage, self._reference_s = -1, 0.0
         self._next_node: int | None = None
@@ -91,14 +104,21 @@ class Monitor:
             if self._next_node is None:
                 self._next_node = round((times_s[0] - epoch_s) / reference.orbit.nodal_period_s)
             there = reference.numbered_nodes(self._next_node + np.arange(len(times_s)))
-            if self._any_track:
+            if self._off_track:
+                there = match(reference, times_s - epoch_s, sample(leg.itrf, times_s)).there_ecef
+            elif self._any_track:
                 there = reference.numbered_nodes(reference.nearest_nodes(sample(leg.itrf, times_s)))
             self._nodes.extend(np.column_stack([times_s, leg.drag_dv_m_s(times_s), sample(leg.itrf, times_s), there]))
             self._next_node += len(times_s)
         tube = np.empty((max(math.ceil((leg.end_s - self._start_s) / TUBE_STEP_S) - self._tube_samples, 0), 2))
-        if self._any_track and len(times_s):  # the nearest track, as of this leg's first node
-            node = reference.nearest_nodes(sample(leg.itrf, times_s[:1]))
-            self._reference_s = float(reference.node_times_s[node[0]] + first_s - times_s[0])
-        self._reference_s = _tube(leg.itrf, reference.path, first_s, self._reference_s, tube)
+        if self._off_track:
+            at_s = first_s + TUBE_STEP_S * np.arange(len(tube))
+            own, there, *_ = match(reference, at_s - epoch_s, sample(leg.itrf, at_s))
+            _separations(own, there, tube)
+        else:
+            if self._any_track and len(times_s):  # the nearest track, as of this leg's first node
+                node = reference.nearest_nodes(sample(leg.itrf, times_s[:1]))
+                self._reference_s = float(reference.node_times_s[node[0]] + first_s - times_s[0])
+            self._reference_s = _tube(leg.itrf, reference.path, first_s, self._reference_s, tube)
         self._tube.extend(tube)
         self._tube_samples += len(tube)

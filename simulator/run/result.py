@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.elements import osculating_ecef
+from orbitkeeper.astro.grid import match
 from orbitkeeper.astro.reference import longitude_rad, track_offsets_m
 from orbitkeeper.astro.time import format_times, unix_seconds
 from orbitkeeper.astro.vectors import Array
@@ -21,6 +22,7 @@ from orbitkeeper.simulator.mission import local_time_error_s as local_time_error
 from orbitkeeper.simulator.run.budget import acquired_day, budget, duty_figures
 from orbitkeeper.simulator.run.events import LoggedEvent
 from orbitkeeper.simulator.run.findings import Flown, findings
+from orbitkeeper.simulator.run.kept import kept_errors_m, kept_of
 from orbitkeeper.simulator.run.monitor import TUBE_STEP_S, Monitor
 from orbitkeeper.simulator.run.record import RunRecord
 from orbitkeeper.simulator.run.rows import Rows
@@ -36,13 +38,15 @@ FORMAT_VERSION = 1
 RUN_FILES = (
     "summary.json", "scenario.toml", "nodes.csv", "burns.csv", "events.csv", "samples.npz", "run.json", "report.html",
 )  # fmt: skip
-FIGURES = (
+FIGURES: tuple[str, ...] = (
     "days", "fixes", "burns", "manoeuvres", "track_rms_m", "track_min_m", "track_max_m", "track_in_band",
     "dv_along_m_s", "dv_cross_m_s", "dv_drag_m_s", "propellant_kg", "nav_rms_m", "fix_rms_m", "ecc_max", "ecc_limit",
     "altitude_max_m", "altitude_in_band", "tube_rms_m", "tube_max_m", "ltan_max_s", "f107_mean",
     "propellant_left_kg", "tank_years", "acquisition_days", "acquisition_dv_m_s", "limits_held",
     "on_s_per_orbit_max", "duty",
 )  # fmt: skip
+_KEPT_FIGURES = ("phase_rms_m", "phase_max_m", "phase_in_band", "a_rms_m", "a_max_m", "a_in_band")
+FIGURES += _KEPT_FIGURES
 TELEMETRY_COLUMNS = Telemetry._fields[:-1]
 Columns = dict[str, NDArray[Any]]
 
@@ -92,10 +96,10 @@ class Result(Tabular):
         return f'findings, whose texts are in summary["findings"]: {kinds}\n' * bool(kinds) + super()._contents()
 
     def plot(self, title: str = "Ground track") -> Any:
-        """Any plot of the run's page, by its title, as a Plotly figure."""
+        """Any plot of the run's page, by its title, as a Plotly figure. By default it is the kept quantity's."""
         from orbitkeeper.reports.notebook import plotly_figure  # slow to load, and needed only here
 
-        return plotly_figure(self, title)
+        return plotly_figure(self, kept_of(self.scenario).title if title == "Ground track" else title)
 
     def _repr_html_(self) -> str:
         from orbitkeeper.reports.notebook import track_picture
@@ -145,15 +149,19 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
     estimate_m = told["track_m"] + late_s * (told["rate_m_s"] + late_s * told["acceleration_m_s2"] / 2)
     estimate_m[~(told["track_sigma_m"] < 5e3)] = np.nan  # it has not yet found the orbit
 
+    kept, track_m = kept_of(mission.scenario), track_offsets_m(states, rows[:, 8:])
+    if kept.name != "track":
+        track_m = match(mission.reference, times_s - mission.stages[0].epoch_s, states).track_m
     return {
         "utc": utc_column(times_s),
         "orbit": 1 + np.arange(len(rows)),
-        "track_m": track_offsets_m(states, rows[:, 8:]).round(3),
-        "track_estimate_m": estimate_m.round(3),
+        "track_m": track_m.round(3),
+        **({} if kept.name == "track" else {kept.column: kept_errors_m(mission, times_s, states).round(3)}),
+        kept.own("track_estimate_m"): estimate_m.round(3),
         "ex": (own.ex - there.ex).round(10),
         "ey": (own.ey - there.ey).round(10),
         "day": _days(mission, times_s),
-        "track_sigma_m": told["track_sigma_m"].round(3),
+        kept.own("track_sigma_m"): told["track_sigma_m"].round(3),
         "inclination_deg": np.degrees(own.inclination_rad - there.inclination_rad).round(7),
         "ltan_s": mission.node_error_s(times_s, states).round(3),
         "dv_drag_m_s": rows[:, 1].round(7),
@@ -165,6 +173,7 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
 def _burn_table(mission: Mission, burns: list[BurnRecord]) -> Columns:
     burns = sorted(burns, key=lambda burn: burn.time_s)
     times_s, manoeuvres = np.array([burn.time_s for burn in burns]), np.array([burn.manoeuvre for burn in burns], int)
+    names = {"track": mission.scenario.controller.keep}
     states = np.reshape([burn.state_ecef for burn in burns], (-1, 6))
     return {
         "utc": utc_column(times_s),
@@ -172,7 +181,7 @@ def _burn_table(mission: Mission, burns: list[BurnRecord]) -> Columns:
         "arg_latitude_deg": np.degrees(osculating_ecef(states).arg_latitude_rad).round(3),
         "dv_along_m_s": np.array([burn.dv_along_m_s for burn in burns]),
         "dv_cross_m_s": np.array([burn.dv_cross_m_s for burn in burns]),
-        "reason": np.array([burn.reason for burn in burns], str),
+        "reason": np.array([names.get(burn.reason, burn.reason) for burn in burns], str),
         "day": _days(mission, times_s),
         "duration_s": np.array([burn.duration_s for burn in burns]).round(3),
         "sunlit": np.array([burn.sunlit for burn in burns], int),
@@ -212,12 +221,16 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
         {key: column[(table["day"] >= settle_days) & (table.get("science", 1) == 1)] for key, column in table.items()}
         for table in (nodes, navigation)
     )
-    track_m, (west_m, east_m) = nodes["track_m"], scenario.on_days(nodes["day"], lambda one: one.controller.band_m).T
+    kept, (low_m, high_m) = kept_of(scenario), scenario.on_days(nodes["day"], lambda one: one.controller.band_m).T
+    track_m, kept_m = nodes["track_m"], nodes[kept.column]
     return {
+        **dict.fromkeys(("track_in_band", *_KEPT_FIGURES)),
         "track_rms_m": _over(track_m, _rms),
         "track_min_m": _over(track_m, np.min),
         "track_max_m": _over(track_m, np.max),
-        "track_in_band": _over((track_m >= west_m) & (track_m <= east_m), np.mean),
+        kept.rms_key: _over(kept_m, _rms),
+        kept.own("track_max_m"): _over(kept_m if kept.name == "track" else np.abs(kept_m), np.max),
+        kept.in_band_key: _over((kept_m >= low_m) & (kept_m <= high_m), np.mean),
         "nav_rms_m": _over(navigation["error_m"], _rms),
         "ecc_max": _over(np.hypot(nodes["ex"], nodes["ey"]), np.max),
         **tube_figures(scenario, tube, settle_days),
@@ -241,10 +254,12 @@ def assemble(
     telemetry = dict(zip(TELEMETRY_COLUMNS, log.telemetry.table().T, strict=True))
     telemetry["day"] = _days(mission, telemetry["time_us"] / 1e6)
     nodes, burns = _node_table(mission, node_rows, telemetry), _burn_table(mission, log.burns)
+    kept = kept_of(scenario)
+    telemetry = {kept.own(key): column for key, column in telemetry.items()}
     tube = _tube_table(mission, tube_rows)
     navigation = {"day": _days(mission, navigation_rows[:, 0]), "error_m": navigation_rows[:, 1]}
 
-    acquired = acquired_day(scenario, nodes) if mission.acquires else None
+    acquired = acquired_day(scenario, nodes | {"track_m": nodes[kept.column]}) if mission.acquires else None
     settle_days = scenario.settle_days + (acquired or 0.0)
     settle_days = acquired if acquired and settle_days > days - 1 else settle_days
     if settle_days and not (nodes["day"] >= settle_days).any():

@@ -57,7 +57,7 @@ def _to_change(
         return limit
     thrust_m_s2, limit = capacity.thrust_m_s2(time_us)
     thrusting, coast_s = commanded_m_s2 / thrust_m_s2, max(settings.spacing_s, orbit.nodal_period_s)
-    swing_m = -orbit.drift_per_dv * drag_m_s2 * coast_s**2 / (1 - thrusting) / 8
+    swing_m = mission.motion.swing_m(drag_m_s2, coast_s) / (1 - thrusting)
     if swing_m <= swing_share * settings.half_band_m:
         return None
     if thrusting > _SLOW_SHARE:
@@ -89,10 +89,10 @@ def _worst_drag_m_s2(mission: Mission) -> float:
 def earlier_trigger_m(mission: Mission, drag_m_s2: float) -> float | None:
     """For a law that waits for a trigger: one from which this drag cannot take the track out of its band before the
     burn acts. None if the present one will do, or if the law has none."""
-    if drag_m_s2 <= 0 or not issubclass(mission.law.kind, ClassicLaw):
+    if drag_m_s2 <= 0 or not issubclass(mission.law.kind, ClassicLaw) or mission.motion.keep == "altitude":
         return None
     settings, orbit = mission.scenario.controller, mission.reference.orbit
-    push_m_s2, late_s = -orbit.drift_per_dv * drag_m_s2, _ORBITS_TO_ANSWER * orbit.nodal_period_s
+    push_m_s2, late_s = -mission.motion.drift_per_dv * drag_m_s2, _ORBITS_TO_ANSWER * orbit.nodal_period_s
     # The track passes the trigger at the speed with which it fell from its aim, and goes on gathering speed.
     spare_s = math.sqrt(2 * max(settings.band_m[1] - settings.west_aim_m, 0.0) / push_m_s2) - late_s
     trigger_m = math.floor(settings.west_aim_m + push_m_s2 * spare_s**2 / 2)

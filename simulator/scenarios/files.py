@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 from orbitkeeper.astro.time import format_times
 from orbitkeeper.controller.laws.loading import beside, law_file, load_law, short_name, why_missing
 from orbitkeeper.formats.toml import Settings, line_of, lower_keys, parse_toml, problems, read_toml, section_type
+from orbitkeeper.simulator.scenarios.places import CYCLE_KEYS
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.scenarios.weather_names import NAMED_SOURCES, is_named
 from orbitkeeper.support.errors import InputError
@@ -43,9 +44,16 @@ _ALTERNATIVES: dict[str, list[tuple[set[str], ...]]] = {
     "reference": [
         ({"ltan"}, {"ltdn"}, {"inclination_deg"}),
         ({"node_longitude_deg"}, {"descending_node_longitude_deg"}),
+        (set(CYCLE_KEYS), {"altitude_km"}),
     ],
     "eccentricity": [({"limit"}, {"altitude_band_m"})],
-    "initial": [({"track_offset_m", "a_offset_m"}, {"position_m", "velocity_m_s"}, {"file", "satellite"})],
+    "initial": [
+        (
+            {"track_offset_m", "a_offset_m", "phase_offset_deg", "inclination_offset_deg"},
+            {"position_m", "velocity_m_s"},
+            {"file", "satellite"},
+        )
+    ],
 }
 
 
@@ -98,6 +106,8 @@ def _merged(base: Settings, changes: Settings, section: str = "") -> Settings:
     for groups in _ALTERNATIVES.get(section, ()):
         if chosen := [group for group in groups if group & changes.keys()]:
             replaced |= set().union(*groups) - set().union(*chosen)
+    if section == "reference" and "inclination_deg" in changes.keys() | replaced and "altitude_km" in base:
+        replaced |= set() if changes.keys() & CYCLE_KEYS else set(CYCLE_KEYS)  # they were the old plane's
     if section == "initial" and any(base.get(key) for key in replaced):
         replaced.add("frame")  # it was the old orbit's
     merged = {key: value for key, value in base.items() if key not in replaced}
