@@ -8,6 +8,7 @@ from orbitkeeper.formats.unfinished import folder_for
 from orbitkeeper.reports.page import Page, Plot, figure, render, text_table
 from orbitkeeper.reports.run_parts.altitude import altitude_plot
 from orbitkeeper.reports.run_parts.budget import budget_tables
+from orbitkeeper.reports.run_parts.common import error_lines
 from orbitkeeper.reports.run_parts.details import control_plots, link_plots, orbit_plots, surroundings_plots
 from orbitkeeper.reports.run_parts.ground_map import maps
 from orbitkeeper.reports.run_parts.header import facts, share_in_band, verdict
@@ -34,8 +35,7 @@ def headline(result: Result) -> dict[str, str]:
             f"{figure(summary['acquisition_days'], 'days')}, {figure(summary['acquisition_dv_m_s'], 'm/s')}"
         )
     lines |= {
-        "ΔL0, RMS": figure(summary["track_rms_m"], "m"),
-        "ΔL0, west to east": f"{figure(summary['track_min_m'])} to {figure(summary['track_max_m'], 'm')}",
+        **error_lines(result),
         "nodes in band": share_in_band(result),
         "burns": f"{summary['burns']:,}",
         f"Δv along track{over_drag}": figure(summary["dv_along_m_s"], "m/s"),

@@ -7,12 +7,13 @@ from orbitkeeper.astro.time import format_time
 from orbitkeeper.controller.laws.loading import short_name
 from orbitkeeper.reports.page import Standing, Verdict, figure, length, minute
 from orbitkeeper.reports.run_parts.common import counted_from_day, counted_nodes, cycle_of, mean_orbit, stretches
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 
 
 def share_in_band(result: Result) -> str:
     """Rounded down, so that 100 % means every node."""
-    share = result.summary["track_in_band"]
+    share = result.summary[kept_of(result.scenario).in_band_key]
     return "none" if share is None else figure(math.floor(round(1e4 * share, 4)) / 100, "%", 4)
 
 
@@ -20,7 +21,7 @@ def _limits(result: Result) -> str:
     scenario = result.scenario
     altitude_m, eccentricity = scenario.eccentricity.altitude_band_m, scenario.eccentricity.limit
     limits = [
-        "ΔL0 {:,g} to {:,g} m".format(*scenario.controller.band_m),
+        "{} {:,g} to {:,g} m".format(kept_of(scenario).symbol, *scenario.controller.band_m),
         altitude_m and f"altitude ±{altitude_m:,g} m",
         eccentricity and f"eccentricity {eccentricity:g}",
         scenario.inclination.band_m and f"inclination ±{scenario.inclination.band_m:,g} m",
@@ -30,9 +31,10 @@ def _limits(result: Result) -> str:
 
 def verdict(result: Result) -> Verdict:
     summary, nodes = result.summary, len(counted_nodes(result))
-    track = "The run holds no ascending node, where ΔL0 is measured."
+    kept = kept_of(result.scenario)
+    track = f"The run holds no ascending node, where {kept.symbol} is measured."
     if nodes:
-        track = f"The track was in its band at {share_in_band(result)} of the {nodes:,} nodes that count."
+        track = f"The {kept.name} was in its band at {share_in_band(result)} of the {nodes:,} nodes that count."
     if (status := summary["status"]) != "done":
         causes = result.events["detail"][result.events["event"] == status]
         flown = (

@@ -35,7 +35,7 @@ class ClosedLoop:
         self._mission, self._truth = mission, mission.truth()
         notice_if_unholdable(mission)
         self._receiver, self._thruster = Receiver(scenario, mission.reference.orbit.nodal_period_s), mission.thruster()
-        self._monitor = Monitor(mission.stages, mission.acquires)
+        self._monitor = Monitor(mission.stages, mission.acquires, scenario.controller.keep)
         self._recorder = Recorder(mission, 60.0, "ITRF") if ephemeris else None
         self.log = Log(self._thruster.records, Rows(len(TELEMETRY_COLUMNS)), injected_faults(scenario))
         self.clock_us = self._quiet_until_us = microseconds(mission.start_s)
