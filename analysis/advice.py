@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitkeeper.analysis.burn_finder import FoundBurn
-from orbitkeeper.analysis.element_burns import FEWEST_SETS, ElementHistory, read_history
 from orbitkeeper.analysis.prospect import NO_PROSPECT, Prospect, prospect
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import format_time, format_times, microseconds
@@ -19,25 +18,19 @@ from orbitkeeper.controller.estimation.estimator import EstimatorState
 from orbitkeeper.controller.estimation.orbit_filter import initial_state
 from orbitkeeper.controller.estimation.samples import FILTERED_SLOTS
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
-from orbitkeeper.controller.parameters import FlightParameters, StageTimes
+from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.formats.opm_writer import PlannedBurn
-from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.operations.element_burns import FEWEST_SETS, ElementHistory, read_history
+from orbitkeeper.operations.replay import ground_parameters, limits_met
 from orbitkeeper.simulator.flown import FlownOrbit
 from orbitkeeper.simulator.mission import Mission
-from orbitkeeper.simulator.run.events import from_flight
 from orbitkeeper.support.errors import notices
 
 AHEAD_DAYS = 120
 _BEHIND_S = 45 * DAY_S
 _LEAST_ORBITS = 6
-# A real orbit differs from the reference by tides and by the field's higher terms, which act like a receiver's bias.
-_PRECISE_M, _APPROXIMATE_M = 3.0, 300.0
 _SETS_AFTER_BURN = 3  # before these, the catalogue has not settled on the new orbit
 _LEAST_RISE_M_DAY = 0.25  # sunlight alone can lift an orbit about this fast
-_LIMITING = (
-    EventName.BURN_CAPPED, EventName.DAILY_DV_CAPPED, EventName.PROPELLANT_FLOOR, EventName.BURN_SHORTENED,
-    EventName.BURN_CUT, EventName.BURN_REFUSED, EventName.SOLVER_FAILED, EventName.PLANNING_FAILED,
-)  # fmt: skip
 
 
 class Advice(NamedTuple):
@@ -69,33 +62,6 @@ def _fault_in_element_sets(history: ElementHistory, end_s: float) -> str | None:
     return None
 
 
-def _parameters(mission: Mission, orbit: FlownOrbit, start_s: float, step_s: float) -> FlightParameters:
-    """The scenario's own, moved to start with the data. Its slots, arcs and keep-outs keep their dates."""
-    parameters, settings = mission.flight_parameters, mission.flight_parameters.controller
-    if settings.slot_days and orbit.times_s[-1] < mission.start_s:  # then the slots are counted back as well
-        earlier = math.ceil(((mission.start_s - start_s) / DAY_S + settings.opening_day) / settings.slot_days)
-        settings = settings.model_copy(update={"first_slot_day": settings.opening_day - earlier * settings.slot_days})
-    stages = parameters.stages
-    if mission.cycle.repeats and settings.keep != "phase":  # a phase is counted from the scenario's own dates
-        first = int(orbit.times_s.searchsorted(start_s))
-        epoch_s = orbit.times_s[first] - mission.reference.nearest_time_s(orbit.states[first])
-        stages = [StageTimes(from_us=microseconds(start_s), epoch_us=microseconds(epoch_s))]
-    if settings.arrive_day:  # it keeps its date too
-        left_days = settings.arrive_day - (start_s - mission.start_s) / DAY_S
-        settings = settings.model_copy(update={"arrive_day": left_days if left_days > 0 else None})
-    error_m = _APPROXIMATE_M if orbit.approximate else _PRECISE_M
-    changes = {
-        "start_us": microseconds(start_s),
-        "stages": stages,
-        "schedule_start_us": parameters.start_us,
-        "fix_interval_s": step_s / FILTERED_SLOTS,
-        "tesserals_left_out": float(orbit.approximate),  # mean elements have none
-        "navigator": NavigatorSettings(kind="none").completed(0.1, 0.01, error_m),
-        "controller": settings,
-    }
-    return parameters.model_copy(update=changes)
-
-
 def _outlook(advisor: Advisor, end_s: float, advised: list[PlannedBurn]) -> dict[str, Any]:
     """From a law that has its own view of the coming drag. What lies beyond its forecast is None."""
     if not (unaided := advisor.unaided):
@@ -125,12 +91,6 @@ def _as_record(burn: PlannedBurn) -> dict[str, Any]:
     }
 
 
-def _limits(events: list[Event]) -> list[str]:
-    """A sentence for each way in which the advice is less than the law wanted."""
-    first = {event.name: event for event in reversed(events) if event.name in _LIMITING}
-    return [f"{from_flight(event).detail}." for event in first.values()]
-
-
 def _at_capacity(parameters: FlightParameters, estimate: Estimate, advised: list[PlannedBurn]) -> list[str]:
     """A law that plans within the capacity is never cut, and yet a limit may be what sized its manoeuvre."""
     if not advised:
@@ -152,7 +112,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
         caveat = f" Successive element sets resolve {1e3 * least_m_s:.2g} mm/s, so no smaller burn is advised."
     first_s = orbit.times_s[orbit.times_s.searchsorted(end_s - _BEHIND_S)]
     steps = math.ceil((end_s - first_s) / step_s - 0.5)
-    parameters = _parameters(mission, orbit, end_s - steps * step_s, step_s)
+    parameters = ground_parameters(mission, orbit, end_s - steps * step_s, step_s)
     state = ControllerState(EstimatorState(initial_state(parameters)))
     state.estimator.calibration.variance = 0.01**2  # these burns are measured ones
     events: list[Event] = []
@@ -210,7 +170,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     if outside[0]:  # a law's own view gives a track that is out some time to come back
         leaving = [key for key in summary if key.startswith("leaves_band")]
         summary |= dict.fromkeys(leaving, format_time(end_s))
-    summary["limited_by"] = _limits(events) or _at_capacity(parameters, estimate, advised)
+    summary["limited_by"] = limits_met(events) or _at_capacity(parameters, estimate, advised)
     note = (
         f"The {parameters.controller.keep} is already outside its band. " * bool(outside[0])
         + "".join(f"{limit} " for limit in summary["limited_by"])

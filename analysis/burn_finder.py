@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitkeeper.analysis.element_burns import FoundBurn, read_history
 from orbitkeeper.analysis.impulse import departures
 from orbitkeeper.astro.carry import carried_to, carry
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.operations.element_burns import FoundBurn, read_history
 from orbitkeeper.simulator.flown import FlownOrbit
 from orbitkeeper.support.errors import notices
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orbitkeeper.astro.time import format_time, format_times, gps_from_datetime
+from orbitkeeper.astro.time import format_time, format_times
 from orbitkeeper.conjunctions.events import (
     Assessment,
     ConjunctionEvent,
@@ -20,7 +20,7 @@ from orbitkeeper.conjunctions.events import (
 from orbitkeeper.conjunctions.limits import RADII_M, TARGET, TARGETS
 from orbitkeeper.conjunctions.probability import Method
 from orbitkeeper.formats.cdm import read_cdms
-from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.dates import option_time_s
 from orbitkeeper.support.errors import InputError, Stopped, notices
 from orbitkeeper.support.tables import Tabular
 
@@ -169,15 +169,6 @@ def _report(
     return ConjunctionReport(summary, _columns(event_rows), _columns(message_rows), tuple(events), plan)
 
 
-def _not_before_s(not_before: str | datetime) -> float:
-    if isinstance(not_before, datetime):
-        return gps_from_datetime(not_before)
-    try:
-        return float(TimeColumn(Path(), "UTC").read([str(not_before)], [0])[0])
-    except InputError as error:
-        raise InputError(f"--not-before: {str(error).partition('line 0: ')[2]}") from None
-
-
 def _check_options(radius_m: float | None, avoid: bool, not_before: object, target: float | None) -> None:
     if radius_m is not None and not RADII_M[0] <= radius_m <= RADII_M[1]:
         raise InputError(f"--radius-m is {radius_m:g}. Give metres, from {RADII_M[0]:g} to {RADII_M[1]:g}.")
@@ -223,7 +214,7 @@ def conjunction(
     (default: 1e-6). `progress` is told the share of the messages that is done, and stops the work by returning True.
     """
     _check_options(radius_m, avoid, not_before, target)
-    not_before_s = None if not_before is None else _not_before_s(not_before)
+    not_before_s = None if not_before is None else option_time_s(not_before, "--not-before")
     read = read_cdms([files] if isinstance(files, str | Path) else files)
     if not (messages := without_repeats(read.messages)):
         raise _refusal(read.left_out)

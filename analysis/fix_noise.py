@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from orbitkeeper.astro.carry import beyond_j3, carry
-from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
 from orbitkeeper.astro.gravity import Field, egm2008
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.physics import oblate_earth

@@ -32,6 +32,12 @@ def _from_gcrf(frame: str, gps_s: Array) -> Array:
     return matrices
 
 
+def eme2000_from_gcrf(states: Array) -> Array:
+    """The frame bias, which is the same at all times."""
+    turned: Array = states.reshape(-1, 2, 3) @ _from_gcrf("EME2000", np.zeros(1))[0].T
+    return turned.reshape(-1, 6)
+
+
 def to_itrf(frame: str, times_s: Array, states: Array, epoch_s: float | None = None) -> Array:
     """`frame` is what `frame_named` gave; `epoch_s` freezes a frame of date. A velocity that is NaN stays so."""
     if frame == "ITRF":

@@ -146,7 +146,7 @@ class Avoider:
         return not self._uncleared(rehearsal, until_s)
 
     def _best_option(self, so_far: Option, rehearsal: Rehearsal, threat: Threat) -> Option | None:
-        """`so_far` clears the events before this one. An option that leaves fewer of those just after it comes first."""
+        """`so_far` clears the events before this one. An option that also clears those just after it ranks first."""
         earliest_s = max(
             [self.earliest_s, *(burns[-1].end_us / 1e6 + self._period_s for burns in self._placed(rehearsal))]
         )

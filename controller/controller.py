@@ -111,11 +111,14 @@ class Controller:
         telemetry = self._telemetry(estimate)
         seeks_track = self._planner.is_acquiring and estimate.motion.keep == "track"
         if seeks_track and estimate.step.outcome == Outcome.CONSISTENT and state.protection.ever_trusted:
-            # The fit needs the reference's tesseral terms from nearby, so it follows whichever track is nearest.
-            tracks = round(float(estimate.motion.track @ estimate.x) / estimate.reference.track_spacing_m)
-            if tracks and estimate.reference.repeats:
-                self.estimator.change_track(tracks)
+            self._follow_nearest_track(estimate)
         return telemetry
+
+    def _follow_nearest_track(self, estimate: Estimate) -> None:
+        """The fit needs the reference's tesseral terms from nearby."""
+        tracks = round(float(estimate.motion.track @ estimate.x) / estimate.reference.track_spacing_m)
+        if tracks and estimate.reference.repeats:
+            self.estimator.change_track(tracks)
 
     def recheck(self, last_fix_us: int | None) -> None:
         """Between two steps: plan again what was withdrawn, as soon as the cause has passed."""

@@ -162,13 +162,13 @@ def _manoeuvre(burn: Keywords, message: Keywords) -> Manoeuvre:
     )
 
 
-def read_opm(path: Path, xml: bool, satellite: Satellite = None) -> Ephemeris:
-    """The state, and the manoeuvres that are planned after it."""
+def read_opm(path: Path, xml: bool, satellite: Satellite = None, with_past: bool = False) -> Ephemeris:
+    """The state, and the manoeuvres that are planned after it; or `with_past`, all that it lists."""
     segments, burns, name, identity = [], [], "", None
     for message in of_one_satellite(read_messages(path, xml), "CCSDS", satellite):
         name, identity = message.text("OBJECT_NAME", ""), message.identity("CCSDS")
         state = np.array([[1e3 * message.number(key) for key in STATE_KEYS]])
         times_s = np.array([message.time_s("EPOCH")])
         segments.append(earth_fixed(path, [message.line("X")], message.frame, times_s, state, message.frame_epoch_s))
-        burns += stated_burns([_manoeuvre(burn, message) for burn in message.manoeuvres], segments[-1])
+        burns += stated_burns([_manoeuvre(burn, message) for burn in message.manoeuvres], segments[-1], with_past)
     return Ephemeris(name, "ITRF", segments, identity=identity, burns=tuple(burns))

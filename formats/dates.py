@@ -3,16 +3,18 @@
 import re
 import warnings
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 import erfa
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.time import gps_from_calendar, parse_time
+from orbitkeeper.astro.time import gps_from_calendar, gps_from_datetime, parse_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.support.errors import InputError
 
+UNIX_EPOCH_MJD = 40587
 _LATEST_MJD = 1e6
 _LONGEST_TIME = 80  # characters
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -94,6 +96,16 @@ class TimeColumn:
         else:
             return text
         return f"{year}-{month}-{day}{time_text}"
+
+
+def option_time_s(given: str | datetime, option: str) -> float:
+    """GPS seconds of a UTC time that the user gives with an option."""
+    if isinstance(given, datetime):
+        return gps_from_datetime(given)
+    try:
+        return float(TimeColumn(Path(), "UTC").read([str(given)], [0])[0])
+    except InputError as error:
+        raise InputError(f"{option}: {str(error).partition('line 0: ')[2]}") from None
 
 
 def _named_month(text: str) -> tuple[str, str, str] | None:

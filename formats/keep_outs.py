@@ -18,7 +18,7 @@ _ENDING = r"(?:_?(?:date_?)?time)?(?:_(gps|utc|tai|tt)g?)?"
 _FROM, _TO = re.compile(rf"(?:from|start|begin){_ENDING}"), re.compile(rf"(?:to|end|stop|until){_ENDING}")
 
 
-def _is_header(keys: list[str]) -> bool:
+def is_keep_out_header(keys: list[str]) -> bool:
     return any(map(_FROM.fullmatch, keys)) and any(map(_TO.fullmatch, keys))
 
 
@@ -41,7 +41,7 @@ def read_keep_outs(path: Path) -> Array:
     spans_s: list[Array] = [np.zeros((0, 2))]
     count = 0
     columns: dict[str, TimeColumn] = {}
-    for block in read_sheet(path, read_lines(path, LIMIT_MB), _is_header, "the columns from and to"):
+    for block in read_sheet(path, read_lines(path, LIMIT_MB), is_keep_out_header, "the columns from and to"):
         if (count := count + len(block.lines)) > MOST_ROWS:
             raise InputError(f"{path}: over {MOST_ROWS:,} rows. Give only the run's dates, or join near windows.")
         spans_s.append(_times_s(block, columns))

@@ -53,26 +53,30 @@ def _earth_fixed_dv(manoeuvre: Manoeuvre, time_s: float, axes: dict[str, Array])
     raise InputError(f"{manoeuvre.place}: the manoeuvre's frame {name[:40]!r} is not one of RTN, TNW, VNC, {KNOWN}.")
 
 
-def stated_burns(manoeuvres: Sequence[Manoeuvre], start: Segment) -> list[StatedBurn]:
-    """What is still to come after the one state of `start`, which is carried to each burn to find the axes there."""
+def stated_burns(manoeuvres: Sequence[Manoeuvre], start: Segment, with_past: bool = False) -> list[StatedBurn]:
+    """What is still to come after the one state of `start`, which is carried to each burn to find the axes there.
+
+    `with_past` takes the manoeuvres before that state too.
+    """
     epoch_s = now_s = float(start.times_s[0])
     state, burns = start.states[0], []
     for manoeuvre in sorted(manoeuvres, key=lambda one: one.ignition_s + one.duration_s / 2):
         end_s = manoeuvre.ignition_s + manoeuvre.duration_s
-        if manoeuvre.duration_s < 0 or end_s > epoch_s + YEAR_S or np.abs(manoeuvre.dv_m_s).max() > _LARGEST_M_S:
+        too_far = end_s > epoch_s + YEAR_S or (with_past and end_s < epoch_s - YEAR_S)
+        if manoeuvre.duration_s < 0 or too_far or np.abs(manoeuvre.dv_m_s).max() > _LARGEST_M_S:
             raise InputError(
                 f"{manoeuvre.place}: a manoeuvre needs a duration of 0 s or more, an end within a year of EPOCH, "
                 f"and MAN_DV of under {_LARGEST_M_S / 1e3:g} km/s. Check its date and units."
             )
-        if manoeuvre.ignition_s < epoch_s and end_s <= epoch_s:
+        if manoeuvre.ignition_s < epoch_s and end_s <= epoch_s and not with_past:
             notices.warning(f"{manoeuvre.place}: this manoeuvre is before EPOCH, so the state holds it already.")
             continue
-        duration_s = min(manoeuvre.duration_s, end_s - epoch_s)
+        duration_s = manoeuvre.duration_s if with_past else min(manoeuvre.duration_s, end_s - epoch_s)
         middle_s, share = end_s - duration_s / 2, duration_s / manoeuvre.duration_s if duration_s else 1.0
         state, now_s = carry(oblate_earth(), state[None], np.array([middle_s - now_s]))[0], middle_s
         axes = _axes(state)
         dv_m_s = share * _earth_fixed_dv(manoeuvre, middle_s, axes)
         radial, along, cross = (axes["RTN"] @ dv_m_s).round(12).tolist()
         burns.append(StatedBurn(middle_s, duration_s, along, cross, radial))
-        state[3:] += dv_m_s
+        state[3:] += dv_m_s * (middle_s >= epoch_s)
     return burns

@@ -10,6 +10,7 @@ from orbitkeeper.formats.ephemeris import Ephemeris
 from orbitkeeper.formats.identity import ANONYMOUS, Identity, nearest_ascii
 from orbitkeeper.formats.output import SIGNATURE, write_file
 
+PREDICTED = "This is a prediction, with the planned burns"
 _BLOCK = 20_000
 _ROW = "{} {:.7f} {:.7f} {:.7f} {:.10f} {:.10f} {:.10f}\n"
 

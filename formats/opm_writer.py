@@ -26,10 +26,12 @@ def opm_text(
     spacecraft: Mapping[str, float],
     burns: Sequence[PlannedBurn],
     object_id: str = "",
+    created_s: float | None = None,
 ) -> str:
     """`spacecraft` has the standard's keys, in its order. An impulse is a burn of no duration."""
     epoch = format_times(time_s, decimals=6)[0]
-    lines = [message_header("OPM", time_of_writing()), metadata(name, "GCRF", object_id), f"EPOCH = {epoch}"]
+    created = time_of_writing() if created_s is None else format_times(created_s, decimals=0)[0]
+    lines = [message_header("OPM", created), metadata(name, "GCRF", object_id), f"EPOCH = {epoch}"]
     lines += [
         f"{key} = {value / 1e3:.10f} [km{'/s' * ('DOT' in key)}]"
         for key, value in zip(STATE_KEYS, state_gcrf, strict=True)

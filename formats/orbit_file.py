@@ -116,11 +116,24 @@ def read_orbit(path: str | Path, frame: str | None = None, satellite: Satellite 
     return ephemeris
 
 
+def read_positions(path: Path, frame: str | None = None, satellite: Satellite = None) -> Ephemeris:
+    """As `read_orbit`, but a table or a receiver's log may hold wrong fixes, as with `read_fixes`."""
+    frame = known_frame(frame, lambda: str(path)) if frame else None
+    reader = _reader(path, frame, satellite)
+    if reader is not None and getattr(reader, "func", None) is not read_log:
+        return read_orbit(path, frame, satellite)
+    return Ephemeris(file_title(path), "ITRF", [_fixes(path, reader, frame)], identity=ANONYMOUS)
+
+
 def read_fixes(path: str | Path) -> Segment:
     """In the file's own order, and checked only as a whole: judging each is the navigator's work."""
-    path = Path(path)
-    if (reader := _reader(path)) is None:
-        blocks = [Segment(times_s, states, f"{path}, line {lines[0]}") for lines, times_s, states in read_rows(path)]
+    return _fixes(Path(path), _reader(Path(path)))
+
+
+def _fixes(path: Path, reader: Callable[[Path], Ephemeris | Segment] | None, frame: str | None = None) -> Segment:
+    if reader is None:
+        rows = read_rows(path, frame)
+        blocks = [Segment(times_s, states, f"{path}, line {lines[0]}") for lines, times_s, states in rows]
     else:
         blocks = [found] if isinstance(found := reader(path), Segment) else found.segments
     if not blocks:

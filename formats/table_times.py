@@ -8,7 +8,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.formats.dates import TimeColumn, gps_from_mjd
+from orbitkeeper.formats.dates import UNIX_EPOCH_MJD, TimeColumn, gps_from_mjd
 from orbitkeeper.formats.ephemeris import WEEK_S
 from orbitkeeper.formats.sheet import Block
 from orbitkeeper.support.errors import InputError, notices
@@ -21,7 +21,6 @@ _STAMP = re.compile(
 _COUNT = re.compile(
     r"(?:time_|epoch_)?(?:(utc|tai|tt|gps)_)?(mjd|jd|unix|posix)(?:_?time(?:stamp)?)?(?:_(utc|tai|tt|gps)|_s)?"
 )
-_UNIX_EPOCH_MJD = 40587
 _JD_OF_MJD_0 = 2400000.5
 _WEEK = re.compile(r"(gps_?)?week(_?(number|no))?")
 _SECONDS = re.compile(r"(gps_?)?(seconds(_of_week)?|time_of_week|i?tow|sow)(_s|_ms)?")
@@ -92,7 +91,7 @@ class TableTimes:
         if column[2] in ("unix", "posix"):
             with np.errstate(invalid="ignore"):
                 days, seconds = np.divmod(values, DAY_S)
-            return gps_from_mjd(days + _UNIX_EPOCH_MJD, seconds, "UTC")
+            return gps_from_mjd(days + UNIX_EPOCH_MJD, seconds, "UTC")
         if not scale:
             self._say("scale", f"{column[0]} has no time scale, so UTC is assumed. Name it {column[2]}_tai if not.")
         return gps_from_mjd(values - _JD_OF_MJD_0 * (column[2] == "jd"), 0.0, (scale or "utc").upper())

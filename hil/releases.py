@@ -24,6 +24,7 @@ def _lacked(version: int, mission: Mission) -> list[str]:
     keys += ["controller.notice_h"] * any(settings.notice_h for settings in in_force)
     keys += ["controller.keep_out with dates"] * any(one.dates for settings in in_force for one in settings.keep_out)
     keys += ["operations.ground_burns"] * bool(scenario.operations.ground_burns)
+    keys += ["conjunctions.per_year"] * bool(scenario.conjunctions.per_year)
     if version == 1:
         keys += ["operations.updates"] * bool(scenario.operations.updates)
         keys += ["reference.inclination_deg"] * (not mission.reference.orbit.is_sun_synchronous)

@@ -10,6 +10,7 @@ from typing import Any
 _PACKAGE = "orbitkeeper."
 
 MOVED = {
+    "analysis.element_burns": "operations.element_burns",
     "astro.errors": "support.errors",
     "astro.jit": "support.jit",
     "astro.lanes": "support.lanes",

@@ -1,4 +1,4 @@
-"""What is expected of the drag over the model's, before any data: the flight program's drag process, as a covariance."""
+"""What is expected of the drag over the model's, before any data: the flight program's drag process."""
 
 import numpy as np
 

@@ -52,7 +52,7 @@ class Dynamics:
             push=NO_PUSH,
             love_number=LOVE_NUMBER * environment.has_tides,
         )
-        return cls(forces, weather and replace(mission.model_atmosphere(weather), scale=1.0))
+        return cls(forces, replace(mission.model_atmosphere(weather), scale=1.0) if weather else None)
 
     def scaled(self, knots_s: Array, log_drag: Array, radiation_scale: float) -> Self:
         """`log_drag` is the logarithm of the drag over the model's, and runs straight from knot to knot."""

@@ -54,7 +54,7 @@ def judged_noise(residuals_m: Array, sources: NDArray[np.int_], fitted: float, l
         weights[own] = 1 / (1 + (np.mean(in_sigmas**2, axis=1) / _HALF_WEIGHT_SIGMAS**2) ** 2)
         good = in_sigmas * (weights[own, None] > 0.5)
         # Errors that follow one another as a first-order Gauss-Markov process.
-        correlation = np.vecdot(good[1:], good[:-1], axis=0) / (np.vecdot(good, good, axis=0) + 1e-9)
+        correlation = (good[1:] * good[:-1]).sum(axis=0) / ((good**2).sum(axis=0) + 1e-9)
         correlation = correlation.clip(0, _MOST_CORRELATION)
         redundancy[own] = np.maximum((1 + correlation) / (1 - correlation), least_redundancy)
     return Noise(sigmas_m, weights, redundancy)

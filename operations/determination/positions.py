@@ -62,7 +62,7 @@ class Positions:
 def thinned(times_s: Array, apart_s: float = THIN_TO_S) -> NDArray[np.intp]:
     """The indices of the first time in each stretch of `apart_s`, in time order."""
     order = np.argsort(times_s, kind="stable")
-    return order[np.diff(times_s[order] // apart_s, prepend=np.nan) != 0]
+    return order.compress(np.diff(times_s[order] // apart_s, prepend=np.nan) != 0)
 
 
 def residuals_rtn_m(measured_gcrf_m: Array, states_gcrf: Array) -> Array:

@@ -26,7 +26,8 @@ def rtn_axes(states: Array) -> Array:
     """For each inertial state, rows of the radial, transverse and normal directions."""
     radial, normal = states[:, :3], np.cross(states[:, :3], states[:, 3:])
     axes: Array = np.stack([radial, np.cross(normal, radial), normal], axis=1)
-    return axes / np.linalg.norm(axes, axis=2, keepdims=True)
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    return axes
 
 
 def _state_rates(positions_m: Array) -> Array:
@@ -73,6 +74,12 @@ class Sensitivity:
         self.position_rtn = self.axes @ self.transition[:, :3]
         """The change of the position in RTN axes, for a change of the initial state."""
 
+    @property
+    def velocity_rtn(self) -> Array:
+        """The same for the inertial velocity."""
+        changes: Array = self.axes @ self.transition[:, 3:]
+        return changes
+
     def at(self, table: Array, times_s: Array) -> Array:
         """A table's rows between the steps. In RTN axes, a straight line is good to a thousandth."""
         place = np.clip((times_s - self.times_s[0]) / STEP_S, 0, len(table) - 1)
@@ -94,9 +101,12 @@ class Sensitivity:
     def by_interval(self, impulses_rtn_m_s: Array, edges_s: Array, times_s: Array) -> Array:
         """The same at some times, with a column for the impulses between each two edges."""
         total = self.accumulated(impulses_rtn_m_s)
-        at_edges, at_times = self.at(total, edges_s).T, self.at(total, times_s)[:, :, None]
-        reached = np.where(times_s[:, None, None] < edges_s, at_times, at_edges)
-        return np.diff(reached, axis=2)
+        at_edges, at_times = self.at(total, edges_s).T, self.at(total, times_s)
+        latest = edges_s.searchsorted(times_s, "right") - 1  # the interval that each time is in
+        changes: Array = np.diff(at_edges) * (np.arange(len(edges_s) - 1) < latest[:, None, None])
+        rows = np.flatnonzero((latest >= 0) & (latest < len(edges_s) - 1))
+        changes[rows, :, latest[rows]] = at_times[rows] - at_edges[:, latest[rows]].T
+        return changes
 
     def by_knot(self, impulses_rtn_m_s: Array, knots_s: Array, times_s: Array) -> Array:
         """The same, for impulses that are multiplied by a factor which runs straight from knot to knot."""

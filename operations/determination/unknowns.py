@@ -38,6 +38,13 @@ class Group:
         return cls(np.zeros(count), np.full(count, sigma))
 
 
+def burn_directions_m_s(burn: StatedBurn) -> Array:
+    """A column in RTN axes for each of SIZE, SIDEWAYS and UPWARD. Sideways turns +cross toward +along."""
+    sideways = np.array([0.0, burn.cross_m_s, -burn.along_m_s])
+    sideways = sideways / length if (length := np.linalg.norm(sideways)) else np.eye(3)[CROSS]
+    return np.column_stack([burn.dv_rtn_m_s, burn.size_m_s * sideways, np.cross(sideways, burn.dv_rtn_m_s)])
+
+
 @dataclass(eq=False)
 class BurnUnknowns:
     """Its size, as a fraction of the nominal one over the thruster's scale; its two angles; and its delay in s."""
@@ -46,17 +53,9 @@ class BurnUnknowns:
     group: Group
     is_expected: bool = True  # only then does the thruster's common scale apply
 
-    @property
-    def directions_m_s(self) -> Array:
-        """A column in RTN axes for each of SIZE, SIDEWAYS and UPWARD. Sideways turns +cross toward +along."""
-        dv_m_s, size_m_s = self.nominal.dv_rtn_m_s, self.nominal.size_m_s
-        sideways = np.array([0.0, dv_m_s[CROSS], -dv_m_s[ALONG]])
-        sideways = sideways / length if (length := np.linalg.norm(sideways)) else np.eye(3)[CROSS]
-        return np.column_stack([dv_m_s, size_m_s * sideways, np.cross(sideways, dv_m_s)])
-
     def delivered(self, thrust_scale: float) -> StatedBurn:
         parts = self.group.values[:DELAY] + np.eye(3)[SIZE] * (thrust_scale if self.is_expected else 1.0)
-        radial, along, cross = (self.directions_m_s @ parts).tolist()
+        radial, along, cross = (burn_directions_m_s(self.nominal) @ parts).tolist()
         time_s = self.nominal.time_s + float(self.group.values[DELAY])
         return StatedBurn(time_s, self.nominal.duration_s, along, cross, radial)
 
@@ -132,9 +131,9 @@ class Unknowns:
         # The direction of the pole in the orbit's plane is the sine and the cosine of the argument of latitude.
         phases = sensitivity.at(sensitivity.axes[:, :CROSS, 2], sensitivity.middles_s)
         phases /= np.linalg.norm(phases, axis=1, keepdims=True)
-        by_thrust, by_burn = np.zeros((len(times_s), 6, 1)), []
+        by_thrust, by_burn = np.zeros((len(times_s), 6, 1)), list[Array]()
         for burn, delivered in zip(self.burns, self.delivered, strict=True):
-            by_burn.append(sensitivity.by_burn(delivered, times_s) @ burn.directions_m_s)
+            by_burn.append(sensitivity.by_burn(delivered, times_s) @ burn_directions_m_s(burn.nominal))
             by_thrust += burn.is_expected * by_burn[-1][:, :, SIZE, None]
             is_timed = burn.group.sigmas[DELAY] > 0
             by_burn.append((sensitivity.by_delay(delivered, times_s) if is_timed else 0 * by_thrust[..., 0])[..., None])

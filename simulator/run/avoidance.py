@@ -182,8 +182,9 @@ class AvoidanceDesk:
         if over := [row for row in self._encounters if not row["pc_after"] <= self._settings.target]:
             text = (
                 f"{len(over)} of {len(after)} encounters ended over conjunctions.target, the first at "
-                f"{over[0]['tca_utc']} with a probability of {over[0]['pc_after']:.1e}. A longer conjunctions.warning_h, "
-                "a shorter controller.notice_h, fewer holds or more thrust would leave room for the burn."
+                f"{over[0]['tca_utc']} with a probability of {over[0]['pc_after']:.1e}. A longer "
+                "conjunctions.warning_h, a shorter controller.notice_h, fewer holds or more thrust would leave room "
+                "for the burn."
             )
             findings = [*result.summary["findings"], {"kind": "collision-risk", "text": text}]
             figures |= {"findings": findings, "limits_held": False}

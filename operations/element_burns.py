@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitkeeper.analysis.element_steps import Series, Step
 from orbitkeeper.astro.constants import DAY_S, EARTH_GM_M3_S2
 from orbitkeeper.astro.elements import wrap
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import MeanElements
+from orbitkeeper.operations.element_steps import Series, Step
 
 FEWEST_SETS = 5
 _APART_S = 0.7 * DAY_S  # sets that are closer share most of their tracking, and count as one

@@ -1,0 +1,174 @@
+"""The folder's journal: an SQLite file that keeps every input, every setting and every plan.
+
+Each query reads by an index and only the days that it needs, so a long journal is as quick as a short one.
+"""
+
+import io
+import json
+import math
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orbitkeeper.support.errors import InputError
+
+FILE = "journal.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = 0x4F524249  # "ORBI"
+_WAIT_S = 600.0  # for another run, where the folder itself cannot be locked
+_SCHEMA = """
+CREATE TABLE settings (number INTEGER PRIMARY KEY, given_s REAL, scenario TEXT);
+CREATE TABLE inputs (
+    number INTEGER PRIMARY KEY, digest TEXT UNIQUE, name TEXT, kind TEXT, given_s REAL, withdrawn_s REAL, identity TEXT
+);
+CREATE TABLE contents (input INTEGER PRIMARY KEY, zlib BLOB);
+CREATE TABLE pieces (input INTEGER, kind TEXT, first_s REAL, last_s REAL, data BLOB);
+CREATE INDEX pieces_by_time ON pieces (kind, last_s, first_s, input);
+CREATE INDEX pieces_by_input ON pieces (input);
+CREATE TABLE days (day INTEGER PRIMARY KEY, orbit BLOB);
+CREATE TABLE seen (time_s REAL, spent_m_s REAL, is_across INTEGER, burn TEXT);
+CREATE INDEX seen_by_time ON seen (time_s, spent_m_s);
+CREATE TABLE plans (
+    number INTEGER PRIMARY KEY, now_s REAL, settings INTEGER, revision INTEGER, withheld TEXT, is_published INTEGER,
+    memory TEXT, summary TEXT
+);
+CREATE TABLE plan_tables (plan INTEGER PRIMARY KEY, arrays BLOB);
+CREATE TABLE burns (
+    plan INTEGER, start_s REAL, duration_s REAL, along_m_s REAL, cross_m_s REAL, reason TEXT, manoeuvre INTEGER,
+    replaced_by INTEGER, cancelled_s REAL
+);
+CREATE INDEX burns_by_time ON burns (start_s);
+CREATE TABLE changes (revision INTEGER PRIMARY KEY, time_s REAL, what TEXT);
+"""
+
+
+class Input(NamedTuple):
+    number: int
+    name: str
+    kind: str
+    given_s: float
+    withdrawn_s: float | None
+
+
+class Piece(NamedTuple):
+    """What was read from an input, for some span of time."""
+
+    kind: str
+    first_s: float
+    last_s: float
+    data: bytes
+    input: int = 0
+
+
+def packed(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    file = io.BytesIO()
+    np.savez(file, **arrays)  # type: ignore[arg-type]
+    return zlib.compress(file.getvalue(), 1)
+
+
+def unpacked(data: bytes) -> dict[str, NDArray[Any]]:
+    with np.load(io.BytesIO(zlib.decompress(data))) as file:
+        return dict(file)
+
+
+class Journal:
+    """Times are GPS seconds. The modules that keep plans and burns run their own statements through `rows`."""
+
+    def __init__(self, connection: sqlite3.Connection, folder: Path) -> None:
+        self._connection, self.folder = connection, folder
+
+    def rows(self, statement: str, *values: Any) -> list[Any]:
+        return self._connection.execute(statement, values).fetchall()
+
+    def value(self, statement: str, *values: Any) -> Any:
+        return next((row[0] for row in self.rows(statement, *values)), None)
+
+    def insert(self, table: str, *values: Any) -> int:
+        statement = f"INSERT INTO {table} VALUES ({', '.join('?' * len(values))})"
+        return self._connection.execute(statement, values).lastrowid or 0
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of it is kept, or none."""
+        self._connection.execute("BEGIN IMMEDIATE")
+        with self._connection:
+            yield
+
+    def note_change(self, time_s: float, what: str) -> None:
+        self.insert("changes", None, time_s, what)
+
+    @property
+    def revision(self) -> int:
+        """It rises with each change that the user makes."""
+        return int(self.value("SELECT max(revision) FROM changes") or 0)
+
+    def changes_after(self, revision: int) -> list[str]:
+        return [what for (what,) in self.rows("SELECT what FROM changes WHERE revision > ?", revision)]
+
+    def inputs(self, where: str = "1", *values: Any) -> list[Input]:
+        statement = f"SELECT number, name, kind, given_s, withdrawn_s FROM inputs WHERE {where} ORDER BY number"
+        return list(map(Input._make, self.rows(statement, *values)))
+
+    def identities(self) -> list[tuple[str, list[Any]]]:
+        """Each way in which the inputs name the satellite, with one input that does so."""
+        statement = (
+            "SELECT name, identity FROM inputs WHERE withdrawn_s IS NULL AND identity NOT NULL GROUP BY identity"
+        )
+        return [(name, json.loads(identity)) for name, identity in self.rows(statement)]
+
+    def add_pieces(self, number: int, pieces: Iterable[Piece]) -> None:
+        for piece in pieces:
+            self.insert("pieces", number, *piece[:4])
+
+    def spans(self, kind: str, from_s: float = -math.inf, to_s: float = math.inf) -> list[tuple[float, float, int]]:
+        """Of each piece in use that reaches into a span: its first and last time, and its key for `piece`."""
+        return self.rows(
+            "SELECT first_s, last_s, pieces.rowid FROM pieces CROSS JOIN inputs ON number = input "
+            "WHERE pieces.kind = ? AND last_s >= ? AND first_s <= ? AND withdrawn_s IS NULL ORDER BY input, first_s",
+            kind, from_s, to_s,
+        )  # fmt: skip
+
+    def piece(self, key: int) -> Piece:
+        return Piece(*self.rows("SELECT kind, first_s, last_s, data, input FROM pieces WHERE rowid = ?", key)[0])
+
+    def pieces(self, kind: str, from_s: float, to_s: float) -> list[Piece]:
+        """In the order in which they were given."""
+        return [self.piece(key) for *_, key in self.spans(kind, from_s, to_s)]
+
+    def pieces_of(self, number: int) -> list[Piece]:
+        return [self.piece(key) for (key,) in self.rows("SELECT rowid FROM pieces WHERE input = ?", number)]
+
+
+def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+    (identity,), (version,) = (
+        connection.execute(f"PRAGMA {key}").fetchone() for key in ("application_id", "user_version")
+    )
+    if not identity and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        marks = f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
+        connection.executescript(f"BEGIN IMMEDIATE; {_SCHEMA} {marks} COMMIT;")
+    elif identity != _APPLICATION_ID:
+        raise InputError(f"{path}: this database is not Orbitkeeper's journal. Move it, or choose another folder.")
+    elif version > FORMAT_VERSION:
+        raise InputError(f"{path}: a later release wrote this (this one reads {FORMAT_VERSION}). Upgrade Orbitkeeper.")
+
+
+@contextmanager
+def open_journal(folder: Path) -> Iterator[Journal]:
+    """It is begun if the folder has none."""
+    path = folder / FILE
+    try:
+        with closing(sqlite3.connect(path, timeout=_WAIT_S, isolation_level=None)) as connection:
+            _prepare(connection, path)
+            yield Journal(connection, folder)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"{path}: it cannot be used ({error}). Check the disk's room and the permissions.") from None
+    except (sqlite3.DatabaseError, zlib.error) as error:
+        if isinstance(error, sqlite3.ProgrammingError | sqlite3.IntegrityError):
+            raise
+        raise InputError(f"{path}: it is damaged, or is no journal ({error}). Restore it from a backup.") from None

@@ -1,0 +1,105 @@
+"""What an operator is told in words: what has changed since the last plan, and what needs a look."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from orbitkeeper.astro.time import format_time, parse_time
+from orbitkeeper.operations import records
+from orbitkeeper.operations.history import History
+from orbitkeeper.operations.known_weather import KnownWeather
+
+Row = Mapping[str, Any]
+_SAME_MANOEUVRE_S = 3 * 3600.0  # burns that follow each other within this are spoken of as one manoeuvre
+_MOVED_S, _RESIZED, _DRAG_CHANGED = 600.0, 0.05, 0.1
+_STALE_WEATHER_DAYS = 3
+_LOST_TAIL_S = 1200.0
+_FAR_FROM_MODEL = 5.0
+_MOST_NAMED = 3
+
+
+def next_manoeuvre(burns: Sequence[Row]) -> list[Row]:
+    starts_s = np.array([parse_time(burn["start_utc"]) for burn in burns])
+    ends_s = starts_s + [burn["duration_s"] for burn in burns]
+    is_apart = starts_s[1:] - ends_s[:-1] > _SAME_MANOEUVRE_S
+    return list(burns[: int(is_apart.argmax()) + 1 if is_apart.any() else len(burns)])
+
+
+def size_in_words(burns: Sequence[Row]) -> str:
+    along_m_s, cross_m_s = (sum(burn[key] for burn in burns) for key in ("dv_along_m_s", "dv_cross_m_s"))
+    across = f" and {cross_m_s:+.3g} m/s across" if abs(cross_m_s) > max(0.1 * abs(along_m_s), 1e-3) else ""
+    return f"{1e3 * along_m_s:+,.1f} mm/s along track{across}" + f" in {len(burns)} burns" * (len(burns) > 1)
+
+
+def _described(burns: Sequence[Row]) -> str:
+    return f"{size_in_words(burns)} at {burns[0]['start_utc'][:16].replace('T', ' ')} UTC"
+
+
+def _listed(burns: Sequence[Row]) -> str:
+    more = f"; and {len(burns) - _MOST_NAMED} more" * (len(burns) > _MOST_NAMED)
+    return "; ".join(_described([burn]) for burn in burns[:_MOST_NAMED]) + more
+
+
+def _change_of_manoeuvre(before: Sequence[Row], now: Sequence[Row]) -> str:
+    if not (before or now):
+        return "There is still no burn in the plan."
+    if not (before and now):
+        return (
+            f"A manoeuvre is new in the plan: {_described(now)}."
+            if now
+            else f"{_described(before)} is no longer planned."
+        )
+    late_s = parse_time(now[0]["start_utc"]) - parse_time(before[0]["start_utc"])
+    old, new = (sum(complex(one["dv_along_m_s"], one["dv_cross_m_s"]) for one in burns) for burns in (before, now))
+    if abs(late_s) < _MOVED_S and abs(new - old) <= _RESIZED * abs(old):
+        return "The next manoeuvre is much as it was planned."
+    return f"The next manoeuvre was {_described(before)}, and is now {_described(now)}."
+
+
+def changes(summary: Row, last: Row | None, by_user: Sequence[str]) -> list[str]:
+    """`last` is the summary of the last plan that was published."""
+    if not last:
+        return ["This is the first plan."]
+    still_to_come = [burn for burn in last["burns"] if burn["start_utc"][:19] >= summary["now_utc"][:19]]
+    said = [_change_of_manoeuvre(next_manoeuvre(still_to_come), next_manoeuvre(summary["burns"]))]
+    if made := [burn for burn in summary["seen_burns"] if burn["planned"] and burn["is_new"]]:
+        said.append(f"Seen as planned or reported: {size_in_words(made)}.")
+    scales = last["drag_scale"], summary["drag_scale"]
+    if all(scales) and abs(scales[1] / scales[0] - 1) > _DRAG_CHANGED:
+        said.append(f"Drag has gone from {scales[0]:.2f} to {scales[1]:.2f} of the model's.")
+    return [*said, *by_user[: 2 * _MOST_NAMED], *["--list shows the other inputs."] * (len(by_user) > 2 * _MOST_NAMED)]
+
+
+def alerts_of_the_fit(summary: Row, history: History, weather: KnownWeather) -> list[tuple[str, str]]:
+    """Each is a kind and a sentence."""
+    alerts, orbit = [], history.orbit
+    if unplanned := [burn for burn in summary["seen_burns"] if not burn["planned"] and burn["is_new"]]:
+        alerts.append(("unplanned-burn", f"The orbit shows a burn that no plan or list has: {_listed(unplanned)}."))
+    if missed := [burn for burn in summary["missed_burns"] if burn["is_new"]]:
+        alerts.append(("burn-not-seen", f"The orbit does not show {_listed(missed)}. The plan takes it as not made."))
+    if history.basis == records.ELEMENT_SETS:
+        text = (
+            f"The orbit rests on element sets alone. They lie {orbit.rms_m:,.0f} m RMS from it, where fixes would be "
+            "within metres. They show a burn only after some days, and only if it is over about 2 mm/s."
+        )
+        alerts.append(("element-sets", text))
+    if history.newest_s - orbit.end.time_s > _LOST_TAIL_S and history.basis == records.FIXES:
+        text = (
+            f"The fixes after {format_time(orbit.end.time_s)} fit neither the orbit nor a burn, and are not used. "
+            "Check the receiver and its clock."
+        )
+        alerts.append(("fixes-rejected", text))
+    if weather.stale_days > _STALE_WEATHER_DAYS:
+        text = (
+            f"The space weather is observed only until {weather.observed_until}, and a forecast is used from there. "
+            "The fit measures the drag all the same, but a newer table would predict it better."
+        )
+        alerts.append(("weather", text))
+    if summary["drag_scale"] and not 1 / _FAR_FROM_MODEL < summary["drag_scale"] < _FAR_FROM_MODEL:
+        text = (
+            f"Drag is {summary['drag_scale']:.2g} times the model's. Check the mass and the area, and that no thrust "
+            "is missing from the lists of burns."
+        )
+        alerts.append(("drag", text))
+    return alerts
