@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from orbitkeeper.analysis.advice import AHEAD_DAYS, advise
-from orbitkeeper.analysis.burn_finder import FoundBurn, search_burns
+from orbitkeeper.analysis.burn_finder import FoundBurn, search_burns, with_fit
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.earth_orientation import notice_if_uncovered
 from orbitkeeper.astro.elements import osculating_ecef, wrap
@@ -20,6 +20,7 @@ from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.identity import Satellite
 from orbitkeeper.formats.opm_writer import PlannedBurn, opm_text
+from orbitkeeper.operations.daily_plan import spacecraft_keywords
 from orbitkeeper.simulator.flown import FlownOrbit, read_flown
 from orbitkeeper.simulator.mission import Mission, check_near
 from orbitkeeper.simulator.run.kept import Kept, kept_errors_m, kept_of
@@ -90,13 +91,7 @@ def _kept_figures(kept: Kept, kept_m: Array) -> dict[str, float]:
 
 def _opm(scenario: Scenario, orbit: FlownOrbit, burns: list[PlannedBurn]) -> str:
     end_s, craft = float(orbit.times_s[-1]), scenario.spacecraft
-    spacecraft = {
-        "MASS": craft.mass_kg,
-        "SOLAR_RAD_AREA": craft.srp_area_m2,
-        "SOLAR_RAD_COEFF": craft.srp_coefficient,
-        "DRAG_AREA": craft.drag_area_m2,
-        "DRAG_COEFF": craft.drag_coefficient,
-    }
+    spacecraft = spacecraft_keywords(craft, craft.mass_kg)
     state_gcrf = gcrf_from_itrf(real_sky(end_s, end_s), end_s, orbit.states[-1])
     return opm_text(scenario.name, end_s, state_gcrf, spacecraft, burns, craft.object_id or "")
 
@@ -126,7 +121,7 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
     # A file's last state is judged, since a mission may begin well away from its reference.
     for segment in {segment.file: segment for segment in orbit.segments}.values():
         check_near(segment.states[-1], mission.reference, segment.origin)
-    found, least_m_s, orbit = search_burns(orbit)
+    found, least_m_s, orbit = with_fit(search_burns(orbit), mission)
     times_s, states = orbit.ascending_nodes()
     if not len(times_s):
         raise InputError(

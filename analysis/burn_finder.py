@@ -5,21 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orbitkeeper.analysis.fitted_orbit import fitted_stretches
 from orbitkeeper.analysis.impulse import departures
 from orbitkeeper.astro.carry import carried_to, carry
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.ephemeris import StatedBurn
+from orbitkeeper.operations.determination.positions import Positions
 from orbitkeeper.operations.element_burns import FoundBurn, read_history
 from orbitkeeper.simulator.flown import FlownOrbit
+from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.support.errors import notices
 
-__all__ = ["BurnSearch", "FoundBurn", "find_burns", "search_burns"]
+__all__ = ["BurnSearch", "FoundBurn", "find_burns", "search_burns", "with_fit"]
 
 _LEAST_M_S = 7e-4
 _SIGMAS = 8.0
 _UNMODELLED_M_S2 = 5e-6  # the Sun, the Moon, the pole's wander and drag, with room to spare
 _CLEAR_OF_NOISE = 10.0  # a burn is judged where it has moved the satellite by this many times the positions' noise
 _LONGEST_BASELINE_S = 1200.0  # but no further off than this, in which the orbit has turned by a fifth
+_WORTH_A_FIT, _NEARLY_ALL = 2.0, 0.9
 _BETTER = 2.0  # how many times nearer the state on its own side of a burn must come to that position
 
 
@@ -147,6 +152,29 @@ def search_burns(orbit: FlownOrbit) -> BurnSearch:
             "counted as burns, since the positions on both sides do not bear them out."
         )
     return BurnSearch(burns, float(np.median(steps.least_m_s[orbit.unbroken])), _repaired(orbit, bad))
+
+
+def with_fit(search: BurnSearch, mission: Mission) -> BurnSearch:
+    """Where one step to the next shows only large burns, a fit over days decides instead. Noisy states become its own.
+
+    `smallest_m_s` is the fit's only if the fit has covered nearly all the states.
+    """
+    orbit = search.orbit
+    if orbit.approximate or not search.smallest_m_s > _WORTH_A_FIT * _LEAST_M_S:
+        return search
+    positions = Positions(orbit.times_s, orbit.states[:, :3], orbit.sources)
+    suspected = [StatedBurn(time_s, 0.0, along_m_s, cross_m_s, 0.0) for time_s, along_m_s, cross_m_s in search.burns]
+    is_noisy = search.smallest_m_s > _WORTH_A_FIT * _UNMODELLED_M_S2 * np.median(np.diff(orbit.times_s))
+    burns, states, visible_m_s = search.burns, orbit.states.copy(), np.full(len(orbit.times_s), search.smallest_m_s)
+    for from_s, to_s, fitted, found in fitted_stretches(mission, positions, suspected):
+        if fitted.visible_burn_m_s < search.smallest_m_s:
+            rows = slice(*orbit.times_s.searchsorted([from_s, to_s]).tolist())
+            visible_m_s[rows] = fitted.visible_burn_m_s
+            burns = [burn for burn in burns if not from_s <= burn.time_s < to_s]
+            burns += [FoundBurn(burn.time_s, burn.along_m_s, burn.cross_m_s) for burn in found]
+            if is_noisy:
+                states[rows] = carried_to(orbit.field, fitted.times_s, fitted.states_ecef, orbit.times_s[rows])
+    return BurnSearch(sorted(burns), float(np.quantile(visible_m_s, _NEARLY_ALL)), replace(orbit, states=states))
 
 
 def find_burns(orbit: FlownOrbit) -> tuple[list[FoundBurn], float]:

@@ -8,22 +8,26 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import median_filter
 
+from orbitkeeper.analysis.fitted_orbit import fitted_stretches
 from orbitkeeper.analysis.fix_noise import is_dense, white_noise
 from orbitkeeper.astro.carry import beyond_j3, carried_to, nearest
-from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.constants import DAY_S, YEAR_S
 from orbitkeeper.astro.gravity import egm2008
-from orbitkeeper.astro.time import format_time
+from orbitkeeper.astro.time import format_time, microseconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.formats.ephemeris import Ephemeris, Segment
+from orbitkeeper.formats.ephemeris import Ephemeris, Segment, StatedBurn
 from orbitkeeper.formats.identity import ANONYMOUS, Identity
 from orbitkeeper.formats.orbit_file import read_fixes
 from orbitkeeper.formats.text import file_title
-from orbitkeeper.navigator.fixes import FIX, Fixes, Verdict
+from orbitkeeper.navigator.fixes import FIX, Estimates, Fixes, Verdict
 from orbitkeeper.navigator.navigator import Navigator
 from orbitkeeper.navigator.settings import NavigatorSettings
+from orbitkeeper.operations.determination.positions import Positions, is_in_orbit, thinned
 from orbitkeeper.simulator.flown import read_flown
+from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.result import Columns
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario, built_in_names
+from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.tables import Tabular
 
@@ -32,6 +36,7 @@ _WEEK_S = 7 * DAY_S
 _SAMPLE = 20_000  # fixes that the noise is judged on
 # The least that the filter is told, for its own model errs by that much; what it assumes; and the most that it takes.
 _NOISE_LEVELS = {"position_noise_m": (0.3, 30.0, 1e5), "velocity_noise_m_s": (0.003, 0.3, 1e3)}
+_ANY_SATELLITE = "cbers"  # lends its forces to the fit, which finds the drag and the radiation for itself
 _FURTHEST_S = 3 * 3600.0  # from a good estimate, for the state of a fix that was not used
 
 
@@ -83,22 +88,53 @@ def _scatter_m(fixes: Fixes, times_s: Array) -> float:
     return math.sqrt(np.mean(np.minimum(misses_m, 4 * np.median(misses_m)) ** 2) / 3) if settled.any() else 0.0
 
 
-def suited(settings: NavigatorSettings, fixes: Fixes) -> NavigatorSettings:
+def suited(settings: NavigatorSettings, fixes: Fixes, fitted_m: float | None = None) -> NavigatorSettings:
     """Noise levels from the fixes themselves. The bias is the scatter that the white noise does not explain.
 
-    Between sparse fixes the bias is forgotten, so it is part of their white noise.
+    Between sparse fixes the bias is forgotten, so it is part of their white noise. `fitted_m` is the scatter for
+    each axis about an orbit that was determined from them, which neither burns nor drag can swell.
     """
     fixes = fixes[np.isfinite(fixes["position_ecef_m"]).all(axis=1)][:_SAMPLE]
     times_s = (fixes["gps_us"] - fixes["gps_us"][:1]) / 1e6
     white_m, white_m_s = white_noise(times_s, np.hstack([fixes["position_ecef_m"], fixes["velocity_ecef_m_s"]]))
+    if fitted_m and not is_dense(times_s):
+        white_m = float(np.fmin(white_m, fitted_m))
     white_m = _within_bounds("position_noise_m", white_m, settings)
     if np.isfinite(fixes["velocity_ecef_m_s"]).any():
         white_m_s = _within_bounds("velocity_noise_m_s", white_m_s, settings)
     else:
         white_m_s = _NOISE_LEVELS["velocity_noise_m_s"][1]
-    scatter_m = _scatter_m(fixes, times_s) if is_dense(times_s) else 0.0
+    scatter_m = (fitted_m or _scatter_m(fixes, times_s)) if is_dense(times_s) else 0.0
     bias_m = math.sqrt(max(scatter_m**2 - white_m**2, white_m**2 / 4))
     return settings.completed(*(float(f"{value:.3g}") for value in (white_m, white_m_s, bias_m)))
+
+
+def _determined(fixes: Fixes, scenario: Scenario | None) -> tuple[float | None, list[StatedBurn]]:
+    """The scatter for each axis, and the burns, by the orbit determination of `operate`."""
+    usable = fixes[is_in_orbit(fixes["position_ecef_m"])]
+    usable = usable[np.abs(usable["gps_us"] - np.median(usable["gps_us"])) < 1e6 * YEAR_S] if len(usable) else usable
+    usable = usable[thinned(usable["gps_us"] / 1e6)]
+    positions = Positions.joined([(0, usable["gps_us"] / 1e6, usable["position_ecef_m"])])
+    stretches = fitted_stretches(Mission(scenario or _ANY_SATELLITE), positions)
+    scatter_m = float(np.median([one.orbit.rms_m for one in stretches])) / math.sqrt(3) if stretches else None
+    return scatter_m, [burn for one in stretches for burn in one.burns]
+
+
+def _filtered(navigator: Navigator, fixes: Fixes, burns: list[StatedBurn]) -> Estimates:
+    """The navigator is told of each burn, as it would be in flight."""
+    starts_us = [microseconds(burn.span_s[0]) for burn in burns]
+    first, *later = np.split(
+        fixes,
+        np.maximum.accumulate(fixes["gps_us"] * np.isfinite(fixes["position_ecef_m"][:, 0])).searchsorted(starts_us),
+    )
+    estimates = [navigator.process(first)]
+    for burn, start_us, part in zip(burns, starts_us, later, strict=True):
+        if burn.duration_s:
+            navigator.expect_burn(start_us, microseconds(burn.span_s[1]), burn.along_m_s, burn.cross_m_s)
+        else:
+            navigator.add_burn(start_us, burn.along_m_s, burn.cross_m_s)
+        estimates.append(navigator.process(part))
+    return np.concatenate(estimates)
 
 
 def _rms(values: Array) -> float | None:
@@ -107,13 +143,15 @@ def _rms(values: Array) -> float | None:
 
 
 def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: str | Path | None = None) -> Navigation:
-    """Of a scenario, [navigator] and the name are used. Errors are given against a `precise` orbit, if any."""
+    """Of a scenario, [navigator], the forces and the name are used. Errors are against a `precise` orbit."""
     recorded, harmonics = read_fixes(file), egm2008().truncated(40, 40)
     truth = read_flown([precise], harmonics) if precise else None
     fixes = _as_received(recorded)
     given = as_scenario(scenario) if scenario else None
-    settings = suited((given.navigator if given else NavigatorSettings()).model_copy(update={"kind": "kalman"}), fixes)
-    estimates, times_s = Navigator(settings).process(fixes), fixes["gps_us"] / 1e6
+    fitted_m, burns = _determined(fixes, given)
+    settings = (given.navigator if given else NavigatorSettings()).model_copy(update={"kind": "kalman"})
+    settings = suited(settings, fixes, fitted_m)
+    estimates, times_s = _filtered(Navigator(settings), fixes, burns), fixes["gps_us"] / 1e6
     verdicts = estimates["verdict"]
     if not (good := verdicts == Verdict.ACCEPTED).any():
         with np.errstate(over="ignore"):
@@ -139,6 +177,10 @@ def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: st
         "states": len(written),
         "start_utc": format_time(times_s[written[0]]),
         "innovation_rms_m": _rms(np.linalg.norm(estimates["innovation_m"][good], axis=1)),
+        "burns": [
+            {"utc": format_time(burn.time_s), "dv_along_m_s": burn.along_m_s, "dv_cross_m_s": burn.cross_m_s}
+            for burn in burns
+        ],
         "navigator": settings.model_dump(),
     }
     if truth:

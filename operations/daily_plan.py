@@ -30,7 +30,7 @@ from orbitkeeper.simulator.flown import FlownOrbit
 from orbitkeeper.simulator.mission import Mission, check_near
 from orbitkeeper.simulator.run.kept import kept_errors_m, kept_of
 from orbitkeeper.simulator.run.result import records, utc_column
-from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.scenarios.settings import Spacecraft
 from orbitkeeper.support.errors import RunError
 from orbitkeeper.support.release import release
 
@@ -54,9 +54,8 @@ class Outcome(NamedTuple):
     burns: list[PublishedBurn]
 
 
-def spacecraft_keywords(scenario: Scenario, mass_kg: float) -> dict[str, float]:
+def spacecraft_keywords(craft: Spacecraft, mass_kg: float) -> dict[str, float]:
     """An OPM's, in the standard's order."""
-    craft = scenario.believed
     return {
         "MASS": mass_kg,
         "SOLAR_RAD_AREA": craft.srp_area_m2,
@@ -217,7 +216,7 @@ class _Day:
             used_kg = before_kg - logbook.mass_kg(scenario, spent_m_s)
             burns.append(PlannedBurn(commanded.time_s, one.along_m_s, one.cross_m_s, used_kg, one.duration_s))
         state_gcrf = self._planner.predictor.fly(self._planner.made, np.array([epoch_s])).states_gcrf[0]
-        keywords = spacecraft_keywords(scenario, logbook.mass_kg(scenario, self._history.spent_m_s))
+        keywords = spacecraft_keywords(scenario.believed, logbook.mass_kg(scenario, self._history.spent_m_s))
         return opm_text(
             scenario.name, epoch_s, state_gcrf, keywords, burns, scenario.spacecraft.object_id or "", self._now_s
         )

@@ -37,8 +37,6 @@ _DAY_BEFORE_S, _DAY_AFTER_S = DAY_S, DAY_S / 2  # a day's fit reaches this far b
 _SEAM_S = 3600.0  # two days' fits may put one unplanned burn on either side of midnight
 _SETS_AROUND_S = 90 * DAY_S  # from which their usual scatter and decay are judged
 _STEP_NEAR_S = 3 * DAY_S  # a step in the element sets that is this near a known burn is that burn
-_MOST_REJECTED = 0.3
-_WORST_RMS_M = {records.FIXES: 2e3, records.ELEMENT_SETS: 2e4}
 _LONG_WAIT_DAYS = 20
 
 
@@ -103,12 +101,7 @@ class _Historian:
         span_s = float(positions.times_s[0]), float(positions.times_s[-1])
         weather = weather_known(self._journal, self._mission, known_s, *span_s).weather
         dynamics = Dynamics.believed(self._mission, weather, *span_s)
-        orbit = determine(dynamics, positions, self._expected(*span_s), thruster, kind, suspected)
-        if (share := 1 - orbit.residuals.is_good.mean()) > _MOST_REJECTED:
-            raise NoOrbitError(f"{share:.0%} of the positions do not lie on the orbit that fits the rest")
-        if orbit.rms_m > _WORST_RMS_M[records.FIXES if kind.finds_burns else records.ELEMENT_SETS]:
-            raise NoOrbitError(f"the best one misses them by {orbit.rms_m / 1e3:,.0f} km RMS")
-        return orbit
+        return determine(dynamics, positions, self._expected(*span_s), thruster, kind, suspected)
 
     def _steps_in_sets(self, from_s: float, to_s: float) -> list[StatedBurn]:
         sets = records.element_sets(self._journal, from_s - _SETS_AROUND_S, min(to_s + _SETS_AROUND_S, self._now_s))

@@ -14,7 +14,7 @@ from orbitkeeper.astro.time import format_time
 from orbitkeeper.formats.burn_list import read_burn_table
 from orbitkeeper.formats.ccsds import read_opm
 from orbitkeeper.formats.cdm import read_cdms
-from orbitkeeper.formats.ephemeris import LOWEST_RADIUS_M, Ephemeris, StatedBurn, joined, plausible_times
+from orbitkeeper.formats.ephemeris import Ephemeris, StatedBurn, joined, plausible_times
 from orbitkeeper.formats.identity import ANONYMOUS, Identity, Satellite
 from orbitkeeper.formats.keep_outs import read_keep_outs
 from orbitkeeper.formats.kinds import Kind, kind_of
@@ -24,7 +24,7 @@ from orbitkeeper.formats.text import file_head, open_bytes, readable
 from orbitkeeper.formats.weather import read_weather
 from orbitkeeper.operations import records
 from orbitkeeper.operations.determination.first_orbit import LONGEST_PAIR_S
-from orbitkeeper.operations.determination.positions import NORMAL_POINT_S, Positions, thinned
+from orbitkeeper.operations.determination.positions import NORMAL_POINT_S, Positions, is_in_orbit, thinned
 from orbitkeeper.operations.history import unsettle
 from orbitkeeper.operations.journal import Input, Journal, Piece
 from orbitkeeper.operations.plans import burns_in_force
@@ -34,7 +34,6 @@ from orbitkeeper.simulator.mission import Mission, check_near
 from orbitkeeper.support.errors import InputError, notices
 
 LIMIT_MB = 500  # of one file, unpacked: a year of 10-second fixes
-_HIGHEST_RADIUS_M = 2e7
 _RECENT_PIECES = 3  # that a list or a history which is given again and again is compared with
 _AHEAD_S = 600.0  # a file's last rows may be this much later than --now without a word
 
@@ -166,9 +165,7 @@ class Intake:
             check_positions(self._journal, self._mission, set_positions(known[-1:]), str(path))
             return _Read(records.ELEMENT_SETS, records.set_pieces(sets), ephemeris.identity)
         times_s, states, _ = joined(ephemeris.segments)
-        with np.errstate(all="ignore"):
-            radius_m = np.linalg.norm(states[:, :3], axis=1)
-            is_usable = plausible_times(times_s) & (radius_m > LOWEST_RADIUS_M) & (radius_m < _HIGHEST_RADIUS_M)
+        is_usable = plausible_times(times_s) & is_in_orbit(states[:, :3])
         if not is_usable.any():
             raise InputError(
                 f"{path}: none of its {len(times_s):,} positions is in orbit. Check the file, and its units."

@@ -215,7 +215,7 @@ class Planner:
             else "Stop the burn under way"
         )
         return (
-            f"The burns that are already fixed would raise the probability of a collision with {message.secondary.name} "
+            f"The fixed burns would raise the probability of a collision with {message.secondary.name} "
             f"at {format_time(message.tca_s)} from {one.pc_unaided:.1e} to {one.pc_after:.1e}, and no later burn can "
             f"undo that. {cure}, and run this again."
         )

@@ -15,7 +15,7 @@ from orbitkeeper.operations.determination.burns import ThrusterBelief
 from orbitkeeper.operations.determination.determined import EndBelief
 from orbitkeeper.operations.determination.drag_prior import variation_root
 from orbitkeeper.operations.determination.dynamics import Dynamics, Flown
-from orbitkeeper.operations.determination.sensitivity import ALONG, CROSS, STEP_S, Sensitivity, half_step_times_s
+from orbitkeeper.operations.determination.sensitivity import ALONG, STEP_S, Sensitivity, half_step_times_s
 from orbitkeeper.operations.determination.unknowns import (
     PERIODIC_KNOTS,
     SIDEWAYS,
@@ -102,7 +102,10 @@ class Predictor:
         thruster, in_order = self._thruster, sorted(burns, key=lambda burn: burn.span_s[0])
         by_part = [sensitivity.by_burn(burn, np.array([np.inf]))[0] @ burn_directions_m_s(burn) for burn in in_order]
         parts = np.array([np.zeros((6, 3)), *by_part])
-        shared = parts[:, :, [SIZE, SIDEWAYS]] * [thruster.scale_sigma / thruster.scale, thruster.misalignment_sigma_rad]
+        shared = parts[:, :, [SIZE, SIDEWAYS]] * [
+            thruster.scale_sigma / thruster.scale,
+            thruster.misalignment_sigma_rad,
+        ]
         own = parts * [thruster.scatter, thruster.pointing_rad, thruster.pointing_rad]
         begun = np.searchsorted([burn.span_s[0] for burn in in_order], times_s)
         return shared.cumsum(axis=0)[begun], (own @ own.mT).cumsum(axis=0)[begun]
@@ -110,7 +113,7 @@ class Predictor:
     def _of_forces_left_out(self, sensitivity: Sensitivity, times_s: Array) -> Array:
         """The same covariance, for white noise with the effect of the fit's empirical accelerations.
 
-        One that is periodic along the track moves e and leaves the period alone, as a radial one of twice its size does.
+        A periodic one along the track moves e and leaves the period alone, as a radial one of twice its size does.
         """
         periodic_m2_s3 = self._end.periodic_m_s2**2 * PERIODIC_KNOTS * self._apart_s
         steady_m2_s3 = self._end.steady_m_s2**2 * STEADY_KNOTS * self._apart_s

@@ -12,7 +12,7 @@ from orbitkeeper.operations.determination.arc import ArcKind
 from orbitkeeper.operations.determination.positions import Positions
 
 SET_ARC_S = 21 * DAY_S
-SETS_KIND = ArcKind(knots_apart_s=DAY_S, least_redundancy=12.0, radial_bias_m=100.0, finds_burns=False)
+SETS_KIND = ArcKind(knots_apart_s=DAY_S, least_redundancy=12.0, radial_bias_m=100.0, worst_rms_m=2e4, finds_burns=False)
 """The positions of one set share its errors, so it takes several to be worth one independent position."""
 _SET_SPAN_S = DAY_S  # before its epoch. SGP4 lacks the field's daily terms, which cancel over a day
 _POSITIONS_APART = 0.19  # of an orbit, so that they fall all round it

@@ -23,7 +23,7 @@ import pytest
 import typer
 
 import orbitkeeper
-from orbitkeeper.analysis import advice, burn_finder, element_burns
+from orbitkeeper.analysis import advice, burn_finder
 from orbitkeeper.analysis.deorbit import descent, guidance, lifetime, plan
 from orbitkeeper.astro.secular import INCLINATIONS_DEG, sun_synchronous
 from orbitkeeper.cli import main
@@ -32,6 +32,7 @@ from orbitkeeper.controller.dynamics import relative
 from orbitkeeper.controller.estimation.orbit_filter import TUNING, Tuning
 from orbitkeeper.controller.messages import EventName
 from orbitkeeper.formats.toml import section_type
+from orbitkeeper.operations import element_burns
 from orbitkeeper.studies.plan import load_plan
 
 ROOT = Path(__file__).parent.parent

@@ -41,6 +41,7 @@ _ORBIT_RATE_RAD_S = 1.1e-3  # of a low orbit, near enough for that
 _LEAST_SCATTER = 0.005
 _CLEAR_SIGMAS, _SURPRISE_SIGMAS = 3.0, 4.0
 _MOST_UNPLANNED = 20
+_MOST_REJECTED = 0.3
 _CLEARLY_BETTER = 0.8  # of the residuals, which a burn on trial may bring about before it is significant
 
 
@@ -50,6 +51,7 @@ class ArcKind(NamedTuple):
     knots_apart_s: float = DAY_S / 8
     least_redundancy: float = 1.0
     radial_bias_m: float = 1.0
+    worst_rms_m: float = 2e3
     finds_burns: bool = True
 
 
@@ -115,6 +117,8 @@ class _Arc:
                 self._added_burn(None) or ((ends := _rejected_ends(self.fit)) is not None and self._added_burn(ends))
             ):
                 break
+        else:
+            raise NoOrbitError(f"they show over {_MOST_UNPLANNED} burns that no one has reported")
         while needless := [
             burn for burn in self.unknowns.burns if not (burn.is_expected or _is_needed(self.unknowns, burn, self.fit))
         ]:
@@ -204,11 +208,18 @@ def determine(
             arc.find_unplanned_burns()
         sightings = {burn: arc.sighting(one, burn) for one, burn in zip(within, arc.unknowns.burns, strict=False)}
         arc.hold_to_what_is_known(sightings)
+    except NoOrbitError:
+        raise
     except (RunError, InputError, np.linalg.LinAlgError) as error:
         raise NoOrbitError(f"the fit diverged ({str(error).rstrip('.')})") from None
     if not arc.fit.has_settled:
         raise NoOrbitError("the fit did not settle")
+    if (share := 1 - arc.fit.noise.is_good.mean()) > _MOST_REJECTED:
+        raise NoOrbitError(f"{share:.0%} of the positions do not lie on the orbit that fits the rest")
     for burn, delivered in zip(arc.unknowns.burns, arc.unknowns.delivered, strict=True):
         sightings[burn] = sightings.get(burn, SeenBurn(delivered, Sighting.UNPLANNED))._replace(delivered=delivered)
     seen = sorted(sightings.values(), key=lambda burn: burn.time_s)
-    return determined_orbit(arc.unknowns, arc.fit, positions, seen, arc.visible_m_s)
+    orbit = determined_orbit(arc.unknowns, arc.fit, positions, seen, arc.visible_m_s)
+    if orbit.rms_m > kind.worst_rms_m:
+        raise NoOrbitError(f"the best one misses them by {orbit.rms_m / 1e3:,.0f} km RMS")
+    return orbit

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.formats.ephemeris import LOWEST_RADIUS_M
 from orbitkeeper.operations.determination.sensitivity import rtn_axes
 
 Mask = NDArray[np.bool_]
 NORMAL_POINT_S = 300.0  # about as long as a receiver's bias lasts, and a twentieth of an orbit
 THIN_TO_S = 5.0  # denser fixes share their errors, and only cost time
 MAD_TO_SIGMA = 1.4826
+_HIGHEST_RADIUS_M = 2e7
 _OUTLIER_SIGMAS = 6.0
 _LEAST_SCATTER_M = 0.05
 _FEWEST_TO_SCREEN = 3  # positions in a normal point, for their median to outvote a bad one
@@ -57,6 +59,13 @@ class Positions:
         groups = np.full((len(counts), counts.max()), -1)
         groups[rows, np.arange(len(keys)) - firsts[rows]] = order
         return groups
+
+
+def is_in_orbit(positions_m: Array) -> Mask:
+    with np.errstate(all="ignore"):
+        radius_m = np.linalg.norm(positions_m, axis=1)
+    in_orbit: Mask = (radius_m > LOWEST_RADIUS_M) & (radius_m < _HIGHEST_RADIUS_M)
+    return in_orbit
 
 
 def thinned(times_s: Array, apart_s: float = THIN_TO_S) -> NDArray[np.intp]:

@@ -1,0 +1,149 @@
+"""The fit, on orbits whose burns and drag are known."""
+
+import numpy as np
+import pytest
+
+import orbitkeeper
+from orbitkeeper.astro.sky import itrf_from_gcrf
+from orbitkeeper.formats.ephemeris import StatedBurn
+from orbitkeeper.operations.determination.arc import NoOrbitError, determine
+from orbitkeeper.operations.determination.burns import ExpectedBurn, Sighting, ThrusterBelief
+from orbitkeeper.operations.determination.dynamics import Dynamics
+from orbitkeeper.operations.determination.noise import judged_noise
+from orbitkeeper.operations.determination.positions import Positions, residuals_rtn_m
+from orbitkeeper.operations.determination.sensitivity import Sensitivity, half_step_times_s
+from orbitkeeper.operations.known_weather import known_weather
+from orbitkeeper.operations.prediction import Predictor
+from orbitkeeper.simulator.mission import Mission
+
+DAY_S = 86400.0
+
+
+class World:
+    """Burns are given as seconds from the start, duration, and Δv along and across."""
+
+    def __init__(self, name="cbers", burns=(), step_s=30.0, days=1.5, **changes):
+        self.mission = mission = Mission(orbitkeeper.load_scenario(name, {"days": days + 2} | changes))
+        self.truth, self.burns = Dynamics(mission.forces, mission.atmosphere), [self.burn(*one) for one in burns]
+        self.times_s = mission.start_s + np.arange(0, days * DAY_S, step_s)
+        self.random = np.random.default_rng(1)
+        self.fixes_m = self.at(self.times_s)[:, :3] + self.random.normal(0, 3, (len(self.times_s), 3))
+        weather = known_weather(mission.scenario, [], self.times_s[-1], mission.start_s, mission.end_s).weather
+        self.believed = Dynamics.believed(mission, weather, mission.start_s, mission.end_s)
+
+    def burn(self, since_s, *rest):
+        return StatedBurn(self.mission.start_s + since_s, *rest, 0.0)
+
+    def at(self, times_s):
+        flown = self.truth.fly(self.mission.start_s, self.mission.initial_gcrf, self.burns, times_s)
+        return itrf_from_gcrf(self.mission.sky, times_s, flown.states_gcrf)
+
+    def determined(self, expected=(), kept=slice(None)):
+        positions = Positions.joined([(0, self.times_s[kept], self.fixes_m[kept])])
+        return determine(self.believed, positions, [ExpectedBurn(self.burn(*one), "track") for one in expected])
+
+    def end_error_m(self, orbit):
+        return np.linalg.norm(self.at(orbit.times_s[-1:])[0, :3] - orbit.states_ecef[-1, :3])
+
+
+def test_the_partial_derivatives_are_those_of_the_full_force_model():
+    world = World(days=1)
+    start_s, state = world.mission.start_s, world.mission.initial_gcrf
+    burn, end_s = world.burn(20_000, 600, 0.01, 0.02), world.times_s[-1:]
+    sensitivity = Sensitivity(start_s, world.truth.fly(start_s, state, [], half_step_times_s(start_s, *end_s))[0])
+    linear_m = (sensitivity.at(sensitivity.position_rtn, end_s) @ sensitivity.by_burn(burn, end_s) @ burn.dv_rtn_m_s)[0]
+    burnt, coasted = (world.truth.fly(start_s, state, burns, end_s).states_gcrf for burns in ([burn], []))
+    # 2 km along track. The partials leave out the rest of the field, and the orbit's curve, which is 0.3 m there.
+    assert linear_m == pytest.approx(residuals_rtn_m(burnt[:, :3], coasted)[0], rel=2e-3, abs=0.5)
+
+
+def test_noise_and_drag_are_judged_from_the_fixes():
+    world = World(
+        **{"environment.density_noise": 0.0, "environment.density_drift": False, "onboard.drag_area_m2": 30.0}
+    )
+    orbit = world.determined()
+    assert orbit.axis_rms_m == pytest.approx([3, 3, 3], rel=0.05)
+    assert orbit.drag_scales.mean() == pytest.approx(0.5 * world.mission.scenario.believed.mass_kg / 1450, rel=0.05)
+    assert world.end_error_m(orbit) < 1
+    assert orbit.burns == []
+
+
+@pytest.mark.parametrize(
+    "burn", [(60_000, 0, 0.01, 0), (126_000, 0, -0.01, 0), (60_000, 0, 0, 0.01), (120_000, 0, 1.5, 0)],
+    ids=["10 mm/s", "an hour before the end", "across", "large and late"],
+)  # fmt: skip
+def test_a_burn_that_no_one_reported_is_found(burn):
+    world = World(burns=[burn])
+    (found,) = (orbit := world.determined()).burns
+    assert found.sighting is Sighting.UNPLANNED
+    assert found.delivered.time_s == pytest.approx(world.burns[0].time_s, abs=300)
+    assert found.delivered[2:4] == pytest.approx(burn[2:], abs=1e-3)
+    assert world.end_error_m(orbit) < 3
+
+
+def test_two_burns_are_found_in_sparse_fixes_with_outliers_and_a_gap():
+    world = World(burns=[(60_000, 0, 0.01, 0), (200_000, 0, -0.02, 0)], step_s=600, days=3)
+    wrong = np.append(0, world.random.choice(len(world.times_s), 12))
+    world.fixes_m[wrong] += world.random.normal(0, 3e4, (len(wrong), 3))
+    orbit = world.determined(kept=np.abs(world.times_s - world.times_s[220]) > 4 * 3600)
+    assert [burn.delivered.along_m_s for burn in orbit.burns] == pytest.approx([0.01, -0.02], rel=0.05)
+    assert world.end_error_m(orbit) < 4
+
+
+def test_each_planned_burn_is_told_as_seen_or_not():
+    orbit = World(burns=[(40_000, 0, 0.007, 0)]).determined(
+        [(40_000, 0, 0.01, 0), (90_000, 0, 0.003, 0), (99e3, 0, 1e-5, 0)]
+    )
+    assert [burn.sighting for burn in orbit.burns] == [Sighting.SEEN, Sighting.NOT_SEEN, Sighting.ASSUMED]
+    assert orbit.burns[0].fraction == pytest.approx(0.7, abs=0.02)
+
+
+def test_a_great_storm_is_not_taken_for_a_burn():
+    orbit = World("cubesat", days=3, start="2003-11-19", **{"environment.density_noise": 0.4}).determined()
+    assert orbit.burns == []
+
+
+def test_fixes_with_a_wrong_clock_at_the_end_are_left_out_and_are_no_burn():
+    world = World()
+    world.fixes_m[-240:] = world.fixes_m[-241:-1]
+    orbit = world.determined()
+    assert (orbit.burns, orbit.end.time_s) == ([], pytest.approx(world.times_s[-241], abs=300))
+    assert world.end_error_m(orbit) < 1
+
+
+def test_positions_that_follow_no_orbit_give_none():
+    world = World(days=0.3)
+    world.random.shuffle(world.fixes_m)
+    with pytest.raises(NoOrbitError, match="no few positions in a row"):
+        world.determined()
+
+
+def test_noise_with_a_memory_counts_for_less():
+    random, errors_m = np.random.default_rng(2), np.zeros((4000, 3))
+    for k in range(1, len(errors_m)):
+        errors_m[k] = np.array([0.0, 0.6, 0.0]) * errors_m[k - 1] + random.normal(0, [2.0, 4.0, 1.0])
+    errors_m[7, 2] = 30
+    noise = judged_noise(errors_m, np.zeros(len(errors_m), int), 0.0, 1.0)
+    assert noise.sigmas_m[0] == pytest.approx([2, 5, 1], rel=0.06)
+    assert noise.redundancy[0] == pytest.approx([1, 1.6 / 0.4, 1], rel=0.15)
+    assert np.flatnonzero(~noise.is_good).tolist() == [7]
+
+
+def test_a_burns_error_adds_to_the_covariance_as_hills_equations_say():
+    world = World(days=1)
+    end, thruster = world.determined().end, ThrusterBelief(scale_sigma=0.04, scatter=0.03, misalignment_sigma_rad=0.0)
+    predictor = Predictor(world.believed, end, end.time_s + 2 * DAY_S, thruster, 1.0, np.zeros(3))
+    after_s = 14 * world.mission.reference.orbit.nodal_period_s
+    burn, times_s = StatedBurn(end.time_s + 600, 0.0, 0.1, 0.0, 0.0), np.array([end.time_s + 600 + after_s])
+    with_it, without = (predictor.uncertainty(burns, times_s).sigmas_m[0, 1] for burns in ([burn], []))
+    assert np.sqrt(with_it**2 - without**2) == pytest.approx(3 * 0.05 * 0.1 * after_s, rel=0.02)
+
+
+def test_assess_and_navigate_find_a_small_burn_in_noisy_fixes(tmp_path):
+    world, log = World(burns=[(60_000, 0, 0.01, 0)], days=1.2), tmp_path / "fixes.csv"
+    rows = np.column_stack([*np.divmod(world.times_s, 7 * DAY_S), world.fixes_m])
+    np.savetxt(log, rows, "%.2f", ",", header="gps_week,gps_seconds,x_m,y_m,z_m", comments="")
+    assessed, navigated = orbitkeeper.assess(log, "cbers").summary, orbitkeeper.navigate(log).summary
+    for summary in (assessed, navigated):
+        assert [burn["dv_along_m_s"] for burn in summary["burns"]] == pytest.approx([0.01], rel=0.05)
+    assert assessed["smallest_visible_burn_m_s"] < 0.003
