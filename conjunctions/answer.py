@@ -14,7 +14,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.conjunctions.cost import cost_m_s, days_outside
+from orbitkeeper.conjunctions.cost import Cost, cost
 from orbitkeeper.conjunctions.response import Burn
 from orbitkeeper.conjunctions.screening import Threat, least_impulses_m_s
 from orbitkeeper.controller.capacity.capacity import Binding
@@ -44,6 +44,16 @@ class Option(NamedTuple):
     def burning(self, time_s: float, dv_along_m_s: float, reason: str) -> "Option":
         burn = GroundBurn(0, microseconds(round(time_s)), float(dv_along_m_s))
         return Option(self.orders._replace(burns=(*self.orders.burns, burn)), (*self.reasons, reason))
+
+
+class _Ranked(NamedTuple):
+    option: Option
+    uncleared: int  # events near the one in hand
+    cost: Cost
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        return self.uncleared, self.cost.total_m_s
 
 
 class LastChance(NamedTuple):
@@ -103,19 +113,26 @@ class Avoider:
         if hold_all and self._threats:
             option = option.holding(self._snapshot.now_us / 1e6, self._threats[-1].tca_s + CLEAR_AFTER_S)
         rehearsal, relaxed = self._rehearse(option, until_s), []
-        while broken := self._uncleared(rehearsal, math.inf):
-            if better := self._best_option(option, rehearsal, broken[0]):
-                option, rehearsal = better, self._rehearse(better, until_s)
-                if broken[0] not in self._uncleared(rehearsal, math.inf):
+        broken = self._uncleared(rehearsal, math.inf, quickly=False)
+        while broken:
+            threat, were_flat = broken[0], [one.is_flat for one in self._threats]
+            if better := self._best_option(option, rehearsal, threat):
+                trial = self._rehearse(better, until_s)
+                left = self._uncleared(trial, math.inf, quickly=False)
+                if not left or left[0].tca_s > threat.tca_s:
+                    option, rehearsal, broken = better, trial, left
                     continue
-            relaxed.append(broken[0])
-            if broken[0].limit < threshold:
-                broken[0].limit = threshold
+                if were_flat != [one.is_flat for one in self._threats]:
+                    continue  # the search is made again, with the full probability
+            relaxed.append(threat)
+            if threat.limit < threshold:
+                threat.limit = threshold
             else:
-                self._given_up.append(broken[0])
+                self._given_up.append(threat)
+            broken = self._uncleared(rehearsal, math.inf, quickly=False)
         if unreturned_m_s and not option.orders.burns:
             passed_s = max([self.earliest_s, *(hold.end_us / 1e6 for hold in option.orders.holds)])
-            if (returning := self._with_return(option, passed_s, unreturned_m_s)[1]) is not option:
+            if (returning := self._with_return(option, passed_s, unreturned_m_s).option) is not option:
                 option, rehearsal = returning, self._rehearse(returning, until_s)
         return Answer(option, rehearsal, self._placed(rehearsal), list(dict.fromkeys(relaxed)), self._last_chances)
 
@@ -131,9 +148,9 @@ class Avoider:
                 manoeuvres.setdefault(burn.manoeuvre, []).append(burn)
         return list(manoeuvres.values())[self._pending :]
 
-    def _uncleared(self, rehearsal: Rehearsal, until_s: float) -> list[Threat]:
+    def _uncleared(self, rehearsal: Rehearsal, until_s: float, quickly: bool = True) -> list[Threat]:
         burns = as_delivered(self._snapshot, rehearsal.burns)
-        return [threat for threat in self._open(until_s) if not threat.is_cleared(burns)]
+        return [threat for threat in self._open(until_s) if not threat.is_cleared(burns, quickly)]
 
     def _open(self, until_s: float) -> list[Threat]:
         return [threat for threat in self._threats if threat.tca_s <= until_s and threat not in self._given_up]
@@ -146,7 +163,10 @@ class Avoider:
         return not self._uncleared(rehearsal, until_s)
 
     def _best_option(self, so_far: Option, rehearsal: Rehearsal, threat: Threat) -> Option | None:
-        """`so_far` clears the events before this one. An option that also clears those just after it ranks first."""
+        """`so_far` clears the events before this one. An option that also clears those just after it ranks first.
+
+        The search ends at the first that costs nothing.
+        """
         earliest_s = max(
             [self.earliest_s, *(burns[-1].end_us / 1e6 + self._period_s for burns in self._placed(rehearsal))]
         )
@@ -158,7 +178,9 @@ class Avoider:
                 for option in self._clearing_options(held, rehearsal, threat, from_s, until_s):
                     added_m_s = sum(burn.dv_along_m_s for burn in option.orders.burns[len(so_far.orders.burns) :])
                     ranked.append(self._with_return(option, until_s + CLEAR_AFTER_S, added_m_s, near_s))
-        return min(ranked, key=lambda pair: pair[0])[1] if ranked else None
+                    if not ranked[-1].uncleared and ranked[-1].cost.is_nothing:
+                        return ranked[-1].option
+        return min(ranked, key=lambda one: one.rank).option if ranked else None
 
     def _clearing_options(
         self, held: Option, unheld: Rehearsal, threat: Threat, from_s: float, until_s: float
@@ -191,21 +213,22 @@ class Avoider:
 
     def _guesses(
         self, times_s: Array, sizes_m_s: Array, sign: float, keeping: list[BurnCommand], most_m_s: float
-    ) -> set[tuple[float, float]]:
-        """Times and sizes: the least impulse of each half of the time left; and the next keeping manoeuvre, made
-        early or resized."""
+    ) -> list[tuple[float, float]]:
+        """Times and sizes: the next keeping manoeuvre made early, the least impulse of each half of the time left,
+        and that manoeuvre resized."""
         halves = [half for half in np.array_split(np.arange(len(times_s)), 2) if len(half)]
         rows = [half[sizes_m_s[half].argmin()] for half in halves]
-        guesses = {(times_s[row], sizes_m_s[row]) for row in rows if sizes_m_s[row] <= most_m_s}
+        guesses = [(times_s[row], sizes_m_s[row]) for row in rows if sizes_m_s[row] <= most_m_s]
+        guesses.sort(key=lambda guess: guess[1])
         keeping_m_s = sign * sum(burn.dv_along_m_s for burn in as_delivered(self._snapshot, keeping))
         if keeping_m_s > 0:
             distances_s = np.abs(times_s - keeping[0].time_us / 1e6)
-            if (is_enough := sizes_m_s <= keeping_m_s).any():
-                guesses.add((times_s[np.where(is_enough, distances_s, np.inf).argmin()], keeping_m_s))
             if (is_near := distances_s < self._period_s).any() and sizes_m_s[is_near].min() <= most_m_s:
                 row = np.where(is_near, sizes_m_s, np.inf).argmin()
-                guesses.add((times_s[row], sizes_m_s[row]))
-        return {(float(time_s), float(size_m_s)) for time_s, size_m_s in guesses}
+                guesses.append((times_s[row], sizes_m_s[row]))
+            if (is_enough := sizes_m_s <= keeping_m_s).any():
+                guesses.insert(0, (times_s[np.where(is_enough, distances_s, np.inf).argmin()], keeping_m_s))
+        return [(float(time_s), float(size_m_s)) for time_s, size_m_s in dict.fromkeys(guesses)]
 
     def _burn_times_s(self, from_s: float, until_s: float) -> Array:
         """Within the keep-outs, the arcs and sunlight. A ground burn needs no slot."""
@@ -227,31 +250,29 @@ class Avoider:
         room_m_s: Array = np.minimum(np.full(len(times_s), min(*caps_m_s, self._capacity.tank_m_s())), lasting_m_s)
         return room_m_s
 
-    def _with_return(
-        self, option: Option, passed_s: float, avoided_m_s: float, near_s: float = math.inf
-    ) -> tuple[tuple[int, float], Option]:
-        """The option's rank, and the option with a return burn if that ranks better.
+    def _with_return(self, option: Option, passed_s: float, avoided_m_s: float, near_s: float = math.inf) -> _Ranked:
+        """The option as it is, or with a return burn after `passed_s` if that ranks better.
 
         One is tried only if the track would leave its band, as it does while the controller waits for a slot.
         """
-        end_s = (near_s + CLEAR_AFTER_S if math.isfinite(near_s) else passed_s) + max(
-            _RETURN_WITHIN_S, 2 * self._settings.spacing_s
-        )
+        followed_s = max(_RETURN_WITHIN_S, 2 * self._settings.spacing_s)
+        end_s = (near_s + CLEAR_AFTER_S if math.isfinite(near_s) else passed_s) + followed_s
 
-        def ranked(trial: Option) -> tuple[tuple[int, float], Option, Rehearsal]:
+        def ranked(trial: Option) -> _Ranked:
             rehearsal = self._rehearse(trial, end_s)
-            lost = len(trial.orders.burns) - len(self._placed(rehearsal))
-            left = len(self._uncleared(rehearsal, near_s)) + lost * (len(self._threats) + 1)
-            return (left, cost_m_s(self._snapshot, rehearsal)), trial, rehearsal
+            is_whole = len(self._placed(rehearsal)) == len(trial.orders.burns)
+            uncleared = len(self._uncleared(rehearsal, near_s)) if is_whole else len(self._threats) + 1
+            return _Ranked(trial, uncleared, cost(self._snapshot, rehearsal))
 
-        best = ranked(option)
-        if avoided_m_s and (avoided_m_s < 0 or self._settings.retrograde) and days_outside(self._snapshot, best[2]):
-            time_s = max(passed_s, self.earliest_s) + abs(avoided_m_s) * self._capacity.engine.seconds_per_m_s
-            time_s = min(time_s, max(passed_s, self.earliest_s) + self._period_s / 2)
+        best, free_s = ranked(option), max(passed_s, self.earliest_s)
+        if avoided_m_s and (avoided_m_s < 0 or self._settings.retrograde) and best.cost.days_outside:
+            time_s = free_s + min(abs(avoided_m_s) * self._capacity.engine.seconds_per_m_s, self._period_s / 2)
             held = option.holding(min(passed_s, self.earliest_s), time_s)
             for share in _RETURN_SHARES:
                 trial = ranked(held.burning(time_s, -share * avoided_m_s, RETURN))
-                best = min(best, trial, key=lambda entry: entry[0])
-                if not days_outside(self._snapshot, trial[2]):
+                if trial.rank >= best.rank and share > _RETURN_SHARES[0]:
                     break
-        return best[:2]
+                best = min(best, trial, key=lambda one: one.rank)
+                if not trial.cost.days_outside:
+                    break
+        return best

@@ -11,11 +11,13 @@ from orbitkeeper.astro.vectors import Array
 from orbitkeeper.conjunctions.avoidance import least_sizes_m_s
 from orbitkeeper.conjunctions.encounter import Encounter
 from orbitkeeper.conjunctions.estimates import Estimate, estimate_for
-from orbitkeeper.conjunctions.probability import probability
+from orbitkeeper.conjunctions.plane import encounter_plane
+from orbitkeeper.conjunctions.probability import Method, probability
 from orbitkeeper.conjunctions.response import Burn, Response
 from orbitkeeper.controller.estimation.burns import Thrust
 
 _THRUST_ERRORS = np.array([-1.0, 0.0, 1.0])  # as multiples of the error that is allowed for
+_NEGLIGIBLE = 0.01  # of the limit: the 2D probability may fall short by this much and still serve
 _ALLOWED_SIGMAS = 3.0
 _MOST_THRUST_ERROR = 0.15  # an untried thruster is taken to be this near its data sheet
 
@@ -46,6 +48,7 @@ class Threat:
         self._since_s = now_s if since_s is None else min(since_s, now_s)
         self._response, self._scales = Response(encounter, self._since_s), 1 + thrust_error * _THRUST_ERRORS
         self._made = self.change(made, self._since_s) - self.change(made, now_s)
+        self.is_flat = True
         self.offsets = self._made[None]
         """For each possibility, the change of the primary's elements from the message's if no further burn is made."""
 
@@ -71,16 +74,25 @@ class Threat:
 
     def probability(self, change: Array) -> float:
         """After a change, with the burns as they are meant. NaN if there is no figure."""
-        return float(np.max([self._probability(offset + change) for offset in self.offsets]))
+        return float(np.max([probability(self._changed(offset + change)).pc for offset in self.offsets]))
 
-    def _probability(self, change: Array) -> float:
-        return probability(self.encounter.with_primary_changed(change) if change.any() else self.encounter).pc
+    def _changed(self, change: Array) -> Encounter:
+        return self.encounter.with_primary_changed(change) if change.any() else self.encounter
 
-    def is_cleared(self, burns: Sequence[Burn]) -> bool:
-        """Whether the probability is within the limit, whichever the possibility and the error of the thrust."""
+    def is_cleared(self, burns: Sequence[Burn], quickly: bool = False) -> bool:
+        """Whether the probability is within the limit, whichever the possibility and the error of the thrust.
+
+        `quickly` takes the 2D probability on trust, for as long as it has been valid in every full calculation.
+        """
         change = self.change(burns)
         possibility, scale = divmod(int(self._estimated(change[None]).argmax()), len(self._scales))
-        return self._probability(self.offsets[possibility] + self._scales[scale] * change) <= self.limit
+        encounter = self._changed(self.offsets[possibility] + self._scales[scale] * change)
+        if quickly and self.is_flat:
+            return encounter_plane(encounter).probability() <= self.limit
+        risk = probability(encounter)
+        if risk.method is not Method.PLANE and not risk.pc <= min(self.limit, risk.pc_2d + _NEGLIGIBLE * self.limit):
+            self.is_flat = False
+        return risk.pc <= self.limit
 
     def cleared_by_one_more(self, burns: Sequence[Burn], times_s: Array) -> "_OneMore":
         return _OneMore(self, self.change(burns), self._response.per_m_s(times_s)[..., 0])

@@ -269,7 +269,7 @@ class _Day:
             "used": orbit.residuals.is_good,
         }
         memory = {
-            "modes": modes_to_remember(decision.answer.rehearsal.modes),
+            "modes": modes_to_remember(planner.snapshot, decision.answer.rehearsal.modes),
             "checkpoints": review.checkpoints(
                 planner.predictor, decision.flown, self._history, self._ephemeris.times_s, self._uncertainty
             ),

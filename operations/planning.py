@@ -39,6 +39,7 @@ _FLOOR_M = 0.3  # no fit shows the errors of the gravity field and of the Earth'
 _MARGIN_SIGMAS, _MOST_MARGIN = 2.0, 0.25  # the latter is of the half band
 _BETWEEN_PLANS_S = DAY_S
 _CHECKS, _TIGHTER = 3, 0.3  # if the full force model finds an event over its limit, a lower one is tried
+_MANOEUVRES_A_PLAN = 100_000  # so that no two plans give one number to different manoeuvres
 _GROUND_REASONS = (AVOIDANCE, RETURN)
 
 
@@ -78,24 +79,46 @@ class Planner:
         return Predictor(dynamics, end, self._until_s, history.thruster, review.drag_factor(self.past), floor_m)
 
     @cached_property
-    def snapshot(self) -> Snapshot:
-        now_s, journal = self.now_s, self._journal
+    def _keep_outs_s(self) -> Array:
+        """No new burn is put where the user has cancelled one."""
+        journal, now_s = self._journal, self.now_s
         cancelled_s = np.reshape([burn.commanded.span_s for burn in plans.cancelled_burns(journal, now_s)], (-1, 2))
-        cancelled_s = cancelled_s + _CANCELLED_MARGIN_S * np.array([-1, 1])
-        keep_outs_s = np.vstack([records.keep_outs_s(journal, now_s - DAY_S, now_s + _KEEP_OUTS_AHEAD_S), cancelled_s])
+        scheduled_s = records.keep_outs_s(journal, now_s - DAY_S, now_s + _KEEP_OUTS_AHEAD_S)
+        return np.vstack([scheduled_s, cancelled_s + _CANCELLED_MARGIN_S * np.array([-1, 1])])
+
+    @cached_property
+    def _rest_of_manoeuvre(self) -> list[PublishedBurn]:
+        """The burns beyond the notice, of one of the controller's manoeuvres that begins within it or has begun."""
+        count = sum(burn.start_s < self.now_s + self.notice_s for burn in self._published)
+        last = self._published[count - 1] if count else None
+        if not last or last.reason in _GROUND_REASONS:
+            return []
+        return [burn for burn in self._published[count:] if burn.manoeuvre == last.manoeuvre]
+
+    @cached_property
+    def _kept(self) -> list[PublishedBurn]:
+        """The fixed burns; and, as in flight, the rest of their manoeuvre, unless there is news that bears on it."""
+        rest, starts_s, ends_s = self._rest_of_manoeuvre, *self._keep_outs_s.T
+        since_s = self._last[0].now_s - DAY_S if self._last else -math.inf
+        surprises = (Sighting.NOT_SEEN, Sighting.UNPLANNED)
+        has_news = (
+            self._events
+            or self._journal.value("SELECT 1 FROM settings WHERE number > 1 AND given_s > ?", since_s)
+            or any(burn.sighting in surprises and burn.time_s > since_s for burn in self.history.burns)
+            or any(((starts_s < one.commanded.span_s[1]) & (ends_s > one.start_s)).any() for one in rest)
+            or plans.cancelled_burns(self._journal, self.now_s)
+        )
+        return self.fixed if has_news else [*self.fixed, *rest]
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
         modes = dict(self._last[0].memory["modes"]) if self._last else {}
-        if modes and any(
-            burn.reason in _GROUND_REASONS for burn in self._published if burn.start_s < now_s + self.notice_s
-        ):
+        committed = [burn for burn in self._published if burn.start_s < self.now_s + self.notice_s]
+        if modes and any(burn.reason in _GROUND_REASONS for burn in committed):
             modes["returning"] = True
-        kept = [burn for burn in self._published if burn.start_s < now_s + self.notice_s]
-        rest = self._published[len(kept) :]
-        is_cut_short = bool(
-            kept and rest and kept[-1].manoeuvre == rest[0].manoeuvre and rest[0].reason not in _GROUND_REASONS
-        )
-        return self._with_margin(
-            replayed(self._mission, self.history, self.fixed, keep_outs_s, now_s, modes, is_cut_short)
-        )
+        is_cut_short = len(self._kept) < len(self.fixed) + len(self._rest_of_manoeuvre)
+        snapshot = replayed(self._mission, self.history, self._kept, self._keep_outs_s, self.now_s, modes, is_cut_short)
+        return self._with_margin(snapshot)
 
     def _with_margin(self, snapshot: Snapshot) -> Snapshot:
         """In flight, a burn is decided on fresh fixes. Here it is decided a day or more ahead, so the band is narrowed
@@ -146,7 +169,7 @@ class Planner:
         """The net Δv of the avoidances and returns since the controller's last burn."""
         made = [(one.expected.reason if one.expected else "", one.delivered.along_m_s) for one in self.history.burns]
         total_m_s = 0.0
-        for reason, along_m_s in reversed([*made, *((burn.reason, burn.along_m_s) for burn in self.fixed)]):
+        for reason, along_m_s in reversed([*made, *((burn.reason, burn.along_m_s) for burn in self._kept)]):
             if along_m_s and reason not in _GROUND_REASONS:
                 break
             total_m_s += along_m_s
@@ -171,9 +194,8 @@ class Planner:
             for command in answer.rehearsal.burns
             if command.manoeuvre > self.snapshot.state.queue.manoeuvres
         ]
-        # The manoeuvres of a plan are numbered apart from those of the plans that its fixed burns came from.
-        first = max((burn.manoeuvre for burn in self.fixed), default=0)
-        burns = [*self.fixed, *(burn._replace(manoeuvre=first + burn.manoeuvre) for burn in new)]
+        first = _MANOEUVRES_A_PLAN * plans.next_number(self._journal)
+        burns = [*self._kept, *(burn._replace(manoeuvre=first + burn.manoeuvre) for burn in new)]
         flown = [*self.made, *(self.history.thruster.delivery(burn.commanded) for burn in burns)]
         return Decision([burn for burn in burns if burn.start_s < end_s], flown, answer)
 
@@ -227,10 +249,10 @@ class Planner:
             self.snapshot.estimate,
             self.snapshot.fixed,
         )
-        late = commands[len(commands) - len(self.fixed) :]
+        late = commands[len(commands) - len(self._kept) :]
         return [
             burn
-            for burn, one in zip(self.fixed, late, strict=True)
+            for burn, one in zip(self.fixed, late, strict=False)
             if not gate.is_in_windows(
                 estimate.with_fixed([other for other in commands if other.time_us < one.time_us]),
                 Burn(one.time_us, one.dv_along_m_s, one.dv_cross_m_s, one.reason, one.duration_s),

@@ -32,7 +32,7 @@ class PublishedBurn(NamedTuple):
     along_m_s: float
     cross_m_s: float
     reason: str
-    manoeuvre: int  # burns of one manoeuvre share it, within one plan
+    manoeuvre: int  # burns of one manoeuvre share it
 
     @property
     def commanded(self) -> StatedBurn:

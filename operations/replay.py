@@ -16,6 +16,7 @@ from orbitkeeper.controller.capacity.ledger import DAY_US
 from orbitkeeper.controller.capacity.schedule import merged_edges_us
 from orbitkeeper.controller.controller import ControllerState
 from orbitkeeper.controller.estimation.calibration import Calibration, Misalignment
+from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.estimator import EstimatorState
 from orbitkeeper.controller.estimation.orbit_filter import initial_state
 from orbitkeeper.controller.estimation.samples import FILTERED_SLOTS
@@ -91,9 +92,15 @@ def _as_command(number: int, burn: SeenBurn, thruster: ThrusterBelief) -> BurnCo
     return BurnCommand(number, microseconds(time_s), 0, *commanded, reason, duration_s)
 
 
+def _across_the_grid_m(estimate: Estimate) -> float:
+    """The track, counted on from the one that the replay began on."""
+    return float(estimate.motion.track @ estimate.x) + estimate.tracks_east * estimate.reference.track_spacing_m
+
+
 class _Replay(Advisor):
-    def follow(self, orbit: FlownOrbit, steps: int, commands: Sequence[BurnCommand]) -> bool:
-        """Returns whether the last orbit fitted."""
+    def follow(self, orbit: FlownOrbit, steps: int, commands: Sequence[BurnCommand]) -> Array:
+        """Returns a row for each orbit that fitted: its time, and its place across the grid."""
+        places = []
         step_s, state, waiting = self.estimator.motion.step_s, self._state, list(commands)
         before_end_s = step_s * ((np.arange(FILTERED_SLOTS) + 0.5) / FILTERED_SLOTS - 1)
         times_s = self.next_step_us / 1e6 + step_s * np.arange(steps)[:, None] + before_end_s
@@ -108,10 +115,12 @@ class _Replay(Advisor):
                     state.planner.keeping.usual_dv_m_s = self._manoeuvre_m_s(commands, command)
             samples = np.column_stack([before_end_s[covered], in_step[covered]])
             estimate = self._estimate(samples, self.next_step_us if len(samples) else None)
-            if estimate.motion.keep == "track" and state.protection.consistent:
-                self._follow_nearest_track(estimate)
+            if len(samples) and state.protection.consistent:
+                places.append((estimate.time_us / 1e6, _across_the_grid_m(estimate)))
+                if estimate.motion.keep == "track":
+                    self._follow_nearest_track(estimate)
         self._planner.repositioning.skip_to(self.estimator.time_us)
-        return bool(state.protection.consistent)
+        return np.reshape(places, (-1, 2))
 
     def _manoeuvre_m_s(self, commands: Sequence[BurnCommand], last: BurnCommand) -> float:
         """The net Δv of the burns that follow each other within an orbit or so, up to this one."""
@@ -134,10 +143,13 @@ class _Replay(Advisor):
         planner.cut_short = is_cut_short
 
 
-def modes_to_remember(modes: PlannerState) -> dict[str, Any]:
-    """What no orbit shows: whether an acquisition or a return is under way."""
-    acquisition = modes.acquisition
+def modes_to_remember(snapshot: Snapshot, modes: PlannerState) -> dict[str, Any]:
+    """What no orbit shows: whether an acquisition or a return is under way, and how far off its track is."""
+    acquisition, estimate = modes.acquisition, snapshot.estimate
+    target_m = None if acquisition.target is None else acquisition.target * estimate.reference.track_spacing_m
     return {
+        "time_s": estimate.time_us / 1e6,
+        "to_go_m": None if target_m is None else target_m - _across_the_grid_m(estimate),
         "acquired": acquisition.done,
         "cruise_m_s": acquisition.cruise_m_s,
         "due_us": acquisition.due_us,
@@ -157,8 +169,9 @@ def replayed(
     """`modes` is what `modes_to_remember` gave at the last plan. `is_cut_short` says that the last fixed burn's
     manoeuvre was to go on."""
     orbit, thruster, step_s = history.flown, history.thruster, round(mission.reference.orbit.nodal_period_s)
-    steps = math.ceil(np.ptp(orbit.times_s) / step_s - 0.5)
-    start_s = math.floor(orbit.times_s[-1]) - steps * step_s
+    # The steps keep their times from day to day, so that a burn does not move for that reason alone.
+    first, last = ((orbit.times_s[[0, -1]] - mission.start_s) / step_s + [0.5, 0.02]).tolist()
+    start_s, steps = mission.start_s + math.floor(first) * step_s, math.floor(last) - math.floor(first)
     parameters = ground_parameters(
         mission, orbit, start_s, step_s, float(np.linalg.norm(history.orbit.end.state_root[:3]))
     )
@@ -178,7 +191,8 @@ def replayed(
     replay = _Replay(parameters, references, FILTERED_SLOTS, state, [], mission.law.kind)
     made = sorted((burn for burn in history.burns if burn.sighting is not Sighting.NOT_SEEN), key=lambda b: b.delivered)
     commands = [_as_command(-number, burn, thruster) for number, burn in enumerate(made, 1)]
-    if not replay.follow(orbit, steps, commands):
+    places = replay.follow(orbit, steps, commands)
+    if not state.protection.consistent:
         raise WithheldError(
             "The last orbit does not fit the controller's model of the motion near the reference. Check the "
             "scenario's [reference], and that each large burn is in a list."
@@ -197,4 +211,7 @@ def replayed(
     if modes:
         state.planner.acquisition = AcquisitionState(modes["acquired"], modes["cruise_m_s"], due_us=modes["due_us"])
         state.planner.returning.active = modes["returning"]
+        if modes["to_go_m"] is not None and places[0, 0] - DAY_S < modes["time_s"]:
+            target_m = np.interp(modes["time_s"], *places.T) + modes["to_go_m"]
+            state.planner.acquisition.target = round(target_m / mission.reference.track_spacing_m)
     return Snapshot(parameters, references, FILTERED_SLOTS, state, mission.law.kind, microseconds(now_s))

@@ -161,7 +161,11 @@ class _Arc:
         values = (burn.group.values / determined).tolist()
         sigmas = np.where(determined > 1e-6, burn.group.sigmas * np.sqrt(1 / determined - 1 + 1e-12), np.inf).tolist()
         fraction, sigma = scale + values[SIZE], sigmas[SIZE]
-        if fraction < scale / 2 and fraction < scale - _CLEAR_SIGMAS * sigma and fraction < _CLEAR_SIGMAS * sigma + 0.1:
+        if (
+            fraction < scale / 2
+            and fraction < scale - _SURPRISE_SIGMAS * sigma
+            and fraction < _CLEAR_SIGMAS * sigma + 0.1
+        ):
             return SeenBurn(expected.commanded.scaled(0.0), Sighting.NOT_SEEN, expected)
         if fraction < _CLEAR_SIGMAS * sigma:
             return self._thruster.assumed(expected)

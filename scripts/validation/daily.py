@@ -34,7 +34,7 @@ def miss_in_sigmas(plan, days, true_gcrf):
     return miss_m, float(np.linalg.norm(ephemeris.covariance_roots[row, 1]))
 
 
-def twin_run(scenario, days=90):
+def twin_run(scenario, days=90, yield_day=lambda *_: None):
     """Each plan is also flown as it stands for three days, in a copy of the truth, since that is what it predicts."""
     twin, burns, plans, nodes = Twin(scenario, days), [], {}, []
     misses = {(way, lead): [] for way in ("as published", "replanned") for lead in LEADS_DAYS}
@@ -54,6 +54,7 @@ def twin_run(scenario, days=90):
                 counts["withheld"] += 1
                 continue
             plans[day], burns = plan, published(plan)
+            yield_day(day, plan)
             plans.pop(day - max(LEADS_DAYS) - 1, None)
             counts["unplanned"] += sum(row["is_new"] and not row["planned"] for row in plan.summary["seen_burns"])
             counts["missed"] += sum(row["is_new"] for row in plan.summary["missed_burns"])
