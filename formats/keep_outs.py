@@ -1,12 +1,14 @@
 """A schedule of keep-outs, such as an imaging plan: a table with a start and an end on each row."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.dates import TimeColumn
+from orbitkeeper.formats.losses import Losses
 from orbitkeeper.formats.sheet import Block, read_sheet
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError
@@ -16,6 +18,7 @@ MOST_ROWS = 200_000
 # A header may name the time scale, as in "Start Time (UTCG)", which STK writes.
 _ENDING = r"(?:_?(?:date_?)?time)?(?:_(gps|utc|tai|tt)g?)?"
 _FROM, _TO = re.compile(rf"(?:from|start|begin){_ENDING}"), re.compile(rf"(?:to|end|stop|until){_ENDING}")
+_DELIMITER, _DATE = re.compile(r"[,;\t|]"), re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
 
 
 def _is_header(keys: list[str]) -> bool:
@@ -36,12 +39,20 @@ def _times_s(block: Block, columns: dict[str, TimeColumn]) -> Array:
     return column.read(texts, [*block.lines, *block.lines]).reshape(2, -1).T
 
 
+def _lines(path: Path, losses: Losses) -> Iterator[tuple[int, str]]:
+    """A row whose label is "#12" reads as a comment. It may have been meant as one, so it is counted, not refused."""
+    for number, line in read_lines(path, LIMIT_MB):
+        if line[0] == "#" and sum(bool(_DATE.search(cell)) for cell in _DELIMITER.split(line)[1:]) >= 2:
+            losses.add("whose # marks a comment, unless the label is in quotes", line=number)
+        yield number, line
+
+
 def read_keep_outs(path: Path) -> Array:
     """A row for each keep-out: its start and its end, in GPS seconds. They may be in any order, and may overlap."""
     spans_s: list[Array] = [np.zeros((0, 2))]
-    count = 0
+    count, losses = 0, Losses(path, "keep-outs")
     columns: dict[str, TimeColumn] = {}
-    for block in read_sheet(path, read_lines(path, LIMIT_MB), _is_header, "the columns from and to"):
+    for block in read_sheet(path, _lines(path, losses), _is_header, "the columns from and to"):
         if (count := count + len(block.lines)) > MOST_ROWS:
             raise InputError(f"{path}: over {MOST_ROWS:,} rows. Give only the run's dates, or join near windows.")
         spans_s.append(_times_s(block, columns))
@@ -49,4 +60,5 @@ def read_keep_outs(path: Path) -> Array:
             raise InputError(
                 f"{path}, line {block.lines[backward[0]]}: this keep-out does not end after it starts. Mend its times."
             )
+    losses.tell()
     return np.vstack(spans_s)

@@ -4,7 +4,8 @@ import csv
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +18,9 @@ from orbitkeeper.support.errors import InputError
 
 BLOCK_ROWS = 20_000
 HEADER_WITHIN = 100  # lines
+_MOST_LINES_IN_A_ROW = 50
+_NOT_A_ROW = ("#", "```")  # a comment, and the fence of a table that was copied from Markdown
+_DIGIT = re.compile(r"\d")
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d+,(?!\d{3}$)\d+|(\d{4,}|0),\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 
@@ -74,6 +78,42 @@ def _split(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
+def _opening_quote(delimiter: str) -> re.Pattern[str]:
+    """Matches a line that ends within a quoted cell. A quote within a cell, as in 5" lens, opens nothing."""
+    end = re.escape(delimiter)
+    cell = rf'(?:"(?:[^"]|"")*+"|(?!"))[^{end}]*+'
+    return re.compile(rf'(?: *+{cell}{end})*+ *+"(?:[^"]|"")*+\Z')
+
+
+def _lines_in_row(lines: Iterable[str], delimiter: str) -> int:
+    """How many of these lines the first row takes up. A stray quote must not swallow the rows that follow it.
+
+    So a line stands alone if its quote is never properly closed, or if the quotes would join lines that are each a
+    whole row: every table has two or more columns of times or numbers.
+    """
+    taken, given = itertools.tee(line.strip(" ") for line in lines)
+    reader = csv.reader(given, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        width = len(next(reader))
+    except csv.Error:
+        return 1
+    parts = (line.split(delimiter) for line in itertools.islice(taken, reader.line_num))
+    whole = sum(len(cells) >= width and sum(bool(_DIGIT.search(cell)) for cell in cells) >= 2 for cells in parts)
+    return 1 if whole > 1 else reader.line_num
+
+
+def whole_rows(lines: Iterator[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, str]]:
+    """Each row with the number of its first line. A quoted cell may hold line breaks."""
+    opening, ahead = _opening_quote(delimiter), deque[tuple[int, str]]()
+    while first := ahead.popleft() if ahead else next(lines, None):
+        number, row = first
+        if '"' in row and row[0] != "#" and opening.match(row):
+            ahead.extend(itertools.islice(lines, _MOST_LINES_IN_A_ROW - len(ahead)))
+            count = _lines_in_row([row, *(line for _, line in ahead)], delimiter)
+            row = "\n".join([row, *(ahead.popleft()[1] for _ in range(count - 1))])
+        yield number, row
+
+
 def find_header(line: str, is_header: Callable[[list[str]], bool]) -> tuple[str, list[str]] | None:
     """The delimiter and the column keys, if this line is the header."""
     for delimiter in ",;\t| ":
@@ -107,7 +147,9 @@ def read_sheet(
     if repeated := [key for key in keys if key and keys.count(key) > 1]:
         raise InputError(f"{path}, line {header_number}: two columns are named {repeated[0]}. Remove one.")
     width = max(i for i, key in enumerate(keys) if key) + 1
-    filled = ((n, line) for n, line in lines if line.strip(' ,;\t|"') and line[0] != "#" and line != header_line)
+    below = whole_rows(lines, delimiter)
+    rest = ((n, line) for n, line in below if not line.startswith(_NOT_A_ROW) and line != header_line)
+    filled = ((n, line) for n, line in rest if line.strip(' ,;\t|"'))
     while batch := list(itertools.islice(filled, BLOCK_ROWS)):
         rows = {}
         for number, line in batch:
@@ -119,6 +161,11 @@ def read_sheet(
                 if losses is not None:
                     losses.add("that do not fit the header", line=number)
                     continue
+                if line.count('"') % 2:
+                    raise InputError(
+                        f"{path}, line {number}: a quotation mark has no partner, so this row does not fit the header. "
+                        f"Close or remove it. A quoted cell may run over {_MOST_LINES_IN_A_ROW} lines at most."
+                    )
                 raise InputError(
                     f"{path}, line {number}: {len(row)} cells under a header of {width}. Is the file cut short, "
                     "is this line a note, or do its numbers hold the delimiter?"
