@@ -160,3 +160,9 @@ def test_the_standards_example_is_the_same_as_text_and_as_xml(shared):
     assert math.dist(text.primary.state_gcrf[:3], text.secondary.state_gcrf[:3]) == pytest.approx(715, abs=1)
     assert (text.secondary.covariance_rtn == xml.secondary.covariance_rtn).all()
     assert (text.secondary.state_gcrf == xml.secondary.state_gcrf).all()
+
+
+def test_a_comment_in_a_sheet_may_hold_a_line_break(message, save):
+    sheet = message.but(comment="HBR = 7 [m]\nfrom the operator").saved_with("csv", message.but(message_id="M2"))
+    messages, left_out = read_cdms([save(sheet)])
+    assert ([(one.message_id, one.radius_m) for one in messages], left_out) == ([("M1", 7), ("M2", 10)], [])
