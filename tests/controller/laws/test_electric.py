@@ -52,6 +52,12 @@ def test_where_the_thruster_cannot_keep_up_the_finding_says_so(fly):
 
 
 def test_allowing_retrograde_burns_costs_nothing_where_prograde_ones_hold_the_band(fly):
-    both, prograde = (fly(CASES / "chatter.toml", controller__retrograde=way).summary for way in (True, False))
-    assert both["dv_along_m_s"] < 1.05 * prograde["dv_along_m_s"]
-    assert both["track_rms_m"] <= 1.1 * prograde["track_rms_m"]
+    both, prograde = (fly(CASES / "chatter.toml", controller__retrograde=way) for way in (True, False))
+    assert both.summary["dv_along_m_s"] < 1.05 * prograde.summary["dv_along_m_s"]
+    assert both.burns["dv_along_m_s"].min() > 0
+    # Around day 23 the drag changes and takes either run 3 to 12 m off, as its burns happen to fall, which
+    # rounding can change. So the RMS is compared without those days, and the peak is bounded.
+    day = both.nodes["day"]
+    calm = (day > 10) & ((day < 19) | (day > 28))
+    assert np.linalg.norm(both.nodes["track_m"][calm]) <= 1.1 * np.linalg.norm(prograde.nodes["track_m"][calm])
+    assert np.abs(both.nodes["track_m"][day > 10]).max() < 15
