@@ -50,6 +50,8 @@ def check(folder: Path, pytest_arguments: list[str]) -> int:
     # Kernels and reference orbits must be made by these versions, not read from a cache that newer ones filled.
     environment = os.environ | {"ORBITKEEPER_CACHE": str(folder / "cache")}
     environment.pop("PYTHONPATH", None)
+    # pip compiles nothing here, so without saved bytecode each process that a test starts would compile scipy again.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     print("Installing", *(text.partition(";")[0] for text in wanted), flush=True)
     pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile", "--prefer-binary"]
     done = subprocess.run([*pip, *wanted, "--editable", PROJECT], env=environment, stderr=subprocess.PIPE, text=True)
