@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint bench
+.PHONY: run test test-all lint bench
 
 run: .venv/.run
 	$(BIN)/orbitkeeper simulate cbers --out runs/cbers
 
 test: .venv/.dev
-	$(BIN)/pytest --quiet --numprocesses 2
+	$(PYTEST) -m 'not validation'
+
+# Also the years that docs/validation.md reports, held to their bounds on another seed.
+test-all: .venv/.dev
+	$(PYTEST)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -22,8 +22,8 @@ def test_a_run_folder_reproduces_itself(command, tmp_path):
     )
 
 
-def test_a_re_entry_fails_with_the_results_so_far(command, tmp_path):
-    done = command(
+def test_a_re_entry_fails_with_the_results_so_far(command_here, tmp_path):
+    done = command_here(
         "simulate",
         "aeolus",
         "--set",
@@ -66,9 +66,10 @@ def test_ctrl_c_keeps_the_results_so_far(program, tmp_path):
         ("hil cbers", "--loopback"),
     ],
 )
-def test_bad_input_has_status_2_and_writes_nothing(command, tmp_path, words, message):
+def test_bad_input_has_status_2_and_writes_nothing(command, command_here, tmp_path, words, message):
     (tmp_path / "mine.txt").write_text("mine")
-    done = command(*words.split(), status=2)
+    run = command_here if words.startswith(("simulate", "hil")) else command  # other tests start those two
+    done = run(*words.split(), status=2)
     assert (message in done.stderr, done.stdout) == (True, "")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("mine.txt", "mine")]
 

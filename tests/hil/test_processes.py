@@ -159,26 +159,26 @@ def test_the_board_runs_without_numba_or_the_density_model(scenario, tmp_path):
     assert result.summary["burns"] == 2
 
 
-def test_a_paced_recorded_run_replays_and_a_changed_recording_is_caught(command, tmp_path):
+def test_a_paced_recorded_run_replays_and_a_changed_recording_is_caught(command_here, tmp_path):
     short = ["cbers", "--set", "days=0.5", "--no-report"]
     link = json.loads(
-        command("hil", *short, "--loopback", "--speed", 1e9, "--record", "a.rec", "--out", "h", "--json").stdout
+        command_here("hil", *short, "--loopback", "--speed", 1e9, "--record", "a.rec", "--out", "h", "--json").stdout
     )["link"]
     assert link["missed_deadlines"] > 0
-    command("simulate", *short, "--out", "s")
+    command_here("simulate", *short, "--out", "s")
     assert all((tmp_path / "h" / name).read_bytes() == (tmp_path / "s" / name).read_bytes() for name in TABLES)
-    assert json.loads(command("replay", "a.rec", "--loopback", "--json").stdout)["identical"]
+    assert json.loads(command_here("replay", "a.rec", "--loopback", "--json").stdout)["identical"]
     data = bytearray((tmp_path / "a.rec").read_bytes())
     data[data.rindex(b"\x83\x2b\0\0\0\1\x29") + 7 + 21] ^= 0x40  # in the burn's Δv
     (tmp_path / "a.rec").write_bytes(data)
-    assert "differ" in command("replay", "a.rec", "--loopback", status=1).stderr
+    assert "differ" in command_here("replay", "a.rec", "--loopback", status=1).stderr
 
 
 @pytest.mark.parametrize(
     ("port", "status", "message"), [("/dev/no-such-port", 2, "no such port"), ("loop://", 1, "only echoes")]
 )
-def test_port_troubles_say_what_to_check(command, port, status, message):
-    assert message in command("hil", "cbers", "--port", port, status=status).stderr
+def test_port_troubles_say_what_to_check(command_here, port, status, message):
+    assert message in command_here("hil", "cbers", "--port", port, status=status).stderr
 
 
 def test_an_own_law_keeps_its_state_through_kills_and_a_board_without_it_refuses(scenario, tmp_path, program):
@@ -206,7 +206,7 @@ def test_an_own_law_keeps_its_state_through_kills_and_a_board_without_it_refuses
     assert same_tables(result, flown)
 
 
-def test_a_laws_fault_on_the_board_is_shown_once_and_its_recording_needs_the_law(command, tmp_path):
+def test_a_laws_fault_on_the_board_is_shown_once_and_its_recording_needs_the_law(command, command_here, tmp_path):
     law = (
         "import orbitkeeper\nclass Bad(orbitkeeper.Law):\n    def decide(self, now):\n        print(1)\n        1 / 0\n"
     )
@@ -214,11 +214,11 @@ def test_a_laws_fault_on_the_board_is_shown_once_and_its_recording_needs_the_law
     short = ["cbers", "--set", "days=1.5", "--set", "controller.law=bad.py:Bad", "--no-report", "--json"]
     for done in (
         command("hil", *short, "--loopback", "--record", "a.rec", "--out", "h"),
-        command("simulate", *short, "--out", "s"),
+        command_here("simulate", *short, "--out", "s"),
     ):
         assert done.stderr.count("notice: The law failed in bad.py, line 5: ZeroDivisionError") == 1
         assert json.loads(done.stdout)["burns"] == 0
     assert (tmp_path / "h" / "events.csv").read_bytes() == (tmp_path / "s" / "events.csv").read_bytes()
-    assert "lacks the law Bad" in command("replay", "a.rec", "--loopback", status=1).stderr
+    assert "lacks the law Bad" in command_here("replay", "a.rec", "--loopback", status=1).stderr
     report = json.loads(command("replay", "a.rec", "--loopback", "--law", "bad.py:Bad", "--json").stdout)
     assert (report["identical"], report["release_differs"]) == (True, False)

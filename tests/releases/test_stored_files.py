@@ -70,8 +70,8 @@ def test_a_board_resumes_in_mid_run_and_goes_on_as_recorded(stored):
     assert [one.track_m for one in ours[:5]] == pytest.approx([one.track_m for one in theirs[:5]], abs=1.0)
 
 
-def test_a_recording_replays_to_its_end_and_names_the_release(stored, command):
-    done = command("replay", "link.rec", "--loopback", "--json", status=None)
+def test_a_recording_replays_to_its_end_and_names_the_release(stored, command_here):
+    done = command_here("replay", "link.rec", "--loopback", "--json", status=None)
     report = json.loads(done.stdout)
     assert done.returncode == (not report["identical"])
     assert "The release differs" in done.stderr
@@ -79,11 +79,11 @@ def test_a_recording_replays_to_its_end_and_names_the_release(stored, command):
     assert report["burns"] == 4 <= report["burns_answered"]
 
 
-def test_a_study_is_flown_again_in_its_old_folder_and_its_old_runs_can_still_be_shown(stored, command):
+def test_a_study_is_flown_again_in_its_old_folder_and_its_old_runs_can_still_be_shown(stored, command_here):
     before, study = rows(stored / "study" / "runs.csv"), ["study", "study.toml", "--out", "study", "--json"]
-    assert json.loads(command(*study, "--stored").stdout)["flown_by"] == [release_of(stored)]
+    assert json.loads(command_here(*study, "--stored").stdout)["flown_by"] == [release_of(stored)]
     assert all(old.items() <= new.items() for old, new in zip(before, rows(stored / "study" / "runs.csv"), strict=True))
-    assert json.loads(command(*study, "--workers", 1).stdout)["reused"] == 0
+    assert json.loads(command_here(*study, "--workers", 1).stdout)["reused"] == 0
     with closing(sqlite3.connect(stored / "study" / "runs.sqlite")) as database:
         assert database.execute("SELECT count(*) FROM runs").fetchone() == (2 * len(before),)
 

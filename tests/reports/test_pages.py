@@ -36,8 +36,8 @@ def opened(tmp_path):
     return open_page
 
 
-def test_run_assessment_and_navigation(command, opened):
-    command("hil", "terrasar-x", "--loopback", "--set", "days=2", *NAMED, "--out", "run", "--ephemeris", "a.oem")
+def test_run_assessment_and_navigation(command, command_here, opened):
+    command_here("hil", "terrasar-x", "--loopback", "--set", "days=2", *NAMED, "--out", "run", "--ephemeris", "a.oem")
     page = opened("run/report.html")
     assert all(part in page for part in ("&lt;/script&gt;&lt;img", "on a board", "Notice.</b> The run ends within"))
     command("assess", "a.oem", "--scenario", "terrasar-x", *NAMED, "--out", "assessed")
@@ -55,9 +55,9 @@ def test_eccentricity_and_deorbit(command, opened):
     assert "Energy lost per orbit" in opened("down/report.html")
 
 
-def test_study(command, opened, tmp_path):
+def test_study(command_here, opened, tmp_path):
     sweep = f"[sweep]\nname = ['{HOSTILE}', '=b']\n\"thruster.scale\" = [0.8, 1.2]\n"
     (tmp_path / "s.toml").write_text(f'scenario = "cbers"\nseeds = [1, 2]\n[set]\ndays = 2\n{sweep}')
-    command("study", "s.toml", "--workers", 1, "--out", "s")
+    command_here("study", "s.toml", "--workers", 1, "--out", "s")
     assert "Trade-off" in opened("s/report.html")
     assert "\n'=b," in (tmp_path / "s" / "runs.csv").read_text()

@@ -47,10 +47,10 @@ def rows(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_the_rows_are_the_same_however_the_study_is_run(command, program, tmp_path, scenario):
+def test_the_rows_are_the_same_however_the_study_is_run(command, command_here, program, tmp_path, scenario):
     (tmp_path / "s.toml").write_text(SWEEP)
     (tmp_path / "flux.csv").write_text(FLUX)
-    command("study", "s.toml", "--workers", 1, "--out", "one")
+    command_here("study", "s.toml", "--workers", 1, "--out", "one")
     table = (tmp_path / "one" / "runs.csv").read_text()
     last = rows(tmp_path / "one" / "runs.csv")[-1]
     direct = orbitkeeper.simulate(
@@ -107,18 +107,18 @@ def test_the_rows_are_the_same_however_the_study_is_run(command, program, tmp_pa
     # A widened study reuses what it has.
     (tmp_path / "flux.csv").write_text(FLUX)
     (tmp_path / "s.toml").write_text(SWEEP.replace("[1, 2, 3]", "[1, 2, 3, 4]"))
-    summary = json.loads(command("study", "s.toml", "--out", "one", "--json").stdout)
+    summary = json.loads(command_here("study", "s.toml", "--out", "one", "--json").stdout)
     assert (summary["runs"], summary["reused"]) == (16, 12)
 
 
-def test_a_monte_carlo_goes_on_past_a_re_entry(command, tmp_path):
+def test_a_monte_carlo_goes_on_past_a_re_entry(command_here, tmp_path):
     (tmp_path / "m.toml").write_text(
         'scenario = "aeolus"\nkind = "monte-carlo"\nyears = { first = 2000, last = 2003 }\n'
         '[set]\ndays = 3\ncontroller.law = "off"\n'
         "[monte_carlo]\nruns = 10\n[monte_carlo.vary]\nspacecraft.drag_area_m2 = { choice = [6, 3000] }\n"
         "thruster.scale = { normal = [1, 0.1] }\n"
     )
-    summary = json.loads(command("study", "m.toml", "--out", "m", "--workers", 1, "--json").stdout)
+    summary = json.loads(command_here("study", "m.toml", "--out", "m", "--workers", 1, "--json").stdout)
     table = rows(tmp_path / "m" / "runs.csv")
     assert all(("re-entered" in row["reason"]) == (row["spacecraft.drag_area_m2"] == "3000") for row in table)
     assert (
@@ -131,14 +131,14 @@ def test_a_monte_carlo_goes_on_past_a_re_entry(command, tmp_path):
     assert summary["chance_of_leaving_band"]["value"] == 1
 
 
-def test_a_search_is_checked_on_unseen_cases_and_its_winner_flies(command, tmp_path):
+def test_a_search_is_checked_on_unseen_cases_and_its_winner_flies(command_here, tmp_path):
     (tmp_path / "o.toml").write_text(
         'scenario = "cbers"\nkind = "optimise"\n[set]\ndays = 20\ncontroller.law = "variable"\n[optimise]\ntrials = 8\n'
         'minimise = ["track_rms_m", "burns"]\nconstraints = { track_in_band = { min = 0.9 } }\n'
         '[optimise.vary]\n"controller.trigger_m" = { uniform = [30, 140] }\n'
         '"controller.aim_m" = { integer = [-100, 0] }\n'
     )
-    summary = json.loads(command("study", "o.toml", "--out", "o", "--workers", 1, "--json").stdout)
+    summary = json.loads(command_here("study", "o.toml", "--out", "o", "--workers", 1, "--json").stdout)
     winner = summary["winner"]
     assert winner["search"]["track_rms_m"] < winner["untuned_search"]["track_rms_m"]
     assert (winner["unseen_seeds"], winner["unseen_years"]) == ([2], [2001])
@@ -147,7 +147,7 @@ def test_a_search_is_checked_on_unseen_cases_and_its_winner_flies(command, tmp_p
         orbitkeeper.simulate(orbitkeeper.load_scenario(tmp_path / "o" / "best.toml")).summary["track_rms_m"]
         == winner["search"]["track_rms_m"]
     )
-    assert json.loads(command("study", "o.toml", "--out", "o", "--json").stdout)["reused"] == summary["runs"] == 11
+    assert json.loads(command_here("study", "o.toml", "--out", "o", "--json").stdout)["reused"] == summary["runs"] == 11
 
 
 @pytest.mark.parametrize(

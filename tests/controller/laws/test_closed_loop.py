@@ -1,27 +1,30 @@
 """Whole years, against the bounds that docs/validation.md lists. The seed is not the one that was tuned on."""
 
+import functools
+
 import numpy as np
 import pytest
 
 MODEL_AIR = {"environment__density_drift": False}  # no prograde burn can answer a lasting fall of drag
 NO_SUN_OR_MOON = {"environment__third_body": False, "environment__tides": False}
 EVERY_ORBIT = {"controller__min_burn_interval_h": 0}
+validation_year = functools.partial(pytest.param, marks=pytest.mark.validation)
 
 
 @pytest.mark.parametrize(
     ("name", "changes", "west_m", "east_m"),
     [
-        ("inpe-diode", {"controller__tesseral_correction": False}, -200, 400),
-        ("inpe-diode", {}, -200, 200),
+        validation_year("inpe-diode", {"controller__tesseral_correction": False}, -200, 400),
+        validation_year("inpe-diode", {}, -200, 200),
         ("inpe-diode", NO_SUN_OR_MOON, -100, 100),
-        ("inpe-raw-gps", {}, -500, 500),
-        (
+        validation_year("inpe-raw-gps", {}, -500, 500),
+        validation_year(
             "inpe-raw-gps",
             {"controller__law": "adaptive", "gps__interval_s": 60, "controller__min_burn_interval_h": 24},
             -1000,
             1700,
         ),
-        ("inpe-navigator", {}, -300, 300),
+        validation_year("inpe-navigator", {}, -300, 300),
         ("inpe-navigator", {"controller__law": "adaptive", **NO_SUN_OR_MOON}, -150, 150),
         ("inpe-navigator", {"controller__law": "predictive", **NO_SUN_OR_MOON}, -100, 100),
         ("cbers", {"start": "2009-01-01", **MODEL_AIR}, -150, 150),
@@ -36,6 +39,7 @@ def test_the_track_stays_within(fly, name, changes, west_m, east_m):
         assert result.summary["nav_rms_m"] < 2 / 3 * np.sqrt(6) * 100
 
 
+@pytest.mark.validation
 @pytest.mark.parametrize(("law", "gravity"), [("adaptive", "40x40"), ("variable", "j2j3")])
 def test_the_classic_laws_hold_cbers(fly, law, gravity):
     summary = fly(seed=21, controller__law=law, environment__gravity=gravity, **EVERY_ORBIT).summary
@@ -47,9 +51,9 @@ def test_the_classic_laws_hold_cbers(fly, law, gravity):
     ("name", "changes", "rms_m", "peak_m", "over_drag"),
     [
         ("cbers", {}, 6, 40, 1.03),
-        ("cbers", {"controller__min_burn_interval_h": 6}, 2.5, 15, 1.03),
-        ("prisma", {}, 4, 25, 1.25),
-        ("terrasar-x", {"start": "2024-01-01", "controller__min_burn_interval_h": 6}, 5, 50, 1.03),
+        validation_year("cbers", {"controller__min_burn_interval_h": 6}, 2.5, 15, 1.03),
+        validation_year("prisma", {}, 4, 25, 1.25),
+        validation_year("terrasar-x", {"start": "2024-01-01", "controller__min_burn_interval_h": 6}, 5, 50, 1.03),
     ],
 )
 def test_the_predictive_law_holds_metres(fly, name, changes, rms_m, peak_m, over_drag):

@@ -49,6 +49,7 @@ def test_a_year_of_cbers_takes_few_burns_and_more_risk_takes_fewer(fly):
     assert burns[0] > burns[1]
 
 
+@pytest.mark.validation
 def test_one_manoeuvre_serves_the_plane_and_the_track(fly):
     result = fly("sentinel-3", seed=21, controller__law="economy")
     burns = result.burns

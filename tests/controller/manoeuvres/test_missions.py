@@ -34,7 +34,8 @@ def test_sentinel_2_keeps_to_its_arc_and_its_month(fly):
 
 
 @pytest.mark.parametrize(
-    ("year", "area_m2", "altitude", "track"), [(2009, 120, 1, 0.999), (1991, 120, 0.99, 0.93), (2009, 156, 0.99, 0.99)]
+    ("year", "area_m2", "altitude", "track"),
+    [(2009, 120, 1, 0.999), pytest.param(1991, 120, 0.99, 0.93, marks=pytest.mark.validation), (2009, 156, 0.99, 0.99)],
 )
 def test_biomass(fly, year, area_m2, altitude, track):
     result = fly("biomass-int", seed=21, start=f"{year}-01-01", spacecraft__srp_area_m2=area_m2)
@@ -60,6 +61,7 @@ def test_the_biomass_reference_drifts_and_shifts_as_asked(scenario):
     assert late_s / 86400 * 40075017 == pytest.approx(115e3, abs=1)
 
 
+@pytest.mark.validation
 def test_terrasar_x_stays_in_its_tube(fly):
     summary = fly("terrasar-x", seed=21).summary
     assert summary["tube_rms_m"] <= 50
@@ -67,6 +69,7 @@ def test_terrasar_x_stays_in_its_tube(fly):
     assert summary["manoeuvres"] <= 365
 
 
+@pytest.mark.validation
 def test_sentinel_3_keeps_its_plane_for_what_the_real_one_spends(fly):
     summary = fly("sentinel-3", seed=21).summary
     assert summary["tube_max_m"] <= 1000
@@ -81,6 +84,7 @@ def test_local_time_is_steered(fly):
     assert abs(steered[-300:].mean()) < 0.7 * abs(free[-300:].mean())
 
 
+@pytest.mark.validation
 def test_aeolus_is_controlled(fly):
     summary = fly("aeolus", seed=21).summary
     assert summary["ecc_max"] <= 5e-5

@@ -61,10 +61,10 @@ def test_protection_cuts_a_burn_that_would_lose_the_track_unless_it_is_turned_of
 
 
 def test_local_time_that_drifts_is_a_finding_and_the_screen_gives_the_whole_budget(command):
-    # Five years, kept short by a simple field and few fixes.
+    # The local time passes the usual limit after 850 days. A simple field and few fixes keep the run short.
     changes = [
         "start=2027-01-01",
-        "days=1826",
+        "days=1000",
         "controller.law=variable",
         "gps.interval_s=900",
         "environment.gravity=j2j3",
@@ -106,8 +106,10 @@ def test_a_finding_names_the_setting_to_change(scenario, changes, kind, setting)
     assert setting in found(orbitkeeper.simulate(scenario(days=25, **changes)))[kind]
 
 
-def test_check_passes_a_clean_run(command):
-    summary = json.loads(command("simulate", "cbers", "--set", "days=12", "--no-report", "--check", "--json").stdout)
+def test_check_passes_a_clean_run(command_here):
+    summary = json.loads(
+        command_here("simulate", "cbers", "--set", "days=12", "--no-report", "--check", "--json").stdout
+    )
     assert (summary["limits_held"], summary["findings"]) == (True, [])
 
 
