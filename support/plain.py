@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import GetPydanticSchema
+from pydantic import GetPydanticSchema, PlainSerializer
 from pydantic_core import core_schema
 
 Array = NDArray[np.floating[Any]]
@@ -22,6 +22,10 @@ def _schema(_kind: Any, _handler: Any) -> core_schema.CoreSchema:
 
 
 SavedArray = Annotated[Array, GetPydanticSchema(_schema)]
+# Annotates a named tuple that holds a SavedArray. Within one, pydantic 2.8 does not use the fields' own serialisers.
+HOLDS_ARRAYS = PlainSerializer(
+    lambda fields: [one.tolist() if isinstance(one, np.ndarray) else one for one in fields], when_used="unless-none"
+)
 
 
 class _Packer:
