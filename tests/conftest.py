@@ -23,7 +23,8 @@ TESTS = Path(__file__).parent
 # Each worker takes a whole file at a time, in this order and then the rest. While one compiles the kernels for the
 # first file, the other has the quick files that need few, and so does not compile them too. Then come the longest.
 FIRST = """controller/laws/test_closed_loop.py
-    formats/ support/test_kernel_cache.py support/test_numba_check.py hil/test_protocol.py
+    support/test_kernel_cache.py support/test_numba_check.py studies/test_importance.py
+    formats/test_sheet.py formats/test_losses.py formats/test_users_files.py formats/test_other_formats.py
     conjunctions/test_probability.py conjunctions/test_reading.py conjunctions/test_avoidance.py
     analysis/test_deorbit.py studies/ test_docs.py simulator/run/test_users_missions.py hil/test_processes.py
     controller/manoeuvres/test_missions.py reports/test_pages.py controller/laws/test_electric.py releases/ cli/"""
