@@ -53,7 +53,8 @@ class Navigator:
         estimates = np.empty(len(fixes), ESTIMATE)
         state = self.state
         extras = Extras(state.noise, state.burns.reshape(-1, BURN_COLUMNS), state.steady)
-        state.progress = Progress(*process(self._model, state.memory, state.progress, fixes, estimates, extras))
+        progress = process(self._model, state.memory, state.progress, fixes, estimates, extras)
+        state.progress = Progress(*map(int, progress))  # without numba they are numpy's, which pydantic 2.8 cannot save
         return estimates
 
     def forget(self) -> None:

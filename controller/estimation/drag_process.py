@@ -8,14 +8,14 @@ the satellite is seen to lose. scripts/fit_drag_process.py gives the statistics,
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, TWO_PI, YEAR_S
 from orbitkeeper.astro.time import GPS_EPOCH_UNIX_S
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.support.plain import SavedArray
+from orbitkeeper.support.plain import HOLDS_ARRAYS, SavedArray
 
 
 class Statistics(NamedTuple):
@@ -181,7 +181,7 @@ def outlook(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float
 
 @dataclass
 class DragState:
-    belief: DragBelief | None = None  # None in the state of an earlier release
+    belief: Annotated[DragBelief | None, HOLDS_ARRAYS] = None  # None in the state of an earlier release
     # The day that is being measured: its start, the height at that time plus each burn's rise since, and its variance.
     since_us: int | None = None
     height_m: float = 0.0
