@@ -11,7 +11,9 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="One that `operate` has begun.")],
     day: Annotated[int, typer.Option(metavar="N", help="Which day to fly, from 1 at the scenario's start.")],
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="For the files.")] = Path("inbox"),
-    warning: Annotated[bool, typer.Option("--warning", help="Also write a conjunction warning.")] = False,
+    warning: Annotated[
+        float | None, typer.Option(metavar="H", help="Also write a warning of a conjunction this many hours ahead.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Make a day of sample files for `operate`, by flying its plans in simulation."""

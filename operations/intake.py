@@ -26,7 +26,7 @@ from orbitkeeper.operations import records
 from orbitkeeper.operations.determination.first_orbit import LONGEST_PAIR_S
 from orbitkeeper.operations.determination.positions import NORMAL_POINT_S, Positions, is_in_orbit, thinned
 from orbitkeeper.operations.history import unsettle
-from orbitkeeper.operations.journal import Input, Journal, Piece
+from orbitkeeper.operations.journal import TAKEN_IN, Input, Journal, Piece
 from orbitkeeper.operations.plans import burns_in_force
 from orbitkeeper.operations.same_satellite import REACHABLE_A_M, as_ours, check_identity, check_positions
 from orbitkeeper.operations.set_orbits import set_positions
@@ -73,7 +73,7 @@ class Intake:
         number = journal.insert("inputs", None, digest, name, read.kind, self._now_s, None, identity)
         journal.insert("contents", number, zlib.compress(content, 1))
         journal.add_pieces(number, read.pieces)
-        journal.note_change(self._now_s, f"{name} was taken in as input {number}, of {read.kind}.")
+        journal.note_change(self._now_s, f"{name}{TAKEN_IN}{number}, of {read.kind}.")
         is_measured = read.kind in (records.FIXES, records.ELEMENT_SETS, records.BURNS)
         if is_measured and (last_s := max((piece.last_s for piece in read.pieces), default=0)) > self._now_s + _AHEAD_S:
             notices.warning(

@@ -20,6 +20,7 @@ from orbitkeeper.support.errors import InputError
 
 FILE = "journal.sqlite"
 FORMAT_VERSION = 1
+TAKEN_IN = " was taken in as input "  # in the note of a change, after the file's name
 _APPLICATION_ID = 0x4F524249  # "ORBI"
 _WAIT_S = 600.0  # for another run, where the folder itself cannot be locked
 _SCHEMA = """

@@ -8,6 +8,7 @@ import numpy as np
 from orbitkeeper.astro.time import format_time, parse_time
 from orbitkeeper.operations import records
 from orbitkeeper.operations.history import History
+from orbitkeeper.operations.journal import TAKEN_IN
 from orbitkeeper.operations.known_weather import KnownWeather
 
 Row = Mapping[str, Any]
@@ -68,7 +69,10 @@ def changes(summary: Row, last: Row | None, by_user: Sequence[str]) -> list[str]
     scales = last["drag_scale"], summary["drag_scale"]
     if all(scales) and abs(scales[1] / scales[0] - 1) > _DRAG_CHANGED:
         said.append(f"Drag has gone from {scales[0]:.2f} to {scales[1]:.2f} of the model's.")
-    return [*said, *by_user[: 2 * _MOST_NAMED], *["--list shows the other inputs."] * (len(by_user) > 2 * _MOST_NAMED)]
+    names = [change.partition(TAKEN_IN)[0] for change in by_user if TAKEN_IN in change]
+    more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    said += [f"New files: {', '.join(names[:_MOST_NAMED])}{more}."] * bool(names)
+    return [*said, *[change for change in by_user if TAKEN_IN not in change][-_MOST_NAMED:]]
 
 
 def alerts_of_the_fit(summary: Row, history: History, weather: KnownWeather) -> list[tuple[str, str]]:

@@ -26,6 +26,7 @@ from orbitkeeper.simulator.world.truth import Leg
 from orbitkeeper.support.errors import InputError, RunError
 
 _SPARE_DAYS = 15  # of weather and Earth orientation, for the encounters that lie ahead
+_WARNING_H = (1, 168)
 _HEAD = f"# {SIGNATURE}. These are simulated.\n"
 
 
@@ -59,11 +60,12 @@ class Twin:
             logged.append(self._receiver.fixes(leg.itrf, clock_us))
         return np.concatenate(logged)
 
-    def warning(self) -> Cdm:
+    def warning(self, hours: float) -> Cdm:
         """The first message of an encounter that is over the threshold if no further burn is made."""
         scenario, now_s = self.mission.scenario, self.truth.time_s
         day = round((now_s - scenario.start_s) / DAY_S)
-        approach = close_approach(scenario.conjunctions, self.truth, stream(scenario.seed + day, Source.CONJUNCTIONS))
+        settings = scenario.conjunctions.model_copy(update={"warning_h": hours})
+        approach = close_approach(settings, self.truth, stream(scenario.seed + day, Source.CONJUNCTIONS))
         encounter = approach.message(now_s, coasted_gcrf(self.truth, [approach.tca_s])[0])
         return as_message(encounter, now_s, f"TWIN-{day}", scenario.name, str(90_001 + day))
 
@@ -97,7 +99,7 @@ def burn_list_text(burns: Sequence[PublishedBurn]) -> str:
     return _HEAD + csv_text(columns)
 
 
-def sample_day(folder: Path, day: int, out: Path, warning: bool = False) -> tuple[list[Path], float]:
+def sample_day(folder: Path, day: int, out: Path, warning_h: float | None = None) -> tuple[list[Path], float]:
     """The files of one day, counted from 1 at the scenario's start; and the GPS time at which it ends.
 
     The twin is flown from the start each time, with every burn that the folder's plans had in force.
@@ -106,6 +108,8 @@ def sample_day(folder: Path, day: int, out: Path, warning: bool = False) -> tupl
         raise InputError(
             f"--day is {day}. Give a day from 1, the first of the scenario, to {MAX_DAYS - _SPARE_DAYS:,}."
         )
+    if warning_h is not None and not _WARNING_H[0] <= warning_h <= _WARNING_H[1]:
+        raise InputError("--warning is {:g}. Give hours, from {} to {}.".format(warning_h, *_WARNING_H))
     with held_journal(folder) as journal:
         if (scenario := stored_scenario(journal)) is None:
             raise InputError(f"{folder}: it has no settings yet. Run `operate` with --scenario first.")
@@ -115,7 +119,7 @@ def sample_day(folder: Path, day: int, out: Path, warning: bool = False) -> tupl
         fixes = twin.fly(from_s + DAY_S, today := [burn for burn in burns if from_s <= burn.start_s < from_s + DAY_S])
     texts = {out / f"gps-{day}.csv": fix_log_text(fixes)} if len(fixes) else {}
     texts |= {out / f"burns-{day}.csv": burn_list_text(today)} if today else {}
-    texts |= {out / f"warning-{day}.cdm": cdm_text(twin.warning())} if warning else {}
+    texts |= {out / f"warning-{day}.cdm": cdm_text(twin.warning(warning_h))} if warning_h else {}
     for path in texts:
         check_file(path)
     for path, text in texts.items():

@@ -16,6 +16,7 @@ def headline(navigation: Navigation) -> dict[str, str]:
         "fixes": f"{summary['fixes']:,}",
         "rejected": f"{summary['rejected']:,}",
         "restarts": f"{summary['restarts']:,}",
+        **({"burns found": str(len(summary["burns"]))} if summary["burns"] else {}),
         "innovation, RMS": figure(summary["innovation_rms_m"], "m"),
     }
     if "nav_rms_m" in summary:

@@ -205,8 +205,7 @@ def _tiles(plan: DailyPlan) -> dict[str, str]:
         f"propellant left; the plan uses {figure(used_g, 'g')}": figure(summary["propellant_kg"], "kg", 5),
         f"RMS of the fit, to {summary['fit']['basis']}": length(summary["fit_rms_m"]),
         "σ along track, 1 and 3 days ahead": f"{length(sigmas_m['1 d'])}, {length(sigmas_m['3 d'])}",
-        "drag, and thrust, over the model's": f"{figure(summary['drag_scale'])}, "
-        f"{summary['thrust_scale']:.2f} ± {summary['thrust_scale_sigma']:.2f}",
+        "drag over the model's": figure(summary["drag_scale"], digits=2),
     }
 
 
@@ -230,6 +229,7 @@ def plan_page(plan: DailyPlan, standing: DailyPlan | None = None) -> Page:
         "Data until": _when(summary["fit"]["to_utc"]),
         "Law": plan.scenario.controller.law.rpartition("/")[2],
         "Weather until": summary["weather_observed_until"] or plan.scenario.environment.space_weather,
+        "Thrust": f"{summary['thrust_scale']:.2f} ± {summary['thrust_scale_sigma']:.2f} of the data sheet's",
         "Notice": figure(plan.scenario.controller.notice_h, "h"),
     }
     return Page(

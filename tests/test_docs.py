@@ -9,6 +9,7 @@ import csv
 import importlib
 import inspect
 import io
+import json
 import math
 import os
 import re
@@ -171,6 +172,17 @@ def test_the_page_on_manoeuvres_runs_as_written(run_page):
     assert "burn-announced" in orbitkeeper.load_run("runs/cbers").events["event"]
 
 
+def test_the_first_week_of_operations_runs_as_written(run_page, monkeypatch):
+    monkeypatch.setitem(TOLERANCES, "sh", TOLERANCES["python"])
+    run_page(DOCS / "operations.md")
+    summary = json.loads(Path("sat/latest/plan.json").read_bytes())
+    assert "avoidance" in [burn["reason"] for burn in summary["seen_burns"]]
+    keys = {key for row in rows(DOCS / "operations.md", "key") for key in quoted(row[0])}
+    files = {name for row in rows(DOCS / "operations.md", "in `latest/`") for name in quoted(row[0])}
+    assert keys <= set(summary)
+    assert files == {path.name for path in Path("sat/latest").glob("[!.]*")}
+
+
 def test_a_law_is_given_what_its_page_lists():
     for heading, holder in (("`now.`", orbitkeeper.Situation), ("`self.`", orbitkeeper.Law)):
         listed = {name.split(".")[0] for row in rows(DOCS / "own-law.md", heading) for name in quoted(row[0])}
@@ -274,10 +286,11 @@ def test_a_runs_folder_holds_what_the_page_on_commands_lists(fly, tmp_path):
         file = folder / name.strip("`")
         assert file.exists()
         if file.suffix == ".csv":
-            columns = set(quoted(holds)) - {"flight", "truth"}
+            columns = set(quoted(holds)) - {"flight", "ground", "truth"}
             assert columns <= set(next(csv.reader(read(file).splitlines())))
     run, keys = orbitkeeper.load_run(folder), {key for row in rows(page, "summary key") for key in quoted(row[0])}
-    assert keys - {"link"} <= set(run.summary)
+    only_some_runs = {"link", "avoidances", "dv_avoidance_m_s", "pc_max_after", "encounters"}
+    assert keys - only_some_runs <= set(run.summary)
     notebook = {"orbitkeeper": orbitkeeper, "result": run}
     for call, _ in rows(page, "call"):
         assert eval(call.strip("`").replace("runs/cbers", folder.as_posix()), notebook) is not None
