@@ -54,18 +54,31 @@ def kicks(burn: orbitkeeper.BurnCommand, scenario: orbitkeeper.Scenario, random:
     return [(time_us, dv.real, dv.imag, abs(dv) * tip_rad) for time_us in times_us.tolist()]
 
 
-def fly(scenario: orbitkeeper.Scenario) -> dict[str, Any]:
-    flight, receiver, random = (
-        orbitkeeper.flight_program(scenario),
-        scenario.gps.figures,
-        np.random.default_rng(scenario.seed),
-    )
-    start_us, span_s, interval_us = flight.start_us, scenario.days * _DAY_S, round(receiver.interval_s * 1e6)
+def truth_at_start(scenario: orbitkeeper.Scenario) -> OrekitTruth:
     first = orbitkeeper.propagate(orbitkeeper.load_scenario(scenario, {"days": 0.01}), frame="ITRF").ephemeris
     dawn_dusk = abs(scenario.reference.ltan_h % 12 - 6) < 1.5
-    truth = OrekitTruth(start_us / 1e6, first.segments[0].states[0], scenario.spacecraft, dawn_dusk)
-    bias_until_s = random.uniform(*_BIAS_LASTS_S, int(span_s / 300) + 100).cumsum()
-    biases_m = random.normal(0, receiver.bias_m, (len(bias_until_s), 3))
+    return OrekitTruth(scenario.start_s, first.segments[0].states[0], scenario.spacecraft, dawn_dusk)
+
+
+class Receiver:
+    def __init__(self, scenario: orbitkeeper.Scenario, start_us: int, days: float, random: np.random.Generator) -> None:
+        self._figures, self._start_us, self._random = scenario.gps.figures, start_us, random
+        self._bias_until_s = random.uniform(*_BIAS_LASTS_S, int(days * _DAY_S / 300) + 100).cumsum()
+        self._biases_m = random.normal(0, self._figures.bias_m, (len(self._bias_until_s), 3))
+
+    def fixes(self, path: BSpline, from_us: int, until_us: int) -> np.ndarray:
+        interval_us = round(self._figures.interval_s * 1e6)
+        times_us = np.arange(from_us + (self._start_us - from_us) % interval_us, until_us, interval_us)
+        times_s = (times_us - self._start_us) / 1e6
+        states = path(times_s) + self._random.normal(size=(len(times_s), 6)) * np.repeat(self._figures[:2], 3)
+        biases_m = self._biases_m[self._bias_until_s.searchsorted(times_s)]
+        return orbitkeeper.make_fixes(times_us, states[:, :3] + biases_m, states[:, 3:])
+
+
+def fly(scenario: orbitkeeper.Scenario) -> dict[str, Any]:
+    flight, random = orbitkeeper.flight_program(scenario), np.random.default_rng(scenario.seed)
+    start_us, span_s = flight.start_us, scenario.days * _DAY_S
+    truth, receiver = truth_at_start(scenario), Receiver(scenario, start_us, scenario.days, random)
 
     clock_us = quiet_until_us = start_us
     end_us, waiting, acks, crossed, events, telemetry, burns = start_us + round(span_s * 1e6), [], [], [], [], [], []
@@ -75,12 +88,7 @@ def fly(scenario: orbitkeeper.Scenario) -> dict[str, Any]:
         )
         from_s, path = truth.time_s, truth.advance((until_us - start_us) / 1e6)
         crossed += nodes(path, from_s, truth.time_s)
-        times_us = np.arange(clock_us + (start_us - clock_us) % interval_us, until_us, interval_us)
-        times_s, clock_us = (times_us - start_us) / 1e6, until_us
-        states = path(times_s) + random.normal(size=(len(times_s), 6)) * np.repeat(receiver[:2], 3)
-        fixes = orbitkeeper.make_fixes(
-            times_us, states[:, :3] + biases_m[bias_until_s.searchsorted(times_s)], states[:, 3:]
-        )
+        fixes, clock_us = receiver.fixes(path, clock_us, until_us), until_us
 
         outputs = flight.exchange(orbitkeeper.Inputs(clock_us, fixes, tuple(acks)))
         quiet_until_us, acks = outputs.quiet_until_us, []

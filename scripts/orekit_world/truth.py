@@ -103,6 +103,10 @@ class OrekitTruth:
         self.time_s = until_s
         return make_interp_spline(times_s, states, k=7)
 
+    @property
+    def state_gcrf(self) -> np.ndarray:
+        return np.array([*self._inertial.getPosition().toArray(), *self._inertial.getVelocity().toArray()])
+
     def kick(self, along_m_s: float, cross_m_s: float, upward_m_s: float) -> None:
         position, velocity = (
             np.array(one.toArray()) for one in (self._inertial.getPosition(), self._inertial.getVelocity())
