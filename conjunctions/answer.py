@@ -253,7 +253,7 @@ class Avoider:
     def _with_return(self, option: Option, passed_s: float, avoided_m_s: float, near_s: float = math.inf) -> _Ranked:
         """The option as it is, or with a return burn after `passed_s` if that ranks better.
 
-        One is tried only if the track would leave its band, as it does while the controller waits for a slot.
+        The controller would return by itself, but the track drifts while it waits for a slot, and that costs more.
         """
         followed_s = max(_RETURN_WITHIN_S, 2 * self._settings.spacing_s)
         end_s = (near_s + CLEAR_AFTER_S if math.isfinite(near_s) else passed_s) + followed_s
@@ -265,7 +265,7 @@ class Avoider:
             return _Ranked(trial, uncleared, cost(self._snapshot, rehearsal))
 
         best, free_s = ranked(option), max(passed_s, self.earliest_s)
-        if avoided_m_s and (avoided_m_s < 0 or self._settings.retrograde) and best.cost.days_outside:
+        if avoided_m_s and (avoided_m_s < 0 or self._settings.retrograde) and not best.cost.is_nothing:
             time_s = free_s + min(abs(avoided_m_s) * self._capacity.engine.seconds_per_m_s, self._period_s / 2)
             held = option.holding(min(passed_s, self.earliest_s), time_s)
             for share in _RETURN_SHARES:
@@ -273,6 +273,4 @@ class Avoider:
                 if trial.rank >= best.rank and share > _RETURN_SHARES[0]:
                     break
                 best = min(best, trial, key=lambda one: one.rank)
-                if not trial.cost.days_outside:
-                    break
         return best

@@ -11,9 +11,10 @@ import orbitkeeper
 from orbitkeeper.conjunctions import answer
 from orbitkeeper.conjunctions.cost import Cost
 from validation import table
-from validation.runs import SEEDS, scenario
+from validation.runs import scenario
 
 RUN, PER_YEAR = "sentinel-3", 12
+CASES = (("predictive", 1), ("predictive", 2), ("economy", 2), ("economy", 3))  # a law and a seed
 NONE, OURS, PLAIN = "no warnings", "within the keeping", "least impulse, then a return"
 
 
@@ -34,8 +35,8 @@ class PlainAvoider(answer.Avoider):
 
 
 def row(case):
-    seed, way = case
-    settings = scenario(RUN if way == NONE else f"{RUN} conjunctions.per_year={PER_YEAR}", seed)
+    (law, seed), way = case
+    settings = scenario(f"{RUN} law={law} conjunctions.per_year={PER_YEAR * (way != NONE)}", seed)
     with patch("orbitkeeper.simulator.run.avoidance.Avoider", PlainAvoider if way == PLAIN else answer.Avoider):
         summary = orbitkeeper.simulate(settings).summary
     warned = [""] * 4
@@ -43,11 +44,11 @@ def row(case):
         warned = [len(summary["encounters"]), summary["avoidances"], f"{summary['pc_max_after']:.0e}"]
         warned.append(f"{1e3 * summary['dv_avoidance_m_s']:.0f}")
     days_out = (1 - summary["track_in_band"]) * (settings.days - settings.settle_days)
-    return [seed, way, *warned, f"{1e3 * summary['dv_along_m_s']:.0f}", summary["manoeuvres"], f"{days_out:.1f}"]
+    return [law, seed, way, *warned, f"{1e3 * summary['dv_along_m_s']:.0f}", summary["manoeuvres"], f"{days_out:.1f}"]
 
 
 def text(rows):
-    header = "seed | way | encounters | avoided by a burn | highest probability after | avoidance burns, mm/s | all burns along track, mm/s | manoeuvres | days out of band"
+    header = "law | seed | way | encounters | avoided by a burn | highest probability after | avoidance burns, mm/s | all burns along track, mm/s | manoeuvres | days out of band"
     return f"""## Collision avoidance
 
 A year of `{RUN}` with `conjunctions.per_year={PER_YEAR}`. The plain way has the same messages, margins and windows, but always takes the
@@ -59,4 +60,4 @@ truly took it. The [probability itself](conjunctions.md#measured-figures) is che
 
 
 def section(pool: Executor) -> str:
-    return text(list(pool.map(row, product(SEEDS, (NONE, OURS, PLAIN)))))
+    return text(list(pool.map(row, product(CASES, (NONE, OURS, PLAIN)))))
