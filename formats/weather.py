@@ -20,6 +20,9 @@ from orbitkeeper.formats.text import read_lines
 from orbitkeeper.support.errors import InputError
 
 LIMIT_MB = 50
+MEDIAN = 50
+_MSAFE_PERCENTILES = [95, 50, 5]  # of the flux and then of Ap, where no heading says otherwise
+_PERCENTILE = re.compile(r"(\d\d?)(?:\.0*)?\s*%")
 _AP_KEYS = [f"ap{k}" for k in range(1, 9)]
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _MSAFE_ROW = re.compile(rf"\s*(\d{{4}})\.\d+\s+({_MONTHS.replace(' ', '|')})\b(.*)", re.IGNORECASE)
@@ -40,13 +43,19 @@ class WeatherRows(NamedTuple):
     forecast: Array  # 1 where the row is predicted
 
 
-def read_weather(path: Path) -> WeatherRows:
-    """The format is chosen by content."""
+def read_weather(path: Path, percentile: int = MEDIAN) -> WeatherRows:
+    """The format is chosen by content. `percentile` picks the columns of an MSAFE forecast."""
     lines, losses = list(read_lines(path, LIMIT_MB)), Losses(path, "rows")
+    offered = _msafe_percentiles(lines)
+    if percentile not in offered:
+        raise InputError(
+            f"{path}: it has no percentile {percentile}. "
+            + (f"Use one of: {', '.join(map(str, offered))}." if len(offered) > 1 else "Only MSAFE's forecast has any.")
+        )
     if any(find_header(line, _is_celestrak_header) for _, line in lines[:100]):
         numbers, rows = _celestrak_csv(path, iter(lines))
     else:
-        numbers, rows = _text_rows(path, lines, losses)
+        numbers, rows = _text_rows(path, lines, losses, offered, percentile)
     if not len(rows):
         raise InputError(f"{path}: no space weather was found. Use {_TABLES_READ}.")
     flux, ap = rows[:, 1:3], rows[:, 3:12]
@@ -78,7 +87,21 @@ def _celestrak_csv(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[i
     return numbers, np.vstack(parts)
 
 
-def _text_rows(path: Path, lines: list[tuple[int, str]], losses: Losses) -> tuple[list[int], Array]:
+def _msafe_percentiles(lines: list[tuple[int, str]]) -> list[int]:
+    """In the order of their columns. Any other table has the median alone."""
+    percentiles = _MSAFE_PERCENTILES
+    for _, line in lines:
+        if _MSAFE_ROW.match(line):
+            return percentiles
+        named = [int(number) for number in _PERCENTILE.findall(line)]
+        if len(named) >= _FEWEST_NUMBERS_IN_A_ROW and named == 2 * named[: len(named) // 2]:
+            percentiles = named[: len(named) // 2]
+    return [MEDIAN]
+
+
+def _text_rows(
+    path: Path, lines: list[tuple[int, str]], losses: Losses, percentiles: list[int], percentile: int
+) -> tuple[list[int], Array]:
     numbers: list[int] = []
     rows, section = [], None
     for number, line in lines:
@@ -89,7 +112,8 @@ def _text_rows(path: Path, lines: list[tuple[int, str]], losses: Losses) -> tupl
             elif section and not words[0].startswith("#"):
                 rows.append([*_celestrak_row(line), section != "OBSERVED"])
             elif match := _MSAFE_ROW.match(line):
-                _, flux, _, _, ap, _ = map(float, match[3].split())  # the 50th percentiles
+                columns = np.reshape([float(word) for word in match[3].split()], (2, len(percentiles)))
+                flux, ap = columns[:, percentiles.index(percentile)]
                 day = _day(int(match[1]), _MONTHS.split().index(match[2].upper()) + 1, 1)
                 rows.append([day, flux, flux, ap, *[ap] * 8, True])
             elif _DATED_ROW.match(line):

@@ -16,7 +16,7 @@ from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.result import Columns
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import Scenario
-from orbitkeeper.simulator.world.weather import extended_weather
+from orbitkeeper.simulator.world.scenario_weather import scenario_weather
 from orbitkeeper.support.errors import notices
 
 
@@ -31,7 +31,7 @@ def decay_of(scenario: Scenario, span_s: float = LONGEST_S) -> Decay | None:
     if scenario.environment.atmosphere == "none" or not scenario.spacecraft.drag_m2_kg:
         return None
     end_s = scenario.start_s + 1.6 * span_s + 2 * MOST_DAYS * DAY_S
-    weather = extended_weather(scenario.environment.space_weather, scenario.start_s, end_s)
+    weather = scenario_weather(scenario, end_s, extended=True)
     if scenario.environment.density_file:
         notices.warning("A lifetime is on the density model and its scale alone, without environment.density_file.")
     return Decay(Mission(scenario).model_atmosphere(weather), scenario.spacecraft.drag_m2_kg)

@@ -3,7 +3,8 @@
 import re
 
 STEADY = {"ecss-low": (65.0, 0.0), "ecss-high": (250.0, 45.0)}  # flux and Ap
-NAMED_SOURCES = ("observed", "compressed-cycle", *STEADY)
+FUTURE = "future"
+NAMED_SOURCES = ("observed", FUTURE, "compressed-cycle", *STEADY)
 
 
 def is_named(source: str) -> bool:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from orbitkeeper.astro.constants import DAY_S, TWO_PI
 from orbitkeeper.astro.time import parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.formats.weather import WeatherRows, read_weather
-from orbitkeeper.simulator.scenarios.weather_names import NAMED_SOURCES, STEADY, is_named
+from orbitkeeper.formats.weather import MEDIAN, WeatherRows, read_weather
+from orbitkeeper.simulator.scenarios.weather_names import FUTURE, NAMED_SOURCES, STEADY, is_named
 from orbitkeeper.support.errors import InputError, notices
 
 OBSERVED_FILE = Path(__file__).parent / "data" / "space_weather.npz"
@@ -22,6 +22,7 @@ DEFAULT_AP = 15.0  # ECSS's figure for moderate activity
 _BURST_RATIO = 1.4  # over the median of the week around it
 _LONGEST_GAP_DAYS = 62
 _MEAN_DAYS = 81
+_FORECAST = "the values are a forecast"
 # NRLMSISE-00 was fitted to the Sun as observed. Past these it gives less air for more flux, and then NaN.
 _MOST_FLUX, _MOST_MEAN_FLUX = 450.0, 350.0
 
@@ -39,6 +40,11 @@ class Indices(NamedTuple):
 
 def _date(day: float) -> str:
     return str(np.datetime64(int(day), "D"))
+
+
+def day_of(gps_s: float) -> int:
+    """The UTC day, since 1970."""
+    return math.floor(float(unix_seconds(gps_s)) / DAY_S)
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,7 @@ def _daily(rows: WeatherRows, name: str) -> SpaceWeather:
     daily_ap[no_ap] = DEFAULT_AP
     assumptions = (
         (burst, "a solar radio burst spoilt F10.7, so it is interpolated from the days on each side"),
-        (spread(rows.forecast, 0.0) > 0, "the values are a forecast"),
+        (spread(rows.forecast, 0.0) > 0, _FORECAST),
         (np.isnan(placed(rows.flux)), "the table has a gap, filled by a straight line between its rows"),
         (no_ap, f"the table gives no Ap, so {DEFAULT_AP:g} is used"),
         (
@@ -153,6 +159,16 @@ def _observed() -> SpaceWeather:
         return _daily(WeatherRows(*(np.round(file[key].astype(float), 1) for key in WeatherRows._fields)), "observed")
 
 
+@functools.cache
+def observed_weather() -> SpaceWeather:
+    """The shipped table without its forecast."""
+    table = _observed()
+    count = int(next(mask for mask, text in table.assumptions if text == _FORECAST).argmax())
+    daily = table.flux[:count], table.flux_mean[:count], table.daily_ap[:count], table.ap[: 8 * count]
+    notes = tuple((mask[:count], text) for mask, text in table.assumptions)
+    return SpaceWeather(table.name, table.first_day, *daily, notes)
+
+
 def steady_weather(name: str, flux: float, ap: float, start_s: float, end_s: float) -> SpaceWeather:
     first, last = (unix_seconds([start_s, end_s]) // DAY_S).astype(int).tolist()
     ones = np.ones(last - first + 3)
@@ -169,7 +185,13 @@ def _compressed_cycle(start_s: float, end_s: float) -> SpaceWeather:
     return SpaceWeather(base.name, base.first_day, 70 + flux, 70 + mean, base.daily_ap, base.ap)
 
 
-def _whole(source: str, start_s: float, end_s: float) -> SpaceWeather:
+def _whole(source: str, start_s: float, end_s: float, percentile: int = MEDIAN) -> SpaceWeather:
+    if percentile != MEDIAN and is_named(source):
+        raise InputError(f"The weather {source} has no percentile {percentile}. Name a file of MSAFE's forecast.")
+    if source == FUTURE:  # with no scenario to give a seed or a date, it is that of the defaults
+        from orbitkeeper.simulator.world.futures import futures_after  # it needs the observed table
+
+        return futures_after(None).weather(1, day_of(start_s), day_of(end_s))
     if source in STEADY:
         return steady_weather(source, *STEADY[source], start_s, end_s)
     if source == "compressed-cycle":
@@ -182,19 +204,19 @@ def _whole(source: str, start_s: float, end_s: float) -> SpaceWeather:
         return steady_weather(source, *indices_for(float(source[:-1])), start_s, end_s)
     if not Path(source).exists():
         raise InputError(f"{source}: there is no such file. Name one, or one of: {', '.join(NAMED_SOURCES)}, 1000K.")
-    return _daily(read_weather(Path(source)), source)
+    return _daily(read_weather(Path(source), percentile), source)
 
 
-def load_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
+def load_weather(source: str, start_s: float, end_s: float, percentile: int = MEDIAN) -> SpaceWeather:
     """A named source or a file, checked to cover the span."""
-    weather = _whole(source, start_s, end_s)
+    weather = _whole(source, start_s, end_s, percentile)
     weather.check_span(start_s, end_s)
     return weather
 
 
-def extended_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
+def extended_weather(source: str, start_s: float, end_s: float, percentile: int = MEDIAN) -> SpaceWeather:
     """For lifetimes, which outlast any forecast: past its end, a table repeats its last eleven years."""
-    weather = _whole(source, start_s, end_s)
+    weather = _whole(source, start_s, end_s, percentile)
     weather.check_span(start_s, start_s)
     weather.check_flux(slice(int(unix_seconds(start_s) // DAY_S) - weather.first_day, None))
     known, cycle = len(weather.flux), min(len(weather.flux), 4018)
@@ -211,8 +233,11 @@ def extended_weather(source: str, start_s: float, end_s: float) -> SpaceWeather:
     return SpaceWeather(weather.name, weather.first_day, *values, tuple(assumptions))
 
 
-def weather_at(time: str, file: str | Path | None = None) -> dict[str, float | list[float]]:
-    """The indices that the density model gets at a UTC time, from the shipped table or from a file."""
+def weather_at(time: str, file: str | Path | None = None, percentile: int = MEDIAN) -> dict[str, float | list[float]]:
+    """The indices that the density model gets at a UTC time, from the shipped table or from a file.
+
+    `percentile` picks the columns of an MSAFE forecast.
+    """
     gps_s = parse_time(time)
-    flux, mean, ap = load_weather(str(file or "observed"), gps_s, gps_s).indices(unix_seconds([gps_s]))
+    flux, mean, ap = load_weather(str(file or "observed"), gps_s, gps_s, percentile).indices(unix_seconds([gps_s]))
     return {"f107": round(float(flux[0]), 3), "f107_mean": round(float(mean[0]), 3), "ap": ap[0].round(3).tolist()}
