@@ -19,8 +19,16 @@ def command(
     free_apogee: Annotated[
         bool, typer.Option("--free-apogee", help="Save propellant: do not make up what drag takes from the apogee.")
     ] = False,
-    max_thrust_n: Annotated[float, typer.Option(metavar="F", help="The thruster's limit.")] = 0.07,
-    isp_s: Annotated[float, typer.Option(metavar="S", help="Its specific impulse.")] = 3000.0,
+    max_thrust_n: Annotated[
+        float | None,
+        typer.Option(
+            metavar="F",
+            help="The thruster's limit. Default: 0.07, or the scenario's if that has a duty or needs sunlight.",
+        ),
+    ] = None,
+    isp_s: Annotated[
+        float | None, typer.Option(metavar="S", help="Its specific impulse. Default: 3000, or likewise the scenario's.")
+    ] = None,
     years: Annotated[
         list[float] | None,
         typer.Option(metavar="Y", help="Find the highest perigee that is down by then. Default: 5 and 25."),

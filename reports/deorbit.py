@@ -95,7 +95,13 @@ def _page(plan: Deorbit) -> Page:
     ]
     options = [
         line("least propellant", trade["days"], trade["propellant_kg"]) | {"mode": "lines+markers"},
-        points("least energy", [planned["energy_days"]], [planned["energy_propellant_kg"]], RED, size=9),
+        points(
+            "least time" if plan.summary.get("thruster_limits") else "least energy",
+            [planned["energy_days"]],
+            [planned["energy_propellant_kg"]],
+            RED,
+            size=9,
+        ),
         line("impulsive bound", trade["days"][[0, -1]], [planned["impulsive_propellant_kg"]] * 2, GREY, dash="dash"),
     ]
     plots = [
@@ -132,8 +138,10 @@ def _page(plan: Deorbit) -> Page:
     else:
         air = f"the weather {weather}"
     about = f"Simulated from {scenario.start:%Y-%m-%d} for least {plan.summary['objective']}, with {air}."
+    limits = plan.summary.get("thruster_limits")
     caveat = (
-        f"The steering is {plan.summary['steering']}. This is a ground plan, not the flight program: "
+        f"The steering is {plan.summary['steering']}{f' ({limits})' * bool(limits)}. "
+        "This is a ground plan, not the flight program: "
         "it reads the true orbit and the weather to come."
     )
     tables = [text_table("Choosing the release orbit", {"question": list(answers), "answer": list(answers.values())})]

@@ -12,6 +12,8 @@ from orbitkeeper.analysis.deorbit.descent import MOST_DAYS, Descent, Engine
 from orbitkeeper.analysis.deorbit.flight import Flown, fly
 from orbitkeeper.analysis.deorbit.guidance import Guide, Moment
 from orbitkeeper.analysis.deorbit.lifetime import LOWEST_KM, Decay
+from orbitkeeper.analysis.deorbit.limited import fly_arcs, schedule
+from orbitkeeper.analysis.deorbit.limits import ThrustLimits
 from orbitkeeper.analysis.deorbit.orbit import Orbit, state_of
 from orbitkeeper.analysis.deorbit.release import after_release, best_perigee_rad, decay_of, starting_orbit
 from orbitkeeper.analysis.deorbit.transfer import impulsive_dv_m_s, least_energy, least_propellant, least_time
@@ -28,6 +30,8 @@ from orbitkeeper.support.errors import InputError, RunError, notices
 from orbitkeeper.support.tables import Tabular
 
 STEERINGS = ("full", "transverse")
+ARCS = "arcs"  # the steering of a thruster that has limits
+_PAPER_THRUST_N, _PAPER_ISP_S = 0.07, 3000.0
 _HIGHEST_KM = 2500
 _PACES = (1.0, 1.15, 1.4, 2.0, 3.0, 5.0)  # of the least time, for the curve of propellant
 
@@ -236,6 +240,27 @@ def _compared(
     return {"cheaper_steering": cheaper, "other_steering": figures}
 
 
+def _engine(scenario: Scenario, thrust_n: float | None, isp_s: float | None) -> Engine:
+    """A scenario's duty and sunlight are those of its own thruster, so with either, that thruster is the default."""
+    own = scenario.thruster
+    limited = bool(own.thrust_n) and ThrustLimits.of(scenario).bind
+    if limited and thrust_n not in (None, own.thrust_n):
+        notices.warning(
+            f"The descent is flown with {thrust_n:g} N, though the scenario's thruster gives {own.thrust_n:g}."
+        )
+    defaults = (own.thrust_n or 0.0, own.isp_s) if limited else (_PAPER_THRUST_N, _PAPER_ISP_S)
+    isp_s = defaults[1] if isp_s is None else isp_s
+    return Engine(defaults[0] if thrust_n is None else thrust_n, isp_s * STANDARD_GRAVITY_M_S2)
+
+
+def _notice_arcs(asked: Descent, limits: ThrustLimits) -> None:
+    apogee = " The apogee is left free." * asked.holding
+    notices.warning(
+        f"The scenario limits its thruster ({limits.words()}), so the descent is flown as one arc of transverse thrust "
+        f"in each orbit.{apogee}"
+    )
+
+
 def deorbit(
     circular_km: float | None = None,
     perigee_km: float | None = None,
@@ -244,8 +269,8 @@ def deorbit(
     objective: str = "energy",
     days: float | None = None,
     free_apogee: bool = False,
-    max_thrust_n: float = 0.07,
-    isp_s: float = 3000.0,
+    max_thrust_n: float | None = _PAPER_THRUST_N,
+    isp_s: float | None = _PAPER_ISP_S,
     years: Sequence[float] = (5.0, 25.0),
     progress: Progress | None = None,
     steering: str = "full",
@@ -257,31 +282,49 @@ def deorbit(
 
     `full` steering plans again as it flies, with radial thrust too. `transverse` flies only that part of the first
     plan, and so leaves the apogee free. `compare_steering` flies the other as well, to say which is cheaper.
+
+    A scenario with a duty limit, a longest burn, a rest or a need for sunlight is flown in arcs that obey them,
+    whatever the steering. None for `max_thrust_n` and `isp_s` then takes the scenario's own thruster.
     """
     if steering not in STEERINGS:
         raise InputError(f"{steering} is not a steering. Use full or transverse.")
     if objective not in ("energy", "propellant"):
         raise InputError(f"{objective} is not an objective. Use energy or propellant.")
-    scenario, engine = as_scenario(scenario or debris_scenario()), Engine(max_thrust_n, isp_s * STANDARD_GRAVITY_M_S2)
+    scenario = as_scenario(scenario or debris_scenario())
+    engine, limits = _engine(scenario, max_thrust_n, isp_s), ThrustLimits.of(scenario)
     start, decay = starting_orbit(scenario), decay_of(scenario)
     height_km = _checked_request(start, (circular_km, perigee_km), engine, years)
     top_km = None if perigee_km is None else (start.a_m - EARTH_RADIUS_M) / 1e3
     full = Descent(height_km, top_km, top_km is not None and not free_apogee, objective == "propellant", engine)
     transverse = replace(full, holding=False, transverse=True)
     asked, other = (full, transverse) if steering == "full" else (transverse, full)
-    descent, allowed_s = _scheduled(asked, start, scenario, decay, days)
-    planned, trade = _without_drag(descent, start, scenario.spacecraft.mass_kg, days)
+    compare_steering &= not limits.bind
 
     def progress_of(flight: int) -> Progress | None:
         return (lambda done: progress((flight + done) / (1 + compare_steering))) if progress else None
 
-    flown = _flown(descent, scenario, decay, allowed_s, progress_of(0))
+    if limits.bind:
+        descent, steering = replace(full, holding=False), ARCS
+        arc_s, planned, trade = schedule(descent, scenario, start, days)
+        _notice_arcs(asked, limits)
+        flown = fly_arcs(descent, scenario, decay, arc_s, planned["days"], progress)
+        if days and (taken_days := (flown.end_s - scenario.start_s) / DAY_S) > 1.02 * days:
+            notices.warning(f"Within the thruster's limits, the descent took {taken_days:.3g} days, not {days:g}.")
+    else:
+        descent, allowed_s = _scheduled(asked, start, scenario, decay, days)
+        planned, trade = _without_drag(descent, start, scenario.spacecraft.mass_kg, days)
+        flown = _flown(descent, scenario, decay, allowed_s, progress_of(0))
+    if flown.propellant_kg > (tank_kg := scenario.spacecraft.tank_kg):
+        notices.warning(
+            f"The descent takes {flown.propellant_kg:.3g} kg, but the scenario's tank holds {tank_kg:g} kg."
+        )
     orbit = flown.orbit
     summary: dict[str, Any] = {
         "format_version": 1,
         "status": flown.status,
         "objective": objective,
         "steering": steering,
+        "thruster_limits": limits.words() or None,
         "transfer_days": (flown.end_s - scenario.start_s) / DAY_S,
         "propellant_kg": flown.propellant_kg,
         "dv_m_s": flown.dv_m_s,
