@@ -81,6 +81,9 @@ class Page:
     facts: dict[str, str] = field(default_factory=dict)  # what was flown, when, and by which release
     notices: Sequence[str] = ()
     key_tables: list[TextTable] = field(default_factory=list)  # of figures; they follow the first plot
+    opening_figures: list[TextTable] = field(default_factory=list)  # tables of figures that come before any plot
+    opening_tables: list[TextTable] = field(default_factory=list)  # of words; they follow those
+    routine_notices: Sequence[str] = ()  # they follow the results
 
 
 def plain(text: object) -> str:

@@ -1,0 +1,153 @@
+"""Every assumption of a budget, with where it comes from."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from orbitkeeper.analysis.budget.accounts import AVOIDANCE_IMPULSE_M_S, WITH_RETURN
+from orbitkeeper.analysis.budget.budget import Budget
+from orbitkeeper.analysis.deorbit.limits import ThrustLimits
+from orbitkeeper.reports.page import TextTable, figure
+from orbitkeeper.simulator.scenarios.settings import Scenario
+from orbitkeeper.simulator.world.density_errors import DRIFT_MEMORY_S, DRIFT_SIGMA
+
+Row = tuple[str, str, str]  # what, its value, and its source
+_OURS = "Orbitkeeper's model"
+
+
+def _source(scenario: Scenario, *keys: str) -> str:
+    """The keys, and whether each was chosen for this satellite or left as it comes."""
+
+    def origin(key: str) -> str:
+        name, field = key.split(".")
+        section: BaseModel = getattr(scenario, name)
+        left = getattr(section, field) == type(section).model_fields[field].default
+        return f"{key} (default)" if left else key
+
+    return "; ".join(map(origin, keys))
+
+
+def _satellite(scenario: Scenario) -> list[Row]:
+    craft, thruster, limits = scenario.spacecraft, scenario.thruster, ThrustLimits.of(scenario).words()
+    thrust = f"{thruster.thrust_n:g} N" if thruster.thrust_n else "Impulses"
+    floor_kg = scenario.protection.propellant_floor_kg
+    return [
+        ("Mass", f"{craft.mass_kg:,g} kg at the start, with the propellant, whatever the load", "spacecraft.mass_kg"),
+        (
+            "Drag",
+            f"{craft.drag_area_m2:g} m² at a Cd of {craft.drag_coefficient:g}, in the life and in the fall after it",
+            _source(scenario, "spacecraft.drag_area_m2", "spacecraft.drag_coefficient"),
+        ),
+        (
+            "Thruster",
+            f"{thrust} at {thruster.isp_s:g} s" + f"; {limits}" * bool(limits),
+            _source(scenario, "thruster.thrust_n", "thruster.isp_s"),
+        ),
+        (
+            "Reserve",
+            f"{floor_kg:g} kg cannot be used. Nothing is added for attitude control, leaks or gauging",
+            _source(scenario, "protection.propellant_floor_kg"),
+        ),
+    ]
+
+
+def _environment(scenario: Scenario, model: dict[str, Any]) -> list[Row]:
+    environment = scenario.environment
+    sun = "Sun", f"The same in every future: {environment.space_weather}", "environment.space_weather"
+    if model["weather_known_until"]:
+        cycles = ", ".join(map(str, model["solar_cycles"]))
+        drawn = f"As observed until {model['weather_known_until']}, then drawn from solar cycles {cycles}"
+        sun = "Sun", drawn, "F10.7 and ap since 1957, from CelesTrak's table"
+    name = "NRLMSISE-00" if environment.atmosphere == "nrlmsise00" else environment.atmosphere
+    scaled = f" times {environment.density_scale:g}" * (environment.density_scale != 1)
+    scaled += f", and in the life times {environment.density_file}" * bool(environment.density_file)
+    fitted = f"{name}{scaled}, through a fit that is good to {100 * model['drag_fit_scatter']:.1f} % on one day"
+    slow = (
+        f"A level that follows the solar cycle, and a drift of {100 * DRIFT_SIGMA:.0f} % (1σ) with a memory of "
+        f"{DRIFT_MEMORY_S / 86400:.0f} days"
+    )
+    measured = "Densities measured at 270 to 520 km in 2000 to 2024"
+    measured += "; an extrapolation at this height" * (not 270 <= model["altitude_km"] <= 520)
+    return [
+        sun,
+        ("Density", fitted, "environment.atmosphere"),
+        ("Its slow error", slow, measured)
+        if environment.density_drift
+        else ("Its slow error", "None", "environment.density_drift"),
+        (
+            "Its daily error",
+            f"{100 * environment.density_noise:g} % (1σ)",
+            _source(scenario, "environment.density_noise"),
+        ),
+    ]
+
+
+def _errors(scenario: Scenario) -> list[Row]:
+    life = scenario.life
+    return [
+        (
+            "Injection",
+            f"{life.injection_a_m:,g} m and {life.injection_inclination_deg:g}° (3σ, normal), both taken out in full",
+            _source(scenario, "life.injection_a_m", "life.injection_inclination_deg"),
+        ),
+        (
+            "Drag coefficient",
+            f"{100 * life.drag_coefficient_error:g} % (3σ, log-normal)",
+            _source(scenario, "life.drag_coefficient_error"),
+        ),
+        (
+            "Thrust and Isp",
+            f"{100 * life.thrust_error:g} % and {100 * life.isp_error:g} % (3σ, log-normal)",
+            _source(scenario, "life.thrust_error", "life.isp_error"),
+        ),
+    ]
+
+
+def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
+    band_m, disposal = scenario.inclination.band_m, summary["disposal"]
+    each = "life.avoidance_dv_m_s"
+    if scenario.life.avoidance_dv_m_s is None:
+        each = (
+            f"the mean least impulse for three of NASA's published conjunctions, {1e3 * AVOIDANCE_IMPULSE_M_S:g} mm/s, "
+            f"times {WITH_RETURN:g} for the return (our assumption)"
+        )
+    rows = [
+        (
+            "Plane",
+            f"Kept within {band_m:,g} m, under the Sun, the Moon and drag" if band_m else "Not kept: it drifts",
+            _source(scenario, "inclination.band_m"),
+        ),
+        (
+            "Ground track",
+            "Each month's drag and tilt are answered exactly. A law that burns both ways in a tight band spends more",
+            _OURS,
+        ),
+        (
+            "Collision avoidance",
+            f"{scenario.conjunctions.per_year:g} a year (Poisson), of "
+            f"{figure(1e3 * summary['model']['avoidance_dv_m_s'], 'mm/s')} each",
+            f"{_source(scenario, 'conjunctions.per_year')}; {each}",
+        ),
+        (
+            "Disposal",
+            f"Down to 120 km within {disposal['years']:g} years of the end of life. Burns about the apogee lower the "
+            "perigee, with the same Δv in every future. The satellite is taken to work until then",
+            _source(scenario, "life.disposal_years"),
+        ),
+    ]
+    if summary["rows"]["phasing"]["dv_m_s"]["p50"]:
+        moved = f"To its place in {scenario.life.phasing_days:g} days, by two burns and with no help from drag"
+        rows.append(("Phasing", moved, _source(scenario, "life.phasing_days")))
+    if scenario.eccentricity.active:
+        rows.append(("Eccentricity", "The flight program's seasonal path, flown without error", _OURS))
+    return rows
+
+
+def assumptions(budget: Budget) -> TextTable:
+    scenario, summary = budget.scenario, budget.summary
+    rows = _satellite(scenario) + _environment(scenario, summary["model"])
+    rows += _errors(scenario) if summary["futures"] else [("Errors", "None is drawn", "--futures 0")]
+    note = (
+        "A name with a dot is a key of the scenario. A default is our assumption, and not a fact about this satellite."
+    )
+    return TextTable("Assumptions", note, ["what", "assumed", "source"], rows + _operations(scenario, summary))
