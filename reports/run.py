@@ -1,11 +1,13 @@
 """The report of a closed-loop run, and its folder."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from orbitkeeper.formats.output import Content, OutputFolder
 from orbitkeeper.formats.unfinished import folder_for
 from orbitkeeper.reports.page import Page, Plot, figure, render, text_table
+from orbitkeeper.reports.run_parts.acquisition import acquisition_plots, after_acquisition
 from orbitkeeper.reports.run_parts.altitude import altitude_plot
 from orbitkeeper.reports.run_parts.budget import budget_tables
 from orbitkeeper.reports.run_parts.details import control_plots, link_plots, orbit_plots, surroundings_plots
@@ -16,7 +18,10 @@ from orbitkeeper.simulator.run.folder import RECORD_FILE, SAMPLES_FILE, record_f
 from orbitkeeper.simulator.run.result import RUN_FILES, Result
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 
-_SHOWN_ELSEWHERE = ("limits", "propellant left", "the tank lasts, at this rate")  # in the verdict and the budget
+_WHOLE_LIFE = "how long the tank lasts"
+_SHOWN_ELSEWHERE = ("limits", "propellant left", _WHOLE_LIFE)  # in the verdict and the budget
+# How the notices begin that tell only of the shipped tables. Any other is about the user's own input or law.
+_ROUTINE_NOTICES = ("Space weather, ", "Earth orientation is known")
 
 
 def headline(result: Result) -> dict[str, str]:
@@ -42,7 +47,7 @@ def headline(result: Result) -> dict[str, str]:
         "Δv across": figure(summary["dv_cross_m_s"], "m/s"),
         "propellant used": figure(summary["propellant_kg"], "kg"),
         "propellant left": figure(max(result.scenario.spacecraft.tank_kg - summary["propellant_kg"], 0.0), "kg", 4),
-        "the tank lasts, at this rate": figure(years, "years") if (years := summary.get("tank_years")) else "not known",
+        _WHOLE_LIFE: "`orbitkeeper budget` says, over the futures of the Sun",
         "navigation error, RMS": figure(summary["nav_rms_m"], "m"),
     }
     if summary.get("duty"):  # impulses have none, and earlier releases did not record it
@@ -67,19 +72,21 @@ def headline(result: Result) -> dict[str, str]:
 
 def _plots(result: Result) -> list[Plot]:
     sampled = len(result.tube["day"]) > 0  # the first release stored no samples
+    keeping = after_acquisition(result)  # the altitude finds its samples by their number, so it is given them all
     return [
-        timeline(result),
+        timeline(keeping),
+        *acquisition_plots(result),
         *maps(result),
-        *([altitude_plot(result)] if sampled else []),
+        *([altitude_plot(replace(keeping, tube=result.tube))] if sampled else []),
         *control_plots(result),
-        *(orbit_plots(result) if sampled else []),
+        *(orbit_plots(keeping) if sampled else []),
         *surroundings_plots(result),
         *link_plots(result),
     ]
 
 
 def run_page(result: Result) -> Page:
-    scenario, events = result.scenario, result.events
+    scenario, events, noticed = result.scenario, result.events, result.record.notices if result.record else ()
     return Page(
         scenario.name,
         [scenario.description],
@@ -90,7 +97,8 @@ def run_page(result: Result) -> Page:
         findings=[(finding["kind"], finding["text"]) for finding in result.summary.get("findings", ())],
         verdict=verdict(result),
         facts=facts(result),
-        notices=result.record.notices if result.record else (),
+        notices=[text for text in noticed if not text.startswith(_ROUTINE_NOTICES)],
+        routine_notices=[text for text in noticed if text.startswith(_ROUTINE_NOTICES)],
         key_tables=budget_tables(result),
     )
 

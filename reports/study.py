@@ -74,10 +74,14 @@ def study_html(study: Study) -> str:
     parts: Any = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8")).module
     first, last = [], []
     if study.rows:
+        percentiles = study_tables.percentile_tables(study, study_plots.MOST_PANELS)
         first = [study_tables.check_table(study), study_tables.ranking_table(study)]
         first += [study_tables.importance_table(study)]
         last = [study_tables.findings_table(study), study_tables.worst_runs_table(study)]
-        last += study_tables.percentile_tables(study, study_plots.MOST_PANELS)
+        if len(study.ranked) == 1:  # there is nothing to rank, so the spread is the answer
+            first[:0] = percentiles
+        else:
+            last += percentiles
     # Users' text is escaped, so the last of each of these tags is the page's own.
     top, header_end, rest = render(_page(study)).rpartition("</header>")
     plots, details, end = rest.rpartition("<details")

@@ -6,7 +6,14 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from orbitkeeper.reports.study_tables import Table, check_table, importance_table, ranking_table, worst_runs_table
+from orbitkeeper.reports.study_tables import (
+    Table,
+    check_table,
+    importance_table,
+    percentile_tables,
+    ranking_table,
+    worst_runs_table,
+)
 from orbitkeeper.studies.study import Study
 
 _MOST_CHOICES = 12
@@ -36,6 +43,7 @@ def study_text(study: Study) -> str:
     verdict, tables = study.verdict, []
     if study.rows:
         tables = [check_table(study), ranking_table(study, _MOST_CHOICES, brief=True), importance_table(study)]
-        tables += [worst_runs_table(study)] if len(study.ranked) == 1 else []
+        if len(study.ranked) == 1:
+            tables = [*percentile_tables(study, 1), *tables, worst_runs_table(study)]
     answer = "\n".join(textwrap.fill(part, _WIDTH) for part in (verdict.headline, " ".join(verdict.details)))
     return "\n\n".join([answer, *(_table_text(table) for table in tables if table)])

@@ -5,6 +5,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S, STANDARD_GRAVITY_M_S2, YEAR_S
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.reports.page import TextTable, figure
+from orbitkeeper.reports.run_parts.acquisition import acquired_by_day
 from orbitkeeper.simulator.run.result import Result
 
 # Other reasons are named as in burns.csv.
@@ -24,30 +25,33 @@ def _propellant_kg(result: Result) -> Array:
 def _spending(result: Result) -> TextTable:
     burns, summary = result.burns, result.summary
     spent = np.abs(burns["dv_along_m_s"]), np.abs(burns["dv_cross_m_s"]), _propellant_kg(result)
-    rows = []
-    for reason in dict.fromkeys(burns["reason"].tolist()):
-        its = burns["reason"] == reason
+    rows, from_day = [], acquired_by_day(result)
+    acquiring = burns["day"] < from_day
+    reasons = np.where(acquiring, "acquisition", burns["reason"])
+    for reason in dict.fromkeys(reasons.tolist()):
+        its = reasons == reason
         rows.append([_PURPOSES.get(reason, reason), f"{its.sum():,}", *(figure(one[its].sum()) for one in spent)])
     totals = summary["dv_along_m_s"], summary["dv_cross_m_s"], summary["propellant_kg"]
     rows.append(["total", f"{summary['burns']:,}", *map(figure, totals)])
-    if summary["days"] >= _LEAST_DAYS_FOR_A_RATE:
-        runs_a_year = YEAR_S / DAY_S / summary["days"]
-        rows.append(["per year", *(figure(runs_a_year * one) for one in (summary["burns"], *totals))])
+    if (keeping_days := summary["days"] - from_day) >= _LEAST_DAYS_FOR_A_RATE:
+        keeping = (~acquiring).sum(), *(one[~acquiring].sum() for one in spent)
+        rows.append(["per year", *(figure(YEAR_S / DAY_S / keeping_days * one) for one in keeping)])
     note = f"As the thruster delivered it, over the whole run. Drag took {figure(summary['dv_drag_m_s'], 'm/s')}."
-    if summary.get("acquisition_dv_m_s"):
+    if from_day:
+        note += " The rate per year is of the keeping alone, after the acquisition."
+    elif summary.get("acquisition_dv_m_s"):
         note += f" The acquisition's {figure(summary['acquisition_dv_m_s'], 'm/s')} is included."
     return TextTable("Budget", note, ["purpose", "burns", "Δv along, m/s", "Δv across, m/s", "propellant, kg"], rows)
 
 
 def _tank(result: Result) -> TextTable:
-    scenario, used_kg, years = result.scenario, result.summary["propellant_kg"], result.summary.get("tank_years")
+    scenario, used_kg = result.scenario, result.summary["propellant_kg"]
     tank_kg, floor_kg = scenario.spacecraft.tank_kg, scenario.protection.propellant_floor_kg
     masses_kg = {"loaded": tank_kg, "used": used_kg, "left": max(tank_kg - used_kg, 0.0)}
     masses_kg |= {"of which in reserve": floor_kg} if floor_kg else {}
     rows = [[name, figure(kg, digits=4), f"{100 * kg / (tank_kg or 1):.2f}"] for name, kg in masses_kg.items()]
     note = f"Of a satellite of {scenario.spacecraft.mass_kg:,g} kg, at an Isp of {scenario.thruster.isp_s:,g} s."
-    if years:
-        note += f" At this run's rate the tank lasts {figure(years, 'years')} from the start."
+    note += " How long the tank lasts depends on the Sun to come: the command orbitkeeper budget says."
     return TextTable("Propellant", note, ["", "kg", "% of the load"], rows)
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from orbitkeeper.analysis.deorbit.limits import ThrustLimits
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.controller.laws.loading import short_name
@@ -65,6 +66,23 @@ def _orbit(result: Result) -> str:
     return ", ".join(part for part in parts if part)
 
 
+def _satellite(result: Result) -> str:
+    craft = result.scenario.spacecraft
+    return (
+        f"{craft.mass_kg:,g} kg; {craft.drag_area_m2:g} m² for drag, Cd {craft.drag_coefficient:g}; "
+        f"{craft.srp_area_m2:g} m² for radiation, Cr {craft.srp_coefficient:g}"
+    )
+
+
+def _thruster(result: Result) -> str:
+    thruster = result.scenario.thruster
+    thrust = "impulses"
+    if thruster.thrust_n:
+        thrust = f"{thruster.thrust_n:g} N" if thruster.thrust_n >= 1 else f"{1e3 * thruster.thrust_n:g} mN"
+    limits = ThrustLimits.of(result.scenario).words()
+    return f"{thrust}, Isp {thruster.isp_s:,g} s" + f"; {limits}" * bool(limits)
+
+
 def facts(result: Result) -> dict[str, str]:
     scenario, summary, from_day = result.scenario, result.summary, counted_from_day(result)
     first, last = (minute(format_time(scenario.start_s + day * DAY_S)) for day in (0, summary["days"]))
@@ -72,6 +90,8 @@ def facts(result: Result) -> dict[str, str]:
     return {
         "Orbit": _orbit(result),
         "Law": short_name(scenario.controller.law),
+        "Satellite": _satellite(result),
+        "Thruster": _thruster(result),
         "Dates": f"{first} to {last} UTC, {summary['days']:.4g} days",
         "Release": f"Orbitkeeper {result.record.release}" if result.record else "not recorded",
         "Limits": _limits(result) + f"; judged from day {from_day:.3g}" * (from_day > 0),

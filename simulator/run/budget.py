@@ -10,7 +10,7 @@ from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.world.thruster import BurnRecord
 
 _STAYS_DAYS = 5.0
-_LAST_STOP_DAYS = 2.0  # an acquisition's last burns come once the track is within the band
+LAST_STOP_DAYS = 2.0  # an acquisition's last burns come once the track is within the band
 
 
 def acquired_day(scenario: Scenario, nodes: dict[str, NDArray[Any]]) -> float | None:
@@ -29,7 +29,7 @@ def budget(
 ) -> dict[str, Any]:
     """The tank's life is from the start of the run, at the rate of use once the track was acquired."""
     sizes_m_s = np.hypot(burns["dv_along_m_s"], burns["dv_cross_m_s"])
-    since_day = 0.0 if acquired is None else acquired + _LAST_STOP_DAYS
+    since_day = 0.0 if acquired is None else acquired + LAST_STOP_DAYS
     acquiring_m_s = float(sizes_m_s[burns["day"] < since_day].sum())
     routine_kg = totals["propellant_kg"] * (1 - acquiring_m_s / sizes_m_s.sum()) if sizes_m_s.any() else 0.0
     usable_kg = max(totals["propellant_left_kg"] - scenario.protection.propellant_floor_kg, 0.0)
