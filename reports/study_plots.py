@@ -64,7 +64,7 @@ def _scale(numbers: ArrayLike) -> dict[str, Any]:
 
 
 def _two_figures(study: Study) -> list[str]:
-    return list(dict.fromkeys([*study.rule.objectives, "track_rms_m", "burns"]))[:2]
+    return list(dict.fromkeys([*study.rule.objectives, study.plan.kept.rms_key, "burns"]))[:2]
 
 
 def _is_repeated(study: Study) -> bool:
@@ -176,7 +176,8 @@ def _track_panel(study: Study, title: str, caption: str, entries: Sequence[tuple
     if len(bands_m) == 1 and not plan.base.operations.updates:
         layout |= band(*bands_m.pop())
         caption += " The band is green."
-    return Plot(title, caption.strip(), DAYS if in_days else "% of the run", "ΔL0 (m east)", traces, layout)
+    y_title = " or ".join(f"{kept.symbol} (m {kept.high})" for kept in plan.all_kept)
+    return Plot(title, caption.strip(), DAYS if in_days else "% of the run", y_title, traces, layout)
 
 
 def tracks(study: Study) -> list[Plot]:
@@ -198,7 +199,10 @@ def tracks(study: Study) -> list[Plot]:
     plots = []
     for title, entries in itertools.islice(panels.items(), MOST_PANELS):
         caption = f"The first {_MOST_IN_PANEL} of {len(entries):,} choices." * (len(entries) > _MOST_IN_PANEL)
-        plots.append(_track_panel(study, f"ΔL0 {title}", caption, entries[:_MOST_IN_PANEL]))
+        symbols = " or ".join(kept.symbol for kept in study.plan.all_kept)
+        plots.append(
+            _track_panel(study, f"{symbols[0].upper()}{symbols[1:]} {title}", caption, entries[:_MOST_IN_PANEL])
+        )
     return [replace(plot, wide=len(plots) == 1) for plot in plots if plot.traces]
 
 

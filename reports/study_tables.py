@@ -10,7 +10,7 @@ from orbitkeeper.reports.page import MOST_ROWS
 from orbitkeeper.studies.figures import number, settings_text, short_keys, value_text, wording
 from orbitkeeper.studies.importance import is_number
 from orbitkeeper.studies.ranking import UNTUNED, Against, Ranked, Status, judged
-from orbitkeeper.studies.statistics import PERCENTILES, SPREAD_FIGURES, column, leaving_band, percentile
+from orbitkeeper.studies.statistics import PERCENTILES, column, leaving_band, percentile, spread_figures
 from orbitkeeper.studies.study import Study
 
 STATUS_WORDS = {
@@ -191,16 +191,17 @@ def percentile_tables(study: Study, most: int) -> list[Table]:
     tables = []
     for one in study.ranked[:most] if study.plan.settings.kind == "monte-carlo" else ():
         rows, title = one.choice.rows, ": ".join(filter(None, ["Percentiles", settings_text(one.choice.values)]))
-        columns = [Column("figure", [wording(key).title for key in SPREAD_FIGURES])]
+        figures = spread_figures(rows)
+        columns = [Column("figure", [wording(key).title for key in figures])]
         for percent in PERCENTILES:
-            cells = [interval(percentile(column(rows, key), percent), key) for key in SPREAD_FIGURES]
+            cells = [interval(percentile(column(rows, key), percent), key) for key in figures]
             columns.append(Column("median" if percent == 50 else f"{percent}th", cells, True))
         note = (
             f"Runs: {len(rows):,}. The chance of leaving the band, in %, is "
             f"{interval(leaving_band(rows), 'track_in_band')}. Brackets hold 95 % intervals; an end is open where the "
             "runs are too few to give it."
         )
-        tables.append(Table(title, note, columns, [""] * len(SPREAD_FIGURES)))
+        tables.append(Table(title, note, columns, [""] * len(figures)))
     return tables
 
 
