@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import minimum_filter1d
 from scipy.optimize import brentq
 
 from orbitkeeper.analysis.deorbit.descent import MOST_DAYS, Descent
@@ -23,7 +24,7 @@ CLOSE_KM = 0.1
 _PLACES = 180
 _MEAN_RAD = TWO_PI * np.arange(_PLACES) / _PLACES
 _SHADOW_MARGIN_M = 40e3  # for the penumbra, and for the swing of the radius about its mean
-_EDGE_PLACES = 2  # kept clear beside the shadow: half a step of the flight, and the error of its predicted place
+_EDGE_PLACES = 4  # kept clear beside the shadow: a step of the flight, and as much for the error of its place
 _ROUNDNESS = 8.0  # the weight of a·e against the height still to lose, for a circular target
 _FORETOLD_STEPS = 150
 
@@ -51,7 +52,7 @@ def _sunlit(orbit: Orbit, time_s: float, directions: NDArray[np.complex128]) -> 
     toward = to_node * directions.real + ahead * directions.imag
     radius_m = orbit.a_m * (1 - abs(orbit.e) ** 2) / (1 + (orbit.e / directions).real)
     lit = (toward > 0) | (radius_m * np.sqrt(1 - toward**2) > EARTH_RADIUS_M + _SHADOW_MARGIN_M)
-    clear: NDArray[np.bool_] = lit & np.roll(lit, _EDGE_PLACES) & np.roll(lit, -_EDGE_PLACES)
+    clear: NDArray[np.bool_] = minimum_filter1d(lit, 2 * _EDGE_PLACES + 1, mode="wrap")
     return clear
 
 
@@ -91,9 +92,8 @@ def foretell(descent: Descent, limits: ThrustLimits, now: tuple[Orbit, float, fl
     while (above_km := descent.above_km(orbit)) > CLOSE_KM:
         if age_s > MOST_DAYS * DAY_S:
             return Foretold(math.inf, math.nan)
-        # The duty holds over the first period, which reaches back into the last burn once the orbit is quicker.
-        duty_s = max(limits.on_s_per_orbit - (first_period_s - orbit.period_s + STEP_S / 2), limits.on_s_per_orbit / 2)
-        arc = best_arc(descent, limits, (orbit, start_s + age_s, mass_kg), min(arc_s, duty_s))
+        steady_s = limits.steady_arc_s(orbit.period_s, first_period_s, STEP_S)
+        arc = best_arc(descent, limits, (orbit, start_s + age_s, mass_kg), min(arc_s, steady_s))
         every_s = limits.orbits_apart(arc.seconds, orbit.period_s) * orbit.period_s
         moved_km = (abs(arc.rise_m) + orbit.a_m * abs(arc.e_change)) / 1e3
         step_s = every_s * max(min(first_km / _FORETOLD_STEPS, above_km / 4) / max(moved_km, 1e-12), 1)

@@ -86,8 +86,8 @@ def fly_arcs(
             return flight.result(orbit)
         time_s, period_s, first_period_s = flight.truth.time_s, orbit.period_s, first_period_s or orbit.period_s
         time_left = max(1 - flight.steps * step_s / (days * DAY_S), 1e-6)
-        hurry, longest_s = max(above_km / flight.first_km / time_left, 1.0), limits.longest_arc_s(period_s)
-        longest_s = longest_s // step_s * step_s or longest_s  # so that no step is wanted that the limits refuse
+        hurry = max(above_km / flight.first_km / time_left, 1.0)
+        longest_s = limits.steady_arc_s(period_s, first_period_s, step_s)
         arc = best_arc(descent, limits, (orbit, time_s, flight.mass_kg), min(hurry * arc_s, longest_s))
         by_thrust_m_s = arc.rise_m / period_s / limits.orbits_apart(arc.seconds, period_s)
         by_drag_m_s = decay.rates(orbit, time_s, period_s).decay_m_s + 1e-12 if decay else 1e-12

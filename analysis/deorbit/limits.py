@@ -31,13 +31,23 @@ class ThrustLimits(NamedTuple):
         """Of one burn in an orbit. A rest of over half an orbit is met by letting orbits pass."""
         return min(self.on_s_per_orbit, self.longest_burn_s, max(period_s - self.rest_s, period_s / 2))
 
+    def steady_arc_s(self, period_s: float, first_period_s: float, step_s: float) -> float:
+        """The longest that can come again in every orbit. The duty holds over the first period, which reaches back
+        into the last burn once the orbit is quicker, and a burn may begin a step early."""
+        duty_s = max(self.on_s_per_orbit - (first_period_s - period_s) - step_s, self.on_s_per_orbit / 2)
+        longest_s = min(self.longest_arc_s(period_s), duty_s)
+        return longest_s // step_s * step_s or longest_s
+
     def orbits_apart(self, arc_s: float, period_s: float) -> int:
         """Between burns of this length at one place on the orbit."""
         return max(math.ceil((arc_s + self.rest_s) / period_s - _ROUNDING), 1)
 
     def allow(self, before: Array, share: float, step_s: float, period_s: float) -> bool:
         """Whether the thruster may be on for this share of a step. `before` has its share of each earlier step."""
-        if (before[-math.ceil(period_s / step_s) :].sum() + share) * step_s > self.on_s_per_orbit + _ROUNDING:
+        orbit = np.append(before[-math.ceil(period_s / step_s) :], share)
+        # A step under full thrust may stand for a throttled burn, so it counts whole unless the limit is shorter still.
+        steps_on = np.count_nonzero(orbit) if self.on_s_per_orbit >= step_s else orbit.sum()
+        if steps_on * step_s > self.on_s_per_orbit + _ROUNDING:
             return False
         if not (len(before) and before[-1]):
             return not (self.rest_s and before[-math.ceil(self.rest_s / step_s) :].any())
