@@ -145,6 +145,10 @@ class Futures:
         merit = luck - 0.5 * ((size[:, None] - cycles.sizes) / cycles.size.sigma) ** 2
         donor = np.where((middle >= 0) & (middle < len(table.flux)), merit, -np.inf).argmax(axis=1)
         wanted = middle[steps, donor] - STEP_DAYS / 2 + _PHASE_SLACK_DAYS * slack_random.uniform(-1, 1, len(phase))
+        # Within one loan the days run on unbroken, so that the rotations keep their beat.
+        begins = (steps % _SAME_DONOR_STEPS == 0) | (np.diff(donor, prepend=-1) != 0) | (np.diff(phase, prepend=1) < 0)
+        began = np.maximum.accumulate(steps * begins)
+        wanted = np.floor(wanted[began]) + STEP_DAYS * (steps - began)
         return donor, wanted.clip(first[donor], last[donor]).astype(np.intp)
 
     def mean_ap(self, levels: Levels) -> Array:
@@ -160,7 +164,8 @@ class Futures:
         smooth = np.interp((np.arange(lent.size) + 0.5) / STEP_DAYS, np.arange(len(knots)) - 0.5, knots)
         swing = self._swing[lent]
         ends = np.append(level_of(table.flux[known - 1 : known]) - smooth[0], swing[:-1, -1])
-        swing += (ends - swing[:, 0])[:, None] * np.exp(-np.arange(1, STEP_DAYS + 1) / _JOIN_DAYS)
+        joins = (ends - swing[:, 0]) * (np.diff(levels.lent_from, prepend=-len(table.flux)) != STEP_DAYS)
+        swing += joins[:, None] * np.exp(-np.arange(1, STEP_DAYS + 1) / _JOIN_DAYS)
         drawn = np.minimum(FLOOR_FLUX + np.exp(smooth + swing.ravel()), _MOST_FLUX)
 
         first = min(max(first_day - STEP_DAYS - table.first_day, 0), known - STEP_DAYS)

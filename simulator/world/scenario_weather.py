@@ -24,6 +24,6 @@ def scenario_weather(scenario: Scenario, end_s: float, extended: bool = False) -
         return load(environment.space_weather, start_s, end_s, environment.weather_percentile)
     from orbitkeeper.simulator.world.futures import futures_after  # slow to load
 
-    weather = futures_after(known_until_day(environment)).weather(scenario.seed, day_of(start_s), day_of(end_s))
+    weather = futures_after(known_until_day(environment)).weather(scenario.world_seed, day_of(start_s), day_of(end_s))
     weather.check_span(start_s, start_s if extended else end_s)
     return weather
