@@ -40,7 +40,7 @@ _PURPOSES = {
     "acquisition": "Injection and acquisition",
     "phasing": "Phasing in a fleet",
     "drag": "Drag",
-    "track": "Ground track, beside drag",
+    "track": "Keeping, beside drag",
     "plane": "Plane and local time",
     "eccentricity": "Eccentricity",
     "avoidance": "Collision avoidance",
@@ -146,7 +146,7 @@ def budget_table(budget: Budget) -> TextTable:
     rows = [[_PURPOSES[purpose], *map(figure, cells)] for purpose, *cells in zip(*table.values(), strict=True)]
     note = "The total's percentiles are of each future's total, so they are not the sums of the rows."
     if budget.summary["rows"]["track"]["dv_m_s"]["p50"] < 0:
-        note += " The ground track's row is negative because the orbit may sink a little as its plane tilts."
+        note += " The keeping's row is negative because the orbit may sink a little as its plane tilts."
     return TextTable("Budget", note, header, rows)
 
 
@@ -160,7 +160,7 @@ def proof_table(budget: Budget) -> TextTable:
             f"{_PROOFS[row['future']]}, seed {row['seed']}",
             *pair(row, "drag_m_s"),
             *pair(row, "dv_m_s"),
-            "none" if row["track_in_band"] is None else _chance(row["track_in_band"]),
+            "none" if row["in_band"] is None else _chance(row["in_band"]),
             ", ".join(row["findings"] + [row["status"]] * (row["status"] != "done")) or "none",
         ]
         for row in budget.summary["proof"]

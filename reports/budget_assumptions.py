@@ -109,7 +109,7 @@ def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
     if scenario.life.avoidance_dv_m_s is None:
         each = (
             f"the mean least impulse for three of NASA's published conjunctions, {1e3 * AVOIDANCE_IMPULSE_M_S:g} mm/s, "
-            f"times {WITH_RETURN:g} for the return (our assumption)"
+            f"times {WITH_RETURN:g} for the return, with no credit for drag made up (our assumption)"
         )
     rows = [
         (
@@ -118,7 +118,7 @@ def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
             _source(scenario, "inclination.band_m"),
         ),
         (
-            "Ground track",
+            "Keeping",
             "Each month's drag and tilt are answered exactly. A law that burns both ways in a tight band spends more",
             _OURS,
         ),
@@ -135,9 +135,9 @@ def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
             _source(scenario, "life.disposal_years"),
         ),
     ]
-    if summary["rows"]["phasing"]["dv_m_s"]["p50"]:
-        moved = f"To its place in {scenario.life.phasing_days:g} days, by two burns and with no help from drag"
-        rows.append(("Phasing", moved, _source(scenario, "life.phasing_days")))
+    if scenario.controller.keep == "phase":
+        moved = "From the reference's height to its own place, by the flight program's plan, with drag's help"
+        rows.append(("Phasing", moved, _source(scenario, "initial.phase_offset_deg", "controller.arrive_day")))
     if scenario.eccentricity.active:
         rows.append(("Eccentricity", "The flight program's seasonal path, flown without error", _OURS))
     return rows

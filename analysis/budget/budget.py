@@ -74,6 +74,8 @@ def _notice_limits(ensemble: Ensemble, futures: int) -> None:
             f"The Sun is as observed until {np.datetime64(weathers.futures.known_until_day, 'D')} in every future. To "
             "budget as if that were not known, set environment.weather_known_until."
         )
+    if weathers.has_ended_by(float(disposal.natural_years.max())):
+        notices.warning("The fall after the end of life outlasts the weather's table, so its last years are repeated.")
     if not scenario.life.disposal_years and disposal.plan.dv_m_s:
         notices.warning(
             f"The total has no disposal, since life.disposal_years is not set. Coming down within "

@@ -30,6 +30,7 @@ def uncertain(scenario: Scenario) -> Scenario:
     environment = scenario.environment
     changes = {
         "space_weather": FUTURE if environment.space_weather == "observed" else environment.space_weather,
+        "seed": None,  # each future has its own
         "density_drift": environment.density_drift or not environment.density_file,
     }
     return scenario.model_copy(update={"environment": environment.model_copy(update=changes)})
@@ -41,7 +42,7 @@ def draw(life: Life, futures: int) -> Draws:
     monthly = scenario.conjunctions.per_year * life.days / YEAR_DAYS / months
     if not futures:
         zero, one = np.zeros(1), np.ones(1)
-        return Draws([scenario.seed], zero, zero, one, one, one, np.full((1, months), monthly))
+        return Draws([scenario.world_seed], zero, zero, one, one, one, np.full((1, months), monthly))
     # Below 2³¹, so that a seed passes through a spreadsheet unchanged.
     seeds = np.random.default_rng(scenario.seed).integers(2**31, size=futures).tolist()
     streams = [stream(seed, Source.LIFE) for seed in seeds]

@@ -57,7 +57,7 @@ def fly_futures(scenario: Scenario, futures: int, reached: Callable[[float], Non
     demands = Demands(
         drag.dv_m_s, _tilt_by_month(life, plane, drift), life.by_month(plane_m_s), eccentricity_by_month(life, drag)
     )
-    start = start_costs(life, plane, draws, launcher_errs=bool(futures and scenario.life.injection_a_m))
+    start = start_costs(life, plane, draws, drag.dv_m_s, launcher_errs=bool(futures and scenario.life.injection_a_m))
     accounts = settle(life, draws, start, demands)
     reached(0.5)
     falls = Falls(life, weathers, draws.seeds, float(local_rad[-1]))

@@ -11,7 +11,6 @@ from orbitkeeper.astro.reference import longitude_rad
 from orbitkeeper.astro.time import unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.capacity.capacity import Capacity
-from orbitkeeper.controller.dynamics.relative import RelativeMotion
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenarios.settings import Scenario
 
@@ -27,7 +26,7 @@ class Life:
         self.scenario = scenario.model_copy(update={"days": self.days})
         self.mission = Mission(scenario.model_copy(update={"days": _DESIGNED_DAYS}))
         self.orbit = self.mission.reference.orbit
-        self.motion = RelativeMotion(self.orbit, self.orbit.nodal_period_s)
+        self.motion = self.mission.motion
         self.exhaust_m_s = scenario.thruster.isp_s * STANDARD_GRAVITY_M_S2
         self.noons_s: Array = scenario.start_s + DAY_S * (np.arange(math.ceil(self.days)) + 0.5)  # each day's middle
         self.month_edges: Array = np.linspace(0, self.days, max(round(12 * self.days / YEAR_DAYS), 1) + 1)  # in days

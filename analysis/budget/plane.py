@@ -15,7 +15,7 @@ from orbitkeeper.astro.reference import longitude_rad
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import radiation_drift, seen_from_plane
 from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascension_rad, plane_rates_m_s, sun_m
-from orbitkeeper.controller.dynamics.relative import DECAY, INCLINATION, NODE, PHASE, RATE, A
+from orbitkeeper.controller.dynamics.relative import DECAY, INCLINATION, NODE, RATE, A
 
 _USED = 0.93  # of the band, as the flight program uses it
 _STRETCH_DAYS, _PASSES = 730, 3  # over two years, the node's own drift changes the Sun's pull so little that 3 will do
@@ -39,10 +39,9 @@ class Plane:
         self._sun_m, self._moon_m = sun_m(life.noons_s), moon_m(life.noons_s) if environment.third_body else None
         self._radiation_m2_kg = environment.srp * life.scenario.spacecraft.radiation_m2_kg
         rates = life.motion.rates
-        kept = {"track": life.motion.parabola[RATE], "phase": rates[PHASE]}
-        row = kept.get(dict(life.scenario.controller).get("keep", "track"))
-        # A tilted orbit must also be higher or lower, or what is kept would drift.
-        self.rise_per_tilt = 0.0 if row is None else float(-row[INCLINATION] / row[A])
+        per_a, per_tilt = life.motion.parabola[RATE, [A, INCLINATION]].tolist()
+        # A tilted orbit must also be higher or lower, or its track or its phase would drift.
+        self.rise_per_tilt: float = -per_tilt / per_a if per_a else 0.0
         self._node_per_tilt = float(rates[NODE, INCLINATION] + rates[NODE, A] * self.rise_per_tilt)
 
     def _rates_m_s(self, days: slice, node_m: Array | float) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from orbitkeeper.analysis.budget.ensemble import Ensemble
 from orbitkeeper.analysis.budget.start import offsets
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.simulator.run.ephemeris import Progress
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.loop import simulate
 from orbitkeeper.simulator.run.result import Result
 from orbitkeeper.simulator.scenarios.files import load_scenario
@@ -30,7 +31,7 @@ def scenario_of(ensemble: Ensemble, future: int) -> Scenario:
     scenario, craft, thruster = life.scenario, life.scenario.spacecraft, life.scenario.thruster
     needed_kg = craft.mass_kg - ensemble.accounts.mass_kg[future, -1] + scenario.protection.propellant_floor_kg
     changes: dict[str, Any] = {
-        "seed": draws.seeds[future],
+        "seed" if scenario.environment.seed is None else "environment.seed": draws.seeds[future],
         "spacecraft.drag_coefficient": min(float(craft.drag_coefficient * draws.drag_factor[future]), 10.0),
         "spacecraft.propellant_kg": max(craft.tank_kg, min(float(_SPARE_TANK * needed_kg), 0.95 * craft.mass_kg)),
         "thruster.scale": float(thruster.scale * draws.thrust_factor[future]),
@@ -63,13 +64,13 @@ def prove(ensemble: Ensemble, progress: Progress) -> tuple[list[dict[str, Any]],
         rows.append(
             {
                 "future": name,
-                "seed": scenario.seed,
+                "seed": scenario.world_seed,
                 "status": run.summary["status"],
                 "budget_drag_m_s": float(ensemble.accounts.dv_m_s["drag"][future]),
                 "flown_drag_m_s": run.summary["dv_drag_m_s"],
                 "budget_dv_m_s": float(flyable_m_s(ensemble)[future]),
                 "flown_dv_m_s": float(np.hypot(run.burns["dv_along_m_s"], run.burns["dv_cross_m_s"]).sum()),
-                "track_in_band": run.summary["track_in_band"],
+                "in_band": run.summary[kept_of(scenario).in_band_key],
                 "findings": [finding["kind"] for finding in run.summary["findings"]],
             }
         )

@@ -15,7 +15,6 @@ from orbitkeeper.simulator.world.futures import futures_after
 from orbitkeeper.simulator.world.scenario_weather import known_until_day, scenario_weather
 from orbitkeeper.simulator.world.solar_cycles import STEP_DAYS, step_means
 from orbitkeeper.simulator.world.weather import SpaceWeather, day_of, observed_weather
-from orbitkeeper.support.errors import notices
 
 FOLLOWED_YEARS = 500  # after the end of life
 
@@ -42,8 +41,13 @@ class Weathers:
         else:
             self._fixed = scenario_weather(scenario, scenario.end_s + FOLLOWED_YEARS * YEAR_S + 400 * DAY_S, True)
             self._fixed.check_span(scenario.start_s, scenario.end_s)
-            if any(mask[-1] for mask, _ in self._fixed.assumptions):
-                notices.warning("For the decay after the end of life, the weather repeats where its table has ended.")
+
+    def has_ended_by(self, years_after_life: float) -> bool:
+        """Whether a table is being repeated by then."""
+        if not self._fixed:
+            return False
+        day = self._end_day + int(min(years_after_life, FOLLOWED_YEARS) * YEAR_S / DAY_S) - self._fixed.first_day
+        return any(mask[day] and mask[-1] for mask, _ in self._fixed.assumptions)
 
     def daily(self, future: int, days_after_life: int = 1) -> SpaceWeather:
         if self.futures:

@@ -6,6 +6,7 @@ import numpy as np
 
 from orbitkeeper.reports.page import DAYS, IN_FULL, RED, Plot, figure, series
 from orbitkeeper.simulator.run.budget import LAST_STOP_DAYS
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 
 
@@ -33,14 +34,15 @@ def acquisition_plots(result: Result) -> list[Plot]:
     spent_m_s = np.hypot(result.burns["dv_along_m_s"], result.burns["dv_cross_m_s"])[burns].cumsum()
     days = np.concatenate([[0.0], result.burns["day"][burns], [until_day]])
     so_far_m_s = np.concatenate([[0.0], spent_m_s, [spent_m_s.max(initial=0)]])
+    kept = kept_of(result.scenario)
     traces = [
-        series("ΔL0", result.nodes["day"][nodes], result.nodes["track_m"][nodes] / 1e3),
+        series(kept.symbol, result.nodes["day"][nodes], result.nodes[kept.column][nodes] / 1e3),
         series("Δv so far", days, so_far_m_s, RED, shape="hv") | {"yaxis": "y2"},
     ]
     right = {"title": {"text": "m/s"}, "overlaying": "y", "side": "right", "showgrid": False, "zeroline": False}
     caption = (
-        f"The track came into its band to stay on day {figure(result.summary['acquisition_days'])}, for "
-        f"{figure(result.summary['acquisition_dv_m_s'], 'm/s')}. The plots of the track and the orbit begin after it."
+        f"The {kept.name} came into its band to stay on day {figure(result.summary['acquisition_days'])}, for "
+        f"{figure(result.summary['acquisition_dv_m_s'], 'm/s')}. The plots of the errors begin after it."
     )
     layout = {"yaxis": IN_FULL, "yaxis2": right | {"automargin": True, "rangemode": "tozero", "tickmode": "auto"}}
-    return [Plot("Acquisition", caption, DAYS, "km east of the nearest track", traces, layout, wide=True)]
+    return [Plot("Acquisition", caption, DAYS, f"{kept.symbol}, km {kept.high}", traces, layout, wide=True)]

@@ -45,7 +45,11 @@ def closed_loop_row(case: tuple[str, str, float, dict]) -> list[str]:
 def fall_row(case: tuple[str, str]) -> list[str]:
     scenario = orbitkeeper.load_scenario(case[0], PLAIN | {"start": case[1]})
     years = orbitkeeper.budget(scenario, 0).summary["disposal"]["natural_years"]["p50"]
-    return [f"`{case[0]}` left alone in {case[1][:4]}", f"{years:.3g}", f"{orbitkeeper.lifetime(scenario) / YEAR_DAYS:.3g}"]
+    return [
+        f"`{case[0]}` left alone in {case[1][:4]}",
+        f"{years:.3g}",
+        f"{orbitkeeper.lifetime(scenario) / YEAR_DAYS:.3g}",
+    ]
 
 
 def disposal_row(case: tuple[str, str, float]) -> list[str]:
@@ -57,14 +61,20 @@ def disposal_row(case: tuple[str, str, float]) -> list[str]:
     limited = orbitkeeper.load_scenario(scenario, {"thruster.max_burn_s": disposal["burn_s_per_orbit"]})
     fall_km = 3.6 * disposal["dv_m_s"]  # about what an impulse does
     for _ in range(3):
-        flown = orbitkeeper.deorbit(perigee_km=top_km - fall_km, scenario=limited, max_thrust_n=None, isp_s=None, years=()).summary
+        flown = orbitkeeper.deorbit(
+            perigee_km=top_km - fall_km, scenario=limited, max_thrust_n=None, isp_s=None, years=()
+        ).summary
         fall_km *= disposal["dv_m_s"] / flown["dv_m_s"]
     total_years = (flown["transfer_days"] + flown["lifetime_days"]) / YEAR_DAYS
     return [f"`{name}` after {disposal['dv_m_s']:.3g} m/s in {start[:4]}", f"{years:.3g}", f"{total_years:.3g}"]
 
 
 def section(pool: Executor) -> str:
-    rows, falls, disposals = pool.map(closed_loop_row, RUNS), pool.map(fall_row, FALLS), pool.map(disposal_row, DISPOSALS)
+    rows, falls, disposals = (
+        pool.map(closed_loop_row, RUNS),
+        pool.map(fall_row, FALLS),
+        pool.map(disposal_row, DISPOSALS),
+    )
     header = (
         "scenario | from | years | drag flown, m/s | the budget's error, % | Δv flown, m/s | the budget's error, % | "
         "drift of local time, budget and flown, min"

@@ -19,7 +19,6 @@ class LifeSettings(Section):
     drag_coefficient_error: float = Field(0.3, ge=0, le=2, description="Of Cd times the area, as a fraction, 3σ")
     thrust_error: float = Field(0.1, ge=0, le=1, description="Of the thrust, likewise")
     isp_error: float = Field(0.05, ge=0, le=1, description="Of the specific impulse, likewise")
-    phasing_days: float = Field(60.0, ge=1, le=3660, description="The time allowed for reaching its place in a fleet")
     avoidance_dv_m_s: float | None = Field(
         None, ge=0, le=100, description="Of one collision avoidance and its return. Default: as the budget's page says"
     )
