@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from orbitkeeper.formats.cdm_records import LIMIT_MB, STANDARD_UNITS, Record, failed_record
-from orbitkeeper.formats.sheet import HEADER_WITHIN, Block, find_header, read_sheet
+from orbitkeeper.formats.sheet import HEADER_WITHIN, Block, find_header, read_sheet, whole_rows
 from orbitkeeper.formats.text import read_lines, read_text
 from orbitkeeper.support.errors import InputError
 
@@ -38,7 +38,8 @@ def _record(path: Path, line: int, row: Mapping[str, object]) -> Record:
                 unit = cells.get(f"{name}_UNIT", "")
                 if key.startswith("COMMENT") or key == "HBR":
                     label = key.removeprefix("COMMENT").strip("_")
-                    record.latest_section.comments.append(text if "=" in text else f"{label} = {text} {unit}")
+                    comment = text if "=" in text else f"{label} = {text} {unit}"
+                    record.latest_section.comments.extend(comment.splitlines())
                 else:
                     record.add(line, key, text, unit)
     return record
@@ -56,8 +57,8 @@ def csv_records(path: Path) -> Iterator[Record]:
     """Each row is read as a sheet of its own, so that a damaged one costs only itself."""
     lines = read_lines(path, LIMIT_MB)
     headers = (line for line in itertools.islice(lines, HEADER_WITHIN) if find_header(line[1], is_cdm_header))
-    if header := next(headers, None):
-        for number, text in lines:
+    if (header := next(headers, None)) and (found := find_header(header[1], is_cdm_header)):
+        for number, text in whole_rows(lines, found[0]):
             try:
                 for row in read_sheet(path, iter([header, (number, text)]), is_cdm_header, "TCA and SAT1_X"):
                     yield _record(path, number, {column: _cell(row, column) for column in row.cells})

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.formats.losses import Losses
-from orbitkeeper.formats.sheet import HEADER_WITHIN, Block, find_header, read_sheet
+from orbitkeeper.formats.sheet import HEADER_WITHIN, Block, find_header, read_sheet, whole_rows
 from orbitkeeper.formats.text import read_lines
 from orbitkeeper.simulator.run.result import Columns, utc_column
 from orbitkeeper.support.errors import InputError
@@ -23,7 +23,6 @@ _SUMMING_UP = re.compile(r'[\s",;|]*((grand |sub-?)?totals?|sum|average|mean|cou
 _AS_WRITTEN = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z")
 _OF_NUMBERS = re.compile(r"day|e[xy]|orbit|science|manoeuvre|sunlit|.*_(m|s|deg|kg)")  # by name, or by its unit
 _WORD = re.compile(r"(?!nan$|inf$)[^\W\d]", re.IGNORECASE)
-_MOST_LINES_IN_A_ROW = 50
 _AGAIN = "It may have been saved by another program; fly scenario.toml again."
 
 
@@ -51,16 +50,6 @@ def _dated(block: Block, losses: Losses) -> Block:
     return Block(block.path, list(itertools.compress(block.lines, kept)), dict(cells))
 
 
-def _rows(path: Path, limit_mb: float) -> Iterator[tuple[int, str]]:
-    """A cell in quotes may run over several lines."""
-    lines = read_lines(path, limit_mb)
-    for number, row in lines:
-        more = itertools.islice(lines, _MOST_LINES_IN_A_ROW)
-        while row.count('"') % 2 and (following := next(more, None)):
-            row += "\n" + following[1]
-        yield number, row
-
-
 def read_table(path: Path, limit_mb: float) -> Columns:
     """nodes.csv, burns.csv or events.csv."""
     needed, losses, times = NEEDED[path.stem], Losses(path, "rows"), TimeColumn(path, "UTC")
@@ -68,8 +57,8 @@ def read_table(path: Path, limit_mb: float) -> Columns:
     def is_header(keys: list[str]) -> bool:
         return set(needed) <= set(keys)
 
-    def without_totals() -> Iterator[tuple[int, str]]:
-        for number, line in _rows(path, limit_mb):
+    def without_totals(delimiter: str) -> Iterator[tuple[int, str]]:
+        for number, line in whole_rows(read_lines(path, limit_mb), delimiter):
             if _SUMMING_UP.match(line):
                 losses.add("that sum up the others", line=number)
             else:
@@ -78,7 +67,8 @@ def read_table(path: Path, limit_mb: float) -> Columns:
     top = [line for _, line in itertools.islice(read_lines(path, limit_mb), HEADER_WITHIN)]
     if not (header := next(filter(None, (find_header(line, is_header) for line in top)), None)):
         raise InputError(f"{path}, line 1: there is no header with the columns {', '.join(needed)}. {_AGAIN}")
-    blocks = [_dated(block, losses) for block in read_sheet(path, without_totals(), is_header, ", ".join(needed))]
+    rows = without_totals(header[0])
+    blocks = [_dated(block, losses) for block in read_sheet(path, rows, is_header, ", ".join(needed))]
     blocks = [block for block in blocks if block.lines]
     losses.tell()
     return {
