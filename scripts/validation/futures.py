@@ -74,5 +74,6 @@ mean that the Sun then gave lay under each percentile of the futures' means.
 {table(header, rows)}
 
 The launches overlap, and they span only five cycles. So each share rests on few independent trials: about eleven for
-five years, where one miss is nine points.
+five years, where one miss is nine points. A load rests on the high side. The low side is too narrow: the Sun fell under
+the 5th percentile well over 5 % of the time.
 """
