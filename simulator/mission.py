@@ -43,6 +43,7 @@ from orbitkeeper.simulator.world.density_errors import density_drift, ratios_for
 from orbitkeeper.simulator.world.forces import NO_PUSH, Forces
 from orbitkeeper.simulator.world.own_atmosphere import OwnAtmosphere
 from orbitkeeper.simulator.world.randomness import Source, stream
+from orbitkeeper.simulator.world.scenario_weather import scenario_weather
 from orbitkeeper.simulator.world.thruster import TrueThruster
 from orbitkeeper.simulator.world.truth import STEP_S, Truth
 from orbitkeeper.simulator.world.weather import SpaceWeather, load_weather
@@ -131,7 +132,7 @@ class Mission:
         if environment.atmosphere == "none":
             return None
         try:
-            return load_weather(environment.space_weather, self.start_s, self.end_s)
+            return scenario_weather(self.scenario, self.end_s)
         except InputError as error:
             raise InputError(f"{self.scenario.name}: start, days and environment.space_weather: {error}") from None
 

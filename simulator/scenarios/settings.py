@@ -21,6 +21,7 @@ from orbitkeeper.controller.settings import (
     ControllerSettings,
     EccentricitySettings,
     InclinationSettings,
+    Moment,
     Pair,
     ProtectionSettings,
     in_utc,
@@ -29,6 +30,7 @@ from orbitkeeper.controller.updates import UPDATE_BYTES, changes_json, with_chan
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.simulator.scenarios.conjunction_settings import ConjunctionSettings
+from orbitkeeper.simulator.scenarios.life_settings import LifeSettings
 from orbitkeeper.simulator.scenarios.places import check_places, with_nearest_cycle
 from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section, Window
 
@@ -250,7 +252,14 @@ class Environment(Section):
     )
     space_weather: str = Field(
         "observed",
-        description='"observed", "compressed-cycle", "ecss-low", "ecss-high", an exosphere like "1000K", or a file',
+        description='"observed", "future", "compressed-cycle", "ecss-low", "ecss-high", an exosphere like "1000K", '
+        "or a file",
+    )
+    weather_known_until: Annotated[Moment | None, LATER, AFTER_SECOND] = Field(
+        None, description='After this day, "future" is drawn by the seed. Default: the last observed day'
+    )
+    weather_percentile: Annotated[int, LATER, AFTER_SECOND] = Field(
+        50, ge=1, le=99, description="Which columns of an MSAFE file are read, such as 5, 50 or 95"
     )
     density_noise: float = Field(
         0.0, ge=0, le=1, description="What the model misses, as a fraction: log-normal, with a day's memory"
@@ -452,6 +461,7 @@ class Scenario(Section):
     conjunctions: Annotated[ConjunctionSettings, LATER, AFTER_SECOND] = Field(
         default_factory=ConjunctionSettings.model_construct
     )
+    life: Annotated[LifeSettings, LATER, AFTER_SECOND] = Field(default_factory=LifeSettings.model_construct)
 
     @field_validator("format_version")
     @classmethod

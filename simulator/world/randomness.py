@@ -15,6 +15,8 @@ class Source(IntEnum):
     POINTING = 6
     DENSITY_DRIFT = 7
     CONJUNCTIONS = 10
+    SUN = 20
+    LIFE = 21
 
 
 def stream(seed: int, source: Source) -> np.random.Generator:

@@ -1,6 +1,7 @@
 # The public API, listed here alone. `__init__.py` makes `__all__` and the lazy imports from this file.
 
 from .analysis.assess import assess as assess
+from .analysis.budget.budget import budget as budget
 from .analysis.conjunction import conjunction as conjunction
 from .analysis.deorbit.plan import debris_scenario as debris_scenario
 from .analysis.deorbit.plan import deorbit as deorbit
