@@ -14,11 +14,12 @@ BRIEF_ORBITS = 0.01  # in this share of an orbit, 3.6°, the relative motion is 
 _TCA_ROUNDS = 3  # each takes the motion for a straight line, which over a brief time gains three digits
 
 
-def rtn_axes(state: Array) -> Array:
-    """Rows of the radial, transverse and normal directions of an inertial state."""
-    radial, normal = state[:3] / np.linalg.norm(state[:3]), np.cross(state[:3], state[3:])
-    normal /= np.linalg.norm(normal)
-    return np.array([radial, np.cross(normal, radial), normal])
+def rtn_axes(states: Array) -> Array:
+    """Rows of the radial, transverse and normal directions of an inertial state, or of each of several."""
+    radial, normal = states[..., :3], np.cross(states[..., :3], states[..., 3:])
+    axes: Array = np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+    axes /= np.linalg.norm(axes, axis=-1, keepdims=True)
+    return axes
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.scenarios.weather_names import is_named
 from orbitkeeper.simulator.world.weather import (
     DEFAULT_AP,
-    OBSERVED_FILE,
     SpaceWeather,
-    _daily,
+    daily_weather,
     load_weather,
+    shipped_rows,
 )
 from orbitkeeper.support.errors import InputError
 
@@ -34,12 +34,6 @@ class KnownWeather(NamedTuple):
     weather: SpaceWeather | None  # None where the scenario has no atmosphere
     observed_until: str | None  # the last day with an observed flux; None for weather that is prescribed
     stale_days: int = 0  # from that day to yesterday
-
-
-@functools.cache
-def _shipped() -> WeatherRows:
-    with np.load(OBSERVED_FILE) as file:
-        return WeatherRows(*(np.round(file[key].astype(float), 1) for key in WeatherRows._fields))
 
 
 def last_observed_day(rows: WeatherRows) -> float:
@@ -116,7 +110,7 @@ def known_weather(
         return KnownWeather(load_weather(source, min(scenario.start_s, start_s), end_s), None)
     known_day, first_day, last_day = (unix_seconds([known_s, start_s, end_s]) / DAY_S).tolist()
     days = np.arange(math.floor(first_day) - _MEAN_REACH_DAYS, math.ceil(last_day) + _MEAN_REACH_DAYS, dtype=float)
-    tables = [_shipped(), *sorted(tables, key=last_observed_day)]
+    tables = [shipped_rows(), *sorted(tables, key=last_observed_day)]
     rows = _layered(tables, days, known_day)
     _without_the_rest_of_today(rows, known_day)
     if not np.isfinite(rows.flux[days <= last_day]).any():
@@ -125,5 +119,5 @@ def known_weather(
     observed = max(
         float(one.day[(one.forecast == 0) & (one.day < math.floor(known_day))].max(initial=0)) for one in tables
     )
-    weather = _daily(_forecast(rows), "the weather known then")
+    weather = daily_weather(_forecast(rows), "the weather known then")
     return KnownWeather(weather, str(np.datetime64(int(observed), "D")), math.floor(known_day) - 1 - int(observed))

@@ -58,6 +58,10 @@ def headline(result: Result) -> dict[str, str]:
                 summary["on_s_per_orbit_max"], "s"
             ),
         }
+    if summary.get("avoidances") is not None:
+        lines["collision avoidances"] = f"{summary['avoidances']:,}, for {figure(summary['dv_avoidance_m_s'], 'm/s')}"
+        if summary["pc_max_after"] is not None:
+            lines["highest probability left"] = f"{summary['pc_max_after']:.1e}"
     if link := summary.get("link"):
         lines |= {
             "board": "emulated" if link["emulated"] else link["board_machine"],

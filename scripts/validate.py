@@ -15,7 +15,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 logging.disable(logging.WARNING)
 
-from validation import budget, control, descent, economy, futures, models, outside, real_air
+from validation import avoidance, budget, control, daily, descent, economy, futures, models, outside, real_air
 from validation.runs import Flights
 
 from orbitkeeper.support.storage import atomic_writer
@@ -40,7 +40,8 @@ def _page(source: str, old: str) -> str:
         flights, images = Flights(pool), DOCS / "images"
         loops = [control.sections(flights, images), economy.section(flights, images)]
         loops += [real_air.sections(flights, pool, Path(source).resolve()), kept[0]]
-        return "\n".join([HEAD, *loops, *(future.result() for future in later), budget.section(pool)])
+        missions = [budget.section(pool), daily.section(pool, Path(source)), avoidance.section(pool)]
+        return "\n".join([HEAD, *loops, *(future.result() for future in later), *missions])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 SOLAR_FLUX = "f107_mean"  # stands for the start year, which acts through it
-COUNTS = ("burns", "manoeuvres", "fixes")
+COUNTS = ("burns", "manoeuvres", "fixes", "avoidances")
 _MORE_IS_BETTER = (
     "days", "track_min_m", "track_in_band", "altitude_in_band", "propellant_left_kg", "tank_years", "limits_held",
     "phase_in_band", "a_in_band",
@@ -41,6 +41,8 @@ _WORDINGS = {
     "limits_held": Wording("limits held", "%"),
     "dv_along_m_s": Wording("Δv along", "m/s"),
     "dv_cross_m_s": Wording("Δv across", "m/s"),
+    "dv_avoidance_m_s": Wording("Δv of avoidance", "m/s"),
+    "pc_max_after": Wording("highest probability of a collision"),
     "propellant_kg": Wording("propellant", "kg"),
     SOLAR_FLUX: Wording("the year's F10.7", "sfu"),
 }

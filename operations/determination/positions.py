@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import LOWEST_RADIUS_M
-from orbitkeeper.operations.determination.sensitivity import rtn_axes
+from orbitkeeper.conjunctions.encounter import rtn_axes
 
 Mask = NDArray[np.bool_]
 NORMAL_POINT_S = 300.0  # about as long as a receiver's bias lasts, and a twentieth of an orbit

@@ -10,6 +10,7 @@ import numpy as np
 
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, J2
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.conjunctions.encounter import rtn_axes
 from orbitkeeper.formats.ephemeris import StatedBurn
 
 STEP_S = 60.0
@@ -20,14 +21,6 @@ _POLE = np.array([0.0, 0.0, 1.0])  # GCRF's, which is within 0.3° of the Earth'
 def half_step_times_s(start_s: float, end_s: float) -> Array:
     """The times at which `Sensitivity` needs the orbit."""
     return start_s + STEP_S / 2 * np.arange(2 * max(math.ceil((end_s - start_s) / STEP_S), 1) + 1)
-
-
-def rtn_axes(states: Array) -> Array:
-    """For each inertial state, rows of the radial, transverse and normal directions."""
-    radial, normal = states[:, :3], np.cross(states[:, :3], states[:, 3:])
-    axes: Array = np.stack([radial, np.cross(normal, radial), normal], axis=1)
-    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
-    return axes
 
 
 def _state_rates(positions_m: Array) -> Array:

@@ -4,12 +4,18 @@ import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, STANDARD_GRAVITY_M_S2, YEAR_S
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.reports.page import TextTable, figure
+from orbitkeeper.reports.page import MOST_ROWS, TextTable, figure
 from orbitkeeper.reports.run_parts.acquisition import acquired_by_day
 from orbitkeeper.simulator.run.result import Result
 
 # Other reasons are named as in burns.csv.
-_PURPOSES = {"track": "ground track", "outside": "outside burns", "ground": "ground burns"}
+_PURPOSES = {
+    "track": "ground track",
+    "outside": "outside burns",
+    "ground": "ground burns",
+    "avoidance": "collision avoidance",
+    "return": "return after an avoidance",
+}
 _LEAST_DAYS_FOR_A_RATE = 27.0  # drag swings with the Sun's rotation, so a shorter run says little of a year
 
 
@@ -55,5 +61,26 @@ def _tank(result: Result) -> TextTable:
     return TextTable("Propellant", note, ["", "kg", "% of the load"], rows)
 
 
+def _encounters(result: Result) -> TextTable:
+    encounters, target = result.summary["encounters"], result.scenario.conjunctions.target
+    rows = [
+        [
+            row["tca_utc"],
+            f"{row['pc_first']:.1e}",
+            "yes" if row["avoided"] else "no",
+            f"{row['pc_after']:.1e}" + ", over the target" * (not row["pc_after"] <= target),
+            figure(row["miss_m"]),
+        ]
+        for row in encounters[:MOST_ROWS]
+    ]
+    note = (
+        f"The run had {len(encounters):,} simulated encounters, and the target was a probability of {target:g}. "
+        "The last probability is by the last message, with the satellite where its burns truly took it."
+    )
+    note += f" The first {MOST_ROWS} are shown; summary.json has them all." * (len(encounters) > MOST_ROWS)
+    header = ["closest approach", "first probability", "avoided by a burn", "last probability", "true miss, m"]
+    return TextTable("Conjunctions", note, header, rows)
+
+
 def budget_tables(result: Result) -> list[TextTable]:
-    return [_spending(result), _tank(result)]
+    return [_spending(result), _tank(result), *([_encounters(result)] if "encounters" in result.summary else [])]

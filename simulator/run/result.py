@@ -46,7 +46,8 @@ FIGURES: tuple[str, ...] = (
     "on_s_per_orbit_max", "duty",
 )  # fmt: skip
 _KEPT_FIGURES = ("phase_rms_m", "phase_max_m", "phase_in_band", "a_rms_m", "a_max_m", "a_in_band")
-FIGURES += _KEPT_FIGURES
+_AVOIDANCE_FIGURES = ("avoidances", "dv_avoidance_m_s", "pc_max_after")  # only with conjunctions.per_year
+FIGURES += _KEPT_FIGURES + _AVOIDANCE_FIGURES
 TELEMETRY_COLUMNS = Telemetry._fields[:-1]
 Columns = dict[str, NDArray[Any]]
 
@@ -224,7 +225,7 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
     kept, (low_m, high_m) = kept_of(scenario), scenario.on_days(nodes["day"], lambda one: one.controller.band_m).T
     track_m, kept_m = nodes["track_m"], nodes[kept.column]
     return {
-        **dict.fromkeys(("track_in_band", *_KEPT_FIGURES)),
+        **dict.fromkeys(("track_in_band", *_KEPT_FIGURES, *_AVOIDANCE_FIGURES)),
         "track_rms_m": _over(track_m, _rms),
         "track_min_m": _over(track_m, np.min),
         "track_max_m": _over(track_m, np.max),

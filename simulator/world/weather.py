@@ -106,7 +106,7 @@ class SpaceWeather:
             )
 
 
-def _daily(rows: WeatherRows, name: str) -> SpaceWeather:
+def daily_weather(rows: WeatherRows, name: str) -> SpaceWeather:
     """Spread a file's rows over every day, and mend what the model cannot take."""
     known = np.isfinite(rows.flux)
     if not known.any():
@@ -154,9 +154,14 @@ def _daily(rows: WeatherRows, name: str) -> SpaceWeather:
 
 
 @functools.cache
-def _observed() -> SpaceWeather:
+def shipped_rows() -> WeatherRows:
     with np.load(OBSERVED_FILE) as file:
-        return _daily(WeatherRows(*(np.round(file[key].astype(float), 1) for key in WeatherRows._fields)), "observed")
+        return WeatherRows(*(np.round(file[key].astype(float), 1) for key in WeatherRows._fields))
+
+
+@functools.cache
+def _observed() -> SpaceWeather:
+    return daily_weather(shipped_rows(), "observed")
 
 
 @functools.cache
@@ -204,7 +209,7 @@ def _whole(source: str, start_s: float, end_s: float, percentile: int = MEDIAN) 
         return steady_weather(source, *indices_for(float(source[:-1])), start_s, end_s)
     if not Path(source).exists():
         raise InputError(f"{source}: there is no such file. Name one, or one of: {', '.join(NAMED_SOURCES)}, 1000K.")
-    return _daily(read_weather(Path(source), percentile), source)
+    return daily_weather(read_weather(Path(source), percentile), source)
 
 
 def load_weather(source: str, start_s: float, end_s: float, percentile: int = MEDIAN) -> SpaceWeather:

@@ -6,6 +6,8 @@ import pytest
 import orbitkeeper
 from orbitkeeper.conjunctions.plane import encounter_plane
 from orbitkeeper.conjunctions.response import Burn
+from orbitkeeper.reports.run import run_page
+from orbitkeeper.simulator.run.result import FIGURES
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.loop import ClosedLoop
 from orbitkeeper.simulator.world.encounters import close_approach, coasted_gcrf
@@ -36,6 +38,15 @@ def test_each_encounter_ends_under_the_target_within_the_windows(fly):
     assert (summary["pc_max_after"] < 1e-6, summary["findings"], summary["avoidances"] > 0) == (True, [], True)
     assert summary["dv_avoidance_m_s"] == pytest.approx(np.abs(run.burns["dv_along_m_s"][ours]).sum())
     assert run.burns["sunlit"].all()
+
+
+def test_the_runs_page_and_a_study_show_what_avoidance_cost(fly, tmp_path):
+    run = orbitkeeper.load_run(orbitkeeper.save_run(fly("cubesat", **WARNED), tmp_path, report=False))
+    spending, _, encounters = run_page(run).key_tables
+    (row,) = (row for row in spending.rows if row[0] == "collision avoidance")
+    assert float(row[2]) == pytest.approx(run.summary["dv_avoidance_m_s"], rel=0.01)
+    assert [row[0] for row in encounters.rows] == [row["tca_utc"] for row in run.summary["encounters"]]
+    assert {"avoidances", "dv_avoidance_m_s", "pc_max_after"} <= set(FIGURES) & set(run.summary)
 
 
 def test_a_flight_program_behind_a_link_gets_the_same_orders(fly, scenario):
