@@ -192,12 +192,12 @@ class Mission:
                 state_ecef, about, f"{self.scenario.name}: [initial]", _REACHABLE_A_M if cycle.repeats else _NEAR_A_M
             )
         if state_ecef is None or not cycle.repeats or (self.has_slot and not keeps_track):
-            return self._dated_stages
-        (stage,) = self._dated_stages
+            return self.dated_stages
+        (stage,) = self.dated_stages
         return [stage._replace(epoch_s=self.start_s - stage.reference.nearest_time_s(state_ecef))]
 
     @cached_property
-    def _dated_stages(self) -> list[Stage]:
+    def dated_stages(self) -> list[Stage]:
         """With the first node on the day of the start."""
         cycle = self.cycle
         if cycle.altitude_km is not None:
@@ -303,7 +303,7 @@ class Mission:
             state = np.array(initial.position_m + initial.velocity_m_s)
             return state if initial.frame == "GCRF" else gcrf_from_itrf(self.sky, self.start_s, state)
         # An offset track is the same orbit plane, flown early or late.
-        *_, epoch_s, reference = self._dated_stages[0]
+        *_, epoch_s, reference = self.dated_stages[0]
         orbit, phase_rad = reference.orbit, math.radians(initial.phase_offset_deg)
         east_rad = initial.track_offset_m / EARTH_RADIUS_M + phase_rad / orbit.revolutions_a_day
         reference_s = np.array([self.start_s - epoch_s + east_rad / TWO_PI * orbit.nodal_day_s])

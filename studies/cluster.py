@@ -20,6 +20,8 @@ from orbitkeeper.support.release import release
 from orbitkeeper.support.storage import uninterrupted
 
 _CONNECT_S = 8
+TaskFor = Callable[[Job], Callable[..., Outcome]]
+"""Gives what a worker calls for a job, in place of `run_job` and with its arguments."""
 
 
 @contextmanager
@@ -42,10 +44,13 @@ def _installed_release() -> str:
 class Cluster:
     """Nothing is started until there is something to run."""
 
-    def __init__(self, workers: int | None, scheduler: str | None, stop: Callable[[], bool]) -> None:
+    def __init__(
+        self, workers: int | None, scheduler: str | None, stop: Callable[[], bool], work: str = "study"
+    ) -> None:
+        """`work` is what messages call the jobs together."""
         if workers is not None and (scheduler or not 1 <= workers <= 1024):
             raise InputError("Give --workers, from 1 to 1024, or --scheduler, but not both.")
-        self._workers, self._scheduler, self._stop = workers, scheduler, stop
+        self._workers, self._scheduler, self._stop, self._work = workers, scheduler, stop, work
         self._client: Any = None
         self._files: dict[str, Any] = {}
         self._checked: set[str] = set()
@@ -58,7 +63,7 @@ class Cluster:
 
     def _end_if_stopped(self) -> None:
         if self._stop():
-            raise Stopped("The study was stopped")
+            raise Stopped(f"The {self._work} was stopped")
 
     def _connect(self, jobs: int) -> Any:
         if self._scheduler:
@@ -98,7 +103,7 @@ class Cluster:
                 )
         if self._scheduler and self._had_workers and not threads:
             notices.warning(
-                f"The scheduler has no workers, so the study waits. Start some: dask worker {self._scheduler}"
+                f"The scheduler has no workers, so the {self._work} waits. Start some: dask worker {self._scheduler}"
             )
         self._had_workers = bool(threads)
         return sum(threads.values())
@@ -124,7 +129,7 @@ class Cluster:
         return client
 
     def run(
-        self, jobs: Sequence[Job], contents: Mapping[str, bytes], expected: int
+        self, jobs: Sequence[Job], contents: Mapping[str, bytes], expected: int, task_for: TaskFor | None = None
     ) -> Iterator[tuple[Job, Outcome, bool]]:
         """Each outcome as it comes, and whether it would be the same again. `expected` is the most jobs to come."""
         if not jobs:
@@ -133,17 +138,17 @@ class Cluster:
         client = self._client = self._client or self._connect(expected)
         # Dask blames every task that a worker held when it died, so each of those is tried once more, alone.
         killed = []
-        for job, ended in self._fly(client, jobs, contents):
+        for job, ended in self._fly(client, jobs, contents, task_for):
             if ended:
                 yield job, *ended
             else:
                 killed.append(job)
         for suspect in killed:
-            for job, ended in self._fly(client, [suspect], contents):
+            for job, ended in self._fly(client, [suspect], contents, task_for):
                 yield job, *(ended or (failed("its worker died each time that it was tried"), False))
 
     def _fly(
-        self, client: Any, jobs: Sequence[Job], contents: Mapping[str, bytes]
+        self, client: Any, jobs: Sequence[Job], contents: Mapping[str, bytes], task_for: TaskFor | None
     ) -> Iterator[tuple[Job, tuple[Outcome, bool] | None]]:
         """None stands for a job whose worker died."""
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -157,7 +162,8 @@ class Cluster:
                 for name in set(job.files) - self._files.keys():  # as tasks, so that they outlive a worker
                     self._files[name] = client.submit(bytes, contents[name], pure=False)
                 files, key = {name: self._files[name] for name in job.files}, f"run-{uuid.uuid4().hex}"
-                future = client.submit(run_job, job.settings, files, release(), job.law, key=key)
+                task = task_for(job) if task_for else run_job
+                future = client.submit(task, job.settings, files, release(), job.law, key=key)
                 future.add_done_callback(finished.put)
                 flying[future] = job
             try:

@@ -5,7 +5,8 @@ import json
 import logging
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,6 +58,7 @@ class Outcome(NamedTuple):
     track: bytes = b""
     seconds: float = 0.0
     code: str = ""  # that flew it, if it is shown as stored
+    files: Mapping[str, bytes] | None = None  # of a run that has a folder of its own
 
 
 def failed(reason: str) -> Outcome:
@@ -121,12 +123,12 @@ def _unpack_law(packed: bytes, reference: str, folder: Path) -> str:
     return beside(folder, reference)
 
 
-def run_job(settings: str, files: Mapping[str, bytes], version: str, law: str = "") -> Outcome:
-    """On a worker. `version` is the study's own release, with or without its digest."""
+@contextmanager
+def unpacked(settings: str, files: Mapping[str, bytes], version: str, law: str = "") -> Iterator[Scenario]:
+    """A job's scenario on a worker, whose files are there meanwhile. `version` is the sender's own release, with or
+    without its digest."""
     if version not in (release(), VERSION):
         raise RunError(f"A worker has Orbitkeeper {release()}, not {version}. Install the same on all.")
-    notices.setLevel(logging.ERROR)  # the study's own process has given them
-    began_s = time.perf_counter()
     with tempfile.TemporaryDirectory(prefix="orbitkeeper-") as folder:
         for name in files.keys() - {law}:
             (Path(folder) / name).write_bytes(files[name])
@@ -141,13 +143,23 @@ def run_job(settings: str, files: Mapping[str, bytes], version: str, law: str = 
         elif law and (why_missing(reference) or load_law(reference).digest != law):
             raise RunError(f"A worker lacks the law {reference}, or has another version. Install the same on all.")
         try:
-            scenario = load_scenario(Scenario.model_validate(values))
-            result = simulate(scenario)
+            yield load_scenario(Scenario.model_validate(values))
         except InputError as error:
             reason = str(error)
             for name in files:
                 reason = reason.replace(str(Path(folder) / name), "the user's file")
-            return failed(reason)
+            raise InputError(reason) from None
+
+
+def run_job(settings: str, files: Mapping[str, bytes], version: str, law: str = "") -> Outcome:
+    """On a worker."""
+    notices.setLevel(logging.ERROR)  # the study's own process has given them
+    began_s = time.perf_counter()
+    try:
+        with unpacked(settings, files, version, law) as scenario:
+            result = simulate(scenario)
+    except InputError as error:
+        return failed(str(error))
     nodes, status = result.nodes, result.summary["status"]
     track_m = np.full(TRACK_POINTS, np.nan)
     if len(nodes["day"]):

@@ -63,13 +63,13 @@ class Plan:
 
     def scenario(self, case: Case) -> Scenario:
         start = self.base.start
-        changes = _with_full_paths(case.values, self.path.parent) | {"seed": case.seed}
+        changes = with_full_paths(case.values, self.path.parent) | {"seed": case.seed}
         if case.year is not None:
             changes["start"] = f"{case.year:04}-{start:%m-%dT%H:%M:%S.%f}".replace("-02-29", "-02-28")
         try:
             return load_scenario(self.base, changes)
         except InputError as error:
-            raise InputError(_without_origin(error)) from None
+            raise InputError(without_origin(error)) from None
 
     def cases(self) -> Iterator[Case]:
         """Of a sweep or a Monte Carlo. A run's draws depend only on its number, so a longer study extends a shorter."""
@@ -127,7 +127,7 @@ def _drawn(span: Range, random: np.random.Generator) -> Any:
     return float(f"{value:.6g}")  # as runs.csv shows it, so that a row can be flown again exactly
 
 
-def _with_full_paths(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
+def with_full_paths(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
     files, full = {".".join(place) for place in FILE_KEYS}, dict(changes)
     for key, value in changes.items():
         if key in ("controller.law", "environment.atmosphere") and isinstance(value, str):
@@ -137,7 +137,7 @@ def _with_full_paths(changes: dict[str, Any], folder: Path) -> dict[str, Any]:
     return full
 
 
-def _without_origin(error: InputError) -> str:
+def without_origin(error: InputError) -> str:
     first = str(error).splitlines()[0]
     return first.partition("as changed by --set: ")[2] or first
 
@@ -197,9 +197,9 @@ def load_plan(path: Path) -> Plan:
         ) from None
     source = settings.scenario if settings.scenario.lower() in built_in_names() else path.parent / settings.scenario
     try:
-        base = load_scenario(source, _with_full_paths(settings.set, path.parent))
+        base = load_scenario(source, with_full_paths(settings.set, path.parent))
     except InputError as error:
-        problem = _without_origin(error)
+        problem = without_origin(error)
         line = _line_with(text, problem.split()[0].rstrip(":")) or _line_with(text, "scenario")
         raise InputError(f"{path}, line {line}: {problem}") from None
     plan = Plan(path, settings, base)

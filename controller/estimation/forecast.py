@@ -136,8 +136,8 @@ class Scenarios:
         if self._estimate.motion.keep == "altitude":
             decay_m_s = self._estimate.drag_outlook.decay_m_s
             fallen_m = np.append(0.0, (np.diff(KNOTS_S) * (decay_m_s[1:] + decay_m_s[:-1]) / 2).cumsum())
-            beyond_m: Array = decay_m_s[-1] * np.maximum(times_s - KNOTS_S[-1], 0.0)
-            return -beyond_m - np.interp(times_s, KNOTS_S, fallen_m)
+            fall_m: Array = np.interp(times_s, KNOTS_S, fallen_m) + decay_m_s[-1] * np.maximum(times_s - KNOTS_S[-1], 0)
+            return -fall_m
         per_decay = self._estimate.motion.parabola.item(ACCELERATION, DECAY)
         drag_m: Array = (
             per_decay / 2 * times_s**2 * np.interp(times_s, KNOTS_S, self._estimate.drag_outlook.mean_decay_m_s)

@@ -1,0 +1,1 @@
+"""Several satellites from one file: their slots, their deployment, and the measures between them."""

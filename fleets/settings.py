@@ -1,0 +1,106 @@
+"""What a fleet's file holds."""
+
+import re
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from orbitkeeper.studies.settings import flattened
+from orbitkeeper.support.settings import Section
+
+FORMAT_VERSION = 1
+MOST_SATELLITES = 1000
+_NAME = re.compile(r"\w([\w .+-]{0,38}[\w+-])?")  # it names a folder and a file
+
+
+class Pattern(Section):
+    """A Walker pattern. Its satellites are named 1-1, 1-2, ... by plane and place."""
+
+    satellites: int = Field(ge=1, le=MOST_SATELLITES, description="In all")
+    planes: int = Field(1, ge=1, description="Evenly spaced, eastward from the scenario's")
+    phasing: int = Field(0, ge=0, description="Each plane is this many 360°/satellites ahead of the one before")
+    spread_deg: float = Field(360.0, gt=0, le=360, description="Of the planes' nodes: 180 for a star pattern")
+
+    @model_validator(mode="after")
+    def _divides(self) -> Self:
+        if self.satellites % self.planes:
+            counts = [str(count) for count in range(1, self.satellites + 1) if not self.satellites % count]
+            raise ValueError(
+                f"{self.satellites} satellites do not divide into {self.planes} planes. They divide into "
+                f"{', '.join(counts)}."
+            )
+        if self.phasing >= self.planes:
+            raise ValueError(f"phasing must be from 0 to {self.planes - 1}, which is one less than planes.")
+        return self
+
+
+class Deployment(Section):
+    """Each plane begins together at its first slot, as from one launch."""
+
+    days: float = Field(gt=0, le=1e4, description="By when each must be at rest in its slot")
+    injection_a_m: float = Field(300.0, ge=0, le=1e4, description="3σ of the scatter about the launch's orbit")
+    injection_inclination_deg: float = Field(0.003, ge=0, le=0.1, description="Likewise")
+    spacing_m: float = Field(5000.0, ge=0, le=1e5, description="From one to the next along the orbit, at the start")
+
+
+class Satellite(Section):
+    """A satellite of its own, or a change to a member of the pattern."""
+
+    name: str = Field(description="Also of its folder and its ephemeris")
+    phase_deg: float | None = Field(None, ge=-360, le=360, description="Its slot, ahead of the scenario's own place")
+    node_deg: float | None = Field(None, ge=-360, le=360, description="Its plane, east of the scenario's")
+    lag_s: float | None = Field(None, ge=-86400, le=86400, description="Or: over the same track, this much later")
+    follows: str | None = Field(None, description="Whose track that is. Default: that of the scenario's own place")
+    set: dict[str, Any] = Field({}, description="Changes to the scenario, for it alone")
+
+    @field_validator("set", mode="before")
+    @classmethod
+    def _flat(cls, table: Any) -> Any:
+        return flattened(table)
+
+    @field_validator("name")
+    @classmethod
+    def _names_a_folder(cls, name: str) -> str:
+        if not _NAME.fullmatch(name):
+            raise ValueError(
+                f"{name!r:.60} cannot name a folder. Use up to 40 letters and digits, with spaces or . + - _ between."
+            )
+        return name
+
+    @model_validator(mode="after")
+    def _one_slot(self) -> Self:
+        if self.lag_s is not None and (self.phase_deg is not None or self.node_deg is not None):
+            raise ValueError("lag_s fixes both the place and the plane. Give it, or phase_deg and node_deg.")
+        if self.follows is not None and self.lag_s is None:
+            raise ValueError("follows needs lag_s: how many seconds later it flies the same track.")
+        if "start" in self.set:
+            raise ValueError("all start together. Give start under the fleet's [set].")
+        return self
+
+
+class FleetSettings(Section):
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="Of this file")
+    scenario: str = Field(description="What all share: a built-in, or a TOML file beside this one")
+    close_m: float = Field(1000.0, ge=0, le=1e6, description="Two that come nearer than this are a finding")
+    set: dict[str, Any] = Field({}, description="Changes to the scenario, for all")
+    pattern: Pattern | None = None
+    deployment: Deployment | None = None
+    satellite: list[Satellite] = Field([], max_length=MOST_SATELLITES)
+
+    @field_validator("set", mode="before")
+    @classmethod
+    def _flat(cls, table: Any) -> Any:
+        return flattened(table)
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"a later release wrote this (this one reads {FORMAT_VERSION}). Upgrade Orbitkeeper.")
+        return version
+
+    @model_validator(mode="after")
+    def _has_satellites(self) -> Self:
+        if not (self.pattern or self.satellite):
+            raise ValueError("there is no satellite. Add a [pattern], or a [[satellite]] for each.")
+        return self
