@@ -56,7 +56,8 @@ class Ability(NamedTuple):
             air = mission.model_atmosphere(mission.weather)
             decay_m_s = float(mission.drag_on_day(air, mission.start_s, mission.scenario.believed).decay_m_s)
         wait_s = max(settings.spacing_s, motion.step_s) + motion.step_s + 3600 * settings.notice_h
-        thrust_m_s2 = WITHIN_CAPS * capacity.sustained_m_s2(mission.flight_parameters.start_us).amount
+        _, sustained_m_s2 = capacity.for_planning(mission.flight_parameters.start_us, None, math.inf, impulses=2)
+        thrust_m_s2 = WITHIN_CAPS * sustained_m_s2
         means = Means(
             wait_s, -motion.drift_per_dv * thrust_m_s2 * wait_s, -motion.drift_rate_m_s(decay_m_s), settings.retrograde
         )

@@ -185,7 +185,8 @@ def _deploy(
             )
     abilities = {kind: Ability.of(mission) for kind, mission in missions.items()}
     starts = assigned_starts(members, abilities, settings, seed, days)
-    if not (late := [member for member, start in zip(members, starts, strict=True) if not start.arrives(days)]):
+    furthest_first = sorted(zip(members, starts, strict=True), key=lambda pair: -abs(pair[1].phase_deg))
+    if not (late := [member for member, start in furthest_first if not start.arrives(days)]):
         if days > min(member.scenario.days for member in members):
             notices.warning(f"The run ends before the deployment's {days:g} days, so some may not reach their slots.")
         try:

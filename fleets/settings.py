@@ -40,7 +40,7 @@ class Deployment(Section):
     days: float = Field(gt=0, le=1e4, description="By when each must be at rest in its slot")
     injection_a_m: float = Field(300.0, ge=0, le=1e4, description="3σ of the scatter about the launch's orbit")
     injection_inclination_deg: float = Field(0.003, ge=0, le=0.1, description="Likewise")
-    spacing_m: float = Field(5000.0, ge=0, le=1e5, description="From one to the next along the orbit, at the start")
+    spacing_m: float = Field(10_000.0, ge=0, le=1e5, description="From one to the next along the orbit, at the start")
 
 
 class Satellite(Section):

@@ -202,7 +202,9 @@ class Capacity:
         thrust = self.thrust_m_s2(from_us, estimate)
         return self._sustained_m_s2(thrust.amount, self._manoeuvre_m_s(thrust, estimate, 1, math.inf))
 
-    def for_planning(self, from_us: int, estimate: Estimate, within_s: float, impulses: int = 1) -> tuple[float, float]:
+    def for_planning(
+        self, from_us: int, estimate: Estimate | None, within_s: float, impulses: int = 1
+    ) -> tuple[float, float]:
         """The largest manoeuvre that ends within a time, in m/s; and the mean acceleration, in m/s², that a run of
         such manoeuvres keeps up."""
         thrust = self.thrust_m_s2(from_us, estimate)

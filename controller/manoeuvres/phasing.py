@@ -17,6 +17,9 @@ from orbitkeeper.controller.manoeuvres.acquisition import Means
 FURTHEST_DRIFT_ORBIT_M = 20e3  # of Δa: well within what the linear model and the orbit fit can follow
 _HALF_TURN_S = 60 * DAY_S  # with no time given, half a turn takes this long, for about 3 m/s
 _LEAST_USUAL_S = 5 * DAY_S
+# Of the forecast drag. Where there is time, no more is relied on to stop a drift: if there is more, prograde burns
+# make it up for nothing, but too little would take retrograde ones.
+_DRAG_RELIED_ON = 0.5
 _HALVINGS = 30
 
 
@@ -36,8 +39,13 @@ def usual_time_s(distance_m: float, a_m: float) -> float:
 
 def _transfer(to_go_m: float, rate_m_s: float, within_s: float, means: Means, most_m_s: float) -> Transfer:
     """Thrust up to the cruise, coast, and brake. Speeds and accelerations here count along the way of travel."""
-    stop_m = math.copysign(rate_m_s**2, rate_m_s) / (2 * means.braking_m_s2(rate_m_s > 0))
-    way, drag_m_s2 = 1 if to_go_m > stop_m else -1, max(means.drag_m_s2, 0.0)
+    drag_m_s2 = max(means.drag_m_s2, 0.0)
+    stopping_m_s2 = means._replace(least_drag_m_s2=drag_m_s2).braking_m_s2(rate_m_s > 0)
+    way = 1 if to_go_m > rate_m_s * abs(rate_m_s) / (2 * stopping_m_s2) else -1
+    if way < 0:
+        coast_s = within_s - abs(2 * to_go_m / within_s - rate_m_s) / means.braking_m_s2(True)  # after speeding up
+        needed_m_s2 = -2 * to_go_m / coast_s**2 if coast_s > 0 else math.inf
+        drag_m_s2 = min(drag_m_s2, max(_DRAG_RELIED_ON * drag_m_s2, needed_m_s2))
     means = means._replace(drag_m_s2=drag_m_s2, least_drag_m_s2=drag_m_s2)
     speeding_m_s2, braking_m_s2 = means.braking_m_s2(way < 0), means.braking_m_s2(way > 0)
     start_m_s, coasting_m_s2 = way * rate_m_s, way * drag_m_s2
@@ -58,6 +66,8 @@ def _transfer(to_go_m: float, rate_m_s: float, within_s: float, means: Means, mo
         peak_m_s = (within_s + start_m_s / speeding_m_s2) / (1 / speeding_m_s2 + 1 / braking_m_s2)
         fast_m_s = max(min(peak_m_s, most_m_s), slow_m_s)
     short_m = max(way * to_go_m - flown(fast_m_s)[0], 0.0)
+    if (unstopped_m_s := abs(rate_m_s) - stopping_m_s2 * within_s) > 0:  # its present drift outlasts the time
+        short_m += unstopped_m_s**2 / (2 * stopping_m_s2)
     if not short_m and flown(slow_m_s)[0] >= way * to_go_m:
         fast_m_s = slow_m_s
     for _ in range(_HALVINGS * (not short_m and fast_m_s > slow_m_s)):

@@ -1,0 +1,101 @@
+"""Fleets against single runs, on a quiet machine with two cores: fleet.py [walker] [scale]
+
+Processor time is given too, since it changes little when the machine is busy.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import psutil
+from measure import PROGRAM, report
+
+import orbitkeeper
+
+WORKERS = 2
+FLEET = """scenario = "cbers"
+[set]
+days = {days}
+"controller.keep" = "phase"
+"controller.band_m" = [-2500, 2500]
+[pattern]
+satellites = {satellites}
+planes = {planes}
+phasing = 1
+"""
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    processor_s: float
+    memory_mb: float  # the most at one time
+
+
+def cost(*words: object) -> Cost:
+    """Of the program and all its workers together."""
+    began, used_s, most_mb = time.perf_counter(), {}, 0.0
+    child = psutil.Popen([*PROGRAM, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while child.poll() is None:
+        with suppress(psutil.Error):
+            family = [child, *child.children(recursive=True)]
+            used_s |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
+            most_mb = max(most_mb, sum(one.memory_info().rss for one in family) / 1e6)
+        time.sleep(0.1)
+    if child.returncode:
+        sys.exit(f"orbitkeeper {' '.join(map(str, words))} failed.")
+    return Cost(time.perf_counter() - began, sum(used_s.values()), most_mb)
+
+
+def fleet(scratch: Path, satellites: int, planes: int, days: float) -> Cost:
+    (file := scratch / f"{satellites}.toml").write_text(FLEET.format(satellites=satellites, planes=planes, days=days))
+    return cost("fleet", file, "--workers", WORKERS, "--out", scratch / file.stem)
+
+
+def walker(scratch: Path) -> None:
+    """The single years are the same satellites', with their folders and pages, before and after the fleet."""
+    fleet(scratch, 2, 2, 1)  # so that the kernels are compiled
+
+    def single(name: str) -> tuple[Cost, float]:
+        file = scratch / "2" / "satellites" / name / "scenario.toml"
+        orbitkeeper.save_run(orbitkeeper.simulate(file), scratch / "warm")
+        began_s = time.process_time()
+        orbitkeeper.save_run(orbitkeeper.simulate(orbitkeeper.load_scenario(file, {"days": 365})), scratch / "within")
+        within_s = time.process_time() - began_s
+        return cost("simulate", file, "--set", "days=365", "--out", scratch / "single"), within_s
+
+    first, year, second = single("1-1"), fleet(scratch, 24, 3, 365), single("2-1")
+    wall_s, processor_s, _ = (sum(pair) / 2 for pair in zip(first[0], second[0], strict=True))
+    within_s = (first[1] + second[1]) / 2
+    detail = f"{year.wall_s:.0f} s; one `simulate` takes {wall_s:.1f} s"
+    report("Walker 24/3/1 over 24 single years on two workers", year.wall_s / (24 * wall_s / WORKERS), 1.15, detail)
+    detail = f"{year.processor_s:.0f} s; one takes {processor_s:.1f} s"
+    report("the same in processor time", year.processor_s / (24 * processor_s), 1.15, detail)
+    detail = f"one takes {within_s:.1f} s"
+    report("and over years that start no process", year.processor_s / (24 * within_s), 1.15, detail)
+    report("its memory, MB", year.memory_mb, 2000)
+
+
+def scale(scratch: Path) -> None:
+    fleet(scratch, 2, 2, 1)  # so that the kernels are compiled
+    start, few, many = fleet(scratch, 4, 2, 0.1), fleet(scratch, 60, 6, 30), fleet(scratch, 240, 12, 30)
+    for what, column in (("time", 0), ("processor time", 1)):
+        each = [(one[column] - start[column]) / count for one, count in ((many, 240), (few, 60))]
+        detail = f"{many[column]:.0f} s and {few[column]:.0f} s, less {start[column]:.0f} s to start"
+        report(f"a month: {what} for each of 240, over of 60", each[0] / each[1], 1.1, detail)
+    report("the memory of 240, MB", many.memory_mb, 2000, f"{few.memory_mb:.0f} MB for 60")
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    parts = {"walker": walker, "scale": scale}
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[part](Path(folder))
