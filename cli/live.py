@@ -14,6 +14,7 @@ from rich.text import Text
 from orbitkeeper.controller.messages import Telemetry
 from orbitkeeper.hil.host import Watcher
 from orbitkeeper.hil.statistics import LinkStatistics
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Log
 from orbitkeeper.simulator.scenarios.settings import Scenario
 
@@ -22,11 +23,12 @@ _WIDTH = 60
 _TRACK = Telemetry._fields.index("track_m")
 
 
-def _lines(log: Log, statistics: LinkStatistics) -> dict[str, str]:
+def _lines(log: Log, statistics: LinkStatistics, symbol: str = "ΔL0") -> dict[str, str]:
     track_m, link, lines = [record[_TRACK] for record in log.telemetry[-_WIDTH:]], statistics.summary(), {}
     if track_m:
         low, high = min(track_m), max(track_m)
-        lines["ΔL0 on board"] = f"{track_m[-1]:+.1f} m; {low:+.1f} to {high:+.1f} m over the last {len(track_m)} orbits"
+        recent = f"{low:+.1f} to {high:+.1f} m over the last {len(track_m)} orbits"
+        lines[f"{symbol} on board"] = f"{track_m[-1]:+.1f} m; {recent}"
         lines[""] = "".join(
             _BARS[round(7 * (value - low) / (high - low + 1e-9))] for value in track_m if value == value
         )
@@ -48,7 +50,8 @@ def live_view(scenario: Scenario) -> Iterator[Watcher]:
         nonlocal shown_s
         if time.monotonic() < shown_s + (0.25 if terminal else 15):
             return
-        shown_s, lines, place = time.monotonic(), _lines(log, statistics), f"{days:.3f} of {scenario.days:g} days"
+        shown_s, place = time.monotonic(), f"{days:.3f} of {scenario.days:g} days"
+        lines = _lines(log, statistics, kept_of(scenario).symbol)
         if not terminal:
             print(f"{scenario.name}: {place}; burns: {lines['burns']}; link: {lines['link']}", file=sys.stderr)
             return

@@ -32,7 +32,8 @@ def headline(study: Study) -> dict[str, str]:
     summary, lines = study.summary, _counts(study)
     if (leaving := summary.get("chance_of_leaving_band")) and len(study.ranked) == 1:
         lines["chance of leaving the band (%)"] = interval(leaving, "track_in_band")
-        lines["median RMS of ΔL0 (m)"] = interval(summary["percentiles"]["track_rms_m"]["p50"], "track_rms_m")
+        if errors := summary["percentiles"].get((kept := study.plan.kept).rms_key):
+            lines[f"median RMS of {kept.symbol} (m)"] = interval(errors["p50"], kept.rms_key)
     return lines
 
 

@@ -29,6 +29,7 @@ from orbitkeeper.controller.updates import UPDATE_BYTES, changes_json, with_chan
 from orbitkeeper.formats.dates import TimeColumn
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.simulator.scenarios.conjunction_settings import ConjunctionSettings
+from orbitkeeper.simulator.scenarios.places import check_places, with_nearest_cycle
 from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section, Window
 
 FORMAT_VERSION = 1
@@ -94,6 +95,9 @@ class ReferenceSettings(Section):
 
     revolutions: int = Field(ge=1, le=10**6, description="In one cycle")
     cycle_days: int = Field(ge=1, le=10**5, description="Its length, in turns of the Earth under the node")
+    altitude_km: Annotated[float | None, LATER, AFTER_SECOND] = Field(
+        None, ge=180, le=5500, description="In place of those two: the nearest cycle of up to 35 days is taken"
+    )
     ltan: str | None = Field(None, description='Mean local time of the ascending node, such as "22:30"')
     ltdn: str | None = Field(None, description="Or that of the descending node")
     inclination_deg: Annotated[float | None, LATER] = Field(
@@ -105,6 +109,12 @@ class ReferenceSettings(Section):
     descending_node_longitude_deg: Annotated[float | None, LATER] = Field(
         None, ge=-360, le=360, description="Or that of the first descending node"
     )
+    slot_phase_deg: Annotated[float | None, LATER, AFTER_SECOND] = Field(
+        None, ge=-360, le=360, description="In a fleet: the satellite's own place is this far ahead of that orbit's"
+    )
+    slot_node_deg: Annotated[float | None, LATER, AFTER_SECOND] = Field(
+        None, ge=-360, le=360, description="And its plane this far east"
+    )
     drift_west_m: float = Field(0.0, ge=-1e5, le=1e5, description="How far the track moves in each cycle")
     science_days: float | None = Field(
         None, ge=5, le=1e4, description="Between repositionings. Default: there are none"
@@ -112,6 +122,11 @@ class ReferenceSettings(Section):
     repositioning_days: float = Field(9.0, ge=3, le=100, description="How long each takes; its errors are not counted")
     shift_west_m: float = Field(0.0, ge=-3e5, le=3e5, description="How far it moves the track")
     stop_days: Pair = Field([5.0, 7.0], description="Its two stop burns, in days after its start burn")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_altitude(cls, given: Any) -> Any:
+        return with_nearest_cycle(given)
 
     @field_validator("ltan", "ltdn", mode="before")
     @classmethod
@@ -162,6 +177,12 @@ class Initial(Section):
 
     track_offset_m: float = Field(0.0, ge=-1e5, le=1e5, description="ΔL0, east positive")
     a_offset_m: float = Field(0.0, ge=-3e4, le=3e4, description="Mean semi-major axis over the reference's")
+    phase_offset_deg: Annotated[float, LATER, AFTER_SECOND] = Field(
+        0.0, ge=-360, le=360, description="Along the orbit, from its own place; ahead is positive"
+    )
+    inclination_offset_deg: Annotated[float, LATER, AFTER_SECOND] = Field(
+        0.0, ge=-0.3, le=0.3, description="Over the reference's"
+    )
     frame: Literal["GCRF", "ITRF"] | None = Field(
         None, description="Of position_m and velocity_m_s, or of a file that is a table"
     )
@@ -184,7 +205,8 @@ class Initial(Section):
             raise ValueError("satellite picks one from a file. Give file too.")
         if any(given) and not all(given):
             raise ValueError('a state needs all of frame ("GCRF" or "ITRF"), position_m and velocity_m_s.')
-        if any(given) + bool(self.track_offset_m or self.a_offset_m) + bool(self.file) > 1:
+        offsets = self.track_offset_m, self.a_offset_m, self.phase_offset_deg, self.inclination_offset_deg
+        if any(given) + any(offsets) + bool(self.file) > 1:
             raise ValueError("give only one of these: a state, a file, or offsets from the reference.")
         if self.position_m and self.velocity_m_s:
             check_state(np.array(self.position_m + self.velocity_m_s), self.frame == "ITRF")
@@ -235,6 +257,9 @@ class Environment(Section):
     )
     density_drift: Annotated[bool, LATER] = Field(
         False, description="Adds the model's slow error, which follows the solar cycle and wanders for months"
+    )
+    seed: Annotated[int | None, LATER, AFTER_SECOND] = Field(
+        None, ge=0, lt=2**63, description="Of the weather and the density's errors. Default: the scenario's"
     )
     density_scale: Annotated[float, LATER] = Field(1.0, ge=0.01, le=100, description="Multiplies the model")
     density_file: Annotated[str | None, LATER] = Field(
@@ -461,6 +486,7 @@ class Scenario(Section):
             raise ValueError(f"protection.propellant_floor_kg is more than the tank's {self.spacecraft.tank_kg:g} kg.")
         if self.believed.mass_kg <= self.spacecraft.tank_kg:
             raise ValueError(f"onboard.mass_kg must be more than the tank's {self.spacecraft.tank_kg:g} kg.")
+        check_places(self)
         self.in_force()
         thruster = self.thruster
         least_s = thruster.min_dv_m_s * self.believed.mass_kg / (thruster.thrust_n or math.inf)
@@ -491,6 +517,11 @@ class Scenario(Section):
         """The spacecraft as the flight program is told of it."""
         beliefs = [("srp_area_m2", self.eccentricity.srp_area_m2), *self.onboard]
         return self.spacecraft.model_copy(update={key: value for key, value in beliefs if value is not None})
+
+    @property
+    def world_seed(self) -> int:
+        """Of what all the satellites of a fleet share: the weather and the density's errors."""
+        return self.seed if self.environment.seed is None else self.environment.seed
 
     @property
     def start_s(self) -> float:
