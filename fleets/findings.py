@@ -23,12 +23,12 @@ def _names(names: Sequence[str]) -> str:
 
 
 def band_used(member: Member, flown: Flown) -> float | None:
-    """The largest error of the kept quantity, over the band's limit on that side. Over 1, the band was left."""
-    settings, nodes = member.scenario.controller, flown.summary
+    """The largest error of the kept quantity, over the band's wider limit."""
+    settings, summary = member.scenario.controller, flown.summary
     kept = kept_of(member.scenario)
-    if (most_m := nodes.get(kept.own("track_max_m"))) is None:
+    if (most_m := summary.get(kept.own("track_max_m"))) is None:
         return None
-    ends_m = (nodes["track_min_m"], most_m) if kept.name == "track" else (most_m,)
+    ends_m = (summary["track_min_m"], most_m) if kept.name == "track" else (most_m,)
     return float(max(map(abs, ends_m)) / max(map(abs, settings.band_m)))
 
 
