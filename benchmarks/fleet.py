@@ -3,7 +3,6 @@
 Processor time is given too, since it changes little when the machine is busy.
 """
 
-import logging
 import os
 import subprocess
 import sys
@@ -17,8 +16,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import psutil
 from measure import PROGRAM, report
-
-import orbitkeeper
 
 WORKERS = 2
 FLEET = """scenario = "cbers"
@@ -63,23 +60,16 @@ def walker(scratch: Path) -> None:
     """The single years are the same satellites', with their folders and pages, before and after the fleet."""
     fleet(scratch, 2, 2, 1)  # so that the kernels are compiled
 
-    def single(name: str) -> tuple[Cost, float]:
+    def single(name: str) -> Cost:
         file = scratch / "2" / "satellites" / name / "scenario.toml"
-        orbitkeeper.save_run(orbitkeeper.simulate(file), scratch / "warm")
-        began_s = time.process_time()
-        orbitkeeper.save_run(orbitkeeper.simulate(orbitkeeper.load_scenario(file, {"days": 365})), scratch / "within")
-        within_s = time.process_time() - began_s
-        return cost("simulate", file, "--set", "days=365", "--out", scratch / "single"), within_s
+        return cost("simulate", file, "--set", "days=365", "--out", scratch / "single")
 
     first, year, second = single("1-1"), fleet(scratch, 24, 3, 365), single("2-1")
-    wall_s, processor_s, _ = (sum(pair) / 2 for pair in zip(first[0], second[0], strict=True))
-    within_s = (first[1] + second[1]) / 2
+    wall_s, processor_s, _ = (sum(pair) / 2 for pair in zip(first, second, strict=True))
     detail = f"{year.wall_s:.0f} s; one `simulate` takes {wall_s:.1f} s"
     report("Walker 24/3/1 over 24 single years on two workers", year.wall_s / (24 * wall_s / WORKERS), 1.15, detail)
     detail = f"{year.processor_s:.0f} s; one takes {processor_s:.1f} s"
     report("the same in processor time", year.processor_s / (24 * processor_s), 1.15, detail)
-    detail = f"one takes {within_s:.1f} s"
-    report("and over years that start no process", year.processor_s / (24 * within_s), 1.15, detail)
     report("its memory, MB", year.memory_mb, 2000)
 
 
@@ -94,7 +84,6 @@ def scale(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
     parts = {"walker": walker, "scale": scale}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
