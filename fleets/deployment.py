@@ -24,12 +24,16 @@ from orbitkeeper.simulator.scenarios.files import load_scenario
 
 LONGEST_DAYS = 3650
 _DRAG_FACTORS = (0.5, 2.0)  # over the model's on the first day: a time must do for both
-_KEPT_BACK_DAYS = 1.0  # for the first fixes, and for the thruster's calibration
+_KEPT_BACK_DAYS = 2.0  # each is told to come this early, so that it is seen to be at rest by the day given
 _INJECTION_STREAM = 1000  # apart from the streams of a run's own sources
 _LATE_COST_M_S = 1e3  # of an assignment that does not arrive
 # Many assignments cost the same. A little weight on the square of each change of drift picks the one that keeps the
 # satellites in their order, so that none overtakes another.
 _ORDER_WEIGHT_S_M = 1e-3
+
+
+def _arrive_day(days: float) -> float:
+    return max(days - _KEPT_BACK_DAYS, days / 2)
 
 
 class Release(NamedTuple):
@@ -82,7 +86,7 @@ class Start(NamedTuple):
             math.radians(self.phase_deg) * motion.orbit.a_m,
             means._replace(drag_m_s2=drag_factor * means.drag_m_s2),
         )
-        return best_transfer(motion, phase_m, self.rate_m_s, max(days - _KEPT_BACK_DAYS, 1e-3) * DAY_S, means, room_m)
+        return best_transfer(motion, phase_m, self.rate_m_s, _arrive_day(days) * DAY_S, means, room_m)
 
     def dv_beyond_drag_m_s(self, transfer: Transfer) -> float:
         """Each retrograde burn is made good again, and so is a start that is too low."""
@@ -149,7 +153,7 @@ def deployed(member: Member, start: Start, days: float) -> Member:
         "initial.phase_offset_deg": round(start.phase_deg, 7),
         "initial.a_offset_m": round(start.a_m, 3),
         "initial.inclination_offset_deg": round(start.inclination_deg, 7),
-        "controller.arrive_day": days,
+        "controller.arrive_day": _arrive_day(days),
     }
     transfer, motion = start.transfer(days), start.ability.motion
     drift = Drift(
