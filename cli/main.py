@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import typer
 
 _COMMANDS = """init simulate scenarios propagate design weather eccentricity eccentricity-map
-    board hil replay study assess navigate deorbit conjunction operate twin"""
+    board hil replay study fleet assess navigate deorbit conjunction operate twin"""
 _FAILED, _BAD_INPUT = 1, 2  # exit statuses
 _STOPPED = "error: The command was stopped.\n"
 

@@ -15,7 +15,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 logging.disable(logging.WARNING)
 
-from validation import control, descent, economy, models, outside, real_air
+from validation import control, descent, economy, fleets, models, outside, real_air
 from validation.runs import Flights
 
 from orbitkeeper.support.storage import atomic_writer
@@ -38,7 +38,7 @@ def _page(source: str, old: str) -> str:
             return old.replace(kept[0], outside.section(pool))
         later = [pool.submit(models.sections, Path(source)), pool.submit(descent.section)]
         flights, images = Flights(pool), DOCS / "images"
-        loops = [control.sections(flights, images), economy.section(flights, images)]
+        loops = [control.sections(flights, images), economy.section(flights, images), fleets.section(flights)]
         loops += [real_air.sections(flights, pool, Path(source).resolve()), kept[0]]
         return "\n".join([HEAD, *loops, *(future.result() for future in later)])
 

@@ -61,6 +61,8 @@ def _orbit(result: Result) -> str:
         f"{cycle.revolutions} revolutions in {cycle.cycle_days} day{'s' * (cycle.cycle_days > 1)}",
         cycle.ltan and f"LTAN {cycle.ltan}",
         cycle.ltdn and f"LTDN {cycle.ltdn}",
+        cycle.slot_node_deg and f"in a plane {cycle.slot_node_deg:.5g}° east of that",
+        cycle.slot_phase_deg and f"in a slot {cycle.slot_phase_deg:.5g}° ahead",
         cycle.drift_west_m and f"drifting {length(cycle.drift_west_m)} west a cycle",
         cycle.science_days and f"repositioned after every {cycle.science_days:g} days",
     ]

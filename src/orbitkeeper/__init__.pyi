@@ -32,6 +32,7 @@ from .hil.host import Link as Link
 from .hil.host import hardware_in_the_loop as hardware_in_the_loop
 from .hil.host import replay as replay
 from .navigator.fixes import make_fixes as make_fixes
+from .reports.fleet import run_fleet as run_fleet
 from .reports.operations import operate as operate
 from .reports.run import save_run as save_run
 from .simulator.designer import cycles as cycles
