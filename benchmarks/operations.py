@@ -15,12 +15,12 @@ from measure import one_core, process, report
 
 one_core()
 
-import orbitkeeper  # noqa: E402
-from orbitkeeper.astro.constants import DAY_S  # noqa: E402
-from orbitkeeper.astro.time import format_time, parse_time  # noqa: E402
-from orbitkeeper.operations.journal import FILE  # noqa: E402
-from orbitkeeper.operations.plans import PublishedBurn  # noqa: E402
-from orbitkeeper.operations.twin import Twin, fix_log_text  # noqa: E402
+import orbitkeeper
+from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.astro.time import format_time, parse_time
+from orbitkeeper.operations.journal import FILE
+from orbitkeeper.operations.plans import PublishedBurn
+from orbitkeeper.operations.twin import Twin, fix_log_text
 
 WEEK, WEEKS_7, YEARS_5, REPEATS = 7, 49, 1826, 3
 MODEL_DAY = 5  # its input and its plan both have this number

@@ -37,6 +37,8 @@ _DAY_BEFORE_S, _DAY_AFTER_S = DAY_S, DAY_S / 2  # a day's fit reaches this far b
 _SEAM_S = 3600.0  # two days' fits may put one unplanned burn on either side of midnight
 _SETS_AROUND_S = 90 * DAY_S  # from which their usual scatter and decay are judged
 _STEP_NEAR_S = 3 * DAY_S  # a step in the element sets that is this near a known burn is that burn
+_SETS_FIT_REACH_S = 7 * DAY_S  # each way from a past day, for a burn that only element sets show
+_SETS_MEASURE_M_S = 0.05  # a smaller burn tells too little of the thruster, in element sets, to be worth a fit
 _LONG_WAIT_DAYS = 20
 
 
@@ -72,6 +74,8 @@ def unsettle(journal: Journal, times_s: Array) -> None:
     for first in np.unique((times_s - _DAY_AFTER_S) // DAY_S).tolist():
         last = first + math.ceil((_DAY_BEFORE_S + _DAY_AFTER_S) / DAY_S)
         journal.rows("DELETE FROM days WHERE day BETWEEN ? AND ?", first, last)
+        reach = round(_SETS_FIT_REACH_S / DAY_S)
+        journal.rows("DELETE FROM days WHERE day BETWEEN ? AND ? AND orbit IS NULL", first - reach, last + reach)
 
 
 def weather_known(journal: Journal, mission: Mission, known_s: float, start_s: float, end_s: float) -> KnownWeather:
@@ -152,13 +156,30 @@ class _Historian:
                 notices.warning(
                     f"The fixes round {format_time(from_s + DAY_S / 2)[:10]} give no orbit, because {error}."
                 )
-        found = []
+        found = self._measured_in_sets(from_s, to_s)
         if own := [step for step in steps if from_s <= step.time_s < to_s]:
             known = [one.commanded for one in self._expected(from_s - _STEP_NEAR_S, to_s + _STEP_NEAR_S)]
             known += [burn.delivered for burn in logbook.seen_burns(self._journal, from_s - _STEP_NEAR_S, from_s)]
-            found = [SeenBurn(step, Sighting.UNPLANNED) for step in _unexplained(own, known)]
+            found += [SeenBurn(step, Sighting.UNPLANNED) for step in _unexplained(own, known)]
         self._file_burns(from_s, to_s, found, self._data_sheet)
         return None
+
+    def _measured_in_sets(self, from_s: float, to_s: float) -> list[SeenBurn]:
+        """The expected burns round a day that has a large one, so that it goes on calibrating the thruster."""
+        if not any(one.commanded.size_m_s >= _SETS_MEASURE_M_S for one in self._expected(from_s, to_s)):
+            return []
+        span_s = from_s - _SETS_FIT_REACH_S, min(to_s + _SETS_FIT_REACH_S, self._now_s)
+        sets = records.element_sets(self._journal, *span_s)
+        if min(before := sum(one.epoch_s < from_s for one in sets), len(sets) - before) < FEWEST_SETS:
+            return []
+        expected = [one.commanded for one in self._expected(span_s[0] - _STEP_NEAR_S, span_s[1])]
+        suspected = _unexplained(self._steps_in_sets(*span_s), expected)
+        try:
+            positions = set_positions(sets, [*expected, *suspected])
+            orbit = self._fitted(positions, span_s[1], self._data_sheet, SETS_KIND, suspected)
+        except NoOrbitError:
+            return []  # they are then taken as made
+        return [burn for burn in orbit.burns if burn.expected]
 
     def from_fixes(self, newest_s: float) -> History:
         positions = records.fixes(self._journal, newest_s - ARC_S, newest_s)

@@ -1,6 +1,5 @@
 """The space weather as it was known at a time: what had been observed, and from there on a forecast."""
 
-import functools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple

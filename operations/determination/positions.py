@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.formats.ephemeris import LOWEST_RADIUS_M
 from orbitkeeper.conjunctions.encounter import rtn_axes
+from orbitkeeper.formats.ephemeris import LOWEST_RADIUS_M
 
 Mask = NDArray[np.bool_]
 NORMAL_POINT_S = 300.0  # about as long as a receiver's bias lasts, and a twentieth of an orbit

@@ -7,9 +7,9 @@ import orbitkeeper
 from orbitkeeper.conjunctions.plane import encounter_plane
 from orbitkeeper.conjunctions.response import Burn
 from orbitkeeper.reports.run import run_page
-from orbitkeeper.simulator.run.result import FIGURES
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.loop import ClosedLoop
+from orbitkeeper.simulator.run.result import FIGURES
 from orbitkeeper.simulator.world.encounters import close_approach, coasted_gcrf
 
 WARNED = {"days": 7, "settle_days": 0, "conjunctions__per_year": 104, "controller__retrograde": True}

@@ -187,6 +187,14 @@ def test_element_sets_alone_give_a_plan_that_says_how_little_it_knows(shared, tm
     assert summary["seen_burns"][-1]["dv_cross_m_s"] == pytest.approx(2.13, rel=0.1)
 
 
+def test_a_burn_that_element_sets_measured_goes_on_calibrating_the_thruster(shared, tmp_path):
+    """Sentinel-3A burned 2.13 m/s across the track on 13 March, which the last 21 days no longer hold."""
+    files = shared / "flown/sentinel-3a.tle", shared / "flown/sentinel-3a_burns.csv"
+    summary = orbitkeeper.operate(tmp_path, files, "sentinel-3", "2019-04-20").summary
+    assert summary["thrust_scale_sigma"] < 0.05  # the data sheet's is 0.4
+    assert summary["thrust_scale"] == pytest.approx(1, abs=0.05)
+
+
 def message_on(plan, hours, tmp_path, name="DEBRIS", ephemeris=None):
     """A head-on pass, 20 m below where an ephemeris has the satellite."""
     from orbitkeeper.conjunctions.encounter import Body, Encounter, rtn_axes
