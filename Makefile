@@ -11,7 +11,7 @@ run: .venv/.run
 test: .venv/.dev
 	$(PYTEST) -m 'not validation'
 
-# Also the years that docs/validation.md reports, held to their bounds on another seed.
+# Also the years that docs/method/validation.md reports, held to their bounds on another seed.
 test-all: .venv/.dev
 	$(PYTEST)
 

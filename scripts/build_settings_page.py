@@ -1,4 +1,4 @@
-"""Make docs/settings.md from the models that check scenario and study files. A test fails if it is out of date."""
+"""Make docs/reference/settings.md from the models that check scenario and study files. A test fails if it is out of date."""
 
 from pathlib import Path
 

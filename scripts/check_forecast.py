@@ -1,4 +1,4 @@
-"""How often the true track stays within the ±2σ that `assess` gives its forecast. docs/pages.md has the result."""
+"""How often the true track stays within the ±2σ that `assess` gives its forecast. docs/reference/pages.md has the result."""
 
 import logging
 import tempfile

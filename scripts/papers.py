@@ -1,4 +1,4 @@
-"""Make docs/papers.md and its pictures. It takes about five minutes on two cores."""
+"""Make docs/method/papers.md and its pictures. It takes about five minutes on two cores."""
 
 import argparse
 import logging

@@ -1,4 +1,4 @@
-"""Make docs/validation.md and its pictures. It takes about fifteen minutes on two cores.
+"""Make docs/method/validation.md and its pictures. It takes about fifteen minutes on two cores.
 
 validate.py DATA, where DATA has the folders orbits/, gps/ and density/ that the page describes.
 validate.py --orekit makes only the section that the first leaves as it is. It needs what fly_orekit.py needs, and
@@ -32,7 +32,7 @@ reference at every node of a year, after ten settling days, and the worst of see
 def _page(source: str, old: str) -> str:
     kept = re.search(f"^{outside.TITLE}\n.*?(?=\n## )", old, re.DOTALL | re.MULTILINE)
     if not kept:
-        sys.exit(f"error: docs/validation.md has lost its heading '{outside.TITLE}'. Restore the file.")
+        sys.exit(f"error: docs/method/validation.md has lost its heading '{outside.TITLE}'. Restore the file.")
     with ProcessPoolExecutor() as pool:
         if source == "--orekit":
             return old.replace(kept[0], outside.section(pool))

@@ -1,4 +1,4 @@
-"""The sections of docs/papers.md: a module for each paper, with a `TITLE` and a `section` that makes its text."""
+"""The sections of docs/method/papers.md: a module for each paper, with a `TITLE` and a `section` that makes its text."""
 
 from pathlib import Path
 

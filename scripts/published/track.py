@@ -134,7 +134,7 @@ def section(pool: Executor) -> str:
         for name, pair in {"Eq. 2": (UNFILTERED, FILTERED_EQ_2), "Successive ΔL0": (RAW_SUCCESSIVE, NAVIGATOR)}.items()
     ]
     return f"""The laws `paper-variable`, `paper-constant` and `paper-adaptive` are
-[the paper's chain](method.md#the-paper-laws), and use nothing of our orbit filter or forecast.
+[the paper's chain](laws.md#the-paper-laws), and use nothing of our orbit filter or forecast.
 
 Each run is a simulated year of CBERS under the compressed solar cycle, with the Sun, the Moon and the solid tides. To
 fly one, give it to `orbitkeeper simulate` in `scripts/published/cases`. Ranges are of the true ΔL0 on seed 1, after the
@@ -186,7 +186,7 @@ orbit's curve fit already removes the white noise, and that the navigator remove
 | Eq. 1 | Osculating angles, averaged over the orbit. That leaves out the node's shift by 2 a_e Δey / (N + P/Q) |
 | Eq. 2 | 1 + ε for the printed 1 - ε. As printed, it leaves out the Sun's and the Moon's direct pull on the node |
 | Tesseral correction | A reference flown in the whole field, where the paper corrects the inclination to degree 4 |
-| Preprocessing, eqs. 5 and 6, the restart | The paper gives no tuning. [Ours](method.md#the-paper-laws) is listed |
+| Preprocessing, eqs. 5 and 6, the restart | The paper gives no tuning. [Ours](laws.md#the-paper-laws) is listed |
 | Eq. 9 | With a negative ΔL0'', the burn only stops the drift |
 | Protection | Ours wraps these laws as it does all others, and it does use the orbit filter |
 

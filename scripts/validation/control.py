@@ -141,7 +141,7 @@ both its daily noise and its slow drift.
 
 ## The classic and predictive laws
 
-![The laws on CBERS in 2002](images/laws.png)
+![The laws on CBERS in 2002](../images/laws.png)
 
 {table("run | RMS, m | range, m | Δv over drag | burns", compared)}
 

@@ -72,7 +72,7 @@ def section() -> str:
     hours = " | ".join(f"best local time at {km - RULE_KM} km, h" for km in HEIGHTS_KM)
     return f"""## De-orbit
 
-These [ground plans](deorbit.md) use the default, full steering, which is ours, and know the true orbit and the weather to
+These [ground plans](../guides/deorbit.md) use the default, full steering, which is ours, and know the true orbit and the weather to
 come. The paper's propellant and time are for its own steering, which [papers.md](papers.md) flies.
 
 {table(header, zip(figures, figures.values(), *columns, strict=True))}

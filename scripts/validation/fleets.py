@@ -89,7 +89,7 @@ def section(flights: Flights) -> str:
     tandems = [tandem_row("phase", 7500), tandem_row("track", 1000), ["Flown", "0.8", "3", "", ""]]
     return f"""## Phases, altitudes and fleets
 
-The built-ins here [keep another quantity](fleets.md) than their track, with `controller.keep` and `controller.band_m` alone
+The built-ins here [keep another quantity](../guides/fleets.md) than their track, with `controller.keep` and `controller.band_m` alone
 changed. `cbers` may burn once a day. UoSAT-12 held its phase on board to 930 m, as one σ over 29 days at 650 km.
 
 {table("run | law | m RMS | m at worst | % in band | manoeuvres | Δv over drag's", kept_rows(flights))}

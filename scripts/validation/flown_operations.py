@@ -61,6 +61,12 @@ def real_orbits(data: Path) -> str:
     return table(header, rows)
 
 
+def _keeping_advice(summary):
+    """The next manoeuvre, unless it is only for the eccentricity."""
+    burns = next_manoeuvre(summary["burns"])
+    return burns if any(burn["reason"] != "eccentricity" for burn in burns) else []
+
+
 def shadow(data: Path) -> str:
     """Our plans are not flown, so each is cancelled before the next. The operator's burns are given as they are made."""
     files = data / "flown/sentinel-3a.tle", data / "flown/sentinel-3a_burns.csv"
@@ -79,7 +85,7 @@ def shadow(data: Path) -> str:
         before = [
             (now_s, summary) for now_s, summary in weeks if earlier_s < now_s < burn.time_s and not summary["withheld"]
         ]
-        advised = [(now_s, next_manoeuvre(summary["burns"])) for now_s, summary in before]
+        advised = [(now_s, _keeping_advice(summary)) for now_s, summary in before]
         # The run of weeks, up to the operator's burn, in each of which a manoeuvre was advised.
         run = advised[max((k + 1 for k, (_, burns) in enumerate(advised) if not burns), default=0) :]
         ours = ["none", "", ""]
@@ -95,7 +101,7 @@ def shadow(data: Path) -> str:
             [
                 format_time(burn.time_s)[:10],
                 f"{1e3 * burn.along_m_s:+.1f}",
-                f"{burn.cross_m_s:.2f}",
+                f"{abs(burn.cross_m_s):.2f}",
                 *ours,
                 f"{last['error_m']:+.0f}",
                 (last["leaves_band_utc"] or "none")[:10],
@@ -105,8 +111,11 @@ def shadow(data: Path) -> str:
     made = [summary for _, summary in weeks if not summary["withheld"]]
     fits_m = [summary["fit_rms_m"] for summary in made]
     unplanned = sum(row["is_new"] and not row["planned"] for summary in made for row in summary["seen_burns"])
-    header = "flown | along, mm/s | across, m/s | advised from | along, mm/s, as last advised | across, m/s | ΔL0 at that plan, m | with no burn, it leaves the band"
+    keeping = sum(bool(_keeping_advice(summary)) for summary in made)
+    eccentricity = sum(bool(summary["burns"]) for summary in made) - keeping
+    header = "flown | along, mm/s | across, m/s | first advised for | along, mm/s, as last advised | across, m/s | ΔL0 at that plan, m | with no burn, it leaves the band"
     return f"""{table(header, rows)}
 
-Of {len(weeks)} plans, {len(weeks) - len(made)} were withheld, {sum(summary["in_band"] for summary in made)} found the track in its band, and {sum(bool(summary["burns"]) for summary in made)} advised a manoeuvre. The sets lay {np.median(fits_m):.0f} m RMS from the
-fit in the median, and {unplanned} burns were found that the log does not have."""
+Of {len(weeks)} plans, {len(weeks) - len(made)} were withheld, {sum(summary["in_band"] for summary in made)} found the track in its band, and {keeping} advised a manoeuvre for the track or the plane. Another {eccentricity}
+advised only opposed burns for the eccentricity, whose limit in this scenario is our own assumption. Advice that is not flown comes
+again each week. The element sets lay {np.median(fits_m):.0f} m RMS from the fit in the median, and {unplanned} burns were found that the log does not have."""
