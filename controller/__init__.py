@@ -1,1 +1,1 @@
-"""Orbit estimates in, burn commands out; and the flight program that chains the two."""
+"""The controller, which turns orbit estimates into burn commands, and the flight program that runs it."""

@@ -1,4 +1,4 @@
-"""A burn's life after the gate: queued, perhaps announced, commanded, acknowledged, and taken into the estimate."""
+"""The queue of approved burns. Each is queued, perhaps announced, commanded, acknowledged, and then estimated."""
 
 from dataclasses import dataclass, field
 
@@ -7,18 +7,20 @@ from orbitkeeper.controller.estimation.burns import Fired
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre
 from orbitkeeper.controller.messages import BurnAck, BurnCommand, BurnEvent, Event, EventName
 
-_ACK_WITHIN_US = 3 * 3600 * 10**6  # one may come late; meanwhile the filter finds out whether the burn was made
-_ON_TIME_US = 60_000_000  # an acknowledgement this close to a lasting burn is for the burn as commanded
+# An acknowledgement may be late. Meanwhile the orbit filter estimates whether the burn was made.
+_ACK_WITHIN_US = 3 * 3600 * 10**6
+# An acknowledgement this soon after a finite burn means that the burn was made at the commanded time.
+_ON_TIME_US = 60_000_000
 
 
 @dataclass
 class QueueState:
     queued: list[BurnCommand] = field(default_factory=list)  # in time order, with rising numbers
     announced: list[int] = field(default_factory=list)  # the numbers of those that the ground has been told of
-    commanded: list[BurnCommand] = field(default_factory=list)  # and not yet acknowledged
-    fired: list[BurnCommand] = field(default_factory=list)  # acknowledged, and not yet wholly within the estimate
+    commanded: list[BurnCommand] = field(default_factory=list)  # sent to the thruster, and not yet acknowledged
+    fired: list[BurnCommand] = field(default_factory=list)  # acknowledged, and not yet fully estimated
     burns: int = 0  # the last number given to a burn
-    manoeuvres: int = 0  # and to a manoeuvre
+    manoeuvres: int = 0  # the last number given to a manoeuvre
     last_commanded_manoeuvre: int = 0
 
 
@@ -27,10 +29,11 @@ class BurnQueue:
         self.state, self._ledger, self._events = state, ledger, events
 
     def unfinished(self, estimated_us: int) -> list[BurnCommand]:
-        """Those commanded, of which the estimate at this time does not yet hold all."""
+        """The commanded burns whose effect is not yet fully included in an estimate at `estimated_us`."""
         return [burn for burn in (*self.state.fired, *self.state.commanded) if burn.end_us >= estimated_us]
 
     def fixed(self, estimated_us: int) -> list[BurnCommand]:
+        """The burns that are decided but not yet fully in the estimate: the unfinished ones, then the queued ones."""
         state = self.state
         return (
             [*self.unfinished(estimated_us), *state.queued] if state.fired or state.commanded else state.queued.copy()
@@ -40,7 +43,7 @@ class BurnQueue:
         return burn.number in self.state.announced
 
     def add(self, manoeuvre: Manoeuvre, now_us: int, announce: bool, continues_last: bool = False) -> None:
-        """Numbers must rise in time order, so a later burn is withdrawn, and comes back under a new number."""
+        """Queue a manoeuvre. Numbers must rise with time, so any later burn is withdrawn and queued again."""
         state = self.state
         state.manoeuvres += not continues_last
         number = state.last_commanded_manoeuvre if continues_last else state.manoeuvres
@@ -55,14 +58,14 @@ class BurnQueue:
                 self._events.append(BurnEvent(now_us, EventName.BURN_ANNOUNCED, state.queued[-1]))
 
     def withdraw(self, burns: list[BurnCommand], now_us: int) -> None:
-        """The ground is told of each that was announced, and once of the others."""
+        """Cancel queued burns. Each announced burn gets its own event, and the others share one."""
         if unannounced := [burn for burn in burns if not self.is_announced(burn)]:
             self._events.append(Event(now_us, EventName.BURN_CANCELLED, unannounced[0].dv_along_m_s))
         for burn in burns:
             if self.is_announced(burn):
                 self._events.append(BurnEvent(now_us, EventName.BURN_CANCELLED, burn))
             self._remove(burn)
-            self._ledger.strike_out(burn)
+            self._ledger.cancel(burn)
 
     def release(self) -> BurnCommand:
         self._remove(command := self.state.queued[0])
@@ -71,7 +74,7 @@ class BurnQueue:
         return command
 
     def acknowledge(self, ack: BurnAck, estimated_us: int) -> BurnCommand | None:
-        """The burn, at the time that it was made; None for a repeated or unknown acknowledgement."""
+        """Return the burn with the time at which it was made, or None for a repeated or unknown acknowledgement."""
         state = self.state
         command = next((command for command in state.commanded if command.number == ack.number), None)
         if command is None:
@@ -80,12 +83,12 @@ class BurnQueue:
         slack_us = _ON_TIME_US if command.duration_s or command.time_us < estimated_us else 0
         if ack.time_us > command.end_us + slack_us:  # it was made late
             command = command._replace(time_us=max(ack.time_us, estimated_us) + command.end_us - command.time_us)
-        if command.end_us >= estimated_us:  # if not, it has been taken as made already
+        if command.end_us >= estimated_us:  # otherwise the estimator has already assumed that it was made
             state.fired.append(command)
         return command
 
     def take_fired(self, from_us: int, to_us: int) -> list[Fired]:
-        """The burns of a step. Those that end within it are then done with."""
+        """Return the burns that overlap a step, and drop those that end within it."""
         state = self.state
         if not (state.fired or state.commanded):
             return []

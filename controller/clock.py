@@ -4,17 +4,19 @@ import numpy as np
 
 from orbitkeeper.navigator.fixes import Fixes
 
-LATEST_US = 4 * 10**15  # 126 years from 1980; a later time is no time at all
-BELIEVED_AFTER = 3  # fixes in a row from well before the estimate's time show that it is the estimate that is wrong
+LATEST_US = 4 * 10**15  # 126 years from 1980; a later clock value is treated as corrupt
+# This many consecutive fixes from well before the estimate's time show that the estimate's time is the wrong one.
+BELIEVED_AFTER = 3
 
 
 def in_order(fixes: Fixes, from_us: int, to_us: int) -> Fixes:
-    """Without those that cannot have arrived when they say: outside the span, or out of line with their neighbours."""
+    """Drop the fixes whose arrival times are impossible: outside the span, or out of order with their neighbours."""
     clock_us = fixes["clock_us"]
     if not len(fixes) or (from_us <= clock_us[0] and clock_us[-1] <= to_us and (clock_us[1:] >= clock_us[:-1]).all()):
         return fixes
     fixes = fixes[(clock_us >= from_us) & (clock_us <= to_us)]
     padded_us = np.concatenate([fixes["clock_us"], [to_us, to_us]])
-    fixes = fixes[padded_us[:-2] <= np.maximum(padded_us[1:-1], padded_us[2:])]  # not ahead of both that follow it
+    # Drop a fix that is later than both of the two that follow it.
+    fixes = fixes[padded_us[:-2] <= np.maximum(padded_us[1:-1], padded_us[2:])]
     kept: Fixes = fixes[fixes["clock_us"] == np.maximum.accumulate(fixes["clock_us"])]
     return kept

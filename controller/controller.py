@@ -1,4 +1,4 @@
-"""The controller: once an orbit it estimates and decides. Between its steps it releases the burns that are queued."""
+"""The controller. Once an orbit it estimates and decides, and between those steps it releases the queued burns."""
 
 import math
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ class ControllerState:
     planner: PlannerState = field(default_factory=PlannerState)
     queue: QueueState = field(default_factory=QueueState)
     dispatch: DispatchState = field(default_factory=DispatchState)
-    waited: bool = False  # whether the last step put off a decision, for a jump in drag
+    waited: bool = False  # whether the last step postponed a decision because drag jumped
 
 
 class Controller:
@@ -103,7 +103,8 @@ class Controller:
         if state.dispatch.ground_orders:
             dispatcher.place_ground_burns(estimate, now_us, state.protection.ever_trusted)
         opening_us = dispatcher.due_opening_us(now_us, self.next_step_us)
-        # One orbit gives a jump in drag only roughly, so a burn waits for the next. In a storm it waits only once.
+        # One orbit measures a jump in drag only roughly, so the decision waits for the next orbit. It never waits twice
+        # in a row, so that a long storm cannot block it.
         state.waited = opening_us is not None and estimate.step.outcome == Outcome.DRAG_JUMP and not state.waited
         if opening_us is not None and not state.waited and self._may_decide(now_us, last_fix_us):
             state.planner.ledger.keep_from(now_us)
@@ -115,13 +116,13 @@ class Controller:
         return telemetry
 
     def _follow_nearest_track(self, estimate: Estimate) -> None:
-        """The fit needs the reference's tesseral terms from nearby."""
+        """Switch to the nearest track of the grid, because the orbit fit needs tesseral terms from a nearby track."""
         tracks = round(float(estimate.motion.track @ estimate.x) / estimate.reference.track_spacing_m)
         if tracks and estimate.reference.repeats:
             self.estimator.change_track(tracks)
 
     def recheck(self, last_fix_us: int | None) -> None:
-        """Between two steps: plan again what was withdrawn, as soon as the cause has passed."""
+        """Between two steps, plan a withdrawn manoeuvre again as soon as the cause of its withdrawal has passed."""
         now_us = self.next_recheck_us
         self._dispatcher.postpone_recheck()
         opening_us = self._dispatcher.due_opening_us(now_us, self.next_step_us)
@@ -141,10 +142,10 @@ class Controller:
         return estimate
 
     def release(self, last_fix_us: int | None) -> BurnCommand | None:
-        """The next queued burn, unless a fault or a hold has come since it was fixed. Then it is planned again."""
+        """Command the next queued burn. If a fault or a hold now forbids it, withdraw it to be planned again."""
         command, dispatcher, protection = self._state.queue.queued[0], self._dispatcher, self.protection
         now_us = command.start_us - COMMAND_LEAD_US
-        if command.reason == Reason.GROUND:  # it does not rest on the controller's estimate
+        if command.reason == Reason.GROUND:  # a ground burn does not depend on the controller's estimate
             allowed = not protection.state.held
         elif self._queue.is_announced(command):
             allowed = protection.allows_announced(now_us, last_fix_us, self._planner.capacity.notice_us)
@@ -158,11 +159,11 @@ class Controller:
         return None
 
     def acknowledge(self, ack: BurnAck) -> BurnCommand | None:
-        """The burn, at the time that it was made; None for a repeated or unknown acknowledgement."""
+        """Return the burn with the time at which it was made, or None for a repeated or unknown acknowledgement."""
         return self._queue.acknowledge(ack, self.estimator.time_us)
 
     def take_ground_burn(self, order: GroundBurn, now_us: int) -> BurnCommand | None:
-        """Returns a burn that the ground reports, for the navigator."""
+        """Accept a ground burn. If it reports a burn that was already made, return that burn for the navigator."""
         state, estimate = self._state, self.estimator.current()
         reported = self._dispatcher.take_ground_burn(order, estimate, now_us)
         self._dispatcher.place_ground_burns(estimate, now_us, state.protection.ever_trusted)
@@ -175,7 +176,7 @@ class Controller:
         return reported
 
     def as_delivered(self, command: BurnCommand) -> tuple[float, float]:
-        """The Δv along and across that a command is expected to give."""
+        """The along-track and cross-track Δv that a command is expected to deliver, given the calibration."""
         scale, turn_rad = self._state.estimator.calibration.scale, self._state.estimator.misalignment.angle_rad
         along_m_s, cross_m_s = scale * command.dv_along_m_s, scale * command.dv_cross_m_s
         return along_m_s + turn_rad * cross_m_s, cross_m_s - turn_rad * along_m_s
@@ -190,12 +191,12 @@ class Controller:
         self.law.forget()
 
     def go_back_to(self, time_us: int, no_burn_before_us: int) -> None:
-        """Undo the steps that a wrong clock value caused. All that was learnt of drag and the thruster is kept."""
+        """Undo the steps that a wrong clock value caused. The estimates of drag and of the thruster are kept."""
         self.skip_to(time_us)
         state = self._state
         for burn in [burn for burn in state.queue.commanded if burn.start_us > time_us]:
             state.queue.commanded.remove(burn)
-            state.planner.ledger.strike_out(burn)
+            state.planner.ledger.cancel(burn)
         state.law.reported_us = min(state.law.reported_us, time_us)
         self._planner.go_back_to(time_us, no_burn_before_us)
 

@@ -1,4 +1,4 @@
-"""Takes each wish down the one path to the queue, and withdraws and plans again what can no longer be flown."""
+"""Takes each burn request through the gate to the queue, and withdraws the burns that can no longer be flown."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,7 @@ from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.controller.burn_queue import BurnQueue
 from orbitkeeper.controller.capacity.firing import Burn
 from orbitkeeper.controller.estimation.estimate import Estimate
-from orbitkeeper.controller.ground_burns import as_if_commanded, commanded_wish, earliest_start_us, fault_in
+from orbitkeeper.controller.ground_burns import as_if_commanded, commanded_request, earliest_start_us, fault_in
 from orbitkeeper.controller.laws.supervision import SupervisedLaw
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre
 from orbitkeeper.controller.manoeuvres.path import BurnPath
@@ -22,13 +22,13 @@ from orbitkeeper.controller.messages import (
 from orbitkeeper.controller.modes.planner import Planner
 from orbitkeeper.controller.parameters import FlightParameters
 
-# A slot may close before the next step. So after a withdrawal, the controller looks each minute whether it may go on.
+# A slot may close before the next step, so after a withdrawal the controller checks every minute whether it may resume.
 _RECHECK_EVERY_US, _RECHECK_FOR_US = 60_000_000, 6 * 3600 * 10**6
 
 
 @dataclass
 class DispatchState:
-    ground_orders: list[GroundBurn] = field(default_factory=list)  # commanded, and not yet given their place
+    ground_orders: list[GroundBurn] = field(default_factory=list)  # commanded, and not yet scheduled
     recheck_us: int = NEVER_US
     recheck_until_us: int = -NEVER_US
 
@@ -38,7 +38,7 @@ def as_burn(command: BurnCommand) -> Burn:
 
 
 class Dispatcher:
-    """Each `estimate` is as the estimator gives it. The burns that are fixed already are added to it here."""
+    """Each method takes an `estimate` straight from the estimator, and adds the burns that are already fixed to it."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class Dispatcher:
 
     @property
     def lead_us(self) -> int:
-        """From a decision to the earliest start of its burn."""
+        """The time from a decision to the earliest start of its burn."""
         return self._capacity.notice_us + COMMAND_LEAD_US
 
     def due_opening_us(self, now_us: int, next_step_us: int) -> int | None:
@@ -65,26 +65,26 @@ class Dispatcher:
         return opening_us if opening_us < next_step_us + self.lead_us else None
 
     def is_busy(self, estimated_us: int, now_us: int) -> bool:
-        """Whether a burn that is fixed ends too late for another to be decided now."""
+        """Whether a fixed burn ends so late that no other can be decided yet."""
         return any(burn.end_us >= now_us + self._capacity.notice_us for burn in self._queue.fixed(estimated_us))
 
     def decide(self, estimate: Estimate, now_us: int, opening_us: int, least_m_s: float = 0.0) -> Manoeuvre | None:
-        """Queue what the modes want of an opportunity, unless no burn of it would be over `least_m_s`."""
+        """Queue the manoeuvre that the modes request at this opportunity, unless its total Δv is within `least_m_s`."""
         self.state.recheck_us = NEVER_US
         if self._law.failed:
             return None
         try:
             estimate = estimate.with_fixed(self._queue.fixed(estimate.time_us))
-            wish = self._planner.wish(estimate, opening_us)
-            manoeuvre = None if self._law.failed else self._path.manoeuvre(estimate, wish, now_us)
+            request = self._planner.request(estimate, opening_us)
+            manoeuvre = None if self._law.failed else self._path.manoeuvre(estimate, request, now_us)
         except Exception as error:  # nothing has been queued, so the flight program can go on to the next step
             self._events.append(ExplainedEvent(now_us, EventName.PLANNING_FAILED, 0.0, repr(error)))
             return None
         if manoeuvre and sum(burn.size_m_s for burn in manoeuvre.burns) <= least_m_s:
             manoeuvre = None
         if manoeuvre:
-            self._queue.add(manoeuvre, now_us, self._capacity.notice_us > 0, self._planner.continues_last(wish))
-        self._planner.decided(wish, manoeuvre)
+            self._queue.add(manoeuvre, now_us, self._capacity.notice_us > 0, self._planner.continues_last(request))
+        self._planner.decided(request, manoeuvre)
         return manoeuvre
 
     def is_still_in_windows(self, estimate: Estimate, command: BurnCommand) -> bool:
@@ -98,13 +98,13 @@ class Dispatcher:
         return command
 
     def withdraw_from(self, first: BurnCommand, now_us: int) -> None:
-        """The controller's later burns go with it, since each was planned on it. So does the rest of a ground burn."""
+        """Withdraw a burn, the rest of its manoeuvre, and the controller's later burns, which were planned on it."""
         state = self._queue.state
         later = [burn for burn in state.queued if burn.time_us >= first.time_us]
         burns = [burn for burn in later if burn.reason != Reason.GROUND or burn.manoeuvre == first.manoeuvre]
         self._queue.withdraw(burns, now_us)
         if first.reason == Reason.GROUND:
-            why = "a hold, a change of settings or a change of the windows came after it was fixed"
+            why = "a hold began, or the settings or the burn windows changed, after the burn was fixed"
             self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN_REFUSED, first.dv_along_m_s, why))
         if own := [burn for burn in burns if burn.reason != Reason.GROUND]:
             begun = {state.last_commanded_manoeuvre, *(burn.manoeuvre for burn in state.queued)}
@@ -116,13 +116,13 @@ class Dispatcher:
         state.recheck_us = next_us if next_us <= state.recheck_until_us else NEVER_US
 
     def take_new_settings(self, estimate: Estimate, now_us: int) -> None:
-        """An announced burn stays fixed if the new limits allow it. Any other is planned again."""
+        """Keep each announced burn that the new limits allow, and withdraw every other burn to be planned again."""
         queue, ledger = self._queue, self._capacity.ledger
         estimate = estimate.with_fixed(queue.unfinished(estimate.time_us))
         for command in list(queue.state.queued):
             if command not in queue.state.queued:
                 continue
-            ledger.strike_out(command)
+            ledger.cancel(command)
             if queue.is_announced(command) and not self._path.gate.broken_limit(estimate, [as_burn(command)]):
                 ledger.book(command, estimate.thrust.scale)
                 estimate = estimate.with_fixed([command])
@@ -131,7 +131,7 @@ class Dispatcher:
         self._planner.take_new_settings(queue.state.queued)
 
     def take_ground_burn(self, order: GroundBurn, estimate: Estimate, now_us: int) -> BurnCommand | None:
-        """Returns a burn that the ground reports, as the estimate is to take it."""
+        """Accept a ground burn. If it reports a burn that was already made, return the equivalent command."""
         if fault := fault_in(order, now_us, len(self.state.ground_orders)):
             self._refuse(order, now_us, fault)
             return None
@@ -148,24 +148,24 @@ class Dispatcher:
         return command
 
     def place_ground_burns(self, estimate: Estimate, now_us: int, orbit_is_known: bool) -> None:
-        """Queue each one that could meet a manoeuvre which is decided before the next step."""
+        """Queue each commanded ground burn that could conflict with a manoeuvre decided before the next step."""
         period_s, state = estimate.motion.orbit.nodal_period_s, self.state
         horizon_us = estimate.time_us + 2 * microseconds(period_s) + self.lead_us
         while state.ground_orders and earliest_start_us(order := state.ground_orders[0], period_s) < horizon_us:
             if self.needs_orbit and not orbit_is_known:
                 if order.burn_us > now_us:
                     return
-                self._refuse(order, now_us, "the orbit is not yet known, so neither are the arcs or sunlight")
+                self._refuse(order, now_us, "the orbit is not yet known, so the burn windows cannot be predicted")
             else:
                 self._place(order, estimate, now_us)
             state.ground_orders.pop(0)
 
     def _place(self, order: GroundBurn, estimate: Estimate, now_us: int) -> None:
         capacity = self._capacity
-        wish, duty = commanded_wish(order, estimate, capacity, now_us), capacity.duty(estimate)
-        self._withdraw_own(now_us, wish.opening_us - max(capacity.engine.rest_us, duty.period_us if duty else 0))
-        earlier = [burn for burn in self._queue.fixed(estimate.time_us) if burn.time_us < wish.opening_us]
-        manoeuvre = self._path.ground_manoeuvre(estimate.with_fixed(earlier), wish, now_us)
+        request, duty = commanded_request(order, estimate, capacity, now_us), capacity.duty(estimate)
+        self._withdraw_own(now_us, request.opening_us - max(capacity.engine.rest_us, duty.period_us if duty else 0))
+        earlier = [burn for burn in self._queue.fixed(estimate.time_us) if burn.time_us < request.opening_us]
+        manoeuvre = self._path.ground_manoeuvre(estimate.with_fixed(earlier), request, now_us)
         if isinstance(manoeuvre, str):
             self._refuse(order, now_us, manoeuvre)
             return

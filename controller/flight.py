@@ -1,4 +1,4 @@
-"""The flight program: the navigator and the controller, driven by the clock and by nothing else."""
+"""The flight program: the navigator and the controller together, driven only by the inputs' clock."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -59,13 +59,18 @@ def _check_mission(state: FlightState, parameters: FlightParameters, reference: 
         # An earlier release's state shows its start only through the count of its steps.
         flown_us = microseconds((state.controller.estimator.steps + 1) * round(reference.orbit.nodal_period_s))
         if not -_BEFORE_THE_START_US <= last_fix_us - parameters.start_us <= flown_us:
-            fault = "its last fix does not fit this start"
+            fault = "the time of its last fix does not match this start time"
     if fault:
-        raise InputError(f"The saved state is another mission's: {fault}. Give its own scenario, or start afresh.")
+        raise InputError(
+            f"The saved state is another mission's: {fault}. Use the scenario that it was saved with, or start afresh."
+        )
 
 
 class FlightProgram:
-    """Does no I/O, reads no clock and draws no random numbers. How its inputs are batched changes nothing."""
+    """The deterministic flight software. It does no I/O, reads no clock and draws no random numbers.
+
+    Its outputs do not depend on how its inputs are batched.
+    """
 
     def __init__(
         self,
@@ -74,10 +79,10 @@ class FlightProgram:
         saved: bytes | None = None,
         law: type[Law] | None = None,
     ) -> None:
-        """There is a reference for each stage. `saved` is what `save` returned, to go on from there.
+        """Give one reference for each stage. To resume a flight, pass what `save` returned as `saved`.
 
-        Another mission's state is refused. Under another law, the estimate is kept and the law starts afresh.
-        `law` is needed unless the parameters name a built-in one: this never loads code.
+        A state from another mission is refused. If the law has changed, the estimate is kept and the new law starts
+        with no memory. `law` is needed unless the parameters name a built-in one, because this class never loads code.
         """
         slots = FILTERED_SLOTS if parameters.navigator.kind == "kalman" else RAW_SLOTS
         if saved is None:
@@ -104,7 +109,7 @@ class FlightProgram:
 
     @property
     def unread_options(self) -> list[str]:
-        """Those of [controller.options] that the law has not looked at, since this object was made."""
+        """The keys of [controller.options] that the law has not read since this object was made."""
         return [
             key for key in self.parameters.controller.options if key.lower() not in self._controller.law.options.read
         ]
@@ -118,7 +123,7 @@ class FlightProgram:
         return save_state(self._state)
 
     def plan(self, days: float = 3.0) -> Plan:
-        """The fixed burns, and those expected within some days if drag goes as forecast. It changes nothing."""
+        """Return the fixed burns, and those expected within `days` if drag follows the forecast. No state changes."""
         if not 0 <= days <= LONGEST_PLAN_DAYS:
             raise InputError(f"A plan reaches from 0 to {LONGEST_PLAN_DAYS:g} days ahead, not {days}.")
         state = self._state
@@ -129,7 +134,10 @@ class FlightProgram:
         return advisor.plan(now_us, now_us + microseconds(days * DAY_S), state.samples.last_good_us)
 
     def exchange(self, inputs: Inputs) -> Outputs:
-        """Everything happens in time order. At one instant: the step, a release, the ground's messages, a fix."""
+        """Process the inputs in time order, and return the commands, telemetry and events that result.
+
+        At one instant, the order is: the controller's step, a burn's release, the ground's messages, and then a fix.
+        """
         outputs, clock_us, given = Outputs(0, [], [], []), inputs.clock_us, as_fixes(inputs.fixes)
         if not abs(clock_us) < LATEST_US:
             clock_us = self._controller.estimator.time_us
@@ -137,7 +145,7 @@ class FlightProgram:
         fixes = in_order(given, self.start_us - _BEFORE_THE_START_US, clock_us)
         if len(fixes) < len(given):
             self._state.samples.tally[Verdict.INVALID] += len(given) - len(fixes)
-        fixes = self._after_a_leap(fixes, clock_us)
+        fixes = self._recover_from_clock_jump(fixes, clock_us)
         messages: list[_Message] = [*inputs.orders, *inputs.updates, *inputs.acks]
         for message in sorted(messages, key=lambda message: message.time_us):
             now_us = max(min(message.time_us, clock_us), self.start_us)
@@ -187,8 +195,8 @@ class FlightProgram:
         self._controller.take_new_settings(now_us)
         self._events.append(ExplainedEvent(now_us, EventName.UPDATED, 0.0, text))
 
-    def _after_a_leap(self, fixes: Fixes, clock_us: int) -> Fixes:
-        """A wrong clock value takes the estimate into the future. Once the fixes show that, it is brought back."""
+    def _recover_from_clock_jump(self, fixes: Fixes, clock_us: int) -> Fixes:
+        """Bring the estimate back once the fixes show that a wrong clock value has carried it into the future."""
         state, estimator = self._state, self._controller.estimator
         earliest_us = estimator.time_us - estimator.step_us
         if not len(fixes) or fixes["clock_us"].item(0) >= earliest_us:
@@ -202,7 +210,7 @@ class FlightProgram:
             return fixes[early:]
         now_us = max(fixes["clock_us"].item(early - 1), self.start_us)
         self._events.append(Event(now_us, EventName.CLOCK_JUMP, (now_us - estimator.time_us) / 1e6))
-        # The host was promised quiet for too long, so it could carry out no burn before its present time.
+        # The host was told that no burn would come for a long time, so it can make none before its present time.
         self._controller.go_back_to(now_us, clock_us)
         state.samples.take()
         state.samples.last_good_us, state.early_fixes = None, 0
@@ -210,9 +218,10 @@ class FlightProgram:
         return fixes[early:]
 
     def _run(self, fixes: Fixes, count: int, until_us: int, clock_us: int, outputs: Outputs) -> None:
-        """The first `count` fixes, and the steps, releases and rechecks up to `until_us`.
+        """Process the first `count` fixes, and the steps, releases and rechecks up to `until_us`.
 
-        The navigator goes first, in one call, as far as no new burn can begin. That is faster than by turns.
+        The navigator runs ahead in one call, as far as no new burn can begin. That is faster than alternating with the
+        controller.
         """
         controller, samples, arrivals_us = self._controller, self._state.samples, fixes["clock_us"]
         estimates, first, done = NO_ESTIMATES, 0, 0

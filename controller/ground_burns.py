@@ -1,4 +1,4 @@
-"""The ground's burns: which messages make sense, and when a commanded one is to be given its place."""
+"""Burns that the ground commands or reports: checks their messages, and converts them for the controller."""
 
 import math
 
@@ -10,36 +10,36 @@ from orbitkeeper.controller.capacity.schedule import whole_second
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.laws.supervision import LARGEST_DV_M_S
 from orbitkeeper.controller.manoeuvres.manoeuvre import Purpose
-from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.manoeuvres.path import BurnRequest
 from orbitkeeper.controller.messages import COMMAND_LEAD_US, BurnCommand, GroundBurn, Reason
 
-MOST_WAITING = 100  # commanded burns, so that the state stays bounded
-_LONGEST_S = 366 * DAY_S  # of a hold, and from the message to the burn either way
+MOST_WAITING = 100  # the most commanded burns that may wait, so that the state stays bounded
+_LONGEST_S = 366 * DAY_S  # the longest hold, and the longest time between a message and its burn
 _EDGE_US = 2_000_000  # room for a burn to be centred on its time
 
 
 def fault_in(order: GroundBurn, now_us: int, waiting: int) -> str | None:
-    """In words, why the message cannot be acted on."""
+    """Return the reason why the message cannot be acted on, or None if it can."""
     if not 0 < math.hypot(order.dv_along_m_s, order.dv_cross_m_s) <= LARGEST_DV_M_S:
-        return f"its size must be over 0 and at most {LARGEST_DV_M_S:g} m/s"
+        return f"its Δv must be over 0 and at most {LARGEST_DV_M_S:g} m/s"
     if not (0 <= order.hold_s <= _LONGEST_S and abs(order.burn_us - now_us) <= microseconds(_LONGEST_S)):
-        return "its time, or the end of its hold, is over a year away"
+        return "the burn, or the end of its hold, is more than a year away"
     if not order.made and order.burn_us < now_us:
-        return "its time has passed. To report a burn that was made, set made"
+        return "its time has passed. To report a burn that was already made, set made to true"
     if not order.made and waiting >= MOST_WAITING:
-        return f"{MOST_WAITING} are waiting already"
+        return f"{MOST_WAITING} ground burns are waiting already, which is the limit"
     return None
 
 
 def earliest_start_us(order: GroundBurn, period_s: float) -> int:
-    """No burn that is centred on its time lasts long enough to begin before this."""
+    """The earliest time at which a burn that is centred on the ordered time could begin."""
     return order.burn_us - microseconds(period_s / 2)
 
 
-def commanded_wish(order: GroundBurn, estimate: Estimate, capacity: Capacity, now_us: int) -> Wish:
-    """Its first burn is centred on the time ordered, or begins as soon after that as the windows allow."""
+def commanded_request(order: GroundBurn, estimate: Estimate, capacity: Capacity, now_us: int) -> BurnRequest:
+    """The request for a commanded burn. It is centred on the ordered time, or as soon after as the windows allow."""
     thrust = estimate.thrust
-    # It is aimed off by the misalignment, so that what comes out is what was ordered.
+    # The command compensates for the misalignment, so that the delivered Δv is the one that was ordered.
     along_m_s = order.dv_along_m_s - thrust.misalignment_rad * order.dv_cross_m_s
     impulse = Burn(order.burn_us, along_m_s, order.dv_cross_m_s, Reason.GROUND)
     _, first_s = capacity.engine.split(impulse.size_m_s / thrust.proven_scale, impulse.is_across, True)
@@ -47,7 +47,7 @@ def commanded_wish(order: GroundBurn, estimate: Estimate, capacity: Capacity, no
     opening_us = whole_second(max(start_us, now_us + COMMAND_LEAD_US))
     if (clear_us := capacity.schedule.next_open_us(opening_us, in_slots=False)) > opening_us:
         impulse = impulse._replace(time_us=clear_us)
-    return Wish(Purpose.GROUND, opening_us, [impulse], thrust.proven_scale)
+    return BurnRequest(Purpose.GROUND, opening_us, [impulse], thrust.proven_scale)
 
 
 def as_if_commanded(order: GroundBurn, estimate: Estimate, capacity: Capacity) -> BurnCommand:

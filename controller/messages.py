@@ -1,4 +1,4 @@
-"""All that passes between the flight program and the world. Times are integer GPS microseconds."""
+"""The messages between the flight program and the outside world. Times are integer GPS microseconds."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ DETAIL_BYTES = 238  # what a record on the link has room for
 
 
 class Reason(StrEnum):
-    """Here and in EventName, the order gives the codes on the link: add new names at the end."""
+    """Why a burn is made. Here and in EventName, the order gives the codes on the link, so add new names at the end."""
 
     TRACK = "track"
     ECCENTRICITY = "eccentricity"
@@ -106,17 +106,17 @@ class BurnAck(NamedTuple):
 
 
 class Order(NamedTuple):
-    """From the ground: stop burning, or go on."""
+    """A command from the ground to hold all burns, or to resume them."""
 
     time_us: int
     hold: bool
 
 
 class GroundBurn(NamedTuple):
-    """From the ground, at `time_us`: make this burn, or, if `made`, allow for one that the ground has made by itself.
+    """A message from the ground at `time_us`: make this burn, or, if `made`, allow for one that was already made.
 
-    It is centred on `burn_us`. The controller makes no burn of its own until `hold_s` after its end, and then returns
-    to the track. This message ends any promise of quiet.
+    The burn is centred on `burn_us`. The controller makes no burn of its own until `hold_s` after its end, and then
+    returns to the track. This message cancels the promise of `Outputs.quiet_until_us`.
     """
 
     time_us: int
@@ -135,8 +135,10 @@ class PlanRequest(NamedTuple):
 
 
 class Update(NamedTuple):
-    """From the ground: new values for some settings, such as {"controller.band_m": [-50, 50]}. It ends any promise of
-    quiet. All that has been learnt is kept."""
+    """New values for some settings from the ground, such as {"controller.band_m": [-50, 50]}.
+
+    All estimates and calibrations are kept. This message cancels the promise of `Outputs.quiet_until_us`.
+    """
 
     time_us: int
     changes: Mapping[str, Any]
@@ -149,12 +151,12 @@ class Event(NamedTuple):
 
     @property
     def detail(self) -> str:
-        """Words, where a number cannot say it."""
+        """An explanation in words, for the events that need more than a number."""
         return ""
 
 
 class ExplainedEvent(Event):
-    """It still unpacks as three values."""
+    """An event with an explanation in `detail`. It unpacks as three values, like any event."""
 
     detail = ""
 
@@ -210,7 +212,7 @@ class Inputs(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """`quiet_until_us` is a promise: no burn that is not yet commanded will begin before it."""
+    """The results of an exchange. No burn that is not yet commanded will begin before `quiet_until_us`."""
 
     quiet_until_us: int
     commands: list[BurnCommand]

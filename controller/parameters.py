@@ -1,4 +1,4 @@
-"""What the ground tells the flight program before it starts. With the reference orbits, this is all that it knows."""
+"""The parameters that the ground gives the flight program. Apart from the reference orbits, it knows nothing else."""
 
 from typing import Annotated
 
@@ -15,7 +15,7 @@ from orbitkeeper.support.settings import AFTER_SECOND, LATER, Section
 
 
 class Propulsion(Section):
-    """The data sheet, not the thruster as it really performs."""
+    """The thruster's nominal performance, from its data sheet. The real thruster may differ."""
 
     min_dv_m_s: float
     max_dv_m_s: float

@@ -16,7 +16,7 @@ _HELPERS_SHARE = ("navigator.kalman", "controller.estimation.orbit_filter")
 
 
 def compiling_ahead() -> AbstractContextManager[None]:
-    """It does nothing once the navigator is in the cache."""
+    """Compile in a second process while this context is open. It does nothing if the navigator is already cached."""
     cached = "*/kalman.process-*.py{}{}*.nbi".format(*sys.version_info)
     if not (HAVE_NUMBA and has_spare_core()) or any(kernel_folder(_HELPERS_SHARE[0]).glob(cached)):
         return nullcontext()

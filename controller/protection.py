@@ -8,19 +8,19 @@ from orbitkeeper.controller.messages import Event, EventName
 from orbitkeeper.controller.parameters import FlightParameters
 
 _TRUSTED_AFTER = 3  # consistent observations: one sets the elements, one the drag, and one checks both
-_GAPS_KEPT, _USUAL_AFTER = 8, 3  # a gap between fixes is the receiver's habit if three of eight steps had one as long
+_GAPS_KEPT, _USUAL_AFTER = 8, 3  # a gap is normal for the receiver if three of the last eight steps had one
 _GAP_MARGIN = 1.25
-_LEARNING_GAP_US = microseconds(DAY_S / 2)  # before the orbit is first acquired, a shorter gap may be the habit
+_LEARNING_GAP_US = microseconds(DAY_S / 2)  # until the orbit is first acquired, a shorter gap may be normal
 
 
 @dataclass
 class ProtectionState:
     held: bool = False
     consistent: int = 0  # observations in a row
-    alarm: EventName | None = None  # the trouble last reported
+    alarm: EventName | None = None  # the fault that was last reported
     ever_trusted: bool = False
     inconsistent: bool = False  # whether an orbit has failed to fit since the estimate was last trusted
-    gaps_us: list[int] = field(default_factory=list)  # the longest in each recent step that had fixes
+    gaps_us: list[int] = field(default_factory=list)  # the longest gap in each recent step that had fixes
 
 
 class Protection:
@@ -36,7 +36,7 @@ class Protection:
         return max(self._least_stale_us, round(_GAP_MARGIN * sorted(self.state.gaps_us)[-_USUAL_AFTER]))
 
     def record_gap(self, gap_us: int) -> None:
-        """So that a receiver which is off for most of the time is not taken to have failed."""
+        """Record a step's longest gap between fixes, so that a duty-cycled receiver is not taken to have failed."""
         if gap_us:
             self.state.gaps_us = [*self.state.gaps_us[1 - _GAPS_KEPT :], gap_us]
 
@@ -52,7 +52,7 @@ class Protection:
         elif observed:
             state.consistent, state.inconsistent = 0, True
             self._alarm(time_us, EventName.ESTIMATE_INCONSISTENT, 0.0)
-        elif stale:  # what drag did meanwhile has to be measured before it is answered
+        elif stale:  # the effect of drag during the outage must be measured before any burn
             state.consistent = min(state.consistent, _TRUSTED_AFTER - 2)
             self._alarm_stale(time_us, last_fix_us)
         if (state.alarm or not state.ever_trusted) and self._trusted(time_us, last_fix_us):
@@ -66,7 +66,10 @@ class Protection:
         return self._trusted(time_us, last_fix_us) and not self.state.held
 
     def allows_announced(self, time_us: int, last_fix_us: int | None, notice_us: int) -> bool:
-        """An announced burn already rests on fixes as old as its notice, so a shorter outage does not withdraw it."""
+        """Whether an announced burn may go ahead. An outage shorter than the notice does not withdraw it.
+
+        The burn was planned on fixes that are as old as its notice in any case.
+        """
         if self.allows(time_us, last_fix_us):
             return True
         if self.state.held or self.state.inconsistent or self._settings.stale_after_s or last_fix_us is None:

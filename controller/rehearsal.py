@@ -1,4 +1,4 @@
-"""The controller flown ahead on the ground, on its own estimate, with holds and burns of the ground's choosing."""
+"""Ground rehearsal: runs the controller forward on its own estimate, with holds and burns that the ground chooses."""
 
 import copy
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from orbitkeeper.controller.parameters import FlightParameters
 
 
 class Orders(NamedTuple):
-    """The controller begins no manoeuvre of its own within a hold."""
+    """The holds and ground burns to rehearse. The controller begins no manoeuvre of its own within a hold."""
 
     holds: tuple[Window, ...] = ()
     burns: tuple[GroundBurn, ...] = ()
@@ -31,11 +31,11 @@ class Orders(NamedTuple):
 class Rehearsal(NamedTuple):
     """What would happen if drag went as forecast, and each burn as commanded."""
 
-    burns: list[BurnCommand]  # all that have not ended at the estimate's time, the fixed ones among them
+    burns: list[BurnCommand]  # every burn that ends after the estimate's time, including the fixed ones
     nodes_s: Array
     errors_m: Array  # the kept quantity at those nodes
     events: list[Event]
-    modes: PlannerState  # just after the first decision, which is as far as data have led
+    modes: PlannerState  # the planner's state after the first decision, which is the last one based on data
 
 
 class _Rehearser(Advisor):
@@ -45,7 +45,7 @@ class _Rehearser(Advisor):
 
     def fly(self, orders: Orders, now_us: int, until_us: int) -> Rehearsal:
         state, dispatcher = self._state, self._dispatcher
-        estimate = seen = self.estimator.current()
+        estimate = measured = self.estimator.current()
         state.dispatch.ground_orders = sorted(
             [*state.dispatch.ground_orders, *orders.burns], key=lambda one: one.burn_us
         )
@@ -61,7 +61,7 @@ class _Rehearser(Advisor):
             while (release_us := self.next_release_us) is not None and release_us < self.next_step_us:
                 burns.append(command := dispatcher.release())
                 self.acknowledge(BurnAck(command.number, command.start_us))
-            estimate = self._coast(seen)
+            estimate = self._coast(measured)
             ahead_s, node = estimate.next_node()
             nodes.append((estimate.time_us / 1e6 + ahead_s, estimate.track_at_node(ahead_s, node).offset_m))
         nodes_s, errors_m = np.reshape(nodes, (-1, 2)).T
@@ -79,7 +79,7 @@ class _Rehearser(Advisor):
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A controller as it stands at `now_us`. Its estimate may be older. Nothing here changes its state."""
+    """A controller's state at `now_us`, for read-only use. Its estimate may be older than that time."""
 
     parameters: FlightParameters
     references: Sequence[Reference]

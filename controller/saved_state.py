@@ -40,7 +40,7 @@ def _state_format() -> TypeAdapter[FlightState]:
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """It kept no velocities, held the classic laws' filter apart, and calibrated radiation within the planner."""
+    """Convert version 1, which had no velocities, a separate classic filter, and a radiation scale in the planner."""
     controller, planner = state["controller"], state["controller"]["planner"]
     state["samples"]["rows"] = [[*row, math.nan, math.nan, math.nan] for row in state["samples"]["rows"]]
     classic = controller.pop("classic")
@@ -58,7 +58,7 @@ def _taken(table: dict[str, Any], *keys: str) -> dict[str, Any]:
 
 
 def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
-    """It had no modes and no ledger, and it counted a burn only once that was commanded."""
+    """Convert version 2, which had no modes and no ledger, and counted a burn only once it was commanded."""
     controller = state["controller"]
     planner, protection = controller["planner"], controller["protection"]
     queue = controller["queue"] = _taken(controller, "queued", "commanded", "fired", "burns", "manoeuvres")

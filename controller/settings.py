@@ -32,11 +32,13 @@ _Dated = create_model("_Dated", __base__=Section, **_DATES)
 
 
 class KeepOut(_Dated):
-    """A time without burns, given by `day` and `hours` or by `from` and `to`."""
+    """A period in which no burn is allowed, given by `day` and `hours` or by `from` and `to`."""
 
-    day: float | None = Field(None, ge=0, le=1e5, description="When it opens, in days from the start")
-    hours: float | None = Field(None, gt=0, le=1e7, description="How long it lasts")
-    every_days: float | None = Field(None, ge=0.01, le=1e5, description="How often it comes again. Default: never")
+    day: float | None = Field(None, ge=0, le=1e5, description="When the keep-out begins, in days from the start")
+    hours: float | None = Field(None, gt=0, le=1e7, description="How long the keep-out lasts")
+    every_days: float | None = Field(
+        None, ge=0.01, le=1e5, description="The period with which it repeats. Default: never"
+    )
 
     @property
     def dates(self) -> tuple[datetime, datetime] | None:
@@ -57,82 +59,105 @@ class KeepOut(_Dated):
 
 
 class ControllerSettings(Section):
-    """What is kept, and how."""
+    """The quantity to keep, its band, the control law, and the constraints on burns."""
 
     law: str = Field(
         "adaptive",
         min_length=1,
         max_length=4096,
-        description='How burns are timed and sized: a built-in law, an installed one, or "file.py:Class", which is run',
+        description='The control law: a built-in one, an installed one, or "file.py:Class", whose file is run',
     )
     keep: Annotated[Keep, LATER, AFTER_SECOND] = Field(
-        "track", description='The ground "track", the "phase" along the orbit, or the "altitude"'
+        "track", description='The quantity to keep: the ground "track", the "phase" along the orbit, or the "altitude"'
     )
     band_m: Pair = Field(
-        [-150.0, 150.0], description="Limits of what is kept: west and east, behind and ahead, or low and high"
+        [-150.0, 150.0], description="The limits of the kept quantity: west and east, behind and ahead, or low and high"
     )
     arrive_day: Annotated[float | None, LATER, AFTER_SECOND] = Field(
-        None, gt=0, le=1e4, description="A phase is reached by this day, for the least Δv. Default: by the distance"
+        None,
+        gt=0,
+        le=1e4,
+        description="The day by which to reach the phase, for the least Δv. Default: set by the distance",
     )
     min_burn_interval_h: float = Field(
-        0.0, ge=0, le=24 * 90, description="Between manoeuvres. There is never more than one an orbit"
+        0.0, ge=0, le=24 * 90, description="The least time between manoeuvres. There is never more than one in an orbit"
     )
-    retrograde: bool = Field(False, description="Whether the track may be corrected by lowering the orbit")
-    tesseral_correction: bool = Field(True, description="Off, the controller is given a zonal reference")
+    retrograde: bool = Field(
+        False, description="Whether retrograde burns, which lower the orbit, may correct the track"
+    )
+    tesseral_correction: bool = Field(
+        True, description="If false, the controller's reference orbit has only zonal gravity terms"
+    )
     slot_days: float | None = Field(
-        None, ge=0.1, le=90, description="Manoeuvre only in slots this far apart. Default: at any time"
+        None, ge=0.1, le=90, description="Allow manoeuvres only in slots that are this far apart. Default: at any time"
     )
     first_slot_day: float | None = Field(
-        None, ge=0, le=1e5, description="When the first opens. Default: on day 2 at the latest"
+        None, ge=0, le=1e5, description="When the first slot opens. Default: on day 2 at the latest"
     )
     slot_hours: float = Field(3.5, ge=0.05, le=24 * 90, description="How long a slot stays open")
     keep_out: list[KeepOut] = Field(
         [],
         max_length=1000,
-        description="No burn of any kind in these: [{ day = 10, hours = 6, every_days = 1 }, "
+        description="Periods in which no burn is allowed: [{ day = 10, hours = 6, every_days = 1 }, "
         "{ from = 2027-10-20T10:00:00Z, to = 2027-10-20T10:20:00Z }]",
     )
     keep_out_file: Annotated[str | None, LATER, AFTER_SECOND] = Field(
-        None, description="More keep-outs: a table with the columns from and to, in UTC"
+        None, description="A file of more keep-outs: a table with the columns from and to, in UTC"
     )
     notice_h: Annotated[float, LATER, AFTER_SECOND] = Field(
         0.0, ge=0, le=24 * 7, description="A burn is fixed, and announced, this long before it begins"
     )
     arcs_deg: list[Pair] = Field(
-        [], max_length=100, description="Burn only from and to these arguments of latitude: [[236.8, 53.7]]"
+        [], max_length=100, description="Allow burns only between these arguments of latitude: [[236.8, 53.7]]"
     )
-    arc_turn_days: float = Field(1.0, ge=0.1, le=1e5, description="Several arcs take turns, each for this long")
-    sunlit_only: Annotated[bool, LATER] = Field(False, description="No part of a burn in eclipse")
+    arc_turn_days: float = Field(
+        1.0, ge=0.1, le=1e5, description="If there are several arcs, they apply in turn, each for this long"
+    )
+    sunlit_only: Annotated[bool, LATER] = Field(False, description="Whether every burn must lie wholly in sunlight")
     risk: Annotated[float, LATER] = Field(
-        0.018, ge=0.001, le=0.5, description="Economy law: the chance in ten days that a swing passes the far limit"
+        0.018,
+        ge=0.001,
+        le=0.5,
+        description="Economy law: the accepted probability, per ten days, of crossing the far limit",
     )
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
         None,
-        description="Classic and paper laws: the source of ΔL0'. Default: successive values if there is a navigator",
+        description="Classic and paper laws: how the drift rate is measured. Default: successive, with a navigator",
     )
     trigger_m: float | None = Field(
-        None, description="Classic and paper laws: burn east of this. Default: from the band"
+        None, description="Classic and paper laws: burn when ΔL0 is east of this. Default: from the band"
     )
     aim_m: float | None = Field(
-        None, description="Classic and paper laws: the parabola's west end. Default: from the band"
+        None, description="Classic and paper laws: the ΔL0 at which the track should turn round. Default: from the band"
     )
     offset_sigmas: float = Field(
-        1.0, ge=-10, le=10, description="Classic and paper laws: burn this many σ before trigger_m"
+        1.0,
+        ge=-10,
+        le=10,
+        description="Classic and paper laws: the margin before trigger_m, in standard deviations of ΔL0",
     )
     rate_limit_m_day: float = Field(
         0.0, description="Classic and paper laws: burn only when drifting east faster than this"
     )
-    rate_sigmas: float = Field(0.25, ge=-10, le=10, description="Classic and paper laws: and by this many σ")
+    rate_sigmas: float = Field(
+        0.25,
+        ge=-10,
+        le=10,
+        description="Classic and paper laws: the margin on rate_limit_m_day, in standard deviations of the rate",
+    )
     constant_da_m: float | None = Field(
-        None, gt=0, le=1e4, description="Constant law: each burn's rise. Default: from the band and the orbit"
+        None,
+        gt=0,
+        le=1e4,
+        description="Constant law: each burn's rise in semi-major axis. Default: from the band and the orbit",
     )
     adaptive_table: list[Pair] | None = Field(
         None,
         min_length=1,
         max_length=100,
-        description="Adaptive law: rows of [ΔL0'' from which it holds in m/day², rise in m]. Default: derived",
+        description="Adaptive law: rows of [least ΔL0'' in m/day², rise in semi-major axis in m]. Default: derived",
     )
-    adaptive_gain: float = Field(1.0, gt=0, le=100, description="Adaptive law: multiplies every rise in the table")
+    adaptive_gain: float = Field(1.0, gt=0, le=100, description="Adaptive law: a factor on every rise in the table")
     options: Annotated[dict[str, JsonValue], LATER] = Field({}, description="Your own law's settings: { gain = 0.8 }")
 
     @field_validator("options")
@@ -196,12 +221,12 @@ class ControllerSettings(Section):
 
     @property
     def west_aim_m(self) -> float:
-        """Well short of the west limit: if drag falls after a burn, nothing can stop the track going further."""
+        """The ΔL0 at which the track should turn round. It leaves a wide margin to the west, in case drag falls."""
         return self.centre_m if self.aim_m is None else self.aim_m
 
     @property
     def opening_day(self) -> float:
-        """Of the first slot. Two days are enough to measure drag."""
+        """The day on which the first slot opens. Two days are enough to measure drag."""
         return min(self.slot_days or 0, 2) if self.first_slot_day is None else self.first_slot_day
 
     @property
@@ -213,12 +238,16 @@ class ControllerSettings(Section):
 class EccentricitySettings(Section):
     """Eccentricity targeting, which is on once there is a limit or an altitude band."""
 
-    limit: float | None = Field(None, ge=1e-7, le=1e-3, description="On the size of e against the reference")
-    altitude_band_m: float | None = Field(None, ge=1, le=1e4, description="Or a limit on altitude, each way")
-    targeting: bool = Field(True, description="Off, the limits are only reported against")
+    limit: float | None = Field(
+        None, ge=1e-7, le=1e-3, description="The limit on the eccentricity vector's distance from the reference's"
+    )
+    altitude_band_m: float | None = Field(
+        None, ge=1, le=1e4, description="Instead, a limit on the altitude's error, above and below"
+    )
+    targeting: bool = Field(True, description="If false, the limits are reported on but not controlled")
     pairs: bool = Field(True, description="Whether opposed burns may be added where drag make-up is not enough")
     srp_area_m2: float | None = Field(
-        None, ge=0, le=1e4, description="As believed on board; onboard.srp_area_m2 comes first"
+        None, ge=0, le=1e4, description="The radiation area assumed on board. onboard.srp_area_m2 overrides it"
     )
 
     @property
@@ -231,25 +260,27 @@ class EccentricitySettings(Section):
 
 
 class InclinationSettings(Section):
-    """Keeping the orbit plane with cross-track burns, which is on once there is a band."""
+    """Control of the orbit plane with cross-track burns, which is on once there is a band."""
 
     band_m: float | None = Field(
-        None, ge=0, le=1e5, description="On a·Δi: the track's error at high latitude. 0 is off"
+        None, ge=0, le=1e5, description="The limit on a·Δi, which is the track's error at high latitude. 0 turns it off"
     )
-    ltan_limit_s: float = Field(60.0, gt=0, le=1e4, description="On the error of local time, each way")
+    ltan_limit_s: float = Field(
+        60.0, gt=0, le=1e4, description="The limit on the error of the node's local time, either way"
+    )
 
 
 class ProtectionSettings(Section):
     """Limits that hold whatever the law asks for."""
 
-    max_dv_per_day_m_s: float = Field(2.0, gt=0, le=1e3, description="In any 24 hours")
-    propellant_floor_kg: float = Field(0.0, ge=0, description="No burn takes the tank below this")
+    max_dv_per_day_m_s: float = Field(2.0, gt=0, le=1e3, description="The most Δv in any 24 hours")
+    propellant_floor_kg: float = Field(0.0, ge=0, description="The propellant reserve that no burn may use")
     keep_track: Annotated[bool, LATER] = Field(
-        True, description="Cut a burn that the forecast says would lose the track"
+        True, description="Reduce a burn that is forecast to drive the track out of its band"
     )
     stale_after_s: float | None = Field(
         None,
         ge=1,
         le=1e6,
-        description="No burn this long after a good fix. Default: 120 s, or the receiver's usual gap",
+        description="Inhibit burns this long after the last good fix. Default: 120 s, or the receiver's usual gap",
     )

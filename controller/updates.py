@@ -9,7 +9,8 @@ from pydantic import BaseModel, ValidationError
 
 UPDATE_BYTES = 2000  # as JSON: what one message on the link has room for
 SECTIONS = ("controller", "eccentricity", "inclination", "protection", "navigator")
-# What has been learnt would not hold under another value of these, or the ground has already built them in.
+# These cannot change in flight: the estimates would not hold under another value, or the ground has already built them
+# into the flight parameters.
 _FIXED = (
     "controller.law", "controller.keep_out_file", "controller.tesseral_correction", "eccentricity.srp_area_m2",
     "navigator.kind", "controller.keep",
@@ -23,7 +24,7 @@ def changes_json(changes: Mapping[str, Any]) -> str:
 
     def as_text(value: Any) -> str:
         if not isinstance(value, date):
-            raise TypeError(f"a {type(value).__name__} is no value for a setting")
+            raise TypeError(f"a {type(value).__name__} cannot be the value of a setting")
         return value.isoformat()
 
     return json.dumps(changes, default=as_text)
@@ -38,13 +39,13 @@ def _dotted(changes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def with_changes(settings: Settings, changes: Mapping[str, Any]) -> Settings:
-    """A scenario or flight parameters, with dotted keys changed. Raises ValueError with the key and the reason."""
+    """Change dotted keys of a scenario or flight parameters, in a copy. Raises ValueError with the key and reason."""
     sections: dict[str, dict[str, Any]] = {}
     for dotted, value in _dotted(json.loads(changes_json(changes))):
         name, *keys = dotted.split(".")
         if name not in SECTIONS or not keys or dotted in _FIXED or value is None:
             raise ValueError(
-                f"{dotted} cannot be changed in flight. The keys of {', '.join(SECTIONS)} can, but for "
+                f"{dotted} cannot be changed in flight. The keys of {', '.join(SECTIONS)} can, except for "
                 f"{', '.join(_FIXED)}."
             )
         table = sections.setdefault(name, getattr(settings, name).model_dump())

@@ -1,1 +1,1 @@
-"""GPS fixes in, orbit estimates out."""
+"""The navigator, which turns GPS fixes into orbit estimates."""

@@ -1,7 +1,7 @@
-"""The navigator's Kalman algebra: position, velocity and the receiver's bias, nine states in one flat array.
+"""The navigator's covariance algebra, for nine states: position, velocity and the receiver's bias.
 
-A row of the covariance is eight lanes and a ninth value, which symmetry puts in the ninth row; only the last diagonal
-element stands alone.
+The state and the covariance share one flat array, laid out for SIMD. Each row of the covariance is stored as eight
+lanes. By symmetry its ninth value is found in the ninth row, so only the last diagonal element is stored apart.
 """
 
 import math
@@ -44,7 +44,7 @@ def _row(memory: Array, i: int) -> Lanes:
 
 @inline
 def reset(memory: Array, white_m2: float, bias_m2: float, velocity_m2_s2: float) -> None:
-    """The covariance of a state copied from one fix: its position error holds the bias that is taken to be zero."""
+    """Set the covariance for a state copied from one fix. The position's error includes the unknown bias."""
     for at in range(BIAS, SIZE):
         memory[at] = 0.0
     for axis in range(3):
@@ -58,7 +58,7 @@ def reset(memory: Array, white_m2: float, bias_m2: float, velocity_m2_s2: float)
 def _transition(
     r: tuple[Lanes, Lanes, Lanes], v: tuple[Lanes, Lanes, Lanes], up: Vector, rate2: float, step_s: float
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Errors carried over one step by drift, kick, drift, with the central gradient and the turning frame."""
+    """Propagate errors over one step by the leapfrog method, with the central gravity gradient, in rotating axes."""
     half, coriolis, pull = step_s / 2, 2 * EARTH_RATE_RAD_S * step_s, rate2 * step_s
     pull_xy = pull - EARTH_RATE_RAD_S**2 * step_s
     x, y, z = r[0] + v[0] * half, r[1] + v[1] * half, r[2] + v[2] * half
@@ -118,14 +118,14 @@ _scalar_transition: Any = _transition  # the same arithmetic on plain floats
 
 @inline
 def position_variance(memory: Array, axis: int) -> float:
-    """Of position plus bias, which is what a fix measures."""
+    """The variance of position plus bias, which is what a fix measures."""
     bias = BIAS + axis
     variance: float = memory[element(axis, axis)] + 2 * memory[element(bias, axis)] + memory[element(bias, bias)]
     return variance
 
 
 @inline
-def _seen(memory: Array, at: int, i: int) -> float:
+def _measured(memory: Array, at: int, i: int) -> float:
     """H times the nine values from `at` on, for a measurement of state `i`. A position is seen with its bias."""
     value: float = memory[unsigned(at + i)]
     return value + memory[unsigned(at + BIAS + i)] if i < VELOCITY else value
@@ -133,26 +133,26 @@ def _seen(memory: Array, at: int, i: int) -> float:
 
 @inline
 def _gain(memory: Array, i: int, axis: int, white: float) -> tuple[Lanes, float]:
-    """Stores P Hᵀ as the earlier axes' updates leave it, and returns it over the innovation's variance."""
+    """Store P Hᵀ as the earlier axes' updates leave it, and return the Kalman gain."""
     gain, last = _row(memory, i), memory[element(i, _LAST)]
     if i < VELOCITY:
         gain, last = gain + _row(memory, BIAS + i), last + memory[element(BIAS + i, _LAST)]
     at = _GAINS + axis * _STRIDE
     for earlier in range(_GAINS, at, _STRIDE):
-        share = _seen(memory, earlier, i) * memory[unsigned(earlier + STATES)]
+        share = _measured(memory, earlier, i) * memory[unsigned(earlier + STATES)]
         gain, last = gain - load_lanes(memory, earlier) * share, last - memory[unsigned(earlier + _LAST)] * share
     store_lanes(memory, at, gain)
     memory[unsigned(at + _LAST)] = last
-    weight = memory[unsigned(at + STATES)] = 1.0 / (_seen(memory, at, i) + white)
+    weight = memory[unsigned(at + STATES)] = 1.0 / (_measured(memory, at, i) + white)
     return gain * weight, last * weight
 
 
 @inline
 def update(memory: Array, first: int, measured: Vector, white: float) -> None:
-    """POSITION or VELOCITY, as three scalar measurements in turn. One pass over the covariance serves all three."""
+    """Update with a POSITION or a VELOCITY, as three scalar measurements that share one pass over the covariance."""
     gains = _gain(memory, first, 0, white), _gain(memory, first + 1, 1, white), _gain(memory, first + 2, 2, white)
     for axis in range(3):
-        innovation = measured[axis] - _seen(memory, 0, first + axis)
+        innovation = measured[axis] - _measured(memory, 0, first + axis)
         store_lanes(memory, 0, load_lanes(memory, 0) + gains[axis][0] * innovation)
         memory[_LAST] += gains[axis][1] * innovation
         memory[_CORNER] -= gains[axis][1] * memory[unsigned(_GAINS + axis * _STRIDE + _LAST)]
@@ -173,7 +173,7 @@ def symmetrise(memory: Array) -> None:
 
 @inline
 def correction(memory: Array, innovation_m: Vector, innovation_m_s: Vector) -> tuple[Vector, Vector, Vector]:
-    """Of the state, by the gain P Hᵀ R⁻¹ of the covariance as its last update left it. The innovations come over R."""
+    """The state's correction with the held gain P Hᵀ R⁻¹. The innovations must already be divided by R."""
     by_position = by_velocity = same_lanes(0.0)
     last = 0.0
     for axis in range(3):
@@ -193,7 +193,7 @@ def _three(memory: Array, i: int, j: int) -> Vector:
 
 @inline
 def _turned(a: Vector, axis: Vector, cos: float, sin: float) -> Vector:
-    """By Rodrigues's formula."""
+    """Rotate a vector about a unit axis, by Rodrigues's formula."""
     return add(add(scale(a, cos), cross(axis, a), sin), axis, dot(axis, a) * (1 - cos))
 
 

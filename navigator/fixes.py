@@ -1,4 +1,4 @@
-"""What the receiver delivers, and what the navigator makes of each fix."""
+"""The receiver's fixes, and the estimate and the verdict that the navigator gives for each."""
 
 from enum import IntEnum
 
@@ -10,7 +10,8 @@ from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.jit import inline
 
 FIX = np.dtype([("clock_us", "<i8"), ("gps_us", "<i8"), ("position_ecef_m", "<f8", 3), ("velocity_ecef_m_s", "<f8", 3)])
-"""`clock_us` is the flight clock when the fix arrived, `gps_us` the receiver's own stamp. No velocity is NaN."""
+"""`clock_us` is the flight clock when the fix arrived, and `gps_us` is the receiver's time stamp. A missing velocity is
+NaN."""
 
 ESTIMATE = np.dtype(
     [("gps_us", "<i8"), ("verdict", "<i8"), ("state_ecef", "<f8", 6), ("innovation_m", "<f8", 3), ("misfit", "<f8")]
@@ -29,7 +30,7 @@ _FURTHEST_S = 4e9  # from the GPS epoch; a damaged stamp beyond this would overf
 class Verdict(IntEnum):
     ACCEPTED = 0
     STARTING = 1  # used, but the filter is not yet confirmed
-    INVALID = 2  # not a number, or no place that a satellite can be
+    INVALID = 2  # not a number, or not a position that a satellite can have
     STALE = 3  # no newer than the last one
     REJECTED = 4  # too far from the prediction
     RESTARTED = 5  # the filter gave up its state and starts again from here
@@ -37,7 +38,8 @@ class Verdict(IntEnum):
 
 @inline
 def repaired_time_us(clock_us: int, gps_us: int) -> int:
-    """A stamp from the future, or seconds old, has a wrong week or wrong whole seconds; its fraction is kept."""
+    """Correct a time stamp that is in the future or seconds old. Its week or whole seconds are wrong, so only its
+    fraction of a second is kept."""
     if -500_000 <= clock_us - gps_us <= _LATEST_US:
         return gps_us
     return clock_us + (gps_us % 1_000_000 - clock_us % 1_000_000 + 1_500_000) % 1_000_000 - 500_000
@@ -54,7 +56,7 @@ def make_fixes(
     velocity_ecef_m_s: ArrayLike | None = None,
     gps_us: ArrayLike | None = None,
 ) -> Fixes:
-    """Fixes for `Inputs`: one, or a row each in time order. `gps_us` is the receiver's stamp, if not the clock's."""
+    """Build fixes for `Inputs`, from one fix or from rows in time order. `gps_us` defaults to `clock_us`."""
     fixes = np.zeros(np.size(clock_us), FIX)
     fixes["clock_us"], fixes["gps_us"] = clock_us, clock_us if gps_us is None else gps_us
     fixes["position_ecef_m"] = position_ecef_m
@@ -63,7 +65,7 @@ def make_fixes(
 
 
 def as_fixes(given: object) -> Fixes:
-    """Fixes as they are, an empty list, or the times and states of `read_fixes`, each as if it came when stamped."""
+    """Convert fixes, an empty list, or the result of `read_fixes`, whose fixes are taken to arrive when stamped."""
     if isinstance(given, np.ndarray) and given.dtype == FIX:
         return np.atleast_1d(given)
     if isinstance(given, list | tuple) and not given:

@@ -1,4 +1,4 @@
-"""The work that the navigator does for each fix: start, predict, judge, update."""
+"""The navigator's extended Kalman filter (EKF): initialisation, prediction, innovation gating and update."""
 
 import math
 from typing import NamedTuple
@@ -36,9 +36,9 @@ from orbitkeeper.support.jit import inline, kernel
 
 NEVER_US = -(2**62)  # the time of no state
 _LONGEST_GAP_US = 3 * 3600 * 10**6  # bounds the work for one fix; after more, a fresh start is as good
-_CONFIRMED_AFTER = 4  # fixes that agree
-_GIVE_UP_AFTER = 10  # rejections in a row
-_LONE_AFTER_US = 1500 * 10**6  # two positions further apart than about this give no velocity
+_CONFIRMED_AFTER = 4  # the state is used once this many fixes agree with it
+_RESTART_AFTER = 10  # the filter restarts after this many consecutive rejections
+_ISOLATED_AFTER_US = 1500 * 10**6  # two positions further apart than about this give no velocity
 
 BURN_START, BURN_END, BURN_ALONG, BURN_CROSS, BURN_COLUMNS = range(5)  # of a known burn's row: GPS seconds, and m/s
 
@@ -59,19 +59,19 @@ class Extras(NamedTuple):
     """What the filter keeps besides its state and covariance."""
 
     noise: Array  # as `noise` lays it out
-    burns: Array  # a row for each recent burn that lasts
+    burns: Array  # a row for each recent finite burn
     steady: Array  # as `steady` lays it out
 
 
 class Progress(NamedTuple):
     time_us: int  # of the state
-    used: int  # fixes since the start: 0 is no state; 1 with no velocity is a position alone
+    used: int  # the fixes used since the start: 0 means no state, and 1 with no velocity means a position only
     rejected: int  # in a row
 
 
 @inline
 def _thrust(memory: Array, burns: Array, from_s: float, to_s: float, clock_s: float) -> None:
-    """Add what the burns gave within a step that has just been taken. Each may be weak, strong or dead."""
+    """Add the Δv of the burns within the step just taken. Its variance allows for a weak, strong or failed thruster."""
     for burn in burns:
         first_s, last_s = max(burn[BURN_START], from_s), min(burn[BURN_END], to_s)
         if last_s > first_s and clock_s >= burn[BURN_START]:  # before then, whether it is known depends on batching
@@ -96,7 +96,7 @@ def _next_burn_s(burns: Array, time_s: float) -> float:
 
 @inline
 def _propagate(model: Model, memory: Array, span_s: float, extras: Extras, from_s: float, clock_s: float) -> bool:
-    """Returns whether a burn is under way."""
+    """Propagate the state and the covariance over `span_s`. Returns whether a burn is under way."""
     steps, burning = math.ceil(span_s / LONGEST_STEP_S), clock_s >= _next_burn_s(extras.burns, from_s)
     step_s = span_s / steps
     fading = step_s / model.bias_memory_s
@@ -133,7 +133,10 @@ def _velocity_between(first_m: Vector, second_m: Vector, span_s: float) -> Vecto
 
 @inline
 def _start(model: Model, memory: Array, since_s: float, r: Vector, v: Vector) -> None:
-    """Take the state from a fix, and from the position `since_s` before it if need be. No velocity is left as NaN."""
+    """Initialise the state from a fix. If the fix has no velocity, that is found from the position `since_s` earlier.
+
+    The velocity is left as NaN if it cannot be found.
+    """
     velocity_m2_s2 = model.velocity_m2_s2
     if math.isnan(v[0]) and since_s > 0:
         v = _velocity_between(load(memory, POSITION), r, since_s)
@@ -147,8 +150,8 @@ def _start(model: Model, memory: Array, since_s: float, r: Vector, v: Vector) ->
 
 
 @inline
-def _weigh(model: Model, memory: Array, steady: Array) -> None:
-    """The bias jumps rather than wanders, so the gate leaves room for one jump."""
+def _set_gate_weights(model: Model, memory: Array, steady: Array) -> None:
+    """Store the inverse innovation variances for the gate. The bias changes in jumps, so they allow for one jump."""
     steady[POSITION_M2], steady[VELOCITY_M2_S2] = model.position_m2, model.velocity_m2_s2
     for axis in range(3):
         i = VELOCITY + axis
@@ -157,8 +160,8 @@ def _weigh(model: Model, memory: Array, steady: Array) -> None:
 
 
 @inline
-def _tuned(told: Model, noise: Array) -> Model:
-    """The bias cannot be told from the orbit's own errors here, so it is taken to be as far off as the white noise."""
+def _with_adapted_noise(told: Model, noise: Array) -> Model:
+    """The model with the estimated noise scales. The bias's size is not observable here, so it takes the position's."""
     position, velocity = applied_scale(noise[POSITION_SCALE]), applied_scale(noise[VELOCITY_SCALE])
     variances = told.position_m2 * position, told.velocity_m2_s2 * velocity, told.bias_m2 * position
     return Model(
@@ -179,7 +182,7 @@ def process(
         if i == len(fixes):
             return state_us, used, rejected  # a named tuple is slow to hand back
         catch_up(steady, memory)
-        fix, estimate, model, burning = fixes[i], out[i], _tuned(told, extras.noise), False
+        fix, estimate, model, burning = fixes[i], out[i], _with_adapted_noise(told, extras.noise), False
         time_us = repaired_time_us(fix["clock_us"], fix["gps_us"])
         r, v = load(fix["position_ecef_m"], 0), load(fix["velocity_ecef_m_s"], 0)
         if not dot(v, v) < 1e10:
@@ -197,13 +200,13 @@ def process(
             store(memory, VELOCITY, v)
         elif used == 0 or math.isnan(memory[VELOCITY]) or time_us - state_us > _LONGEST_GAP_US:
             verdict = Verdict.RESTARTED if used >= _CONFIRMED_AFTER else Verdict.STARTING
-            if verdict == Verdict.STARTING and used and time_us - state_us > _LONE_AFTER_US:
+            if verdict == Verdict.STARTING and used and time_us - state_us > _ISOLATED_AFTER_US:
                 verdict = Verdict.ACCEPTED  # no fix will come soon enough to confirm it, so the controller judges it
             _start(model, memory, since_s if used else 0.0, r, v)
             state_us, used, rejected = time_us, 1, 0
         else:
             burning = _propagate(model, memory, since_s, extras, state_us / 1e6, fix["clock_us"] / 1e6)
-            _weigh(model, memory, steady)
+            _set_gate_weights(model, memory, steady)
             state_us = time_us
             innovation_m = add(add(r, load(memory, POSITION), -1.0), load(memory, BIAS), -1.0)
             innovation_m_s = add(v, load(memory, VELOCITY), -1.0)
@@ -216,7 +219,7 @@ def process(
                 if used % 64 == 0:
                     symmetrise(memory)
                 verdict = Verdict.ACCEPTED if used >= _CONFIRMED_AFTER else Verdict.STARTING
-            elif used >= _CONFIRMED_AFTER and rejected < _GIVE_UP_AFTER:
+            elif used >= _CONFIRMED_AFTER and rejected < _RESTART_AFTER:
                 verdict, rejected = Verdict.REJECTED, rejected + 1
             else:  # an unconfirmed state is no more believable than the fix that contradicts it
                 verdict = Verdict.RESTARTED if used >= _CONFIRMED_AFTER else Verdict.REJECTED
@@ -238,9 +241,9 @@ def process(
 
 @kernel
 def add_burn(model: Model, memory: Array, ahead_s: float, along_m_s: float, cross_m_s: float) -> None:
-    """Put in a burn that falls `ahead_s` after the state's time, as the change at that time which has its effect.
+    """Apply an impulse that occurs `ahead_s` after the state's time, as the equivalent change of the present state.
 
-    Its size is as uncertain as it is large, since the thruster may be weak, strong or dead.
+    Its standard deviation equals its size, since the thruster may be weak, strong or failed.
     """
     r, v = load(memory, POSITION), load(memory, VELOCITY)
     ahead_s = min(ahead_s, 60.0)

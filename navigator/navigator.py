@@ -1,4 +1,4 @@
-"""The navigator as its users see it."""
+"""The navigator's public interface."""
 
 import math
 from dataclasses import dataclass, field
@@ -63,7 +63,7 @@ class Navigator:
         self.state.steady = unsettled()
 
     def add_burn(self, time_us: int, along_m_s: float, cross_m_s: float) -> None:
-        """An impulse that has been made. Of one long past, the fixes since have already told."""
+        """Apply an impulse that has been made. One that is long past is ignored, since later fixes have measured it."""
         progress = self.state.progress
         if time_us > progress.time_us + _AT_ONCE_US:
             self.expect_burn(time_us, time_us + 1_000_000, along_m_s, cross_m_s)
@@ -76,11 +76,11 @@ class Navigator:
             self.state.steady[SETTLED_S] = 0.0
 
     def expect_burn(self, start_us: int, end_us: int, along_m_s: float, cross_m_s: float) -> None:
-        """A burn that lasts, told before it begins. Burns are told in time order."""
+        """Announce a finite burn before it begins. Burns must be announced in time order."""
         earlier = self.state.burns.reshape(-1, BURN_COLUMNS)[1 - _KEPT_BURNS :]
         self.state.burns = np.vstack([earlier, [start_us / 1e6, end_us / 1e6, along_m_s, cross_m_s]])
 
     @property
     def covariance(self) -> Array:
-        """Of position, velocity and bias."""
+        """The covariance of position, velocity and bias."""
         return covariance(self.state.memory)

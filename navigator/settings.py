@@ -11,16 +11,27 @@ MAX_DEGREE = 40
 
 
 class NavigatorSettings(Section):
-    """The filter between the receiver and the controller."""
+    """The navigation filter between the receiver and the controller."""
 
-    kind: Literal["kalman", "none"] = Field("kalman", description='With "none", fixes go straight to the controller')
-    gravity: str = Field("j2j3", description='Its own field: "j2j3", or up to "40x40"')
-    position_noise_m: float | None = Field(None, gt=0, le=1e5, description="White, per axis. Default: the receiver's")
-    velocity_noise_m_s: float | None = Field(None, gt=0, le=1e3, description="White, per axis. Default: the receiver's")
-    bias_m: float | None = Field(None, ge=0, le=1e5, description="Slow error, per axis. Default: the receiver's")
-    bias_memory_s: float = Field(300.0, ge=10, le=1e6, description="How long the bias lasts")
+    kind: Literal["kalman", "none"] = Field(
+        "kalman", description='The navigation filter. With "none", fixes go straight to the controller'
+    )
+    gravity: str = Field("j2j3", description='The onboard gravity field: "j2j3", or up to "40x40"')
+    position_noise_m: float | None = Field(
+        None, gt=0, le=1e5, description="The white noise of a position, per axis. Default: the receiver's"
+    )
+    velocity_noise_m_s: float | None = Field(
+        None, gt=0, le=1e3, description="The white noise of a velocity, per axis. Default: the receiver's"
+    )
+    bias_m: float | None = Field(
+        None, ge=0, le=1e5, description="The slowly varying position error, per axis. Default: the receiver's"
+    )
+    bias_memory_s: float = Field(300.0, ge=10, le=1e6, description="The correlation time of the bias")
     process_noise_m2_s3: float | None = Field(
-        None, gt=0, le=1, description="Spectral density of the forces left out. Default: from gravity and drag"
+        None,
+        gt=0,
+        le=1,
+        description="The spectral density of the unmodelled accelerations. Default: from gravity and drag",
     )
 
     @field_validator("gravity")
@@ -32,7 +43,7 @@ class NavigatorSettings(Section):
     def completed(
         self, position_noise_m: float, velocity_noise_m_s: float, bias_m: float, drag_m_s2: float = 0.0
     ) -> "NavigatorSettings":
-        """With the receiver's figures wherever the user gave none."""
+        """Return the settings with a default, from the receiver's figures, for each value that the user left out."""
         degree, order = parse_gravity(self.gravity)
         defaults = {
             "position_noise_m": max(position_noise_m, 0.01),

@@ -1,7 +1,7 @@
-"""Holds the navigator's gains between steps of its covariance, once the filter has settled.
+"""The navigator's steady-state mode, which holds the Kalman gains between updates of the covariance.
 
-With evenly spaced fixes, the covariance is nearly constant in axes that turn with the orbit. So it need only be turned
-and stepped every few degrees, while the state still takes every fix.
+With evenly spaced fixes, the settled covariance is nearly constant in axes that rotate with the orbit. So it need only
+be rotated and updated every few degrees, while the state is still updated with every fix.
 """
 
 import math
@@ -18,13 +18,13 @@ from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict, repaired_time
 from orbitkeeper.navigator.noise import POSITION_SCALE, VELOCITY_SCALE, learn
 from orbitkeeper.support.jit import inline, unsigned
 
-# The places in the array: how long the filter has run evenly, for how much of that its gains have now been held, and
-# what the last full step used. That is its interval, the part of the bias that outlived it, the receiver's white
-# variances, GM / r³, and one over the variance of each innovation.
+# The layout of the array: how long the filter has run evenly, how long its gains have now been held, and what the last
+# full step used. That is its interval, the bias's decay factor, the receiver's white variances, GM / r³, and the
+# inverse variance of each innovation.
 SETTLED_S, HELD_S, INTERVAL_S, BIAS_KEPT, POSITION_M2, VELOCITY_M2_S2, PULL_PER_S2, GATE_WEIGHTS = range(8)
 SIZE = GATE_WEIGHTS + 6
 GATE = 50.0  # chi-square of six degrees of freedom: one good fix in 2e8 is lost
-_SETTLES_WITHIN_S = 3000.0  # half an orbit, over which the bias is told from the position
+_SETTLES_WITHIN_S = 3000.0  # half an orbit, over which the bias becomes separable from the position
 _LONGEST_HOLD_S = 150.0  # 9° of the orbit
 _SAME_INTERVAL = 0.01  # as a fraction
 
@@ -43,7 +43,7 @@ def gated_misfit(steady: Array, innovation_m: Vector, innovation_m_s: Vector) ->
 
 @inline
 def settle(steady: Array, memory: Array, since_s: float, ordinary: bool) -> None:
-    """After a full step. A burn, a gap, a fix without a velocity or one that is refused starts the settling again."""
+    """Record a full step. A burn, a gap, a fix without a velocity or a rejected fix restarts the settling time."""
     alike = ordinary and since_s <= LONGEST_STEP_S and abs(since_s - steady[INTERVAL_S]) < _SAME_INTERVAL * since_s
     steady[SETTLED_S], steady[INTERVAL_S] = steady[SETTLED_S] + since_s if alike else 0.0, since_s
     steady[PULL_PER_S2] = EARTH_GM_M3_S2 / norm(load(memory, POSITION)) ** 3
@@ -68,10 +68,10 @@ def run_held(
     fixes: Fixes,
     out: Estimates,
 ) -> tuple[int, int]:
-    """Take fixes with the gains as they are, up to the first that needs a full step. Returns it, and the state's time.
+    """Process fixes with held gains until one needs a full step. Returns that fix's index, and the state's time.
 
-    `noise` is what is learnt of the receiver, and its told variances. `span` is the first fix, the state's time, and
-    the start of the next burn.
+    `noise` holds the noise estimator's array and the configured variances. `span` holds the first fix's index, the
+    state's time, and the start of the next burn.
     """
     (i, state_us, burn_s), held_s, interval_s = span, steady[HELD_S], steady[INTERVAL_S]
     if steady[SETTLED_S] < _SETTLES_WITHIN_S:

@@ -1,1 +1,1 @@
-"""What the thruster can deliver, and when: the schedule, the windows, the duty, the caps and the tank."""
+"""The thruster's capacity: the schedule, the burn windows, the duty cycle, the Δv caps and the propellant."""

@@ -1,4 +1,4 @@
-"""The duty limit: how long the thruster may be on within any one orbit, wherever that orbit is taken to begin."""
+"""The duty cycle limit: the longest time for which the thruster may be on in any sliding window of one orbit."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,7 +9,7 @@ _RESOLUTION_US = 250_000  # of the search for the longest burn that the limit al
 
 
 def most_on_us(burns: Iterable[Window], period_us: int) -> int:
-    """The most thrusting in any span of this length. It is greatest in a span that begins or ends with a burn."""
+    """The greatest on-time in any window of `period_us`. The worst window begins or ends with a burn."""
     burns = list(burns)
     starts_us = [start_us for burn in burns for start_us in (burn.start_us, burn.end_us - period_us)]
     totals_us = (
@@ -24,7 +24,7 @@ class Duty(NamedTuple):
     period_us: int
 
     def allows(self, burn: Window, others: Iterable[Window]) -> bool:
-        """Only the spans that hold part of `burn` count, so a breach that the ground caused earlier does not."""
+        """Whether `burn` respects the limit. Only windows that overlap it count, so an earlier violation does not."""
         first_us, last_us = burn.start_us - self.period_us, burn.end_us + self.period_us
         near = [
             Window(max(start_us, first_us), min(end_us, last_us))
@@ -34,7 +34,7 @@ class Duty(NamedTuple):
         return most_on_us([burn, *near], self.period_us) <= self.on_us
 
     def longest_us(self, start_us: int, wanted_us: int, others: list[Window]) -> int:
-        """As much of a burn that begins at this time as the limit allows."""
+        """The longest duration, up to `wanted_us`, that the limit allows for a burn that begins at `start_us`."""
         if self.allows(Window(start_us, start_us + wanted_us), others):
             return wanted_us
         allowed_us, barred_us = 0, wanted_us
@@ -47,5 +47,5 @@ class Duty(NamedTuple):
         return allowed_us
 
     def later_starts_us(self, length_us: int, others: list[Window]) -> list[int]:
-        """The starts at which a burn takes over another's share: it begins, or ends, one period after that one."""
+        """Candidate start times at which the duty frees up: the burn begins, or ends, one period after another did."""
         return [start_us + self.period_us for one in others for start_us in (one.start_us, one.end_us - length_us)]

@@ -1,4 +1,4 @@
-"""Turns wanted impulses into burns that the thruster can make: within the windows, the duty and the rest."""
+"""Converts impulses into finite burns that respect the windows, the duty cycle and the rest between burns."""
 
 import math
 from collections.abc import Sequence
@@ -13,12 +13,13 @@ from orbitkeeper.controller.messages import Reason
 from orbitkeeper.controller.parameters import Propulsion
 
 BURN_GAP_US = 20_000_000  # the least time from the end of one burn to the start of the next
-LONGEST_MANOEUVRE_S = DAY_S  # what is left by then is decided afresh
-# Of an orbit. Over a longer arc, more thrust would do little more to e or to the plane.
+LONGEST_MANOEUVRE_S = DAY_S  # any Δv that is left after this time is planned again
+# The longest burns, as fractions of an orbit. A longer arc would change the eccentricity or the plane little more.
 _LONGEST_AIMED, _LONGEST_ACROSS = 0.5, 0.25
-# Of an orbit: how far a burn may move from its place. A cross-track burn far from its node would turn the node instead.
+# How far a burn may be moved from its planned time, as a fraction of an orbit. A cross-track burn far from its node
+# would change the right ascension of the node instead of the inclination.
 _REACH_ALONG, _REACH_ACROSS = 0.5, 0.06
-_EDGE_US = 1_000_000  # kept clear at each end of a window, by a burn that lasts
+_EDGE_US = 1_000_000  # margin that a finite burn leaves at each end of a window
 _SHORTEST_S = 0.01  # a shorter burn is commanded as an impulse, since the clock's microseconds would distort it
 _ROUNDING = 1e-9
 
@@ -50,7 +51,7 @@ class Burn(NamedTuple):
 
 
 class Engine:
-    """The thruster's data sheet, with the mass as it is now believed to be."""
+    """The thruster as its data sheet describes it, with the present estimate of the spacecraft's mass."""
 
     def __init__(self, propulsion: Propulsion, motion: RelativeMotion, mass_kg: float) -> None:
         self._propulsion, self._motion, self._period_s = propulsion, motion, motion.orbit.nodal_period_s
@@ -58,27 +59,28 @@ class Engine:
         self.rest_us = max(microseconds(propulsion.min_rest_s), BURN_GAP_US)
 
     def longest_s(self, across: bool, aimed: bool) -> float:
-        """`aimed` says that the burn's place on the orbit matters. If not, one burn may follow another at once."""
+        """The longest single burn. `aimed` means that its position on the orbit matters, which limits its arc."""
         share, propulsion = _LONGEST_ACROSS if across else _LONGEST_AIMED if aimed else 1.0, self._propulsion
         limits_s = propulsion.max_burn_s or math.inf, propulsion.max_on_s_per_orbit or math.inf
         return min(*limits_s, share * self._period_s - 2 * BURN_GAP_US / 1e6)
 
     def split(self, dv_m_s: float, across: bool, aimed: bool) -> tuple[int, float]:
-        """How many equal burns this takes, an orbit apart, and how long each lasts."""
+        """The number of equal burns, one orbit apart, that deliver this Δv, and the duration of each."""
         total_s = abs(dv_m_s) * self.seconds_per_m_s
         count = max(math.ceil(total_s / self.longest_s(across, aimed) - _ROUNDING), 1)
         return count, total_s / count
 
     def efficiency(self, dv_m_s: float, across: bool) -> float:
+        """The effect of these finite burns on the eccentricity or the plane, relative to that of one impulse."""
         return self._motion.arc_efficiency(self.split(dv_m_s, across, True)[1])
 
     def delay_s(self, dv_m_s: float, aimed: bool) -> float:
-        """From the start of the first burn to the mean time of them all."""
+        """The time from the start of the first burn to the mean time of all the burns."""
         count, each_s = self.split(dv_m_s, False, aimed)
         return min(each_s / 2 + (count - 1) * self._period_s / 2, LONGEST_MANOEUVRE_S / 2)
 
     def most_m_s(self, span_s: float) -> float:
-        """What one burn in each orbit can deliver along the track, within a span and within one manoeuvre."""
+        """The along-track Δv that one burn in each orbit can deliver within `span_s`, and within one manoeuvre."""
         if not self.seconds_per_m_s:
             return math.inf
         orbits = max(min(span_s, LONGEST_MANOEUVRE_S) // self._period_s, 1)
@@ -92,8 +94,10 @@ class Engine:
         booked: Sequence[Window] = (),
         duty: Duty | None = None,
     ) -> list[Burn]:
-        """Each impulse takes its place, or the nearest that is free, in as many orbits as it needs. What finds no room
-        is left out. `booked` has the burns that are made or fixed already."""
+        """Schedule each impulse at its planned position, or the nearest free one, in as many orbits as it needs.
+
+        Any Δv that does not fit is left out. `booked` holds the burns that are already made or fixed.
+        """
         burns, taken, left_m_s = [], list(booked), [burn.size_m_s for burn in wanted]
         for span in taken:
             windows = self._resting(windows, span)
@@ -131,13 +135,14 @@ class Engine:
     def _placed(
         self, burn: Burn, aimed: bool, windows: list[Window], taken: list[Window], duty: Duty | None
     ) -> Burn | None:
-        """As much of a burn as fits within reach of its time, as near to it as may be.
+        """Fit as much of a burn as possible, as near to its planned time as possible.
 
-        One that is aimed stays at its place if half of it fits there, since elsewhere it would move e the wrong way.
+        An aimed burn keeps its position if half of it fits there, since elsewhere it would move the eccentricity in the
+        wrong direction.
         """
         reach_us = microseconds(self._period_s * (_REACH_ACROSS if burn.is_across else _REACH_ALONG))
         wanted_us, edge_us = burn.span.end_us - burn.span.start_us, _EDGE_US if burn.duration_s else 0
-        rooms = []  # whether it is in place, its length, its nearness and its middle: the best is the greatest
+        candidates = []  # Each candidate is (in position, length, nearness, middle), so the best one compares greatest.
         for window in windows:
             first_us, last_us = window.start_us + edge_us, window.end_us - edge_us
             length_us = min(wanted_us, last_us - first_us) // 2 * 2
@@ -151,10 +156,10 @@ class Engine:
                 away_us = abs(middle_us - burn.time_us)
                 if away_us <= reach_us + (end_us - start_us) // 2:
                     in_place = aimed and away_us <= wanted_us and 2 * (end_us - start_us) >= wanted_us
-                    rooms.append((in_place, end_us - start_us, -away_us, middle_us))
-        if not rooms:
+                    candidates.append((in_place, end_us - start_us, -away_us, middle_us))
+        if not candidates:
             return None
-        _, length_us, _, middle_us = max(rooms)
+        _, length_us, _, middle_us = max(candidates)
         if length_us == wanted_us:
             return burn._replace(time_us=middle_us)
         if length_us < microseconds(_SHORTEST_S):
@@ -168,7 +173,7 @@ def _within(window: Window, start_us: int, length_us: int) -> Window:
 
 
 def _within_duty(wanted: Window, latest_end_us: int, taken: list[Window], duty: Duty) -> list[Window]:
-    """The ways to keep to the duty: begin later, or stop sooner."""
+    """The alternatives that respect the duty limit: the burn either starts later or stops sooner."""
     length_us = wanted.end_us - wanted.start_us
     later_us = [start for start in duty.later_starts_us(length_us, taken) if wanted.start_us < start < latest_end_us]
     spans = [Window(start_us, min(start_us + length_us, latest_end_us)) for start_us in (wanted.start_us, *later_us)]

@@ -1,4 +1,4 @@
-"""What has been spent, and the recent burns that still count against the duty, the rest and the daily cap."""
+"""The Δv spent so far, and the recent burns that still count toward the duty cycle, the rest and the daily cap."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,12 +25,12 @@ class Booking(NamedTuple):
 
 @dataclass
 class Ledger:
-    """A burn is booked when it is fixed, so that later plans allow for it, and struck out if it is withdrawn."""
+    """A burn is booked when it is fixed, so that later plans allow for it. Withdrawal cancels the booking."""
 
     spent_m_s: float = 0.0
     bookings: list[Booking] = field(default_factory=list)
     at_floor: bool = False  # whether the tank's floor has been reported
-    cut_to_nothing: bool = False  # whether the guard left nothing of the last wish, which has been reported
+    cut_to_nothing: bool = False  # whether the guard cancelled the whole of the last request, as already reported
 
     @property
     def spans(self) -> list[Window]:
@@ -42,12 +42,12 @@ class Ledger:
         self.bookings.append(Booking(burn.number, burn.start_us, burn.end_us, capped_m_s, spent_m_s))
         self.spent_m_s += spent_m_s
 
-    def strike_out(self, burn: BurnCommand) -> None:
+    def cancel(self, burn: BurnCommand) -> None:
         self.spent_m_s -= sum(one.spent_m_s for one in self.bookings if one.number == burn.number)
         self.bookings = [one for one in self.bookings if one.number != burn.number]
 
     def keep_from(self, time_us: int) -> None:
-        """Forget the burns that can bind no burn from this time on. No rest is longer than a day."""
+        """Drop the bookings that cannot constrain a burn from `time_us` on. No constraint spans more than a day."""
         self.bookings = [one for one in self.bookings if one.end_us > time_us - DAY_US]
 
     def day_before_m_s(self, time_us: int) -> float:

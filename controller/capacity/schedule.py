@@ -11,10 +11,10 @@ from orbitkeeper.astro.time import NEVER_US, gps_from_datetime, microseconds
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.settings import ControllerSettings, KeepOut
 
-ARC_INSET_DEG = 0.6  # the planner's argument of latitude is good to 0.3°
+ARC_INSET_DEG = 0.6  # margin at each end of an arc, since the predicted argument of latitude is good to 0.3°
 SECOND_US = 1_000_000
-_MOST_SPANS = 2000  # in one answer; a day's imaging plan has fewer gaps
-_MOST_SKIPS = 200  # over slots and repeating keep-outs, in the search for a time that none of them bars
+_MOST_SPANS = 2000  # the most spans that one call returns; a day's imaging plan has fewer gaps
+_MOST_SKIPS = 200  # the most slots and repeating keep-outs that the search for an open time skips
 
 
 def whole_second(time_us: int) -> int:
@@ -40,7 +40,7 @@ def _first_span_us(window: KeepOut, start_us: int) -> tuple[int, int]:
 
 
 class Schedule:
-    """A keep-out includes its start, and not its end."""
+    """The times at which burns are allowed. A keep-out includes its start time, but not its end time."""
 
     def __init__(
         self, settings: ControllerSettings, start_us: int, step_us: int, keep_out_edges_us: Sequence[int] = ()
@@ -97,13 +97,13 @@ class Schedule:
         return math.radians(first + ARC_INSET_DEG), math.radians(((last - first) % 360 or 360) - 2 * ARC_INSET_DEG)
 
     def arc_turns(self, from_us: int, to_us: int) -> list[tuple[tuple[int, int], tuple[float, float]]]:
-        """The span cut where the arcs take turns, each part with its arc."""
+        """Split a span at the times when the permitted arc changes, and return each part with its arc."""
         turn_us = self._arc_turn_us if len(self._arcs_deg) > 1 else NEVER_US
         edges_us = [from_us, *range(from_us - (from_us - self._start_us) % turn_us + turn_us, to_us, turn_us), to_us]
         return [(part, self.arc_rad(part[0])) for part in pairwise(edges_us)]
 
     def open_spans(self, from_us: int, to_us: int, in_slots: bool = True) -> list[tuple[int, int]]:
-        """Those outside every keep-out and, if asked, within the slot that `from_us` is in."""
+        """The spans outside every keep-out and, with `in_slots`, inside the slot that contains `from_us`."""
         if self._slot_period_us and in_slots:
             to_us = min(to_us, self._slot_end_us(from_us) - 1)
         spans: list[tuple[int, int]] = []
@@ -118,12 +118,12 @@ class Schedule:
         return self.next_open_us(time_us, in_slots) == time_us
 
     def after_manoeuvre_us(self, burn_us: int) -> int:
-        """The first opportunity of the next manoeuvre. A slot takes only one."""
+        """The earliest opportunity after a manoeuvre at `burn_us`. Each slot allows only one manoeuvre."""
         time_us = burn_us + self._interval_us
         return self.next_open_us(max(time_us, self._slot_end_us(burn_us)) if self._slot_period_us else time_us)
 
     def _slot_end_us(self, time_us: int) -> int:
-        """Of the last slot to have opened."""
+        """The end of the last slot that opened at or before `time_us`."""
         return time_us - (time_us - self._first_slot_us) % self._slot_period_us + self._slot_us
 
     def _next_keep_out_us(self, open_us: int) -> int:

@@ -1,4 +1,4 @@
-"""The stretches of time in which the satellite is within its arc, and those in which it is in sunlight."""
+"""Burn windows: the intervals in which the satellite is within its permitted arc, or in sunlight."""
 
 import cmath
 import math
@@ -10,7 +10,9 @@ from orbitkeeper.controller.estimation.estimate import Estimate
 
 _SHADOW_MARGIN_M = 40e3  # the penumbra is 14 km wide each side at most, and the orbit's radius swings by as much
 _ANGLE_MARGIN_RAD = math.radians(0.8)  # for the argument of latitude, and the Sun's motion over half an orbit
-_STORM = 2.0  # drag may be this many times what is estimated, and take the satellite that much further ahead
+_DRAG_MARGIN_FACTOR = (
+    2.0  # drag may be this many times what is estimated, and take the satellite that much further ahead
+)
 
 
 class Window(NamedTuple):
@@ -19,7 +21,7 @@ class Window(NamedTuple):
 
 
 def overlap(first: list[Window], second: list[Window]) -> list[Window]:
-    """The times that are in both. Each list is in time order."""
+    """The intersection of two lists of windows. Each list must be in time order."""
     both, i, j = [], 0, 0
     while i < len(first) and j < len(second):
         start_us, end_us = max(first[i].start_us, second[j].start_us), min(first[i].end_us, second[j].end_us)
@@ -30,17 +32,18 @@ def overlap(first: list[Window], second: list[Window]) -> list[Window]:
 
 
 def without(windows: list[Window], taken: Window) -> list[Window]:
-    """`windows` are in time order."""
+    """The windows, which must be in time order, with the interval `taken` removed."""
     if not windows:
         return []
     return overlap(windows, [Window(windows[0].start_us, taken.start_us), Window(taken.end_us, windows[-1].end_us)])
 
 
 class Windows:
-    """`dv_m_s` bounds the burns within the span, which make each place on the orbit come early or late.
+    """Predicts the arc and sunlight windows within a span.
 
-    `margin` scales what is kept clear at each edge. A plan takes all of it and a check takes less, so that a burn
-    which was planned up to an edge still passes on a newer estimate.
+    `dv_m_s` bounds the Δv made within the span, which shifts the time at which each point of the orbit is reached.
+    `margin` scales the margin at each edge. Planning uses the full margin and checking uses less, so that a burn that
+    was planned up to an edge still passes on a newer estimate.
     """
 
     def __init__(self, estimate: Estimate, span: Window, dv_m_s: float = 0.0, margin: float = 1.0) -> None:
@@ -52,11 +55,17 @@ class Windows:
         """How far the true argument of latitude may be from the mean one that is predicted."""
         estimate = self._estimate
         burns_m = 3 * self._dv_m_s * max(time_us - self._span.start_us, 0) / 1e6
-        drag_m = 0.75 * self._orbit.rate_rad_s * _STORM * estimate.drag_level_m_s * estimate.ahead_s(time_us) ** 2
+        drag_m = (
+            0.75
+            * self._orbit.rate_rad_s
+            * _DRAG_MARGIN_FACTOR
+            * estimate.drag_level_m_s
+            * estimate.ahead_s(time_us) ** 2
+        )
         return self._margin * (burns_m + drag_m + 2 * abs(estimate.eccentricity_m)) / self._orbit.a_m
 
     def _passes(self, start_rad: float, length_rad: float) -> list[Window]:
-        """Each time that the satellite is within an arc, from the pass that the span begins in."""
+        """Every pass through an arc, starting with the pass in which the span begins."""
         first_us = self._span.start_us + (((start_rad - self._first_rad) % TWO_PI) - TWO_PI) / self._rad_per_us
         period_us, passes = TWO_PI / self._rad_per_us, []
         for turn in range(math.ceil((self._span.end_us - first_us) / period_us) + 1):
@@ -77,7 +86,7 @@ class Windows:
         return windows
 
     def sunlit(self) -> list[Window]:
-        """Outside a cylindrical shadow that is a little too wide."""
+        """The windows outside the Earth's shadow, which is modelled as a cylinder with a margin on its radius."""
         estimate, windows = self._estimate, [self._span]
         radius_m = self._orbit.a_m + estimate.delta_a_m - abs(estimate.eccentricity_m)
         horizon = math.sqrt(max(1 - ((EARTH_RADIUS_M + self._margin * _SHADOW_MARGIN_M) / radius_m) ** 2, 0.0))

@@ -1,1 +1,1 @@
-"""How the orbit moves against the reference: pure functions and tables."""
+"""The onboard models of the orbit's motion relative to the reference, as pure functions and tables."""

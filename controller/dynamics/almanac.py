@@ -1,4 +1,4 @@
-"""The known part of the elements' drift, tabulated for the steps ahead."""
+"""The almanac: the modelled rates of the elements from the Sun, the Moon and radiation, tabulated for each step."""
 
 import math
 from dataclasses import dataclass
@@ -14,24 +14,28 @@ from orbitkeeper.controller.dynamics.lunisolar import moon_m, node_right_ascensi
 from orbitkeeper.controller.dynamics.relative import ELEMENTS, EX, EY, INCLINATION, NODE, PHASE
 from orbitkeeper.controller.parameters import FlightParameters
 
-_HORIZON_S, _LONGEST_HORIZON_S = 45 * DAY_S, 200 * DAY_S  # of the track's forecast
-_PROGRADE_HORIZON_S = 150 * DAY_S  # a push west may take a season to undo, where the Sun nearly cancels drag
-_MOST_SUN_M_S2 = 5 / DAY_S**2  # more ΔL0'' than the Sun ever gives; with less from drag, a whole year is tabulated
-_PAGE_STEPS = 2700  # half a year
-_NODE_STRAY_RAD = math.radians(0.3)  # from the node that a page was made for, before the shadow's place is off
-_KNOTS_APART = 4  # steps; the fastest term takes a week
+_HORIZON_S, _LONGEST_HORIZON_S = 45 * DAY_S, 200 * DAY_S  # the usual and the longest length of the track's forecast
+# With prograde burns only, a westward error may take a season to undo where the Sun's effect nearly cancels drag.
+_PROGRADE_HORIZON_S = 150 * DAY_S
+# An upper bound on the ΔL0'' that the Sun causes. If drag may give less than this, a whole year is tabulated.
+_MOST_SUN_M_S2 = 5 / DAY_S**2
+_PAGE_STEPS = 2700  # one table, or page, serves for half a year
+# A page is recomputed when the node has moved this far from the one that it assumed, since the shadow would be
+# misplaced.
+_NODE_TOLERANCE_RAD = math.radians(0.3)
+_KNOTS_APART = 4  # steps between exact evaluations; the fastest term has a period of a week
 
 
 @dataclass
 class AlmanacState:
-    """All that a page depends on, so that a restored program works out the same one."""
+    """Everything that a page of the tables depends on, so that a restored program computes the same page."""
 
     first_step: int = -_PAGE_STEPS
     node_offset_rad: float = 0.0
 
 
 class _Page(NamedTuple):
-    """Each has a row per step."""
+    """The tables, each with a row for every step."""
 
     rates_m_s: Array
     radiation_m_s: Complex
@@ -47,42 +51,42 @@ class Almanac:
         state: AlmanacState,
         least_s: float = 0.0,
     ) -> None:
-        """`reference` is the first stage's. The later ones share its plane. `least_s` is the law's own horizon."""
+        """`reference` is the first stage's, whose plane all stages share. `least_s` is the law's forecast length."""
         self._parameters, self._reference, self._step_s, self._state = parameters, reference, step_s, state
         spacing_s = parameters.controller.spacing_s
         least_s = max(least_s, _HORIZON_S if parameters.controller.retrograde else _PROGRADE_HORIZON_S)
         self.track_steps = math.ceil(max(least_s, min(3.2 * spacing_s, _LONGEST_HORIZON_S)) / step_s)
         seasons_s = (165 * DAY_S + spacing_s) * (parameters.eccentricity.active or bool(parameters.inclination.band_m))
-        sun_may_win = (
+        sun_may_dominate = (
             not parameters.controller.retrograde
             and -reference.orbit.drift_rate_m_s(parameters.quiet_decay_m_s) < _MOST_SUN_M_S2
         )
-        self._steps = max(self.track_steps, math.ceil(max(seasons_s, YEAR_S * sun_may_win) / step_s))
+        self._steps = max(self.track_steps, math.ceil(max(seasons_s, YEAR_S * sun_may_dominate) / step_s))
         self._page: _Page | None = None
 
     def rates_m_s(self, step: int, node_offset_m: float) -> Array:
         """A row of the six elements' rates for each step of the horizon, from `step` on."""
         state = self._state
-        strayed = abs(node_offset_m / self._reference.orbit.a_m - state.node_offset_rad) > _NODE_STRAY_RAD
+        strayed = abs(node_offset_m / self._reference.orbit.a_m - state.node_offset_rad) > _NODE_TOLERANCE_RAD
         if strayed or not 0 <= step - state.first_step < _PAGE_STEPS:
             state.first_step, state.node_offset_rad = step, node_offset_m / self._reference.orbit.a_m
             self._page = None
-        self._page = self._page or self._work_out()
+        self._page = self._page or self._compute_page()
         return self._page.rates_m_s[step - state.first_step : step - state.first_step + self._steps]
 
     def radiation_m_s(self, step: int) -> Complex:
         """Radiation pressure's part of the eccentricity's rate, for the steps that `rates_m_s` last gave."""
-        self._page = self._page or self._work_out()
+        self._page = self._page or self._compute_page()
         first = step - self._state.first_step
         return self._page.radiation_m_s[first : first + self._steps]
 
     def sun(self, step: int) -> Complex:
         """The Sun's direction projected on the orbit plane, with the node as the real axis; for the same steps."""
-        self._page = self._page or self._work_out()
+        self._page = self._page or self._compute_page()
         first = step - self._state.first_step
         return self._page.sun[first : first + self._steps]
 
-    def _work_out(self) -> _Page:
+    def _compute_page(self) -> _Page:
         parameters, state, orbit = self._parameters, self._state, self._reference.orbit
         steps = np.arange(_PAGE_STEPS + self._steps + 1)
         knots = np.arange(-_KNOTS_APART, len(steps) + 2 * _KNOTS_APART, _KNOTS_APART)

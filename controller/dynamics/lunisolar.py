@@ -1,4 +1,4 @@
-"""How the Sun and the Moon turn the orbit plane, and how the equator moves under it: all known ahead."""
+"""Lunisolar perturbations of the orbit plane, and the precession and nutation of the equator."""
 
 import erfa
 import numpy as np
@@ -12,7 +12,7 @@ _EARTH_MOON = 3  # ERFA's number for their barycentre
 
 
 def sun_m(gps_s: Array) -> Array:
-    """To 10 arcseconds, and thirty times as fast as the truth's ephemeris."""
+    """The Sun's position, to 10 arcseconds. This is thirty times as fast as the simulator's ephemeris."""
     position: Array = -erfa.ufunc.plan94(*julian_date(gps_s, "TT"), _EARTH_MOON)[0]["p"] * AU_M
     return position
 
@@ -23,7 +23,7 @@ def moon_m(gps_s: Array) -> Array:
 
 
 def node_right_ascension_rad(gps_s: Array, epoch_s: float, longitude_rad: float, nodal_day_s: float = DAY_S) -> Array:
-    """Of a node that is at `longitude_rad` at `epoch_s`. GPS time stands in for UT1, to 0.1°."""
+    """The right ascension of a node that is at `longitude_rad` at `epoch_s`. GPS time replaces UT1, to 0.1°."""
     angle: Array = erfa.era00(*julian_date(gps_s, "GPS")) + longitude_rad - TWO_PI * (gps_s - epoch_s) / nodal_day_s
     return angle
 
@@ -40,7 +40,7 @@ def plane_axes(node_rad: Array, inclination_rad: float) -> tuple[Array, Array, A
 
 
 def _pole_rate_rad_s(gps_s: Array) -> Array:
-    """Of the celestial pole, by precession and nutation. The series is costly, and daily values follow it."""
+    """The celestial pole's rate from precession and nutation. The series is slow, so daily values are interpolated."""
     days_s = DAY_S * np.arange(gps_s.min() // DAY_S - 1, gps_s.max() // DAY_S + 3)
     middles_s = days_s[:-1] + DAY_S / 2
     x, y = (np.interp(gps_s, middles_s, np.diff(axis) / DAY_S) for axis in erfa.xys00b(*julian_date(days_s, "TT"))[:2])

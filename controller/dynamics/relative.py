@@ -1,7 +1,7 @@
-"""Linear motion of the satellite's mean elements against the reference's, at the same time.
+"""The linear model of the satellite's mean elements relative to the reference's at the same time.
 
-Each element is a length: an angle or an eccentricity times the semi-major axis. After the six elements come the slow
-causes of their drift, and the offsets that spoil their measurement.
+Each element is expressed as a length: an angle or an eccentricity is multiplied by the semi-major axis. The state holds
+the six elements, then the slow causes of their drift, and then the biases of their measurement.
 """
 
 import math
@@ -16,10 +16,11 @@ from orbitkeeper.controller.settings import Keep
 
 # The state vector. PHASE is the mean argument of latitude, and NODE the node's right ascension.
 A, PHASE, EX, EY, INCLINATION, NODE, ELEMENTS = range(7)
-SHORT_TERM_DECAY, DECAY = 6, 7  # the loss of a to drag: a part that fades within days, and one that lasts
-INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE = range(8, 12)  # what the onboard models miss
-RADIAL_BIAS = 12  # a mean radial offset that is no change of a: radiation pressure and tides
-POLE_X, POLE_Y = 13, 14  # the Earth-fixed axes' turn away from the reference's mean pole
+# The decay rate of the semi-major axis: a part that fades within days, and a lasting part.
+SHORT_TERM_DECAY, DECAY = 6, 7
+INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE = range(8, 12)  # the rates that the onboard models leave out
+RADIAL_BIAS = 12  # a mean radial offset, from radiation pressure and tides, that does not change the semi-major axis
+POLE_X, POLE_Y = 13, 14  # polar motion: the rotation of the Earth-fixed axes from the reference's mean pole
 STATES = 15
 
 OFFSET, RATE, ACCELERATION = range(3)  # the rows of `RelativeMotion.parabola`
@@ -35,9 +36,10 @@ MEMORY_S = {
 
 
 class RelativeMotion:
-    """Here and wherever the controller says "track", the kept quantity is meant: ΔL0, the phase, or Δa.
+    """The linear relative motion. Throughout the controller, "track" means the kept quantity: ΔL0, the phase or Δa.
 
-    The phase moves as ΔL0 does, with ahead for east: drag makes a parabola of it, and a burn changes its drift.
+    The phase behaves like ΔL0, with "ahead" in place of "east": drag makes it follow a parabola, and a burn changes its
+    drift rate.
     """
 
     def __init__(self, orbit: MeanOrbit, step_s: float, keep: Keep = "track") -> None:
@@ -47,7 +49,7 @@ class RelativeMotion:
 
     @cached_property
     def rates(self) -> Array:
-        """The matrix M of x' = M x: Kepler, J2's secular rates, and drag in air that turns with the Earth."""
+        """The matrix M of x' = M x: Keplerian motion, J2's secular rates, and drag in a co-rotating atmosphere."""
         orbit = self.orbit
         n = orbit.speed_m_s / orbit.a_m
         m = np.zeros((STATES, STATES))
@@ -64,7 +66,7 @@ class RelativeMotion:
 
     @cached_property
     def transition(self) -> Array:
-        """Over one step. No rate is a tenth of a turn per step, so the series ends quickly."""
+        """The state transition matrix over one step. The rates are small, so its Taylor series converges quickly."""
         terms = [np.linalg.matrix_power(self.rates * self.step_s, k) / math.factorial(k) for k in range(12)]
         total: Array = np.sum(terms, axis=0)
         return total
@@ -91,7 +93,7 @@ class RelativeMotion:
         return np.array([self.track, self.track @ self.rates, self.track @ self.rates @ self.rates])
 
     def track_ahead(self, steps: int) -> Array:
-        """A row for now and for each of the coming steps, that gives ΔL0 then from the state now."""
+        """The rows that give ΔL0 from the present state: one for now, and one for each coming step."""
         if steps not in self._track_rows:
             rows = self._track_rows[steps] = np.empty((steps + 1, STATES))
             rows[0] = self.track
@@ -101,11 +103,11 @@ class RelativeMotion:
 
     def track_change(self, jump_m: Array) -> tuple[float, float]:
         """How a jump of the six elements changes ΔL0, and its rate."""
-        shift_m, kick_m_s = (self.parabola[:ACCELERATION, :ELEMENTS] @ jump_m).tolist()
-        return shift_m, kick_m_s
+        shift_m, rate_change_m_s = (self.parabola[:ACCELERATION, :ELEMENTS] @ jump_m).tolist()
+        return shift_m, rate_change_m_s
 
     def drift_rate_m_s(self, delta_a_m: float, delta_inclination_rad: float = 0.0) -> float:
-        """The kept quantity's drift on a neighbouring orbit. An altitude has none."""
+        """The drift rate of the kept quantity on a neighbouring orbit. It is zero if the altitude is kept."""
         if self.keep == "track":
             return self.orbit.drift_rate_m_s(delta_a_m, delta_inclination_rad)
         per_a, per_inclination = self.parabola[RATE, [A, INCLINATION]].tolist()
@@ -113,33 +115,33 @@ class RelativeMotion:
 
     @cached_property
     def drift_per_dv(self) -> float:
-        """The change of that drift per m/s along track."""
+        """The change of the drift rate for each m/s of along-track Δv."""
         return self.drift_rate_m_s(self.orbit.a_per_dv_s)
 
     def moved_per_dv_s(self, after_s: float) -> float:
-        """How far one m/s along track has moved the kept quantity, some time after."""
+        """How far 1 m/s of along-track Δv has moved the kept quantity, `after_s` after the burn."""
         return self.orbit.a_per_dv_s if self.keep == "altitude" else -self.drift_per_dv * after_s
 
     def swing_m(self, drag_m_s2: float, between_s: float) -> float:
-        """From end to end, under a steady deceleration that is made good at even times."""
+        """The peak-to-peak excursion under a constant drag deceleration that is compensated every `between_s`."""
         return self.moved_per_dv_s(between_s / 8) * drag_m_s2 * between_s
 
     @cached_property
     def track_per_north(self) -> float:
-        """The shift of a node when the whole path moves north."""
+        """The change of the kept quantity at a node for each metre that the whole path moves north."""
         if self.keep != "track":
             return (self.keep == "phase") / self.sin_i
         return (1 / self.orbit.revolutions_a_day - self.cos_i) / self.sin_i * EARTH_RADIUS_M / self.orbit.a_m
 
     def arc_efficiency(self, duration_s: float) -> float:
-        """What a burn spread over an arc does to e or to the plane, over what an impulse at its middle would."""
+        """The effect of a finite burn on the eccentricity or the plane, relative to an impulse at its middle."""
         half_rad = self.orbit.rate_rad_s * duration_s / 2
         return math.sin(half_rad) / half_rad if half_rad else 1.0
 
     def burn(self, along_m_s: float, cross_m_s: float, arg_latitude_rad: float, duration_s: float = 0.0) -> Array:
-        """The jump of the six elements (Gauss's equations for a circular orbit), as at the burn's middle."""
-        kept = self.arc_efficiency(duration_s)
-        cos, sin = kept * math.cos(arg_latitude_rad), kept * math.sin(arg_latitude_rad)
+        """The change of the six elements at the burn's middle, by Gauss's equations for a circular orbit."""
+        efficiency = self.arc_efficiency(duration_s)
+        cos, sin = efficiency * math.cos(arg_latitude_rad), efficiency * math.sin(arg_latitude_rad)
         rise, turn = self.orbit.a_per_dv_s * along_m_s, self.orbit.a_per_dv_s * cross_m_s / 2
         node = turn * sin / self.sin_i
         return np.array([rise, -node * self.cos_i, rise * cos, rise * sin, turn * cos, node])

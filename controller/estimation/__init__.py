@@ -1,1 +1,1 @@
-"""Positions and burns in; one frozen estimate a step out."""
+"""Estimation: from positions and burns to one immutable estimate of the orbit, drag and the thruster at each step."""

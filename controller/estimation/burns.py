@@ -1,4 +1,4 @@
-"""A step's burns as the orbit filter takes them: short impulses, each scaled by a state of the filter."""
+"""Prepares a step's burns for the orbit filter, as short impulses that are each scaled by a state of the filter."""
 
 import math
 from collections.abc import Callable
@@ -15,18 +15,18 @@ BURN_TIME, JUMP = 0, 1
 NO_BURNS = np.zeros((0, JUMP + ELEMENTS))
 """A row for each impulse: seconds from the step's end, then the elements' jump if it went as commanded."""
 
-_PIECE_S = 100.0  # an impulse for each 6° of a burn's arc leaves centimetres
-_UNACKNOWLEDGED_SIGMA = 0.5  # of the fraction delivered: it may have been made, or not
-_LEAST_POINTING_RAD = 1e-4  # what the linear model misses of a cross-track burn's effect on a
+_PIECE_S = 100.0  # one impulse for each 6° of a burn's arc leaves an error of centimetres
+_UNACKNOWLEDGED_SIGMA = 0.5  # of the delivered fraction of an unacknowledged burn, which may not have been made
+_LEAST_POINTING_RAD = 1e-4  # the linear model's error in a cross-track burn's effect on the semi-major axis
 
 
 class Thrust(NamedTuple):
-    """Delivered over commanded Δv, and the angle by which the thrust turns +cross toward +along."""
+    """The thruster's calibration: delivered over commanded Δv, and the misalignment from +cross toward +along."""
 
     scale: float
     variance: float
-    proven_scale: float  # the data sheet's 1, until the estimate has clearly left it
-    burn_variance: float  # for one burn, whose own scatter adds to the calibration's
+    proven_scale: float  # the nominal 1, until the estimate differs from it significantly
+    burn_variance: float  # for one burn: the calibration's variance plus that of the execution error
     misalignment_rad: float = 0.0
     misalignment_variance: float = 0.0
 
@@ -37,14 +37,12 @@ class Fired(NamedTuple):
 
 
 class Unknown(NamedTuple):
-    """A state that a burn adds to the filter: the fraction delivered, or the angle by which it pointed astray."""
+    """A state that a burn adds to the filter: the fraction of its Δv that was delivered, or its pointing error."""
 
     prior: float
     variance: float
     is_angle: bool = False
-    calibrates: bool = (
-        True  # a burn that the ground made by itself was never commanded, so it says nothing of the thrust
-    )
+    calibrates: bool = True  # False for a burn that the ground only reported, since it has no commanded Δv
 
 
 class StepBurns(NamedTuple):
@@ -52,10 +50,10 @@ class StepBurns(NamedTuple):
     owners: NDArray[np.int64]  # for each impulse, the unknown that scales it
     unknowns: list[Unknown]
     whole: Array  # as NO_BURNS, with one row for each burn
-    scatter_m: Array  # what else pointing errors do to the elements
+    scatter_m: Array  # the standard deviation that the remaining pointing errors add to each element
 
     def rise(self) -> tuple[float, float]:
-        """What they are expected to add to a, in metres, and its variance."""
+        """The expected change of the semi-major axis from these burns, in metres, and its variance."""
         rises_m = np.bincount(self.owners, self.impulses[:, JUMP + A]).tolist()
         pairs = list(zip(rises_m, self.unknowns, strict=True))
         return sum(rise_m * one.prior for rise_m, one in pairs), sum(rise_m**2 * one.variance for rise_m, one in pairs)
@@ -86,12 +84,12 @@ def step_burns(
         along_m_s, cross_m_s = burn.dv_along_m_s * share, burn.dv_cross_m_s * share
 
         variance = thrust.burn_variance + (not acknowledged) * (_UNACKNOWLEDGED_SIGMA * thrust.scale) ** 2
-        ours = bool(burn.number) or burn.reason != Reason.GROUND
-        parts = [(along_m_s, cross_m_s - turn_rad * along_m_s, Unknown(thrust.scale, variance, calibrates=ours))]
+        commanded = bool(burn.number) or burn.reason != Reason.GROUND
+        parts = [(along_m_s, cross_m_s - turn_rad * along_m_s, Unknown(thrust.scale, variance, calibrates=commanded))]
         angle_variance = thrust.misalignment_variance + pointing_rad**2
         if cross_m_s:
-            astray = Unknown(turn_rad, angle_variance + _LEAST_POINTING_RAD**2, is_angle=True, calibrates=ours)
-            parts.append((thrust.scale * cross_m_s, 0.0, astray))
+            pointing = Unknown(turn_rad, angle_variance + _LEAST_POINTING_RAD**2, is_angle=True, calibrates=commanded)
+            parts.append((thrust.scale * cross_m_s, 0.0, pointing))
         for part_along_m_s, part_cross_m_s, unknown in parts:
             for time_us in times_us:
                 jump_m = motion.burn(part_along_m_s / pieces, part_cross_m_s / pieces, angle_rad(time_us))

@@ -1,8 +1,9 @@
-"""What drag will do, as a distribution. The logarithm of the decay of a is a linear stochastic process.
+"""A probabilistic forecast of drag. The logarithm of the decay rate is modelled as a linear stochastic process.
 
-It is the sum of the seasons, which are known; storms, which fade within days; the Sun's 27-day rotation, a damped
-oscillator; and a level that wanders with the solar cycle. A Kalman filter updates the last three from the height that
-the satellite is seen to lose. scripts/fit_drag_process.py gives the statistics, and states their data.
+It is the sum of four terms: the seasonal variation of density, which is known; geomagnetic storms, which fade within
+days; the Sun's 27-day rotation, a damped oscillator; and a level that follows the solar cycle, a random walk. A Kalman
+filter estimates the last three from the measured loss of altitude. scripts/fit_drag_process.py fits the statistics, and
+states the data that it uses.
 """
 
 import functools
@@ -19,7 +20,7 @@ from orbitkeeper.support.plain import HOLDS_ARRAYS, SavedArray
 
 
 class Statistics(NamedTuple):
-    """Of the logarithm of the daily decay."""
+    """The statistics of the logarithm of the daily decay rate."""
 
     storm_sigma: float
     storm_memory_days: float
@@ -34,15 +35,17 @@ ROTATION_DAYS = 27.0
 
 STORM, ROTATION, ROTATION_QUADRATURE, LEVEL = range(4)  # the state
 _SUM = np.array([1.0, 1.0, 0.0, 1.0])  # the row that gives the logarithm, less the seasons
-_UNKNOWN_LEVEL_SIGMA = 1.5  # about the design's middle; the solar cycle alone spans a factor of 20
-# The statistics are those of a mean Sun at 500 to 800 km. A factor on their variances is learnt, within these limits.
+_UNKNOWN_LEVEL_SIGMA = 1.5  # about the middle of the design range; the solar cycle alone spans a factor of 20
+# The statistics are for mean solar activity at 500 to 800 km. A factor on their variances is estimated in flight,
+# within these limits.
 _VARIABILITY_LIMITS, _VARIABILITY_MEMORY_DAYS = (0.25, 2.0), 90.0
-_STATISTICS_WORTH_DAYS = 12.0  # of exact measurements, against which the first ones are weighed
-_OUTLIER_SIGMAS = 3.0  # a day that is further off, as after a burn that failed, counts as if it were this far
+_PRIOR_WEIGHT_DAYS = 12.0  # the weight of the prior statistics, in days of exact measurements
+_OUTLIER_SIGMAS = 3.0  # innovations are clipped here, which limits the effect of a failed burn
 _CLEAR_SIGMAS = 4.0  # a decay that is this far above zero has a nearly normal error in its logarithm
-_GRID = np.linspace(-4.0, 4.0, 81)  # of sigmas, over which a vaguer one is integrated
+_GRID = np.linspace(-4.0, 4.0, 81)  # standard deviations over which a less certain measurement is integrated
 _LEAST_SIGMA = 0.02  # of any measurement of the logarithm
-KNOTS_S = 0.1 * DAY_S * (1.18 ** np.arange(45) - 1) / 0.18  # of an outlook: 2.4 hours apart at first, out to two years
+# The times at which the forecast is tabulated. They are 2.4 hours apart at first, and reach to two years.
+KNOTS_S = 0.1 * DAY_S * (1.18 ** np.arange(45) - 1) / 0.18
 
 
 class DragBelief(NamedTuple):
@@ -50,14 +53,14 @@ class DragBelief(NamedTuple):
     mean: SavedArray
     covariance: SavedArray
     variability: float = 1.0
-    evidence_days: float = _STATISTICS_WORTH_DAYS  # that the variability rests on
+    evidence_days: float = _PRIOR_WEIGHT_DAYS  # the amount of data behind `variability`
 
 
 class DragOutlook(NamedTuple):
-    """At each of KNOTS_S ahead.
+    """The drag forecast, at each time of KNOTS_S.
 
-    The track feels the decay up to a time as a mean in which each moment is weighted by the time that is left after
-    it. That mean is taken to be log-normal.
+    The track's displacement at a time depends on a weighted mean of the decay until then, in which each moment is
+    weighted by the time that remains after it. That mean is taken to be log-normal.
     """
 
     decay_m_s: Array  # the path of the decay that gives the median
@@ -108,7 +111,7 @@ def _log_posterior(mean: float, variance: float, decay_m_s: float, sigma_m_s: fl
 
 
 def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float, learns: bool = False) -> DragBelief:
-    """Carried to a time, and given the decay that was measured then. With `learns`, the variability is learnt too."""
+    """Propagate the belief to `time_us`, and update it with a measured decay. `learns` adapts the variability too."""
     days = max(time_us - belief.time_us, 0) / 1e6 / DAY_S
     variability, evidence_days = belief.variability, belief.evidence_days
     transition = _transition(days)
@@ -122,7 +125,7 @@ def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float
         most = _OUTLIER_SIGMAS * math.sqrt(explained)
         change = min(max(change, -most), most)
         # If the statistics are right, the square of the change is on average the variance that the day explains.
-        forgotten = (evidence_days - _STATISTICS_WORTH_DAYS) / _VARIABILITY_MEMORY_DAYS
+        forgotten = (evidence_days - _PRIOR_WEIGHT_DAYS) / _VARIABILITY_MEMORY_DAYS
         evidence_days += (explained / variance) ** 2 - forgotten
         variability *= math.exp((change**2 - explained) / variance / evidence_days)
         variability = min(max(variability, _VARIABILITY_LIMITS[0]), _VARIABILITY_LIMITS[1])
@@ -132,7 +135,7 @@ def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float
 
 
 class _Tables(NamedTuple):
-    """What an outlook needs that depends on the time ahead alone. Each has a row for every knot."""
+    """The parts of a forecast that depend only on the time ahead. Each has a row for every knot."""
 
     rows: Array  # gives the logarithm then, from the state now
     noise: Array  # the variance that the logarithm gains by then
@@ -170,7 +173,7 @@ def _tables() -> _Tables:
 
 
 def outlook(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float) -> DragOutlook:
-    """From a time on, given the decay as it is then estimated. The path begins at that estimate."""
+    """Forecast the decay from `time_us` on. The forecast begins at the given estimate of the present decay."""
     tables, (_, mean, covariance, variability, _) = _tables(), updated(belief, time_us, decay_m_s, sigma_m_s)
     variance = np.vecdot(tables.rows @ covariance, tables.rows) + variability * tables.noise
     mean_variance = np.vecdot(tables.mean_rows @ covariance, tables.mean_rows) + variability * tables.mean_noise
@@ -182,7 +185,8 @@ def outlook(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float
 @dataclass
 class DragState:
     belief: Annotated[DragBelief | None, HOLDS_ARRAYS] = None  # None in the state of an earlier release
-    # The day that is being measured: its start, the height at that time plus each burn's rise since, and its variance.
+    # The day that is being measured: its start, the altitude then plus the rise from each burn since, and the variance
+    # of that sum.
     since_us: int | None = None
     height_m: float = 0.0
     variance_m2: float = 0.0
@@ -191,7 +195,7 @@ class DragState:
         self.height_m, self.variance_m2 = self.height_m + rise_m, self.variance_m2 + variance_m2
 
     def observe(self, time_us: int, height_m: float, variance_m2: float) -> None:
-        """The orbit filter's Δa, at each step that measured it. A day's loss of height is one update."""
+        """Take in the orbit filter's Δa from a step with measurements. Each day's loss of altitude is one update."""
         if self.since_us is not None and self.belief:
             if (span_s := (time_us - self.since_us) / 1e6) < DAY_S:
                 return
@@ -203,5 +207,5 @@ class DragState:
         self.since_us, self.height_m, self.variance_m2 = time_us, height_m, variance_m2
 
     def interrupt(self) -> None:
-        """Δa has changed for a reason that is not known, so the day that is being measured is of no use."""
+        """Discard the day that is being measured, because Δa has changed for an unknown reason."""
         self.since_us = None

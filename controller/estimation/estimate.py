@@ -1,4 +1,4 @@
-"""What is known at the end of a step: the one frozen value that laws and manoeuvres are given."""
+"""The estimate at the end of a step: the immutable value that the laws and the manoeuvre planning work from."""
 
 import math
 from collections.abc import Sequence
@@ -51,7 +51,7 @@ class Track(NamedTuple):
 
 
 class StepReport(NamedTuple):
-    """What the step brought. `outcome` is None, and nothing is fitted, if it had no positions."""
+    """The measurements of one step. If it had no positions, nothing is fitted and `outcome` is None."""
 
     new_reference: bool
     samples: Array  # the navigation states, in the columns that `samples` names
@@ -94,11 +94,11 @@ class Estimate:
     time_us: int
     reference: Reference  # the present stage's
     epoch_us: int  # when the reference's time is zero
-    tracks_east: int  # which track of the grid this is against, from the one that the run began on
+    tracks_east: int  # the track of the grid that is followed, counted from the run's first
     node_longitudes_rad: Sequence[float]  # the reference's
     x: Array  # the orbit filter's state, in the order that `dynamics.relative` names
     p: Array
-    x_with_known_rates: Array  # its rates of the plane and of e are whole, not only what the almanac misses
+    x_with_known_rates: Array  # as `x`, with the almanac's rates added to the estimated rates
     known_rates_m_s: Array  # the almanac's rates of the elements, for each coming step
     radiation_m_s: Complex  # radiation pressure's part of the rate of a·e in those
     sun: Complex  # the Sun's direction projected on the orbit plane, in those steps
@@ -113,7 +113,7 @@ class Estimate:
 
     @classmethod
     def of(cls, **values: Any) -> Self:
-        """As the constructor, in a fifth of the time: a frozen class sets its fields one by one, at every step."""
+        """A faster constructor. That of a frozen dataclass sets its fields one by one, and takes five times as long."""
         estimate = object.__new__(cls)
         vars(estimate).update(values)
         return estimate
@@ -141,17 +141,17 @@ class Estimate:
 
     @property
     def decay_m_s(self) -> float:
-        """How fast drag lowers a now."""
+        """The present rate at which drag lowers the semi-major axis."""
         return float(self.x.item(SHORT_TERM_DECAY) + self.x.item(DECAY))
 
     @property
     def lasting_decay_m_s(self) -> float:
-        """The same without the part that fades within days."""
+        """The decay rate without its short-term part, which fades within days."""
         return max(float(self.x.item(DECAY)), 0.0)
 
     @cached_property
     def drag_outlook(self) -> DragOutlook:
-        """The coming drag, for laws, the guard, acquisition and targeting alike."""
+        """The drag forecast, which the laws, the guard, acquisition and eccentricity targeting all share."""
         variance = self.p[SHORT_TERM_DECAY : DECAY + 1, SHORT_TERM_DECAY : DECAY + 1].sum()
         return outlook(self.drag, self.time_us, self.decay_m_s, math.sqrt(max(variance, 0.0)))
 
@@ -162,7 +162,7 @@ class Estimate:
         return (time_us - self.time_us) / 1e6
 
     def angle_rad(self, time_us: int) -> float:
-        """The mean argument of latitude, counted on from the reference's first node: good to 0.3° for some orbits."""
+        """The mean argument of latitude since the reference's first node. It is good to 0.3° a few orbits ahead."""
         return mean_angle_rad(self.motion, self.x, self.ahead_s(time_us), (time_us - self.epoch_us) / 1e6)
 
     def true_angle_rad(self, time_us: int) -> float:
@@ -178,19 +178,20 @@ class Estimate:
         return self.motion.track_per_north * math.sin(longitude), -self.motion.track_per_north * math.cos(longitude)
 
     def pole_shift_m(self, node: int) -> float:
-        """How far the wander of the pole moves this node."""
+        """How far polar motion moves this node."""
         per_x, per_y = self._pole_slopes(node)
         return float(per_x * self.x.item(POLE_X) + per_y * self.x.item(POLE_Y))
 
     def track_at_node(self, ahead_s: float, node: int) -> Track:
-        """The wander of the pole is part of it."""
+        """The kept quantity at a node `ahead_s` from now, including the effect of polar motion."""
         slopes = self._pole_slopes(node)
         return Track(*_track_ahead(self.motion.parabola, self.x_with_known_rates, self.p, ahead_s, *slopes))
 
     def with_fixed(self, burns: Sequence[BurnCommand]) -> "Estimate":
-        """The present state of the orbit that needs no burn to be, after these burns, where they will put this one.
+        """Return an equivalent estimate that includes the effect of burns that are still to come.
 
-        All that is predicted from it holds from the end of the last burn on, with the thruster's error allowed for.
+        Each burn's change of the elements is propagated back to the present and added to the state, and the thruster's
+        error is added to the covariance. Predictions from it are valid from the end of the last burn on.
         """
         if not burns:
             return self
@@ -214,7 +215,7 @@ class Estimate:
         return replace(self, x=x, p=p, x_with_known_rates=whole, fixed=(*self.fixed, *burns), fixed_m=fixed_m)
 
     def _jump_m(self, burn: BurnCommand, first_s: float, last_s: float) -> Array:
-        """What the part of a burn between two times does to the elements, if it delivers just what is commanded."""
+        """The change of the elements from the part of a burn between two times, if it delivers what is commanded."""
         share = min((last_s - first_s) / burn.duration_s, 1.0) if burn.duration_s else 1.0
         along_m_s = burn.dv_along_m_s + self.thrust.misalignment_rad * burn.dv_cross_m_s
         angle_rad = self.true_angle_rad(self.time_us + round((first_s + last_s) * 5e5))
@@ -225,9 +226,12 @@ class Estimate:
         first_s, last_s = max(self.ahead_s(burn.start_us), 0.0), min(self.ahead_s(burn.end_us), ahead_s)
         if last_s < first_s:
             return track
-        scale, (shift_m, kick_m_s) = self.thrust.scale, self.motion.track_change(self._jump_m(burn, first_s, last_s))
-        shift_m += kick_m_s * (ahead_s - (first_s + last_s) / 2)
+        scale, (shift_m, rate_change_m_s) = (
+            self.thrust.scale,
+            self.motion.track_change(self._jump_m(burn, first_s, last_s)),
+        )
+        shift_m += rate_change_m_s * (ahead_s - (first_s + last_s) / 2)
         sigma_m = math.hypot(track.sigma_m, shift_m * math.sqrt(self.thrust.burn_variance))
         return Track(
-            track.offset_m + scale * shift_m, sigma_m, track.rate_m_s + scale * kick_m_s, track.acceleration_m_s2
+            track.offset_m + scale * shift_m, sigma_m, track.rate_m_s + scale * rate_change_m_s, track.acceleration_m_s2
         )

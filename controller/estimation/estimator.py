@@ -1,4 +1,4 @@
-"""One step of estimation: positions and acknowledged burns in; the orbit, drag and the thruster's strength out."""
+"""One step of estimation: updates the orbit, drag and the thruster's calibration from positions and burns."""
 
 import math
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ from orbitkeeper.controller.messages import Event, EventName
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.plain import SavedArray
 
-_LEAST_BURN_NOISE = 0.005  # what the linear model misses of a burn, however exact the thruster
+_LEAST_BURN_NOISE = 0.005  # the linear model's relative error in a burn's effect, even with an exact thruster
 _LEAST_SCATTER_M = 0.7  # of positions about a fit, with a perfect receiver
 _NOTHING_FITTED: tuple[Array, Array] = np.zeros(ELEMENTS), np.eye(ELEMENTS)
 _NO_SAMPLES = np.zeros((0, COLUMNS))
@@ -84,7 +84,7 @@ class Estimator:
         self.motion = RelativeMotion(
             reference.orbit, float(round(reference.orbit.nodal_period_s)), parameters.controller.keep
         )
-        self._off_track = parameters.controller.keep != "track"  # then it may be anywhere on the orbit, over any track
+        self._off_track = parameters.controller.keep != "track"  # it may then fly over any track
         self.step_us = microseconds(self.motion.step_s)
         self._filter = OrbitFilter(parameters, self.motion, state.filter)
         self._almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac, forecast_s)
@@ -104,7 +104,7 @@ class Estimator:
         self._node_longitudes_rad = tuple(longitude_rad(reference.node_states).tolist())
 
     def _next_stage(self) -> bool:
-        """Change to the next reference in time for the first burn toward it. Only the phase is really different."""
+        """Switch to the next reference before the first burn toward it. The two differ mainly in their phase."""
         stages, state, orbit = self._parameters.stages, self.state, self.motion.orbit
         if state.stage + 1 == len(stages) or stages[state.stage + 1].from_us > self.time_us + 3 * self.step_us:
             return False
@@ -121,7 +121,7 @@ class Estimator:
         return self._parameters.start_us + self.state.steps * self.step_us
 
     def step(self, samples: Array, fired: list[Fired]) -> Estimate:
-        """Only the parts of the burns that fall within the step count."""
+        """Estimate the next step. Only the parts of the burns that fall within the step are applied."""
         state, start_us = self.state, self.time_us
         end_us = start_us + self.step_us
         new_reference, state.track_changed = self._next_stage() or state.track_changed, False
@@ -148,7 +148,7 @@ class Estimator:
                 burns.scatter_m,
             )
             (outcome, residual_m), covariance_m2 = self._filter.update(observation), observation.covariance_m2
-            if not self._parameters.tesserals_left_out:  # there, the innovations are the field's
+            if not self._parameters.tesserals_left_out:  # otherwise the tesseral terms dominate the innovations
                 predicted_m2 = None if outcome == Outcome.INCONSISTENT else self._filter.predicted_m2
                 state.noise.learn(observation, len(samples), self._fit_model.scatter_m + _LEAST_SCATTER_M, predicted_m2)
             if observation.outliers:
@@ -167,8 +167,10 @@ class Estimator:
         return self.latest
 
     def _place_on_orbit(self, samples: Array, end_s: float) -> bool:
-        """A lost filter is given the phase roughly, for the fit to start from. Returns whether the phase then passed
-        half a turn, and is counted from the other side."""
+        """Give an uninitialised filter a coarse phase for the fit to start from, and wrap the phase to half a turn.
+
+        Returns whether the phase was wrapped.
+        """
         state, a_m = self.state.filter, self.motion.orbit.a_m
         if len(samples) and self._filter.is_lost:
             self._filter.shift_phase(a_m * angle_ahead_rad(self._fit_model, samples, end_s, state.x))
@@ -193,8 +195,10 @@ class Estimator:
         return self._estimate(self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE))[0], report)
 
     def coast(self, fired: Sequence[Fired] = (), decay_m_s: float | None = None) -> Estimate:
-        """A step of looking ahead, under a given decay or else the filter's own. The covariance is held as it is, since
-        by then there will have been fixes."""
+        """Predict one step without measurements, under a given decay or else the filter's own.
+
+        The covariance is held constant, because real fixes will have arrived by the time that is predicted.
+        """
         self.state.filter.drop_burns()
         if decay_m_s is not None:
             self.state.filter.x = self.state.filter.x.copy()  # the last step's estimate shares it
@@ -206,7 +210,7 @@ class Estimator:
         return replace(estimate, p=_read_only(settled[:]))
 
     def allow_for_unseen_burn(self) -> None:
-        """A burn is reported after the steps that held it. What it did to the orbit was no change of drag."""
+        """Reset the filter for a burn that was reported late, so that its effect is not taken for a change of drag."""
         self._filter.forget()
         self.state.drag.interrupt()
         self.state.filter.x = self.state.filter.x * (np.arange(STATES) != SHORT_TERM_DECAY)
@@ -220,14 +224,14 @@ class Estimator:
         self._use_stage()
 
     def skip_to(self, time_us: int) -> None:
-        """Go on from another time, earlier or later, and find the orbit afresh."""
+        """Continue from another time, earlier or later, and initialise the orbit again from the next measurements."""
         state, stages, before_us = self.state, self._parameters.stages, self.time_us
         state.steps = (time_us - self._parameters.start_us) // self.step_us
         state.stage = sum(stage.from_us <= self.time_us + 2 * self.step_us for stage in stages[1:])
         self._use_stage()
         self._filter.forget()
         state.drag.interrupt()
-        if time_us < before_us:  # the elements have drifted through a time that never was
+        if time_us < before_us:  # the elements were propagated over a time that never passed
             state.filter.x = np.append(np.zeros(ELEMENTS), state.filter.x[ELEMENTS:])
 
     def _estimate(self, past_known_m_s: Array, report: StepReport) -> Estimate:

@@ -1,4 +1,4 @@
-"""Where the track will go if nothing is done: the median, its quantiles, and weighted scenarios."""
+"""The forecast of the track with no further burn: its median, its quantiles, and weighted scenarios for the MPC."""
 
 import functools
 import math
@@ -38,7 +38,7 @@ class Forecast(NamedTuple):
     rate_sigma_m_s: float
     drag_m_s2: float  # the lasting part of ΔL0'' that is due to drag
     drag_sigma_m_s2: float
-    sun_m_s2: float  # and to the tilting of the plane, over the coming month
+    sun_m_s2: float  # the part due to the lunisolar change of inclination, averaged over the coming month
 
 
 class PlannedJump(NamedTuple):
@@ -50,28 +50,28 @@ class PlannedJump(NamedTuple):
 
 @kernel
 def _add_known_drift(parabola: Array, known_m_s: Array, step_s: float, track_m: Array) -> None:
-    """Each step's change of the elements is taken at its middle."""
+    """Add the effect of the almanac's rates to the track. Each step's change is applied at the middle of the step."""
     shift_m = rate_m_s = 0.0
     for step in range(len(track_m) - 1):
-        moved_m = kick_m_s = 0.0
+        moved_m = rate_change_m_s = 0.0
         for i in range(ELEMENTS):
             moved_m += parabola[OFFSET, i] * known_m_s[step, i] * step_s
-            kick_m_s += parabola[RATE, i] * known_m_s[step, i] * step_s
-        shift_m += moved_m + (rate_m_s + kick_m_s / 2) * step_s
-        rate_m_s += kick_m_s
+            rate_change_m_s += parabola[RATE, i] * known_m_s[step, i] * step_s
+        shift_m += moved_m + (rate_m_s + rate_change_m_s / 2) * step_s
+        rate_m_s += rate_change_m_s
         track_m[step + 1] += shift_m
 
 
 class Spread(NamedTuple):
-    """How far drag moves the track, and how uncertain the track is, at some times."""
+    """The displacement of the track due to drag, and the track's uncertainty, at each of some times."""
 
     drag_m: Array  # the median
-    log_sigma: Array  # of that
+    log_sigma: Array  # the standard deviation of its logarithm
     other_sigma_m: Array  # from the errors of the orbit, of its plane's drift, and of the burns that are fixed
     drag_sign: float = 1.0  # -1 for an altitude, which drag lowers
 
     def offsets_m(self, sigmas: Array) -> Array:
-        """From the median track, east positive, at so many standard deviations. They broadcast against the times."""
+        """The offsets from the median, east positive, at `sigmas` standard deviations, broadcast against the times."""
         sign = self.drag_sign
         from_drag_m = np.maximum(sign * self.drag_m, 0.0) * np.expm1(sign * sigmas * self.log_sigma)
         offsets_m: Array = np.sign(sigmas) * np.hypot(from_drag_m, sigmas * self.other_sigma_m)
@@ -113,13 +113,13 @@ def _drift(estimate: Estimate, steps: int) -> _Drift:
 
 
 class Scenarios:
-    """The one forecast of the track: its median and its quantiles, if no burn is made but `jump` and those fixed.
+    """The distribution of the future track, if no burn is made other than `jump` and those already fixed.
 
-    A scenario is the track that stays at one quantile throughout. Times are in seconds from the estimate's.
+    A scenario is a track that stays at one quantile throughout. Times are in seconds from the estimate's time.
     """
 
     def __init__(self, estimate: Estimate, jump: PlannedJump | None = None, furthest: bool = False) -> None:
-        """With `furthest` it reaches to the almanac's end."""
+        """With `furthest`, the forecast reaches to the end of the almanac."""
         self._estimate, self._jump = estimate, jump
         self._drift = _drift(estimate, len(estimate.known_rates_m_s) if furthest else estimate.forecast_steps)
         self.times_s = self._drift.times_s
@@ -152,7 +152,7 @@ class Scenarios:
         )
 
     def median_m(self, times_s: Array | None = None) -> Array:
-        """At some times, or else at each step."""
+        """The median track at the given times, or by default at each step."""
         at_s = self.times_s if times_s is None else times_s
         track_m: Array = self._without_drag_m(at_s) + self._drag_m(at_s)
         return track_m
@@ -164,7 +164,7 @@ class Scenarios:
         return track_m
 
     def weighted_m(self, times_s: Array) -> Array:
-        """A row for each of SCENARIO_SIGMAS."""
+        """The scenarios, with a row for each of SCENARIO_SIGMAS. SCENARIO_WEIGHTS gives their probabilities."""
         return self.quantiles_m(times_s, SCENARIO_SIGMAS[:, None])
 
     def as_forecast(self) -> Forecast:
@@ -186,7 +186,7 @@ def forecast(estimate: Estimate, jump: PlannedJump | None = None, furthest: bool
 
 
 class Forecaster:
-    """`forecast`, of whatever an estimator has last given."""
+    """Calls `forecast` on an estimator's latest estimate."""
 
     def __init__(self, estimator: Estimator) -> None:
         self._estimator = estimator

@@ -1,6 +1,6 @@
-"""A Kalman filter for the relative elements and the causes of their drift. It is kept through burns.
+"""The orbit filter: a Kalman filter for the relative mean elements and the causes of their drift.
 
-Each burn adds a state for a few steps: the fraction of it that was really delivered.
+It runs on through burns. Each burn adds a state for a few steps, which is the fraction of its Δv that was delivered.
 """
 
 import math
@@ -42,7 +42,7 @@ from orbitkeeper.support.plain import SavedArray
 
 
 class Tuning(NamedTuple):
-    """Of one state, as standard deviations in its own unit."""
+    """The initial uncertainty and the process noise of one state, as standard deviations in that state's unit."""
 
     initial: float = 0.0
     per_step: float = 0.0  # white process noise
@@ -55,18 +55,19 @@ class Tuning(NamedTuple):
 SHORT_TERM_SIGMA = 0.22  # of the decay: density scatters this much about its trend, with a day's memory
 
 TUNING = {
-    # Metres. The initial values mean "unknown". The white noise stands for the Sun's and the Moon's short-period
-    # terms. Drag varies round the orbit, which moves e far more than a, and the air's turning moves the plane a little.
+    # Metres. The initial values mean "unknown". The white noise stands for the lunisolar short-period terms. Drag
+    # varies round the orbit, which disturbs e far more than a, and the atmosphere's rotation turns the plane a little.
     A: Tuning(2e4, per_step=0.02, per_decay_lost=0.02, new_reference=2.0),
     PHASE: Tuning(1e5, per_step=0.1, new_reference=3000.0),
     EX: Tuning(3e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
     EY: Tuning(3e4, per_step=0.1, per_decay_lost=0.1, new_reference=20.0),
     INCLINATION: Tuning(3e4, per_step=0.05, per_decay_lost=0.005, new_reference=30.0),
     NODE: Tuning(1e5, per_step=0.05, per_decay_lost=0.005, new_reference=500.0),
-    # Metres a second. The decay starts from the orbit's design range, and follows the Sun's 27-day rotation.
+    # Metres a second. The decay starts from the orbit's design range, and can follow the Sun's 27-day rotation.
     SHORT_TERM_DECAY: Tuning(),  # its noise keeps it at SHORT_TERM_SIGMA
     DECAY: Tuning(per_decay_root_day=0.05),
-    # What the almanac misses: little for the plane; for e, all of drag's part and the error of the radiation area.
+    # The rates that the almanac leaves out. They are small for the plane. For e they are all of drag's effect, and the
+    # error in the area that radiation acts on.
     INCLINATION_RATE: Tuning(0.5 / DAY_S, per_root_day=0.1 / DAY_S),
     NODE_RATE: Tuning(1.5 / DAY_S, per_root_day=0.1 / DAY_S),
     EX_RATE: Tuning(20 / DAY_S, per_root_day=1 / DAY_S, per_decay_root_day=0.05),
@@ -78,12 +79,12 @@ TUNING = {
 }
 _TUNED = Tuning(*np.array([TUNING[state] for state in range(STATES)]).T)  # each field as an array over the states
 
-_WATCH_STEPS = 4  # a burn's size shows within these
-_SURPRISE = 20.0  # squared sigmas along one explanation, beyond which it is believed
+_BURN_STATE_STEPS = 4  # a burn's state is kept for this many steps, within which its size becomes observable
+_ANOMALY_CHI2 = 20.0  # the chi-square along one candidate cause above which that cause is accepted
 _GATE = 60.0  # chi-square of six degrees of freedom, with room for the bias's heavy tails
-_LARGEST_JUMP = 4.0  # of the decay from one step to the next, in a great storm, as a multiple of it
+_LARGEST_JUMP = 4.0  # the largest change of the decay in one step of a severe storm, as a multiple of the decay
 _GROSS_MISALIGNMENT_RAD = 0.1
-_AREA_MARGIN = 0.4  # the least decay is this much of the design's, whose area may be believed twice too large
+_AREA_MARGIN = 0.4  # the floor of the drag level, over the quiet decay; the assumed area may be twice too large
 _SECOND_ORDER_DRIFT = 20.0  # the phase's error over a step is about this times Δa² / a
 
 _RATES = [INCLINATION_RATE, NODE_RATE, EX_RATE, EY_RATE]
@@ -101,12 +102,12 @@ class WatchedBurn:
     prior: float
     prior_variance: float
     age: int = 0
-    is_angle: bool = False  # its pointing, and not its size
+    is_angle: bool = False  # whether the state is the burn's pointing error, and not its delivered fraction
     calibrates: bool = True
 
 
 class Delivery(NamedTuple):
-    """What one burn alone says of the fraction delivered, or of the misalignment."""
+    """The measurement that one burn alone gives of the delivered fraction, or of the misalignment."""
 
     fraction: float
     variance: float
@@ -141,9 +142,9 @@ def _add_known(x: Array, effect: Array, known_m_s: Array) -> None:
 def _predicted(
     x: Array, p: Array, transition: Array, noises: Array, drag_m_s: float, phase_m2: float, known: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """The noise comes first, since a change of drag acts throughout the step that is then observed.
+    """The time update. Process noise is added before the transition, since a change of drag acts over the whole step.
 
-    `known` is the known rates' effect on the state, and those rates.
+    `known` holds the matrix that maps the almanac's rates to the state, and those rates.
     """
     noisy = np.empty(p.shape)
     for i in range(len(p)):
@@ -166,9 +167,10 @@ def _with_known(x: Array, effect: Array, known_m_s: Array) -> None:
 def _updated(
     x: Array, p: Array, innovation: Array, noise: Array, h: Array, predicted_m2: Array
 ) -> tuple[Array, Array, Array, float, Array]:
-    """In Joseph's form. Returns also the innovation's weight matrix, its misfit, and the residual.
+    """The measurement update, in Joseph form.
 
-    The innovation's variances are written to `predicted_m2`.
+    Returns the state, the covariance, the inverse of the innovation covariance, the chi-square and the post-fit
+    residual. The innovation's variances are written to `predicted_m2`.
     """
     p_ht = product_transposed(p, h)
     predicted = product(h, p_ht)
@@ -194,7 +196,7 @@ def _updated(
 
 
 def compile_kernels() -> None:
-    """Before a flight needs them. The known rates are read-only, as the almanac gives them."""
+    """Compile the kernels ahead of a flight. The known rates are read-only here, as they are in the almanac."""
     x, p, known_m_s = np.zeros(STATES), np.eye(STATES), np.zeros(ELEMENTS)
     known_m_s.setflags(write=False)
     _predicted(x, p, p, p, 0.0, 0.0, (p, known_m_s))
@@ -202,8 +204,8 @@ def compile_kernels() -> None:
     _updated(x, p, x[:ELEMENTS], np.eye(ELEMENTS), p[:ELEMENTS], np.zeros(ELEMENTS))
 
 
-def _reach(burn: WatchedBurn) -> float:
-    """How wrong a burn's state can be: by all of its thrust, or by a gross misalignment."""
+def _largest_error(burn: WatchedBurn) -> float:
+    """The largest error that a burn's state can have: all of its thrust, or a gross misalignment."""
     return _GROSS_MISALIGNMENT_RAD if burn.is_angle else burn.prior
 
 
@@ -217,7 +219,8 @@ class OrbitFilter:
         by_decay[:] = np.square(_TUNED.per_decay_lost * step_s) + np.square(_TUNED.per_decay_root_day) * days
         by_decay[SHORT_TERM_DECAY] = SHORT_TERM_SIGMA**2 * 2 * step_s / MEMORY_S[SHORT_TERM_DECAY]
 
-        # What a known rate, held over the step, adds to the state; and the estimated rate that it belongs with.
+        # The first matrix gives the change of the state from a known rate that is constant over the step. The second
+        # maps each known rate to the state that estimates its error.
         self._forcing, self._known_to_rate = np.zeros((2, STATES, ELEMENTS))
         self._forcing[:ELEMENTS] = step_s * (np.eye(ELEMENTS) + motion.rates[:ELEMENTS, :ELEMENTS] * step_s / 2)
         self._known_to_rate[_RATES, [INCLINATION, NODE, EX, EY]] = 1.0
@@ -227,13 +230,13 @@ class OrbitFilter:
 
     @property
     def drag_level_m_s(self) -> float:
-        """The decay that scales the process noise. It rises with a storm at once, and falls only by half."""
+        """The decay that scales the process noise. It follows a short-term rise in full, but only half of a fall."""
         short_term, decay = self.state.x.item(SHORT_TERM_DECAY), self.state.x.item(DECAY)
         level: float = max(decay + max(short_term, short_term / 2), self._quiet_m_s)
         return level
 
     def predict(self, known_m_s: Array, fired: StepBurns = NOTHING_FIRED) -> None:
-        """Over one step."""
+        """Propagate the state and the covariance over one step, adding the states of any new burns."""
         state, motion, old, impulses = self.state, self._motion, len(self.state.x), fired.impulses
         far_m = abs(state.x.item(A)) + (np.abs(fired.whole[:, JUMP + A]).sum() if fired.unknowns else 0.0)
         phase_m2 = (_SECOND_ORDER_DRIFT * far_m**2 / motion.orbit.a_m) ** 2
@@ -262,18 +265,18 @@ class OrbitFilter:
         return self._transitions[size]
 
     def with_known(self, known_m_s: Array) -> Array:
-        """The state, with the known rates added to the estimated rest."""
+        """The state, with the almanac's rates added to the estimated unmodelled rates."""
         x = self.state.x.copy()
         _with_known(x, self._known_to_rate, known_m_s)
         return x
 
     def update(self, observation: Observation) -> tuple[Outcome, Array]:
-        """Returns also the residual: how far this orbit's own fit lies from the new elements."""
+        """Update the filter with one orbit's fit. Returns the outcome, and the fitted less the updated elements."""
         state, outcome = self.state, Outcome.CONSISTENT
         measurement = observation.innovation_m, observation.covariance_m2, observation.sensitivity
         x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement, self.predicted_m2)
-        if misfit > _SURPRISE:
-            outcome = self._explain(observation, weight)
+        if misfit > _ANOMALY_CHI2:
+            outcome = self._inflate_for_anomaly(observation, weight)
             x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement, np.empty(ELEMENTS))
         if not (observation.fits and misfit < _GATE):
             self.forget()
@@ -281,15 +284,15 @@ class OrbitFilter:
         state.x, state.p = x, p
         return outcome, residual
 
-    def _explain(self, observation: Observation, weight: Array) -> Outcome:
-        """Widen the covariance for the likeliest cause of a surprise: a jump in drag, or a burn gone wrong."""
+    def _inflate_for_anomaly(self, observation: Observation, weight: Array) -> Outcome:
+        """Inflate the covariance along the likeliest cause of a large innovation: a jump in drag, or a faulty burn."""
         state, h = self.state, observation.sensitivity
         short_term = np.zeros(len(state.x))
         short_term[:STATES] = self._motion.transition[:, SHORT_TERM_DECAY] * _LARGEST_JUMP * self.drag_level_m_s
-        # Each cause is a direction in the state, as long as the most that it could be. A burn needs a little more
-        # evidence, since a dead thruster is rarer than a storm.
+        # Each cause is a direction in the state space, scaled to its largest plausible size. A burn needs a little more
+        # evidence, since a failed thruster is rarer than a storm.
         causes = [short_term] + [
-            _reach(burn) * state.p[:, i] / state.p[i, i] for i, burn in enumerate(state.watched, STATES)
+            _largest_error(burn) * state.p[:, i] / state.p[i, i] for i, burn in enumerate(state.watched, STATES)
         ]
         best = (0.0, 0.0, 0)
         for index, cause in enumerate(causes):
@@ -297,13 +300,13 @@ class OrbitFilter:
             strength = float(seen @ weight @ seen)
             size = float(seen @ weight @ observation.innovation_m) / (strength + 1e-30)
             evidence = size**2 * strength
-            if evidence > _SURPRISE and abs(size) < 2:
+            if evidence > _ANOMALY_CHI2 and abs(size) < 2:
                 variance = size**2 - 1 / strength
                 best = max(best, (evidence - 1 - 4 * bool(index), variance, index))
         explained, variance, index = best
         state.p = state.p + variance * np.outer(causes[index], causes[index])
         if index:
-            state.watched[index - 1].prior_variance += variance * _reach(state.watched[index - 1]) ** 2
+            state.watched[index - 1].prior_variance += variance * _largest_error(state.watched[index - 1]) ** 2
         return Outcome.DRAG_JUMP if explained and not index else Outcome.CONSISTENT
 
     def change_reference(self, phase_m: float) -> None:
@@ -318,12 +321,12 @@ class OrbitFilter:
         return bool(self.state.p.item(PHASE, PHASE) > TUNING[PHASE].initial ** 2 / 2)
 
     def shift_phase(self, phase_m: float) -> None:
-        """The covariance is left as it is."""
+        """Add to the phase, and leave the covariance unchanged."""
         self.state.x = self.state.x.copy()  # the last step's estimate shares it
         self.state.x[PHASE] += phase_m
 
     def forget(self) -> None:
-        """Let the next observation set the elements afresh. What is known of drag is kept."""
+        """Reset the elements' covariance, so that the next observation initialises them. The drag estimate is kept."""
         state = self.state
         state.drop_burns()
         state.p[:ELEMENTS] = state.p[:, :ELEMENTS] = 0.0
@@ -331,11 +334,11 @@ class OrbitFilter:
         state.p[SHORT_TERM_DECAY, SHORT_TERM_DECAY] += self.drag_level_m_s**2 / 4
 
     def retire_burns(self) -> list[Delivery]:
-        """Drop the burns that have been watched long enough, and take their priors back out of what was learnt."""
+        """Drop the burn states that are old enough. Returns their estimates, with their priors' information removed."""
         state, deliveries = self.state, []
         for burn in state.watched:
             burn.age += 1
-        retired = sum(burn.age >= _WATCH_STEPS for burn in state.watched)
+        retired = sum(burn.age >= _BURN_STATE_STEPS for burn in state.watched)
         for i, burn in enumerate(state.watched[:retired], STATES):
             if burn.calibrates:
                 information = max(1 / state.p[i, i] - 1 / burn.prior_variance, 1e-9)

@@ -1,4 +1,4 @@
-"""Preprocessing: one orbit's positions become one observation of the relative elements, by a validated curve fit."""
+"""The orbit fit: least squares with outlier rejection, from one orbit's positions to the relative mean elements."""
 
 import math
 from typing import NamedTuple
@@ -33,15 +33,17 @@ from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.jit import inline, kernel, matrix_kernel
 from orbitkeeper.support.matrices import applied, inverse, product, product_transposed
 
-# A residual is a sum of shapes: each element's, times 1, t and t²/2; then the radial bias's and the pole's.
+# A residual is a sum of basis functions, called shapes here: one for each element times 1, t and t²/2, then one for the
+# radial bias and two for polar motion.
 _DIRECT = 3 * ELEMENTS
 _SHAPES = _DIRECT + 3
-_RELINEARISE_M = 300.0  # J2's short-period terms differ by a thousandth of the distance to the point compared with
-_RIDGE = 1e-7  # keeps a fit to one or two positions finite; its variance then says so
-_OUTLIER_SIGMAS = 6.0
-_MOST_ROUNDS = 12
-# How far the tesseral terms move each element, in the state's order, from orbit to orbit;
-# doubled because one orbit is much like the next.
+# Beyond this distance the fit is linearised again, since J2's short-period terms differ by a thousandth of it.
+_RELINEARISE_M = 300.0
+_RIDGE = 1e-7  # regularisation, so that a fit to one or two positions is finite, with a large variance
+_OUTLIER_SIGMAS = 6.0  # of the expected scatter or the residuals' robust scatter, whichever is larger
+_MOST_ROUNDS = 12  # of outlier rejection and relinearisation together
+# How far the tesseral terms move each element from orbit to orbit, in the state's order. The values are doubled,
+# because the errors of successive orbits are correlated.
 _TESSERAL_M = np.array([80.0, 800.0, 150.0, 150.0, 200.0, 200.0])
 _TESSERAL_RESIDUAL_M = 80.0
 _TESSERAL_REACH_M = 250e3  # this far from the reference, its tesseral terms no longer match
@@ -51,12 +53,12 @@ _TOO_FEW_TRACKS = 20
 # What the linear model leaves out of a position, per metre of Δa, of a·Δe and of a burn's jump: mostly J2's terms.
 _NONLINEAR_A, _NONLINEAR_E, _NONLINEAR_BURN = 0.005, 0.002, 0.003
 _NONLINEAR_PLANE = 0.0005  # and per metre of a·Δi
-_DRIFTING_A_M = 100.0  # beyond this Δa, the drift within one step matters to the points compared
-_DETERMINED = 10.0  # an element's variance over one position's, below which the fit alone says what it is
+_DRIFTING_A_M = 100.0  # beyond this Δa, the along-track drift within a step is included in the linearisation
+_DETERMINED = 10.0  # an element is observable if its variance is under this multiple of one position's
 _UNMODELLED_M2 = 0.5  # the Sun's and the Moon's short-period terms, as a variance of each sample
-_UNMODELLED_SCATTER_M = 3.0  # and the most that they move one
-_LEAST_BEND = 0.03  # of a burn whose state is near zero, as an angle's is
-_MOST_OUTLIERS = 0.3  # of the samples; with more, it is the fit that is wrong
+_UNMODELLED_SCATTER_M = 3.0  # the most that those terms move one sample
+_LEAST_BEND = 0.03  # a floor on the size of a burn's state, since a pointing angle is near zero
+_MOST_OUTLIERS = 0.3  # if a larger fraction of the samples is rejected, the fit itself has failed
 
 
 _SIGMA_PER_MEDIAN = 1.4826
@@ -75,24 +77,24 @@ class FitModel(NamedTuple):
     rates: Array
     shapes_of_state: Array  # a row for each state
     tesserals_left_out: float
-    variance_m2: float  # of independent samples that would give the fit the error that the real, correlated ones give
+    variance_m2: float  # the white variance that gives the fit the same error as the real, correlated noise
     scatter_m: float  # of one position about the orbit
 
 
 class Observation(NamedTuple):
-    """Fitted less predicted elements at the step's end, their covariance, and how they depend on the state."""
+    """The fitted less the predicted elements at the step's end, their covariance, and the measurement matrix."""
 
     innovation_m: Array
     covariance_m2: Array
     sensitivity: Array
     fits: bool  # whether the positions lie on the fitted orbit
     outliers: int
-    scatter_m: float = 0.0  # of the positions about the fit, from their median, less what the model explains
+    scatter_m: float = 0.0  # the robust scatter of the residuals, less the part that model error explains
     noise_m2: Array = _NO_NOISE  # the part of the covariance's diagonal that is the receiver's
 
 
 def fit_model(parameters: FlightParameters, path: Table | Grid, motion: RelativeMotion, slots: int) -> FitModel:
-    """With a grid, each position is compared with the reference over its own track."""
+    """Build the fit's constants. With a grid, each position is compared with the reference over its own track."""
     orbit, rates, one = motion.orbit, motion.rates, np.eye(STATES)
     navigator, interval_s = parameters.navigator, parameters.fix_interval_s
     white_m2, bias_m2 = (navigator.position_noise_m or 0.0) ** 2, (navigator.bias_m or 0.0) ** 2
@@ -153,9 +155,9 @@ def _compare_all(
     shapes: Array,
     residuals: Array,
 ) -> None:
-    """Against the reference moved by a phase, a node, and a drift of the phase from the step's middle.
+    """Compute all residuals against the reference, shifted by a phase, a node, and a phase drift from mid-step.
 
-    The drift only brings the points compared close together; it is left in the residuals. A sample whose time is NaN
+    The drift only brings the compared points close together, and it stays in the residuals. A sample whose time is NaN
     is left out.
     """
     for i in range(_SHAPES):
@@ -196,7 +198,7 @@ def _mismatch(model: FitModel, east_m: float) -> float:
 
 @inline
 def _add_burns(model: FitModel, times_s: Array, burns: Array, owners: NDArray[np.int64], design: Array) -> None:
-    """The state at the step's end includes a burn, so it is the positions before it that differ."""
+    """Add the burns to the design matrix. The final state includes a burn, so only earlier positions depend on it."""
     for b in range(len(burns)):
         state = len(design) - 1 - owners[-1] + owners[b]
         for i in range(ELEMENTS):
@@ -210,7 +212,7 @@ def _add_burns(model: FitModel, times_s: Array, burns: Array, owners: NDArray[np
 
 @inline
 def _subtract(residuals: Array, design: Array, state: Array) -> None:
-    """Take out what a state, or its first few values, accounts for."""
+    """Subtract from the residuals the part that a state, or its first few values, accounts for."""
     for i in range(len(state)):
         value = state[i]
         for j in range(len(residuals)):
@@ -219,7 +221,7 @@ def _subtract(residuals: Array, design: Array, state: Array) -> None:
 
 @inline
 def _drop_outliers(times_s: Array, post_fit: Array, limit_m: float) -> int:
-    """Only the worst go at a time, because they drag the fit away from good positions too."""
+    """Reject only the worst outliers in each round, because they pull the fit away from the good positions too."""
     for value in post_fit:
         limit_m = max(limit_m, abs(value) / 8)
     dropped = 0
@@ -232,7 +234,7 @@ def _drop_outliers(times_s: Array, post_fit: Array, limit_m: float) -> int:
 
 @inline
 def _median_size(values: Array) -> float:
-    """To 5 %, by bisection of its logarithm between a millimetre and 10,000 km. That is quicker than sorting."""
+    """The median absolute value, to 5 %. Bisecting its logarithm from 1 mm to 10,000 km is quicker than sorting."""
     low, high = 1e-3, 1e7
     for _ in range(9):
         middle, below = math.sqrt(low * high), 0
@@ -243,7 +245,7 @@ def _median_size(values: Array) -> float:
 
 
 def angle_ahead_rad(model: FitModel, positions: Array, end_s: float, state: Array) -> float:
-    """How far round the orbit the positions are from where a state puts them, however far that is."""
+    """The angle by which the positions lead the state's prediction along the orbit. It may be of any size."""
     count = len(positions)
     shapes, residuals, moved = np.empty((_SHAPES, 3 * count)), np.empty(3 * count), (state[PHASE], state[NODE], 0.0)
     _compare_once(model, positions, positions[:, TIME].copy(), end_s, moved, shapes, residuals)
@@ -274,9 +276,11 @@ def observe(
     noise_scale: float,
     pointing_m: Array,
 ) -> Observation:
-    """`state` is the prediction for the step's end, at reference time `end_s`; its last values scale the `burns`.
+    """Fit one orbit's positions, and return the observation for the orbit filter.
 
-    `noise_scale` is the receiver's real variance over the model's. `pointing_m` is the burns' scatter of the elements.
+    `state` is the prediction for the step's end, which is at the reference's time `end_s`. Its last values scale the
+    `burns`. `noise_scale` is the receiver's real variance over the modelled one. `pointing_m` is the standard deviation
+    that the burns' pointing errors add to each element.
     """
     return Observation(*_fit(model, positions, end_s, state, burns, owners, noise_scale, pointing_m))
 
@@ -327,7 +331,7 @@ def _fit(
         _subtract(residuals, design, innovation)
 
         rounds += 1
-        for i in range(ELEMENTS):  # a few positions give no orbit of their own
+        for i in range(ELEMENTS):  # an element that too few positions determine keeps its prediction
             fitted[i] = state[i] + innovation[i] * (covariance[i, i] < _DETERMINED)
         nonlinear_m = _nonlinear_m(model, fitted) + _NONLINEAR_BURN * bend_m
         scatter_m = receiver_m + mismatch * _TESSERAL_RESIDUAL_M + nonlinear_m

@@ -1,4 +1,4 @@
-"""The orbit filter's measurement noise, learnt in flight: the ground's figures for the receiver are a first guess."""
+"""Adaptive estimation of the orbit filter's measurement noise. The configured receiver noise is only its prior."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,10 +8,11 @@ from orbitkeeper.controller.dynamics.relative import EX, EY, INCLINATION, NODE
 from orbitkeeper.controller.estimation.orbit_fit import Observation
 from orbitkeeper.support.jit import kernel
 
-_SLOW_ELEMENTS = (EX, EY, INCLINATION, NODE)  # drag hardly moves these, so their innovations are the receiver's
+# Drag hardly moves these elements, so their innovations measure the receiver's noise.
+_SLOW_ELEMENTS = (EX, EY, INCLINATION, NODE)
 _LEAST_SAMPLES = 6
-_LEAST_GAIN = 0.01  # for each step: a week's memory
-_LARGEST_SQUARE = 9.0  # a rarer innovation is an event, and not noise
+_LEAST_GAIN = 0.01  # per step, which gives a memory of about a week
+_LARGEST_SQUARE = 9.0  # normalised squared innovations are clipped here, since larger ones are not noise
 _RECENT_STEPS = 5
 _LEAST_SCALE, _MOST_SCALE = 0.01, 1e6
 
@@ -26,15 +27,15 @@ def _likelihood_slope(innovation_m: Array, noise_m2: Array, predicted_m2: Array)
 
 @dataclass
 class ReceiverNoise:
-    scale: float = 1.0  # of the variance, over that of the ground's figures
-    steps: int = 0  # learnt from
-    floors: list[float] = field(default_factory=list)  # what the positions' own scatter proved, in recent steps
+    scale: float = 1.0  # the estimated variance over the configured one
+    steps: int = 0  # the number of steps that the estimate is based on
+    floors: list[float] = field(default_factory=list)  # lower bounds on the scale from recent fits' residuals
 
     def learn(self, seen: Observation, samples: int, told_scatter_m: float, predicted_m2: Array | None) -> None:
-        """`predicted_m2` is the variance that was expected of the innovation; None if the filter refused it.
+        """Update the scale. `predicted_m2` is the innovation's predicted variance, or None if the filter rejected it.
 
-        The scatter about one orbit's fit finds a gross error at once, even while the filter refuses every orbit. It
-        cannot see slow errors, so the rest is a gradient step on the likelihood of the innovations.
+        The residuals of one orbit's fit reveal a grossly wrong noise level at once, even while the filter rejects every
+        orbit. They cannot show slow errors, so the scale also takes a gradient step on the innovations' likelihood.
         """
         if samples < _LEAST_SAMPLES:
             return

@@ -1,4 +1,4 @@
-"""Thinning: the navigation states that one step keeps, and a tally of what became of its fixes."""
+"""Decimates the navigation states of each step, and counts what became of the step's fixes."""
 
 from dataclasses import dataclass, field
 
@@ -10,8 +10,8 @@ from orbitkeeper.navigator.fixes import Estimates, Fixes, Verdict
 from orbitkeeper.support.jit import kernel
 from orbitkeeper.support.plain import SavedArray
 
-FILTERED_SLOTS = 48  # the navigator has already averaged the fixes between them
-RAW_SLOTS = 720
+FILTERED_SLOTS = 48  # samples in each step; the navigator has already averaged the fixes between them
+RAW_SLOTS = 720  # samples in each step when there is no navigator
 REPAIRED = len(Verdict)  # the tally's last place
 _NONE_US = -NEVER_US
 TIME, POSITION, VELOCITY, COLUMNS = 0, 1, 4, 7  # of a sample's row: seconds from the step's end, then Earth-fixed
@@ -28,7 +28,7 @@ def _collect(
     tally: Array,
     last_good_us: int,
 ) -> tuple[int, int, int]:
-    """Returns the count of rows, the clock of the last good fix, and the longest wait for one."""
+    """Returns the number of rows, the arrival time of the last good fix, and the longest gap between good fixes."""
     longest_gap_us = 0
     free_from_s = (rows[count - 1, TIME] // slot_s + 1) * slot_s if count else -1e9
     for i in range(len(estimates)):
@@ -51,13 +51,13 @@ def _collect(
 
 @dataclass
 class Samples:
-    """The first good state of each slot of the step."""
+    """The first good navigation state in each of a step's equal intervals, which are called slots here."""
 
     rows: SavedArray
     count: int = 0
     tally: SavedArray = field(default_factory=lambda: np.zeros(REPAIRED + 1))
     last_good_us: int | None = None
-    longest_gap_us: int = 0  # that a good fix of this step ended
+    longest_gap_us: int = 0  # the longest gap between good fixes that ended in this step
 
     def add(self, fixes: Fixes, estimates: Estimates, end_us: int, step_s: float) -> None:
         slot_s = step_s / len(self.rows)
@@ -69,7 +69,7 @@ class Samples:
         self.longest_gap_us = max(self.longest_gap_us, int(gap_us))
 
     def take(self) -> tuple[Array, list[float]]:
-        """The step's samples and its tally. The next step starts empty."""
+        """Return the step's samples and its counts of fixes, and start the next step empty."""
         taken = self.rows[: self.count].copy(), self.tally.tolist()
         self.count = self.longest_gap_us = 0
         self.tally.fill(0.0)

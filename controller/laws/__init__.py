@@ -1,1 +1,1 @@
-"""How much to burn along track: the interface, and a file for each law."""
+"""The control laws, which choose the along-track Δv: their interface, and a module for each law."""

@@ -1,4 +1,4 @@
-"""The adaptive law: each burn's rise comes from a table, by the estimated ΔL0''."""
+"""The adaptive law: each burn's increase of the semi-major axis is read from a table, by the estimated ΔL0''."""
 
 import bisect
 import math
@@ -8,7 +8,7 @@ from orbitkeeper.controller.laws.classic import ClassicLaw, turning_rate_m_s
 from orbitkeeper.controller.laws.parabola import TrackEstimate
 
 _FIRST_ROW_M_S2, _ROW_RATIO = 0.2 / DAY_S**2, 1.3  # the default table's rows of ΔL0''
-_DEPTH = 1.15  # of the way from the trigger to the aim
+_DEPTH = 1.15  # the depth of the parabola, as a multiple of the distance from the trigger to the aim
 
 
 class AdaptiveLaw(ClassicLaw):
@@ -17,7 +17,7 @@ class AdaptiveLaw(ClassicLaw):
         if self.parameters.controller.adaptive_table is None:
             return (
                 settings.adaptive_gain
-                * self._default_kick_m_s(track, acceleration_m_s2, least_kick_m_s)
+                * self._default_rate_change_m_s(track, acceleration_m_s2, least_kick_m_s)
                 / -self.motion.drift_per_dv
             )
         table = settings.adaptive_table or []
@@ -25,10 +25,10 @@ class AdaptiveLaw(ClassicLaw):
         sizes_m_s = [settings.adaptive_gain * rise_m / orbit.a_per_dv_s for _, rise_m in table[row:]]
         return next((size for size in sizes_m_s if size * -self.motion.drift_per_dv >= least_kick_m_s), sizes_m_s[-1])
 
-    def _default_kick_m_s(self, track: TrackEstimate, acceleration_m_s2: float, least_kick_m_s: float) -> float:
-        """The default table's row: what a track needs that comes back as fast as it left, from a little past the aim.
+    def _default_rate_change_m_s(self, track: TrackEstimate, acceleration_m_s2: float, least_kick_m_s: float) -> float:
+        """The change of drift rate from the default table, which gives a symmetric parabola to just past the aim.
 
-        A track that comes more slowly would be sent much further by that, so it gets only what turns it round there.
+        A track that arrives more slowly would overshoot with that burn, so it gets only enough to turn round there.
         """
         settings, rows = self.settings, math.log(max(acceleration_m_s2, _FIRST_ROW_M_S2) / _FIRST_ROW_M_S2, _ROW_RATIO)
         depth_m = _DEPTH * (settings.east_trigger_m - settings.west_aim_m)

@@ -1,6 +1,6 @@
-"""Keeping an altitude. A burn changes it at once and drag lowers it steadily, so it makes a sawtooth, not a parabola.
+"""Altitude keeping. A burn raises the altitude at once and drag lowers it steadily, so it follows a sawtooth.
 
-Each kind of built-in law has its own form here. A law that knows only the track is shown `EquivalentTrack`.
+Each kind of built-in law has its own form here. A law that was written only for the track sees an `EquivalentTrack`.
 """
 
 import math
@@ -12,34 +12,33 @@ import numpy as np
 from orbitkeeper.controller.estimation.forecast import Forecast, Scenarios
 from orbitkeeper.controller.laws.interface import Situation
 
-_WORTH_SIGMAS = 2.0  # a burn waits until it would raise the orbit by this much of the estimate's error
-_TRIGGER = 0.7  # of the half band, as for the track
-_USED = 0.98  # of the half band; the rest is for the Sun's and the Moon's short-period terms
+_DEADBAND_SIGMAS = 2.0  # a burn waits until its rise exceeds this many standard deviations of the estimate
+_TRIGGER = 0.7  # the classic laws' trigger, as a fraction of the half band, as for the track
+_USABLE_BAND = 0.98  # the economy law's share of the band; the rest is margin for lunisolar short-period terms
 
 
 def _fall_m(now: Situation, until_s: float, sigmas: float = 0.0) -> float:
-    """From the burn to a time after the estimate's, at so many standard deviations more than the median."""
+    """The loss of altitude from the burn until `until_s`, at `sigmas` standard deviations above its median."""
     return now.track_m - float(now.scenarios.quantiles_m(np.array(until_s), np.array(-sigmas)))
 
 
 def centring_rise_m(now: Situation) -> float:
-    """The rise after which the altitude is as far over the band's centre as it will be under it when the next burn is
-    allowed. That gives the least mean square error."""
+    """The rise that centres the sawtooth in the band until the next opportunity, for the least mean square error."""
     return now.parameters.controller.centre_m + max(_fall_m(now, now.opportunities_s[1]), 0.0) / 2 - now.track_m
 
 
 def _lowering_m(now: Situation, rise_m: float) -> float:
-    """Drag lowers the orbit for nothing, so a burn does it only from above the band."""
+    """Allow a retrograde burn only above the band, since drag lowers the orbit at no cost."""
     return min(rise_m, 0.0) if now.parameters.controller.retrograde and now.track_m > now.band_m[1] else 0.0
 
 
 def predictive_dv_m_s(now: Situation) -> float:
     rise_m = centring_rise_m(now)
-    return (rise_m if rise_m > _WORTH_SIGMAS * now.track_sigma_m else _lowering_m(now, rise_m)) / now.rise_per_dv_s
+    return (rise_m if rise_m > _DEADBAND_SIGMAS * now.track_sigma_m else _lowering_m(now, rise_m)) / now.rise_per_dv_s
 
 
 def classic_dv_m_s(now: Situation, rise_m: float | None = None) -> float:
-    """From a trigger near the band's floor, up to as near its ceiling, or else by a given rise."""
+    """At a trigger near the band's floor, raise the orbit to the same distance from its ceiling, or by `rise_m`."""
     settings = now.parameters.controller
     reach_m = _TRIGGER * settings.half_band_m
     # With slots, a burn that is not made now must wait for the next one.
@@ -50,9 +49,9 @@ def classic_dv_m_s(now: Situation, rise_m: float | None = None) -> float:
 
 
 def economy_dv_m_s(now: Situation, next_s: float, sigmas: float) -> float:
-    """Nothing, while the floor holds until the opportunity at `next_s`. Then as near the ceiling as is safe."""
+    """Wait while the floor will hold until the opportunity at `next_s`. Then go as near the ceiling as is safe."""
     settings, thrust = now.parameters.controller, now.estimate.thrust
-    reach_m = _USED * settings.half_band_m
+    reach_m = _USABLE_BAND * settings.half_band_m
     room_m = settings.centre_m + reach_m - now.track_m - sigmas * now.track_sigma_m
     error = sigmas * math.sqrt(thrust.burn_variance) / thrust.scale
     if now.track_m - _fall_m(now, next_s, sigmas) > settings.centre_m - reach_m:
@@ -61,11 +60,11 @@ def economy_dv_m_s(now: Situation, next_s: float, sigmas: float) -> float:
 
 
 class EquivalentTrack(Situation):
-    """The altitude, for a law that was written for the track.
+    """Presents the altitude as a ground track, for a law that was written for the track.
 
-    A track's drift is proportional to Δa, so a law that turns a track round also makes a sawtooth of the altitude.
-    This is the track whose swing across the whole band, under the present drag, takes the altitude from the band's
-    ceiling to its floor.
+    A track's drift rate is proportional to Δa, so a law that turns the track round also gives the altitude a sawtooth.
+    The equivalent track is scaled so that one parabola across the whole band, under the present drag, takes the
+    altitude from the band's ceiling to its floor.
     """
 
     @classmethod
@@ -78,13 +77,13 @@ class EquivalentTrack(Situation):
 
     @property
     def _height(self) -> float:
-        """Over the band's centre, in half bands."""
+        """The altitude above the band's centre, in half bands."""
         settings = self.parameters.controller
         return (self._real.track_m - settings.centre_m) / settings.half_band_m
 
     @property
     def _edge_rate_m_s(self) -> float:
-        """Of the track at its east limit: it crosses the band from rest while the altitude falls by half of it."""
+        """The drift rate at the east limit, reached from rest while the altitude falls by half the band."""
         return 4 * self.estimate.drag_level_m_s
 
     @property
@@ -125,7 +124,7 @@ class EquivalentTrack(Situation):
 
     @cached_property
     def forecast(self) -> Forecast:
-        times_s, push_m_s2 = self._real.scenarios.times_s, self.acceleration_m_s2
+        times_s, drag_m_s2 = self._real.scenarios.times_s, self.acceleration_m_s2
         since_s = times_s - self.ahead_s
-        track_m = self.track_m + since_s * (self.rate_m_s + push_m_s2 * since_s / 2)
-        return Forecast(times_s, track_m, self.rate_sigma_m_s, push_m_s2, self.acceleration_sigma_m_s2, 0.0)
+        track_m = self.track_m + since_s * (self.rate_m_s + drag_m_s2 * since_s / 2)
+        return Forecast(times_s, track_m, self.rate_sigma_m_s, drag_m_s2, self.acceleration_sigma_m_s2, 0.0)

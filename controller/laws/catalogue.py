@@ -1,4 +1,4 @@
-"""The built-in laws. A new one is a file in this folder and a line here."""
+"""The built-in laws. To add one, put its module in this folder and list it here."""
 
 import pkgutil
 
@@ -18,7 +18,7 @@ BUILT_IN = {
 
 
 def built_in_law(name: str) -> type[Law]:
-    """Only the law that flies is imported, which spares a board the others' libraries."""
+    """Import only the chosen law, so that a board need not load the libraries of the others."""
     if name not in BUILT_IN:
         raise ValueError(f"the law {name!r} is not built in")
     law: type[Law] = pkgutil.resolve_name(f"{__package__}.{BUILT_IN[name]}")

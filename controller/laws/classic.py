@@ -1,4 +1,4 @@
-"""What the constant, variable and adaptive laws share (Orlando and Kuga): the parabola, and when to burn."""
+"""The base of the constant, variable and adaptive laws (Orlando and Kuga): the parabola filter and the trigger."""
 
 import math
 from typing import TypedDict
@@ -33,41 +33,42 @@ from orbitkeeper.controller.laws.parabola import (
 )
 from orbitkeeper.controller.settings import ControllerSettings
 
-_KEEP_UP = 1.5  # a burn at every opportunity must beat drag by this much, or the track could never be won back
-_USUAL_OF_ACTIVE = 0.7  # ECSS's high activity already has a margin over a strong solar maximum
+_DRAG_MARGIN = 1.5  # burns at every opportunity must exceed drag by this factor, to recover from an error
+_USUAL_OF_ACTIVE = 0.7  # the fraction of ECSS's high activity to size for, which exceeds a strong solar maximum
 _LEAST_M_S2 = 0.2 / DAY_S**2  # the ΔL0'' that a burn is sized for when drag gives less
 _NEGLIGIBLE_WAIT_S = 4 * 3600  # with burns this close together, none is enlarged to last until the next
 _DRAG_HALVES_S = 20 * DAY_S  # a burn allows for drag above the quiet level to halve in this time
-_LONG_WAIT_S = 2 * DAY_S  # between burns; beyond it, today's ΔL0'' says little about the wait
+_LONG_WAIT_S = 2 * DAY_S  # over a longer wait between burns, the present ΔL0'' is a poor predictor
 _BRAKING_TIME_S = 10 * DAY_S  # a retrograde burn brings the track back over this long
 _UNKNOWN_RATE_M2_S2 = 1e6
-_LUNISOLAR_RATE_M_S = 40 / DAY_S  # eq. 2 leaves it out. Three times its size, since it is alike from orbit to orbit
+# The lunisolar drift rate, which eq. 2 leaves out. It is tripled here, because it is correlated from orbit to orbit.
+_LUNISOLAR_RATE_M_S = 40 / DAY_S
 
 
 def needs_burn(track: TrackEstimate, settings: ControllerSettings) -> bool:
-    """Near the east limit and still drifting east (eqs. 7 and 8)."""
+    """Whether the track is near the east limit and still drifting east (eqs. 7 and 8)."""
     near_limit = track.offset_m > settings.east_trigger_m - settings.offset_sigmas * track.offset_sigma_m
     drifting_east = track.rate_m_s > settings.rate_limit_m_day / DAY_S + settings.rate_sigmas * track.rate_sigma_m_s
     return near_limit and drifting_east
 
 
 def needs_brake(track: TrackEstimate, settings: ControllerSettings) -> bool:
-    """The same at the west limit, where only a retrograde burn helps."""
+    """Whether the track is past its west trigger and still drifting west, so that it needs a retrograde burn."""
     limit_m = min(settings.west_aim_m, 2 * settings.centre_m - settings.east_trigger_m)
     return track.offset_m < limit_m and track.rate_m_s < -settings.rate_sigmas * track.rate_sigma_m_s
 
 
 def turning_rate_m_s(acceleration_m_s2: float, depth_m: float) -> float:
-    """The westward speed that drag turns round after `depth_m` (eq. 9)."""
+    """The westward drift rate that drag reverses after the track has moved `depth_m` (eq. 9)."""
     return math.sqrt(2 * max(acceleration_m_s2, _LEAST_M_S2) * max(depth_m, 0.0))
 
 
 def with_derived(
     settings: ControllerSettings, orbit: MeanOrbit, quiet_m_s: float, active_m_s: float
 ) -> ControllerSettings:
-    """Fill in the burn sizes from the band and from the orbit's range of decay.
+    """Fill in the default burn sizes, from the band and from the orbit's range of decay rates.
 
-    A fixed burn may come when the track is at rest, so it is sized to turn round inside the band even then.
+    A burn of fixed size may come when the track is at rest, so it is sized to turn round inside the band even then.
     """
     if settings.keep == "altitude":
         return settings
@@ -75,9 +76,9 @@ def with_derived(
     spacing_s = max(settings.spacing_s, orbit.nodal_period_s)
     depth_m = settings.east_trigger_m - settings.west_aim_m
 
-    def rise_m(acceleration_m_s2: float, depth_m: float, keep_up_m_s2: float) -> float:
-        kick_m_s = max(turning_rate_m_s(acceleration_m_s2, depth_m), _KEEP_UP * keep_up_m_s2 * spacing_s)
-        return float(f"{kick_m_s / per_metre:.4g}")
+    def rise_m(acceleration_m_s2: float, depth_m: float, compensated_m_s2: float) -> float:
+        rate_change_m_s = max(turning_rate_m_s(acceleration_m_s2, depth_m), _DRAG_MARGIN * compensated_m_s2 * spacing_s)
+        return float(f"{rate_change_m_s / per_metre:.4g}")
 
     quiet_m_s2, active_m_s2 = quiet_m_s * per_metre, active_m_s * per_metre
     lowest_m_s2 = max(quiet_m_s2, _LEAST_M_S2)
@@ -95,7 +96,7 @@ class ClassicState(TypedDict):
 
 
 class ClassicLaw(Law):
-    """Each of the three laws adds only `prograde_dv_m_s`."""
+    """The shared part of the three classic laws. Each subclass supplies its burn size in `prograde_dv_m_s`."""
 
     state: ClassicState
     keeps_altitude = True
@@ -113,7 +114,7 @@ class ClassicLaw(Law):
         self._in_plane = motion.track[:ELEMENTS] * (np.arange(ELEMENTS) != NODE)
 
     def prograde_dv_m_s(self, track: TrackEstimate, acceleration_m_s2: float, least_kick_m_s: float) -> float:
-        """The burn's size. It should change ΔL0' by `least_kick_m_s` or more, to last until the next is allowed."""
+        """The burn's Δv. It should change the drift rate by `least_kick_m_s` or more, to last until the next burn."""
         raise NotImplementedError
 
     def altitude_dv_m_s(self, now: Situation) -> float:
@@ -129,8 +130,10 @@ class ClassicLaw(Law):
             state["parabola"], self.motion.parabola.item(ACCELERATION, DECAY) * estimate.drag_level_m_s
         )
         for burn in step.burns:
-            shift_m, kick_m_s = self.motion.track_change(thrust.scale * burn[JUMP:])
-            restart(state["parabola"], shift_m, kick_m_s, math.sqrt(thrust.variance) / thrust.scale, -burn[BURN_TIME])
+            shift_m, rate_change_m_s = self.motion.track_change(thrust.scale * burn[JUMP:])
+            restart(
+                state["parabola"], shift_m, rate_change_m_s, math.sqrt(thrust.variance) / thrust.scale, -burn[BURN_TIME]
+            )
             state["previous"] = None
         if step.new_reference or step.outcome == Outcome.INCONSISTENT:
             self.forget()
@@ -148,7 +151,7 @@ class ClassicLaw(Law):
         self.state["parabola"]["x"] = self.motion.parabola @ now.estimate.x_with_known_rates
 
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
-        """The parabola's filter takes the error of ΔΩ to average out. It does not, so it is added here."""
+        """The parabola filter's track. That filter assumes that ΔΩ's error averages out, so its variance is added."""
         if self.motion.keep == "altitude":
             return estimate.track_at_node(ahead_s, node)
         track = track_ahead(self.state["parabola"], ahead_s)
@@ -202,7 +205,10 @@ class ClassicLaw(Law):
         return TrackObservation(*offset, rate_m_s, (variance_m2 + previous_m2) / motion.step_s**2, motion.step_s / 2)
 
     def _safe_acceleration_m_s2(self, track: TrackEstimate, forecast: Forecast) -> float:
-        """The parabola's ΔL0'', unless less is to be expected before it turns. An oversized burn cannot be undone."""
+        """A cautious ΔL0'' to size the burn for, because an oversized prograde burn cannot be undone.
+
+        It is the parabola's own, unless a smaller value is expected before the track turns round.
+        """
         changeable_m_s2 = max(forecast.drag_m_s2 - forecast.drag_sigma_m_s2 / 2 - self._quiet_m_s2, 0.0)
         steady_m_s2 = min(self._quiet_m_s2, forecast.drag_m_s2) + forecast.sun_m_s2
         turn_s = math.sqrt(2 * self.settings.half_band_m / max(steady_m_s2 + changeable_m_s2, _LEAST_M_S2))
@@ -217,10 +223,11 @@ class ClassicLaw(Law):
 
     def _raising_m_s(self, track: TrackEstimate, forecast: Forecast) -> float:
         settings = self.settings
-        # Until drag has been measured, a burn on noise could send the track west for months. Only a sure sign will do.
+        # Until drag has been measured, a burn triggered by noise could send the track west for months. So the track
+        # must be significantly past the trigger, and significantly drifting east.
         drag_unknown = forecast.drag_sigma_m_s2 > max(forecast.drag_m_s2, self._quiet_m_s2) / 2
-        surely_out = track.offset_m - 2 * track.offset_sigma_m > settings.east_trigger_m
-        if drag_unknown and not (surely_out and track.rate_m_s > 3 * track.rate_sigma_m_s):
+        clearly_past_trigger = track.offset_m - 2 * track.offset_sigma_m > settings.east_trigger_m
+        if drag_unknown and not (clearly_past_trigger and track.rate_m_s > 3 * track.rate_sigma_m_s):
             return 0.0
         # The track must not be back at the trigger before the next burn is allowed.
         acceleration_m_s2, least_m_s = self._safe_acceleration_m_s2(track, forecast), 0.0

@@ -1,4 +1,4 @@
-"""What a law is given, and what it answers. Built-in laws and users' own both use this, and nothing else."""
+"""The interface of a control law: what it is given and what it returns. Built-in laws and users' laws share it."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -25,15 +25,15 @@ from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.controller.settings import Keep
 
 OPPORTUNITIES = 8  # how many `Situation.opportunities_s` lists
-_PARABOLA_STEPS = 3  # further ahead than this, a storm fades and the Moon moves, so the forecast is used
+_PARABOLA_STEPS = 3  # beyond this many steps a parabola is inaccurate, so the full forecast is used
 
 
 class SolverError(ArithmeticError):
-    """A law's optimiser gave no answer. No burn is made, and the event is `solver-failed`."""
+    """A law's optimiser failed. No burn is made, and the event `solver-failed` is raised."""
 
 
 def daily_dv_m_s(parameters: FlightParameters, orbit: MeanOrbit) -> float:
-    """About the most that can be burnt in a day: protection's allowance, or what the thrust gives in the time."""
+    """The approximate largest Δv in a day: the daily cap, or what the thrust can deliver if that is less."""
     capacity = Capacity(parameters, RelativeMotion(orbit, orbit.nodal_period_s))
     return min(capacity.thrust_m_s2(parameters.start_us).amount * DAY_S, parameters.protection.max_dv_per_day_m_s)
 
@@ -63,11 +63,14 @@ class _AtBurn(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Situation:
-    """An opportunity to burn. The track's figures are for the time of the burn; ΔL0 and its rates are east positive.
+    """What a law knows at an opportunity to burn. The track's values are predicted for the time of the burn.
 
-    They are of the quantity that `keep` names. A phase is ahead positive, and moves just as ΔL0 does.
-    The times in `forecast`, `opportunities_s` and `navigation` count from the estimate's, `ahead_s` earlier.
-    Burns that are fixed and still to come, as under `controller.notice_h`, are allowed for in all but `navigation`.
+    They describe the quantity that `keep` names. ΔL0 and its rates are east positive. A phase is positive ahead, and
+    behaves like ΔL0.
+
+    The times in `forecast`, `opportunities_s` and `navigation` count from the estimate's time, which is `ahead_s`
+    before the burn. Everything except `navigation` includes the fixed burns that are still to come, such as those
+    announced under `controller.notice_h`.
     """
 
     estimate: Estimate
@@ -75,16 +78,18 @@ class Situation:
     parameters: FlightParameters
     opportunity_after: Callable[[int], int]  # the first time allowed after a manoeuvre at a given one
     planned: PlannedJump | None = None  # the same manoeuvre's cross-track burn; the rate and the forecast include it
-    joined: bool = False  # whether a manoeuvre is being made anyway, for the plane, so that a burn now adds none
+    # Whether a manoeuvre is being made anyway for the plane, so that a burn now does not add to their number.
+    joined: bool = False
     known_capacity: Capacity | None = None
-    first_burn_us: int | None = None  # if the Δv may take several burns; `time_us` is then their usual mean time
+    # The middle of the first burn, if the Δv may be split. `time_us` is then the burns' expected mean time.
+    first_burn_us: int | None = None
 
     def __repr__(self) -> str:
         return f"Situation(time_s={self.time_s:.0f}, track_m={self.track_m:.1f}, rate_m_s={self.rate_m_s:.3g}, ...)"
 
     @property
     def time_s(self) -> float:
-        """Of the burn, from the start of the run."""
+        """The time of the burn, in seconds from the start of the run."""
         return (self.time_us - self.parameters.start_us) / 1e6
 
     @property
@@ -121,7 +126,7 @@ class Situation:
 
     @property
     def acceleration_m_s2(self) -> float:
-        """The part of ΔL0'' that will last: without a passing storm, and with the Moon's month averaged out."""
+        """The lasting part of ΔL0''. It leaves out a passing storm, and averages the Moon's effect over a month."""
         return float(self.forecast.drag_m_s2 + self.forecast.sun_m_s2)
 
     @property
@@ -138,7 +143,7 @@ class Situation:
 
     @property
     def planned_kick_m_s(self) -> float:
-        """What `planned` adds to the rate."""
+        """The change of drift rate that the `planned` burn causes."""
         return self.estimate.motion.track_change(self.planned.elements_m)[RATE] if self.planned else 0.0
 
     @cached_property
@@ -158,19 +163,19 @@ class Situation:
 
     @property
     def first_burn_s(self) -> float:
-        """From the estimate to the middle of this opportunity's first burn."""
+        """The time from the estimate to the middle of this opportunity's first burn."""
         return self.estimate.ahead_s(self.first_burn_us or self.time_us)
 
     @cached_property
     def opportunities_s(self) -> list[float]:
-        """This one, then the earliest of each later one if all before it are used."""
+        """The time of this opportunity, then the earliest time of each later one if all those before it are used."""
         times_us = [self.time_us]
         while len(times_us) < OPPORTUNITIES:
             times_us.append(self.opportunity_after(times_us[-1]))
         return [self.estimate.ahead_s(time_us) for time_us in times_us]
 
     def open_again_s(self, after_s: float) -> float:
-        """If this opportunity is let pass: the first that is at least `after_s` later, and in another slot."""
+        """The next opportunity if this one is skipped: the first that is at least `after_s` later, in another slot."""
         interval_us = microseconds(
             max(3600 * self.parameters.controller.min_burn_interval_h, self.estimate.motion.step_s)
         )
@@ -201,10 +206,11 @@ class Situation:
 
 
 class Law:
-    """Decides the along-track Δv. Subclass it and write `decide`; every other method is optional.
+    """A control law, which decides the along-track Δv. Subclass it and write `decide`. Other methods are optional.
 
-    Slots, arcs, eccentricity targeting, the plane, calibration and protection are applied around it. A law must give
-    the same answers to the same inputs, and keep all that it remembers in `state`: a restarted board has nothing else.
+    The controller applies the slots, arcs, eccentricity targeting, plane keeping, calibration and fault protection
+    around it. A law must be deterministic. It must keep everything that it remembers in `state`, because only that
+    survives a restart.
     """
 
     options: Mapping[str, Any]
@@ -222,13 +228,13 @@ class Law:
     """If True, and the altitude is kept, `track_m` is the altitude itself: a burn changes it at once, by
     `rise_per_dv_s`, and `drift_per_dv` is 0. If False, the law is shown an equivalent track."""
     retry_after_s = 0.0
-    """How long to leave the law alone once it has let an opportunity pass. With 0 it is asked every orbit.
+    """How long to wait before asking the law again after it skips an opportunity. With 0 it is asked every orbit.
     `is_due` or `decide` may set it for that one opportunity."""
     forecast_s = 0.0
-    """How far the forecast must reach, if further than it would. Set it on the class."""
+    """The length of forecast that the law needs, if that is more than the default. Set it on the class."""
     saves_manoeuvres = False
-    """If True, the plane is kept with few large burns, made when the track needs one too, and the law is asked again
-    within the same manoeuvre to trim what they did along the track."""
+    """If True, the plane is kept with a few large burns, which are combined with the track's burns. The law is then
+    asked again within the same manoeuvre, to trim their along-track error."""
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
         """For trying a law by itself. In flight, the attributes above are all set before this is called."""
@@ -248,23 +254,23 @@ class Law:
         raise NotImplementedError
 
     def is_due(self, now: Situation) -> bool:
-        """A quick look before a manoeuvre is planned. If False, e and the plane are looked at only daily."""
+        """A cheap test of whether a burn may be needed. While it is False, e and the plane are checked only daily."""
         return True
 
     def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
-        """The delivered over commanded Δv to count on when `dv_m_s` is commanded."""
+        """The ratio of delivered to commanded Δv to assume for a burn of `dv_m_s`."""
         return now.estimate.thrust.proven_scale
 
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
-        """For the telemetry. A law with a filter of its own reports that."""
+        """The track to report in the telemetry. A law that has its own filter can report that filter's estimate."""
         return estimate.track_at_node(ahead_s, node)
 
     def outlook(self, now: Situation, dv_m_s: float) -> Outlook | None:
-        """For `assess`: when the track would leave its band after this Δv, if the law has a view of its own."""
+        """For `assess`: when the track would leave its band after this Δv, or None if the law does not predict that."""
         return None
 
     def coast(self, now: Situation) -> None:
         """Called in place of `observe` while `assess` looks ahead, when there are no observations."""
 
     def forget(self) -> None:
-        """The clock has leapt, so what was known of the track no longer holds."""
+        """Called when the law's past estimates of the track are no longer valid, as after a jump of the clock."""

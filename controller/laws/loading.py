@@ -1,4 +1,4 @@
-"""Finds the law that a name stands for. This is done on the ground, or as a board starts: never in flight."""
+"""Loads the law that a name refers to. This is done on the ground, or when a board starts, and never in flight."""
 
 import ast
 import difflib
@@ -32,7 +32,7 @@ class LoadedLaw(NamedTuple):
 
     @property
     def name(self) -> str:
-        """What the flight parameters call it: no path leaves the ground."""
+        """The law's name in the flight parameters, which never contain a file's path."""
         return self.kind.__name__ if self.digest else self.reference
 
 
@@ -43,13 +43,13 @@ def law_file(reference: str) -> Path | None:
 
 
 def short_name(reference: str) -> str:
-    """Without the file's folder."""
+    """The reference without the folder of its file."""
     file = law_file(reference)
     return f"{file.name}:{reference.rpartition(':')[2]}" if file else reference
 
 
 def beside(folder: Path, reference: str) -> str:
-    """With its file's full path, or in small letters if it names no file."""
+    """Normalise a reference: resolve its file against `folder`, or put it in lower case if it names no file."""
     reference = reference.strip()
     if file := law_file(reference):
         with suppress(OSError, ValueError, RuntimeError):  # `why_missing` says that there is no such file
@@ -62,7 +62,7 @@ def _installed() -> dict[str, EntryPoint]:
 
 
 def why_missing(reference: str) -> str | None:
-    """Why this names no law, if that can be told without running anything."""
+    """Explain why a reference names no law, if that can be found without running any code. Otherwise return None."""
     if reference in BUILT_IN:
         return None
     if file := law_file(reference):
@@ -100,7 +100,7 @@ def law_sources(file: Path) -> dict[str, bytes]:
                 raise
             line, what = getattr(error, "lineno", None) or 1, getattr(error, "msg", error)
             raise InputError(
-                f"{path}, line {line}: not valid Python ({what}). Mend it, and save it as UTF-8."
+                f"{path}, line {line}: not valid Python ({what}). Correct it, and save it as UTF-8."
             ) from None
         names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
         names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
@@ -110,7 +110,7 @@ def law_sources(file: Path) -> dict[str, bytes]:
 
 @contextmanager
 def _running(file: Path, sources: dict[str, bytes]) -> Iterator[None]:
-    """The files beside it can be imported meanwhile, and afresh, so that an edit to one is never missed."""
+    """Let a law's file import the files beside it. They are always imported again, so that no edit is missed."""
     names, caching = [name.removesuffix(".py") for name in list(sources)[1:]], sys.dont_write_bytecode
     before = {name: sys.modules.pop(name) for name in names if name in sys.modules}
     sys.path.insert(0, str(file.parent))
@@ -137,7 +137,7 @@ def _checked(kind: object, reference: str) -> type[Law]:
 
 
 def run_file(file: Path, sources: dict[str, bytes]) -> ModuleType:
-    """A user's file, run as a module. `sources` are as `law_sources` gives them."""
+    """Run a user's file as a module. `sources` is what `law_sources` returns for it."""
     digest = source_digest(sources.values())
     module = sys.modules[f"orbitkeeper_law_{digest[:16]}"] = ModuleType(f"orbitkeeper_law_{digest[:16]}")
     module.__file__ = str(file)
@@ -184,7 +184,7 @@ def _from_class(given: object) -> LoadedLaw:
 
 
 def load_law(law: str | type[Law]) -> LoadedLaw:
-    """A class, a built-in or installed law's name, or "file.py:Class". A file is run, each time that it is named."""
+    """Load a law from a class, a built-in or installed name, or "file.py:Class". A file is run on every call."""
     with _one_at_a_time:
         return _loaded(law)
 

@@ -37,17 +37,17 @@ _NONE_WAITING = len(RawObservations._fields), 0  # the shape of `PaperState["wai
 
 
 class PaperState(TypedDict):
-    """Its times count from the start of the run."""
+    """The state of a paper law. Its times count from the start of the run."""
 
     mean: WeightedMean
     coefficients: Coefficients
     waiting: Array  # raw observations that are still too few for a curve fit, a column each
     previous: tuple[float, float, float] | None  # the last smoothed ΔL0, for the rate from successive values
-    spacing: float  # the number of the 9 minutes in which the last navigator's state fell
+    spacing: float  # the index of the 9-minute interval that held the last navigator's state
 
 
 class PaperLaw(Law):
-    """Each of the three versions adds only `correction_m_s`."""
+    """The shared part of the three published laws. Each subclass supplies its burn size in `correction_m_s`."""
 
     state: PaperState
 
@@ -95,11 +95,11 @@ class PaperLaw(Law):
             self.estimate_parabola(RawObservations(*batch))
 
     def _restart_at_burns(self, estimate: Estimate) -> float:
-        """Returns the time of the step's last burn, in seconds from the step's end."""
+        """Restart the parabola at each burn of the step. Returns the last one's time, from the step's end."""
         for burn in estimate.step.burns.tolist():
             rise_m, tilt_rad = burn[JUMP + A], burn[JUMP + INCLINATION] / self.motion.orbit.a_m  # as commanded
-            kick_m_s = self.motion.orbit.drift_rate_m_s(rise_m, tilt_rad)
-            self.restart(self._run_time_s(estimate) + burn[BURN_TIME], kick_m_s)
+            rate_change_m_s = self.motion.orbit.drift_rate_m_s(rise_m, tilt_rad)
+            self.restart(self._run_time_s(estimate) + burn[BURN_TIME], rate_change_m_s)
         return float(estimate.step.burns[:, BURN_TIME].max(initial=-math.inf))
 
     def estimate_parabola(self, raw: RawObservations) -> None:
@@ -118,7 +118,7 @@ class PaperLaw(Law):
             self.forget()
 
     def restart(self, burn_s: float, kick_m_s: float) -> None:
-        """After each burn. The last ΔL0 is moved onto the new parabola, so that a rate can be taken across the burn."""
+        """Begin a new parabola at a burn. The last ΔL0 is moved onto it, so that a rate can span the burn."""
         state = self.state
         paper_filter.restart(state["mean"], state["coefficients"], kick_m_s)
         state["waiting"] = np.zeros(_NONE_WAITING)
@@ -135,8 +135,8 @@ class PaperLaw(Law):
         # Eq. 7: ΔL0 > ΔL0_sup - n σ.
         near_limit = offset_m > settings.east_trigger_m - settings.offset_sigmas * sigma_m
         # Eq. 8: ΔL0' > ΔL0'_sup + n_p σ_p.
-        too_fast = rate_m_s > settings.rate_limit_m_day / DAY_S + settings.rate_sigmas * rate_sigma_m_s
-        if not (near_limit and too_fast):
+        drifting_east = rate_m_s > settings.rate_limit_m_day / DAY_S + settings.rate_sigmas * rate_sigma_m_s
+        if not (near_limit and drifting_east):
             return 0.0
         return max(self.correction_m_s(offset_m, rate_m_s, self._acceleration_m_s2), 0.0)
 
@@ -189,7 +189,7 @@ class PaperConstantLaw(PaperLaw):
 
 
 class PaperAdaptiveLaw(PaperLaw):
-    """The rise is that of the range of `adaptive_table` in which ΔL0'' falls. Below them all, it is the first's."""
+    """The rise comes from the row of `adaptive_table` whose range holds ΔL0'', or the first row if it is below all."""
 
     def correction_m_s(self, offset_m: float, rate_m_s: float, acceleration_m_s2: float) -> float:
         starts_m_day2, rises_m = np.transpose(self.settings.adaptive_table or [])

@@ -18,14 +18,15 @@ RATE, ACCELERATION, NEWER_ERROR, OLDER_ERROR, STATES = range(5)
 
 
 class Tuning(NamedTuple):
-    """Standard deviations, unless said otherwise."""
+    """The filter's tuning. The values are standard deviations, unless their comments say otherwise."""
 
     unknown_offset_m: float = 1e5
     unknown_rate_m_s: float = 1e4 / DAY_S
     unknown_acceleration_m_s2: float = 100 / DAY_S**2  # CBERS's at a high solar maximum
     lunar_walk_m_s2: float = 2 / DAY_S**2  # of ΔL0'', per root day: the Moon's two-week ripple is not in the parabola
     drag_walk: float = 0.3  # the same as a fraction of ΔL0'': density changes from day to day
-    # Eq. 2 leaves out the Sun's and the Moon's pull on the node: 20 m a day, but alike for a day, so four times that.
+    # Eq. 2 leaves out the lunisolar drift of the node. That is 20 m a day, but it is correlated over a day, so four
+    # times as much is used.
     rate_error_m_s: float = 80 / DAY_S
     burn_error: float = 0.1  # as a fraction; well over a thruster's scatter, since nothing here calibrates it
     memory_s: float = 6000.0  # eq. 6's weights grow e-fold in this time, about an orbit. A longer mean lags the track
@@ -44,7 +45,7 @@ class Coefficients(TypedDict):
 
 
 class WeightedMean(TypedDict):
-    """Of the smoothed ΔL0 since the last burn."""
+    """The weighted mean of the smoothed ΔL0 values since the last burn."""
 
     offset_m: float
     variance_m2: float

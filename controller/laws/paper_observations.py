@@ -14,13 +14,13 @@ from orbitkeeper.controller.laws.interface import Navigation
 from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.jit import inline, kernel
 
-FEWEST_STATES = 6  # a line through fewer leaves too few residuals to tell a wild value by
+FEWEST_STATES = 6  # a line through fewer states leaves too few residuals to detect an outlier
 _GATE_SIGMAS = 5.0  # wide, since the noise of ΔΩ varies round the orbit and so has long tails
 _SIGMA_PER_MEDIAN = 1.4826  # of a normal distribution, over its median absolute deviation
 
 
 class RawObservations(NamedTuple):
-    """One of each for every navigation state."""
+    """ΔL0 and its rate, with one value for each navigation state."""
 
     times_s: Array
     offsets_m: Array
@@ -28,7 +28,7 @@ class RawObservations(NamedTuple):
 
 
 class Smoothed(NamedTuple):
-    """What is left of a batch of raw observations: one value, at their mean time."""
+    """A batch of raw observations reduced to one value, at their mean time."""
 
     time_s: float
     value: float
@@ -84,7 +84,7 @@ def raw_observations(states: Navigation, reference: Reference, reference_time_s:
 
 
 def orbit_mean_variance_m2(parameters: FlightParameters, period_s: float) -> float:
-    """Of the receiver's error, averaged over an orbit. No smoothed ΔL0 is surer than that.
+    """The variance of the receiver's error averaged over an orbit, which is a floor for that of a smoothed ΔL0.
 
     A curve fit cannot find this from a navigator's states, whose error is much the same all round the orbit.
     """
@@ -94,14 +94,14 @@ def orbit_mean_variance_m2(parameters: FlightParameters, period_s: float) -> flo
 
 
 def _median(values: Array) -> float:
-    """Several times quicker than numpy's on a short array."""
+    """The median, which this finds several times faster than numpy does on a short array."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def preprocess(times_s: Array, values: Array) -> Smoothed:
-    """Validation, smoothing and thinning: wild values go, a line is fitted to the rest, and its middle is kept.
+    """Reject the outliers, fit a line to the remaining values, and return its midpoint.
 
-    The variance is the fit's own, which takes the errors to be independent.
+    The variance is that of the fit, which assumes that the errors are independent.
     """
     deviations = np.abs(values - _median(values))
     valid = deviations <= _GATE_SIGMAS * _SIGMA_PER_MEDIAN * _median(deviations)

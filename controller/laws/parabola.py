@@ -13,7 +13,7 @@ from orbitkeeper.controller.dynamics.relative import (
 
 
 class Tuning(NamedTuple):
-    """Standard deviations."""
+    """The filter's initial uncertainty and process noise, as standard deviations."""
 
     unknown_offset_m: float = 1e5
     unknown_rate_m_s: float = 1e4 / DAY_S
@@ -21,7 +21,7 @@ class Tuning(NamedTuple):
     drag_walk: float = 0.25  # of drag's part of ΔL0'', per root day: density's scatter from day to day
     lunar_walk_m_s2: float = 3.0 / DAY_S**2  # per root day: the Moon's two-week ripple is not in the parabola
     moonless_walk_m_s2: float = 0.6 / DAY_S**2  # what is left with no Sun or Moon: nutation and radiation pressure
-    least_kick_error: float = 0.15  # of a burn, so that the new parabola is learnt from observations
+    least_kick_error: float = 0.15  # a floor on a burn's relative error, so that measurements set the new parabola
 
 
 TUNING = Tuning()
@@ -66,9 +66,9 @@ def track_ahead(state: ParabolaState, ahead_s: float = 0.0) -> TrackEstimate:
 
 
 def restart(state: ParabolaState, shift_m: float, kick_m_s: float, kick_error: float, since_s: float) -> None:
-    """Begin a new parabola at a burn `since_s` ago. The old one gives only the first guess.
+    """Begin a new parabola at a burn that was made `since_s` ago. The old parabola serves only as the prior.
 
-    `kick_error` is the fraction by which the burn may be wrong.
+    `kick_m_s` is the burn's change of drift rate, and `kick_error` is its relative error.
     """
     change = np.array([shift_m + kick_m_s * since_s, kick_m_s, 0.0])
     spread = max(kick_error, TUNING.least_kick_error) ** 2 * np.outer(change, change)
@@ -76,7 +76,7 @@ def restart(state: ParabolaState, shift_m: float, kick_m_s: float, kick_error: f
 
 
 def lose_track(state: ParabolaState) -> None:
-    """Only the acceleration is still known, and half as well."""
+    """Reset the covariance of ΔL0 and its rate. The acceleration is kept, with twice its standard deviation."""
     variance = state["p"][ACCELERATION, ACCELERATION]
     state["p"] = unknown_parabola()["p"]
     state["p"][ACCELERATION, ACCELERATION] = 4 * variance

@@ -1,8 +1,9 @@
-"""The predictive law: scenario-based model predictive control of the track's mean square error.
+"""The predictive law: scenario-based model predictive control (MPC), which minimises the track's mean square error.
 
-At each opportunity it plans the coming weeks' burns within the thruster's capacity, and makes the first. With
-prograde burns alone, a scenario of falling drag is costly, because nothing can then stop the track going west. So the
-track is held east of centre wherever drag is weak, by as much as the forecast's spread calls for.
+At each opportunity it plans the burns of the coming weeks within the thruster's capacity, and makes only the first.
+With prograde burns only, the scenario of falling density is the costly one, because nothing can then stop the track
+from drifting west. Under weak drag the optimum therefore keeps a margin to the east, which grows with the forecast's
+uncertainty.
 """
 
 import numpy as np
@@ -18,39 +19,45 @@ from orbitkeeper.controller.laws.retired.guidance import glide_m as glide_m
 from orbitkeeper.controller.laws.scenario_plan import DISCOUNT_S, Bounds, ScenarioPlan, scenario_plan
 from orbitkeeper.controller.settings import ControllerSettings
 
-IMPULSES = 4  # opportunities that are planned as burns; after them, the plan is a steady push over each stretch
+IMPULSES = 4  # opportunities that are planned as impulses; later ones are merged into continuous thrust
 _DAY_AT_LIMIT_M_S = 0.05  # the Δv that is worth spending to save a day at the band's limit
-_WORTH_SIGMAS = 2.0  # a burn waits until it would move the track by this much of the forecast's spread
-_HORIZON_DISCOUNTS = 6  # the plan's length, over its discount time
-_PLAN_LASTS_S = 6 * 3600.0  # after an opportunity is let pass, the next plan is made this much later at most
+_DEADBAND_SIGMAS = 2.0  # a burn waits until its effect exceeds this many standard deviations of the forecast
+_HORIZON_DISCOUNTS = 6  # the prediction horizon, in discount times
+_REPLAN_WITHIN_S = 6 * 3600.0  # the longest wait for a new plan after an opportunity is skipped
 
 
-def _plan(settings: ControllerSettings, opportunities_s: list[float], foreseen_s: float) -> ScenarioPlan:
-    """Its times are rounded, so that one set of matrices serves for many days."""
+def _plan(settings: ControllerSettings, opportunities_s: list[float], forecast_s: float) -> ScenarioPlan:
+    """The factored MPC problem. Its times are rounded, so that one set of matrices serves for many days."""
     later_s = tuple(round(time_s - opportunities_s[0], -2) for time_s in opportunities_s[: IMPULSES + 1])
-    horizon_s = min(max(foreseen_s // DAY_S, 1) * DAY_S, _HORIZON_DISCOUNTS * (DISCOUNT_S + settings.spacing_s))
+    horizon_s = min(max(forecast_s // DAY_S, 1) * DAY_S, _HORIZON_DISCOUNTS * (DISCOUNT_S + settings.spacing_s))
     return scenario_plan(later_s, horizon_s, settings.retrograde)
 
 
-def _price_m_s2(settings: ControllerSettings, errors_m: Array, drift_per_dv: float) -> float:
-    """A retrograde burn costs its Δv twice, since it must be made good. A day far outside the band counts for little
-    more than one at its limit, so the price rises with the square of the present error, as the plan's cost does."""
-    at_stake_m2 = settings.half_band_m**2 + float(errors_m[:, 0].mean()) ** 2
-    return 2 * at_stake_m2 * DAY_S / (_DAY_AT_LIMIT_M_S * -drift_per_dv)
+def _retrograde_penalty_m_s2(settings: ControllerSettings, errors_m: Array, drift_per_dv: float) -> float:
+    """The cost weight of retrograde control. Its Δv counts twice, because a prograde burn must later restore it.
+
+    The weight grows with the square of the present error, as the tracking cost does. A day far outside the band is thus
+    worth little more Δv than a day at its limit.
+    """
+    error_scale_m2 = settings.half_band_m**2 + float(errors_m[:, 0].mean()) ** 2
+    return 2 * error_scale_m2 * DAY_S / (_DAY_AT_LIMIT_M_S * -drift_per_dv)
 
 
-def _arriving_m_s(settings: ControllerSettings, times_s: Array, errors_m: Array, wait_s: float) -> float:
-    """The change of drift that brings a track from outside the band to the centre at the next opportunity, if it would
-    otherwise cross sooner. The least mean square alone would overshoot, by about a quarter of the distance."""
+def _deadbeat_m_s(settings: ControllerSettings, times_s: Array, errors_m: Array, wait_s: float) -> float:
+    """The change of drift rate that brings a track from outside the band to the centre at the next opportunity.
+
+    It is zero unless the track would otherwise cross the centre sooner. Minimising the mean square error alone would
+    overshoot, by about a quarter of the distance.
+    """
     now_m, next_m = errors_m.item(0), float(np.interp(wait_s, times_s, errors_m))
     return next_m / wait_s if abs(now_m) > settings.half_band_m and now_m * next_m < 0 else 0.0
 
 
 def planned_dv_m_s(now: Situation) -> float:
-    """The along-track Δv that begins the best plan."""
+    """Solve the MPC problem, and return its first control as an along-track Δv."""
     settings, capacity, estimate = now.parameters.controller, now.capacity, now.estimate
     per_dv, first_s = -now.drift_per_dv * estimate.thrust.scale, now.first_burn_s
-    # With no interval, burns may follow one another orbit by orbit. Otherwise each manoeuvre must last out its wait.
+    # With no minimum interval there may be a burn in every orbit. Otherwise each manoeuvre must cover its interval.
     by_orbit = settings.spacing_s <= estimate.motion.step_s
     start_s, within_s = (first_s, 0.0) if by_orbit else (now.ahead_s, max(settings.spacing_s, LONGEST_MANOEUVRE_S / 4))
     most_m_s, sustained_m_s2 = capacity.for_planning(now.time_us, estimate, within_s)
@@ -60,17 +67,17 @@ def planned_dv_m_s(now: Situation) -> float:
 
     plan = _plan(settings, now.opportunities_s, now.scenarios.times_s.item(-1) - start_s)
     errors_m = now.scenarios.weighted_m(start_s + plan.times_s) - settings.centre_m
-    controls_m_s = plan.solve(errors_m, bounds, _price_m_s2(settings, errors_m, now.drift_per_dv))
+    controls_m_s = plan.solve(errors_m, bounds, _retrograde_penalty_m_s2(settings, errors_m, now.drift_per_dv))
     control_m_s = controls_m_s.item(0, 0)
     if by_orbit and abs(control_m_s) > 0.999 * bounds.manoeuvre_m_s:
-        # The thruster is at its limit. The following orbits join this manoeuvre while every scenario needs them too.
+        # The thruster is saturated, so the following orbits join this manoeuvre while every scenario needs them too.
         for least_m_s in (np.sign(control_m_s) * controls_m_s[:, 1 : plan.opportunities]).min(axis=0).tolist():
             control_m_s += np.sign(control_m_s) * max(least_m_s, 0.0)
             if least_m_s < 0.999 * bounds.manoeuvre_m_s:
                 break
     if not by_orbit:
         wait_s = now.opportunities_s[1] - now.opportunities_s[0]
-        arrival_m_s = _arriving_m_s(settings, plan.times_s, errors_m.mean(axis=0), wait_s)
+        arrival_m_s = _deadbeat_m_s(settings, plan.times_s, errors_m.mean(axis=0), wait_s)
         if arrival_m_s and control_m_s / arrival_m_s < 1:
             control_m_s = float(np.clip(arrival_m_s, -bounds.manoeuvre_m_s * settings.retrograde, bounds.manoeuvre_m_s))
     return float(control_m_s / -now.drift_per_dv)
@@ -80,16 +87,16 @@ class PredictiveLaw(Law):
     keeps_altitude = True
 
     def prepare(self) -> None:
-        self.retry_after_s = min(self.parameters.controller.spacing_s / 4, _PLAN_LASTS_S)
+        self.retry_after_s = min(self.parameters.controller.spacing_s / 4, _REPLAN_WITHIN_S)
 
     def decide(self, now: Situation) -> float:
         if now.keep == "altitude":
             return predictive_dv_m_s(now)
         dv_m_s = planned_dv_m_s(now)
-        return dv_m_s if now.joined or self._is_worth_its_interval(now, dv_m_s) else 0.0
+        return dv_m_s if now.joined or self._exceeds_deadband(now, dv_m_s) else 0.0
 
     def dv_m_s(self, forecast: Forecast, opportunities_s: list[float]) -> float:
-        """The plan's first Δv for a forecast of your own, with impulses, and with no spread but that of its drag."""
+        """The first Δv of the MPC for a forecast that you supply. Burns are impulsive, and only drag is uncertain."""
         settings, per_dv = self.parameters.controller, -self.motion.drift_per_dv
         plan = _plan(settings, opportunities_s, forecast.times_s.item(-1) - opportunities_s[0])
         times_s = opportunities_s[0] + plan.times_s
@@ -97,17 +104,17 @@ class PredictiveLaw(Law):
         errors_m = errors_m + np.outer(SCENARIO_SIGMAS, forecast.drag_sigma_m_s2 * times_s**2 / 2)
         most_m_s = per_dv * self.parameters.propulsion.max_dv_m_s
         bounds = Bounds(most_m_s, most_m_s / (opportunities_s[1] - opportunities_s[0]))
-        return plan.solve(errors_m, bounds, _price_m_s2(settings, errors_m, -per_dv)).item(0, 0) / per_dv
+        return plan.solve(errors_m, bounds, _retrograde_penalty_m_s2(settings, errors_m, -per_dv)).item(0, 0) / per_dv
 
-    def _is_worth_its_interval(self, now: Situation, dv_m_s: float) -> bool:
-        """A burn bars the next for the whole interval, so one that is lost in the forecast's spread waits."""
+    def _exceeds_deadband(self, now: Situation, dv_m_s: float) -> bool:
+        """Whether a burn's effect exceeds the forecast's uncertainty. A smaller burn would only block the next one."""
         settings, next_s = self.parameters.controller, now.opportunities_s[1]
         if settings.slot_days or not settings.min_burn_interval_h:
             return True
         west_m, east_m = now.scenarios.spread(np.array([next_s])).offsets_m(np.array([-1.0, 1.0])).tolist()
-        return bool(abs(now.drift_per_dv * dv_m_s) * (next_s - now.ahead_s) > _WORTH_SIGMAS * (east_m - west_m) / 2)
+        return bool(abs(now.drift_per_dv * dv_m_s) * (next_s - now.ahead_s) > _DEADBAND_SIGMAS * (east_m - west_m) / 2)
 
     def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
-        """An unproven thruster is taken to be strong, since falling short is easier to mend."""
+        """Assume that an uncalibrated thruster is strong, because a burn that falls short is easier to correct."""
         thrust = now.estimate.thrust
         return thrust.scale + float(SCENARIO_SIGMAS[-1]) ** 2 * thrust.variance / thrust.scale

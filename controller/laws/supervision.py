@@ -23,15 +23,15 @@ from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.plain import pack, unpack
 
-LARGEST_DV_M_S = 100.0  # no thruster may be set to make more in one burn, so more is a slip of units
+LARGEST_DV_M_S = 100.0  # no thruster may be configured to exceed this in one burn, so more is an error of units
 _METHODS = ("observe", "coast", "forget", "is_due", "assumed_thrust_scale", "track_at_node", "outlook")
 _SCALES = (0.01, 100.0)
 _LONGEST_RETRY_S = 366 * DAY_S
-_REPEAT_AFTER_US = microseconds(DAY_S)  # a fault that goes on is an event a day
+_REPEAT_AFTER_US = microseconds(DAY_S)  # a persistent fault raises one event a day
 
 
 class Options(Mapping[str, Any]):
-    """A scenario's keys have no letter case, so neither have these. It notes which ones the law has looked at."""
+    """A law's options. Keys ignore letter case, as a scenario's do, and those that the law reads are recorded."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = {key.lower(): copy.deepcopy(value) for key, value in values.items()}
@@ -52,22 +52,22 @@ class Options(Mapping[str, Any]):
 
 
 def horizon_s(kind: type[Law]) -> float:
-    """The forecast that a law asks for, within what a board has room for."""
+    """The length of forecast that a law asks for, which must fit in a board's memory."""
     try:
         return _number(kind.forecast_s, 0, 2 * _LONGEST_RETRY_S)
     except ValueError:
         raise InputError(f"The law {kind.__name__} needs a forecast_s from 0 to two years, in seconds.") from None
 
 
-class _Nonsense(ValueError):
-    """An answer or a state that cannot be used."""
+class _InvalidResult(ValueError):
+    """A law returned a value, or left a state, that cannot be used."""
 
 
 def describe_fault(error: BaseException, files: set[str], fallback: tuple[str, int]) -> tuple[int, str]:
     """The line, and a sentence with the file, the line and the error. The place is the last one within `files`."""
     places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
     file, line = next((place for place in reversed(places) if place[0] in files), fallback)
-    what = str(error) if isinstance(error, _Nonsense) else traceback.format_exception_only(error)[-1]
+    what = str(error) if isinstance(error, _InvalidResult) else traceback.format_exception_only(error)[-1]
     return line, f"{Path(file).name}, line {line}: {' '.join(what.split())}"
 
 
@@ -75,20 +75,20 @@ def _number(answer: Any, least: float, most: float) -> float:
     if isinstance(answer, np.ndarray) and answer.size == 1:
         answer = answer.item()
     if isinstance(answer, bool) or not isinstance(answer, numbers.Real) or not least <= answer <= most:  # type: ignore[operator]
-        raise _Nonsense(f"it returned {answer!s:.40}, where a number from {least:g} to {most:g} is needed")
+        raise _InvalidResult(f"it returned {answer!s:.40}, where a number from {least:g} to {most:g} is needed")
     return float(answer)
 
 
 @dataclass
 class LawState:
     memory: Any = None  # the law's `state`, packed; None until it has been prepared
-    fault: str = ""  # the place of the last one reported
+    fault: str = ""  # the file and line of the last fault that was reported
     reported_us: int = -NEVER_US
     owner: str = ""  # the law that `memory` belongs to. The first two releases did not record it
 
 
 class SupervisedLaw:
-    """A fault is an event, and bars every burn until the next step."""
+    """Wraps a law. Any fault in it raises an event, and inhibits every burn until the next step."""
 
     replaced = ""
     """If the saved state was another law's, the names of the two."""
@@ -101,7 +101,7 @@ class SupervisedLaw:
         state: LawState,
         events: list[Event],
     ) -> None:
-        """Raises InputError if the law cannot even be set up: nothing has flown yet, so the user can mend it."""
+        """Raises InputError if the law cannot be set up, since nothing has flown yet and the user can correct it."""
         self._kind, self._state, self._events = kind, state, events
         self._time_us, self.failed, self._built_in = parameters.start_us, False, is_built_in(kind)
         self._overridden = {name for name in _METHODS if getattr(kind, name) is not getattr(Law, name)} | {"decide"}
@@ -114,7 +114,7 @@ class SupervisedLaw:
             law.prepare()
             self.makes_burns = bool(law.makes_burns)
             self.saves_manoeuvres = bool(law.saves_manoeuvres)
-            self._needs_a_track = motion.keep == "altitude" and not law.keeps_altitude
+            self._needs_equivalent_track = motion.keep == "altitude" and not law.keeps_altitude
             self.retry_after_s = self._usual_retry_s = _number(law.retry_after_s, 0, _LONGEST_RETRY_S)
             self._restore(f"{kind.__qualname__} {parameters.law_digest[:12]}".strip())
             self._keep_state()
@@ -123,7 +123,7 @@ class SupervisedLaw:
             raise InputError(f"The law {kind.__name__} cannot be set up: {text}") from None
 
     def _restore(self, owner: str) -> None:
-        """Another law's memory would mean nothing to this one, which then starts afresh on the same estimate."""
+        """Restore the law's saved state. If another law saved it, this law starts with no memory."""
         state, fresh = self._state, self._law.state
         if state.memory is not None:
             saved = unpack(state.memory)
@@ -138,7 +138,7 @@ class SupervisedLaw:
         self._time_us, self.failed, self.retry_after_s = time_us, False, self._usual_retry_s
 
     def observe(self, estimate: Estimate, situation: Callable[[Estimate, int], Situation]) -> None:
-        """The situation is made only for a law that looks at it."""
+        """Pass a step to the law. The situation is built only if the law overrides `observe`."""
         self.begin_step(estimate.time_us)
         if "observe" in self._overridden:
             self._ask("observe", situation(estimate, estimate.time_us))
@@ -157,7 +157,7 @@ class SupervisedLaw:
         return self._ask_with_retry("decide", now) or 0.0
 
     def _ask_with_retry(self, method: str, now: Situation) -> Any:
-        """A `retry_after_s` that the law sets meanwhile holds for this opportunity."""
+        """Call the law. If it sets `retry_after_s` during the call, that value applies to this opportunity only."""
         answer = self._ask(method, now)
         asked_s, self._law.retry_after_s = self._law.retry_after_s, self._usual_retry_s
         with suppress(ValueError):
@@ -168,7 +168,7 @@ class SupervisedLaw:
         return self._ask("assumed_thrust_scale", now, dv_m_s) or 1.0
 
     def track_at_node(self, estimate: Estimate, ahead_s: float, node: int) -> Track:
-        own = None if self._needs_a_track else self._ask("track_at_node", estimate, ahead_s, node)
+        own = None if self._needs_equivalent_track else self._ask("track_at_node", estimate, ahead_s, node)
         return own or estimate.track_at_node(ahead_s, node)
 
     def outlook(self, now: Situation, dv_m_s: float) -> Outlook | None:
@@ -176,17 +176,17 @@ class SupervisedLaw:
         return outlook
 
     def _ask(self, method: str, *arguments: Any) -> Any:
-        """None if it went wrong."""
+        """Call one of the law's methods and check its result. Returns None if the call failed."""
         if method not in self._overridden:
             return getattr(self._law, method)(*arguments)
-        if self._needs_a_track:
+        if self._needs_equivalent_track:
             arguments = tuple(EquivalentTrack.of(one) if isinstance(one, Situation) else one for one in arguments)
         try:
             try:
                 answer = getattr(self._law, method)(*arguments)
             finally:
                 self._keep_state()
-            if method == "decide" and self._built_in:  # far from the track, its wish may be of any size
+            if method == "decide" and self._built_in:  # far from the track, a built-in law may ask for any Δv
                 answer = min(max(answer, -LARGEST_DV_M_S), LARGEST_DV_M_S)
             return _CHECKS[method](answer) if method in _CHECKS else None
         except SolverError as error:
@@ -197,12 +197,12 @@ class SupervisedLaw:
             return None
 
     def _keep_state(self) -> None:
-        """One that could not be saved is put back, so that a run goes the same with a restart as without."""
+        """Save the law's state. One that cannot be saved is rolled back, so that a restart does not change the run."""
         try:
             self._state.memory = pack(self._law.state)
         except (ValueError, AttributeError) as error:
             self._law.state = unpack(self._state.memory)
-            raise _Nonsense(f"self.state cannot be saved: {error}") from None
+            raise _InvalidResult(f"self.state cannot be saved: {error}") from None
 
     def _describe(self, error: BaseException, method: str) -> tuple[int, str]:
         own = [vars(kind) for kind in self._kind.__mro__ if kind not in (Law, object)]

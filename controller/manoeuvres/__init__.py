@@ -1,1 +1,1 @@
-"""The parts of a manoeuvre, and the gate that each must pass."""
+"""Manoeuvre planning: guidance, the placing of burns on the orbit, and the gate that checks every manoeuvre."""

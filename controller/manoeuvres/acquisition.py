@@ -1,7 +1,8 @@
-"""From an orbit that is far too high or too low, as after a rideshare, to rest on a track of the grid.
+"""Acquisition guidance: from an orbit that is far too high or too low, as after a rideshare, to a track of the grid.
 
-Any track will do. The satellite coasts until braking will end on one, and then brakes; so all its Δv goes into
-changing a, as a Hohmann transfer's does. Only where the next track would take longer does it turn back to the last.
+Any track will do. The satellite coasts until braking will end on one, and then brakes. All its Δv thus goes into
+changing the semi-major axis, as in a Hohmann transfer. It turns back to the last track only if reaching the next would
+take longer.
 """
 
 import math
@@ -11,9 +12,10 @@ from typing import NamedTuple
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.controller.laws.interface import Situation
 
-FAR_M = 250.0  # of Δa, or the inclination's equal in drift. A start that is nearer is left to the law
-_THRUST_COUNTED = 0.85  # braking relies on this share of the capacity, which leaves room to correct it
-_RETURN_SHARE = 0.05  # of the first drift: turning back at this speed adds twice as much to Hohmann's Δv
+# A start with a smaller Δa than this, or with the same drift rate from its inclination, is left to the law.
+FAR_M = 250.0
+_PLANNED_THRUST_SHARE = 0.85  # braking is planned on this fraction of the capacity; the rest is margin for corrections
+_RETURN_SHARE = 0.05  # the speed of turning back, over the initial drift rate; it adds twice this to Hohmann's Δv
 LEAST_CRUISE_M_S = 1500 / DAY_S
 _LEAST_BRAKING_M_S2 = 0.05 / DAY_S**2
 _LAST_APPROACH_S = DAY_S / 2  # the shortest time constant, so that noise is not chased
@@ -22,28 +24,28 @@ _LAST_APPROACH_S = DAY_S / 2  # the shortest time constant, so that noise is not
 @dataclass
 class AcquisitionState:
     done: bool = False
-    cruise_m_s: float = 0.0  # the drift that is worth paying for; 0 until the first opportunity
+    cruise_m_s: float = 0.0  # the drift rate to build up when coasting is too slow; 0 until the first opportunity
     target: int | None = None  # in tracks east of the one that the run began on
     due_us: int | None = None  # when a phase is to be reached; None until the first opportunity
 
 
 class Means(NamedTuple):
-    """What the satellite can do about its drift."""
+    """The control authority over the drift rate, from the thruster and from drag."""
 
     wait_s: float  # from one manoeuvre to the next
-    kick_m_s: float  # the most that one manoeuvre changes ΔL0'
+    kick_m_s: float  # the largest change of drift rate that one manoeuvre can make
     drag_m_s2: float
     retrograde: bool
-    least_drag_m_s2: float = 0.0  # that can be counted on while braking
+    least_drag_m_s2: float = 0.0  # the ΔL0'' from drag that braking may rely on
 
     @property
     def last_approach_s(self) -> float:
-        """The time constant with which the last of a distance is closed."""
+        """The time constant of the final, exponential approach."""
         return max(1.3 * self.wait_s, _LAST_APPROACH_S)
 
     def braking_m_s2(self, eastward: bool) -> float:
-        """Prograde burns stop a drift to the east, against drag. A drift to the west is stopped with drag's help."""
-        thrust_m_s2 = _THRUST_COUNTED * self.kick_m_s / self.wait_s
+        """The deceleration that is available. Drag opposes braking an eastward drift, and helps with a westward one."""
+        thrust_m_s2 = _PLANNED_THRUST_SHARE * self.kick_m_s / self.wait_s
         if eastward:
             return max(thrust_m_s2 - self.drag_m_s2, thrust_m_s2 / 10)
         return max(self.retrograde * thrust_m_s2 + self.least_drag_m_s2, _LEAST_BRAKING_M_S2)
@@ -59,26 +61,26 @@ class Means(NamedTuple):
 
 
 def quickest_track(track_m: float, rate_m_s: float, spacing_m: float, cruise_m_s: float, means: Means) -> int:
-    """Of the two tracks on either side of where braking at once would end."""
-    way = 1 if rate_m_s > 0 else -1
-    stop_m = track_m + way * means.stopping_m(rate_m_s)
-    beyond = way * math.ceil(way * stop_m / spacing_m)
+    """Choose the track that is reached sooner, of the two on either side of where immediate braking would end."""
+    direction = 1 if rate_m_s > 0 else -1
+    stop_m = track_m + direction * means.stopping_m(rate_m_s)
+    beyond = direction * math.ceil(direction * stop_m / spacing_m)
     onward_m = abs(beyond * spacing_m - stop_m)
-    back_m_s = min(cruise_m_s, means.approach_m_s(spacing_m - onward_m, way < 0) / 2)
-    if way < 0 and not means.retrograde:  # drag alone must then speed it east
+    back_m_s = min(cruise_m_s, means.approach_m_s(spacing_m - onward_m, direction < 0) / 2)
+    if direction < 0 and not means.retrograde:  # drag alone must then speed it east
         back_m_s = min(back_m_s, math.sqrt(max(means.drag_m_s2, 0.0) * (spacing_m - onward_m) / 2))
     onward_s = onward_m / max(abs(rate_m_s), cruise_m_s)
-    return beyond - way if spacing_m - onward_m <= back_m_s * onward_s else beyond
+    return beyond - direction if spacing_m - onward_m <= back_m_s * onward_s else beyond
 
 
 def is_drifting(now: Situation, means: Means) -> bool:
     """Whether the run began on an orbit too high or too low to be left to the law."""
-    fallen_m_s = abs(means.drag_m_s2) * now.time_s  # this much is drag's doing since the start
-    return abs(now.rate_m_s) - fallen_m_s - 3 * now.rate_sigma_m_s >= -now.estimate.motion.drift_rate_m_s(FAR_M)
+    from_drag_m_s = abs(means.drag_m_s2) * now.time_s  # the drift rate that drag alone has built up since the start
+    return abs(now.rate_m_s) - from_drag_m_s - 3 * now.rate_sigma_m_s >= -now.estimate.motion.drift_rate_m_s(FAR_M)
 
 
 def acquisition_dv_m_s(state: AcquisitionState, now: Situation, means: Means) -> float | None:
-    """The along-track Δv for this opportunity. None, and for good, once the law can take over."""
+    """The along-track Δv for this opportunity. Once the law can take over, it returns None from then on."""
     estimate, (west_m, east_m), rate_m_s = now.estimate, now.band_m, now.rate_m_s
     spacing_m = estimate.reference.track_spacing_m
     track_m = now.track_m - (west_m + east_m) / 2 + estimate.tracks_east * spacing_m
@@ -91,7 +93,7 @@ def acquisition_dv_m_s(state: AcquisitionState, now: Situation, means: Means) ->
         state.target = None  # only drag can brake, and it is too soon to say where that will end
         return 0.0
     if state.target is not None and (ahead_m := (state.target * spacing_m - track_m) * math.copysign(1, rate_m_s)) > 0:
-        will_overshoot = _THRUST_COUNTED * means.stopping_m(rate_m_s) > ahead_m + spacing_m / 2
+        will_overshoot = _PLANNED_THRUST_SHARE * means.stopping_m(rate_m_s) > ahead_m + spacing_m / 2
         state.target = None if will_overshoot else state.target
     if state.target is None:
         state.target = quickest_track(track_m, rate_m_s, spacing_m, state.cruise_m_s, means)
@@ -109,7 +111,9 @@ def approach_dv_m_s(now: Situation, east_of_target_m: float, cruise_m_s: float, 
     at_rest = abs(rate_m_s - swing_m_s) < room_m / max(means.wait_s, DAY_S) + abs(swing_m_s)
     if abs(east_of_target_m) < room_m and at_rest:
         return None
-    way = 1 if east_of_target_m < 0 else -1
-    coasting_m_s = max(way * (rate_m_s + swing_m_s), cruise_m_s)
-    kick_m_s = way * min(means.approach_m_s(abs(east_of_target_m), way > 0), coasting_m_s) - swing_m_s - rate_m_s
-    return min(max(kick_m_s, -means.kick_m_s), means.kick_m_s * means.retrograde) / now.drift_per_dv
+    direction = 1 if east_of_target_m < 0 else -1
+    coasting_m_s = max(direction * (rate_m_s + swing_m_s), cruise_m_s)
+    rate_change_m_s = (
+        direction * min(means.approach_m_s(abs(east_of_target_m), direction > 0), coasting_m_s) - swing_m_s - rate_m_s
+    )
+    return min(max(rate_change_m_s, -means.kick_m_s), means.kick_m_s * means.retrograde) / now.drift_per_dv

@@ -1,8 +1,9 @@
-"""The seasonal path of the eccentricity: the cheapest way to stay inside the limit, as a linear programme.
+"""The seasonal path of the eccentricity vector: a linear programme that minimises the Δv to stay inside the limit.
 
-Burns that make up for drag steer for nothing; opposed pairs cost Δv. Where the centre of rotation lies outside the
-limit, the answer hugs the limit on the side nearest to it (the solstice arc). Between such seasons it is the free
-drift that arrives at the next one in place (the Lambda path). The hand-overs come out of the same programme.
+Burns that compensate drag also control the eccentricity at no extra cost. Opposed pairs cost extra Δv. While the centre
+of rotation lies outside the limit, the solution follows the limit on the side nearest to it (the solstice arc). Between
+such seasons, it is the free drift that arrives in position for the next one (the Lambda path). The transitions come
+from the same programme.
 """
 
 from typing import NamedTuple
@@ -15,27 +16,28 @@ from orbitkeeper.astro.constants import TWO_PI
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift
 
-MARGIN = 0.85  # of the limit; the rest is for errors of thrust, of the estimate and of the model
+MARGIN = 0.85  # the usable fraction of the limit; the rest is margin for thrust, estimation and model errors
 _SIDES = np.exp(1j * TWO_PI * np.arange(12) / 12)  # the limit as a polygon inside its circle
 _INSIDE = np.cos(np.pi / len(_SIDES))
-_DIRECTIONS = 9
-_BREACH_COST = 30.0  # per metre, where a metre of rise costs 1
-_SIZE_COST = 0.25  # over the whole path: enough to centre it with free burns, never enough to pay for a pair
+_DIRECTIONS = 9  # candidate burn positions across the permitted arc
+_BREACH_COST = 30.0  # the cost of a metre beyond the limit, where a metre of rise costs 1
+# The cost of the mean size of e. It is enough to centre the path with drag make-up burns, but never to justify a pair.
+_SIZE_COST = 0.25
 
 
 class Opportunities(NamedTuple):
-    """Manoeuvres ahead; each may stand for several. Lengths are metres of semi-major axis, or of a·e."""
+    """The coming manoeuvres, each of which may stand for several. Lengths are metres of semi-major axis, or of a·e."""
 
     times_s: Array
     spacing_s: Array  # until the manoeuvre after it
     rise_m: Array  # its net effect on a
     arcs_rad: Array  # a row of start and length
-    most_m: Array  # the sum of its burns' sizes
+    most_m: Array  # the limit on the sum of its burns' sizes
     pairs: bool
 
 
 class Path(NamedTuple):
-    """For each opportunity: e midway to the next manoeuvre, the most that |e| gets, and the rise spent on pairs."""
+    """For each opportunity: e midway to the next manoeuvre, the largest |e|, and the extra rise spent on pairs."""
 
     middle_s: Array
     middle_m: Complex
@@ -44,22 +46,23 @@ class Path(NamedTuple):
 
 
 def plan_path(free: FreeDrift, opportunities: Opportunities, start_m: complex | None, limit_m: float) -> Path | None:
-    """`start_m` is e at time zero, or None where it can be chosen freely. None if the solver gives up."""
+    """Solve the programme, or return None if the solver fails. `start_m` is e at time zero, or None if that is free."""
     count, ways = len(opportunities.times_s), 2 * _DIRECTIONS
     each, before = sparse.eye_array(count), sparse.eye_array(count, k=-1)
     angles = opportunities.arcs_rad[:, :1] + opportunities.arcs_rad[:, 1:] * np.linspace(0, 1, _DIRECTIONS)
-    pushes = np.exp(1j * angles) / free.turn(opportunities.times_s)[:, None]
-    pushes, signs = np.hstack([pushes, -pushes]), np.repeat([1.0, -1.0], _DIRECTIONS)
+    effects = np.exp(1j * angles) / free.turn(opportunities.times_s)[:, None]
+    effects, signs = np.hstack([effects, -effects]), np.repeat([1.0, -1.0], _DIRECTIONS)
 
     def per_opportunity(values: Array) -> sparse.csr_array:
         return sparse.csr_array((values.ravel(), np.arange(values.size), ways * np.arange(count + 1)))
 
-    # The unknowns: w's real and imaginary parts, the reach, the breach, and the burns; each for every opportunity.
+    # The unknowns, for every opportunity: the real and imaginary parts of w, the largest |e|, its excess over the
+    # limit, and the burns.
     nothing = sparse.csr_array((count, count))
     equal = sparse.block_array(
         [
-            [each - before, None, None, None, -per_opportunity(pushes.real)],
-            [None, each - before, None, None, -per_opportunity(pushes.imag)],
+            [each - before, None, None, None, -per_opportunity(effects.real)],
+            [None, each - before, None, None, -per_opportunity(effects.imag)],
             [None, None, nothing, nothing, per_opportunity(np.tile(signs, (count, 1)))],
         ],
         format="csr",

@@ -1,4 +1,4 @@
-"""The gate: every check, once, on the burns as they will be commanded. It refuses, and never changes a burn."""
+"""The gate: the final check of every limit, on the burns as they will be commanded. It never changes a burn."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from orbitkeeper.controller.manoeuvres.track_guard import safe_dv_m_s
 from orbitkeeper.controller.messages import COMMAND_LEAD_US
 from orbitkeeper.controller.parameters import FlightParameters
 
-_MARGIN = 0.5  # of what a plan keeps clear of an eclipse and of an arc's ends
+_MARGIN = 0.5  # the fraction of the planning margin at eclipses and at the ends of arcs that the check requires
 _ROUNDING = 1e-9
 _GUARDED = (Purpose.KEEPING, Purpose.RETURNING)  # the others leave the band on purpose
 
@@ -32,10 +32,10 @@ class Gate:
         self._parameters, self._capacity = parameters, capacity
 
     def objection(self, estimate: Estimate, manoeuvre: Manoeuvre, now_us: int) -> Objection | None:
-        """None if the manoeuvre may be fixed now. The ground needs no notice of a burn that it commanded itself."""
+        """Return why the manoeuvre may not be fixed now, or None. A burn that the ground commanded needs no notice."""
         notice_us = 0 if manoeuvre.purpose == Purpose.GROUND else self._capacity.notice_us
         if manoeuvre.burns[0].span.start_us < now_us + notice_us + COMMAND_LEAD_US:
-            return Objection("it would begin within the notice")
+            return Objection("it would begin before the notice period has passed")
         if broken := self.broken_limit(estimate, manoeuvre.burns):
             return Objection(broken)
         if manoeuvre.purpose in _GUARDED and self._parameters.protection.keep_track:
@@ -43,29 +43,29 @@ class Gate:
         return None
 
     def broken_limit(self, estimate: Estimate, burns: Sequence[Burn]) -> str | None:
-        """In words, the first limit that these burns would break, together with those that are booked."""
+        """Describe the first limit that these burns would violate together with the booked ones, or return None."""
         capacity, propulsion = self._capacity, self._parameters.propulsion
         if not all(math.isfinite(burn.size_m_s + burn.duration_s) for burn in burns):
-            return "its size is not a number"
+            return "its Δv or its duration is not a number"
         spans, rest_us, duty = capacity.ledger.spans, microseconds(propulsion.min_rest_s), capacity.duty(estimate)
         for burn in burns:
             span = burn.span
             if burn.size_m_s < propulsion.min_dv_m_s * (1 - _ROUNDING):
-                return "it is under thruster.min_dv_m_s"
+                return "its Δv is below thruster.min_dv_m_s"
             if burn.duration_s > (propulsion.max_burn_s or math.inf) * (1 + _ROUNDING):
-                return f"it would pass {Limit.LONGEST_BURN.value}"
+                return f"it would exceed {Limit.LONGEST_BURN.value}"
             if not self.is_in_windows(estimate, burn):
-                return "it would be outside the slots, the arcs or sunlight, or within a keep-out"
+                return "it would fall outside the slots, the arcs or sunlight, or inside a keep-out"
             if any(span.start_us < end_us + rest_us and start_us < span.end_us + rest_us for start_us, end_us in spans):
-                return f"it would be nearer to another burn than {Limit.REST.value}"
+                return f"the time between it and another burn would be less than {Limit.REST.value}"
             if duty and not duty.allows(span, spans):
-                return f"it would pass {Limit.DUTY.value}"
+                return f"it would exceed {Limit.DUTY.value}"
             spans.append(span)
         limit = self._broken_cap(burns, max(estimate.thrust.scale, 1.0))
-        return limit and f"it would pass {limit.value}"
+        return limit and f"it would exceed {limit.value}"
 
     def is_in_windows(self, estimate: Estimate, burn: Burn) -> bool:
-        """It is asked again just before each burn, when the orbit is known better."""
+        """Whether a burn lies wholly in a window. This is checked again just before the burn, on a newer estimate."""
         start_us, end_us = burn.span
         around = Window(start_us // SECOND_US * SECOND_US, end_us + 2 * SECOND_US)  # arcs end a second early
         windows = self._capacity.windows(estimate, around, Binding.of(burn.reason), margin=_MARGIN)
@@ -89,7 +89,7 @@ class Gate:
         opportunity_after = self._capacity.schedule.after_manoeuvre_us
         now = Situation(estimate.with_fixed(across), manoeuvre.time_us, self._parameters, opportunity_after)
         safe_m_s = safe_dv_m_s(now, along_m_s)
-        # The guard finds its limit by halving, so a manoeuvre that was cut to it may seem just over.
+        # The guard finds its limit by bisection, so a manoeuvre that was reduced to that limit may seem just over it.
         if abs(safe_m_s) >= (1 - 1e-3) * abs(along_m_s):
             return None
-        return Objection("it would lose the track", safe_m_s)
+        return Objection("the forecast shows that it would drive the track out of its band", safe_m_s)

@@ -1,4 +1,4 @@
-"""A manoeuvre as a frozen value: its burns as they will be commanded, its purpose, and its expected effect."""
+"""An immutable manoeuvre: its burns as they will be commanded, its purpose, and its expected effect."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -9,7 +9,7 @@ from orbitkeeper.controller.messages import BurnCommand
 
 
 class Purpose(StrEnum):
-    """The mode that asked for it, or the ground."""
+    """Who requested a manoeuvre: one of the controller's modes, or the ground."""
 
     ACQUIRING = "acquiring"
     KEEPING = "keeping"
@@ -47,13 +47,16 @@ class Manoeuvre:
         ]
 
     def reduced_to(self, along_m_s: float, least_m_s: float) -> Self:
-        """Another manoeuvre, with this net Δv. The burns that push too far are shortened about their middles, so each
-        stays within its window. One that falls below the smallest burn is left out."""
+        """Return a copy with this net along-track Δv.
+
+        The burns in the direction of the excess are shortened about their middles, so that each stays within its
+        window. A burn that falls below `least_m_s` is left out.
+        """
         excess_m_s = (self.along_m_s - along_m_s) / self.thrust_scale
-        pushing = [burn for burn in self.in_plane if burn.along_m_s * excess_m_s > 0]
-        kept = max(1 - excess_m_s / sum(burn.along_m_s for burn in pushing), 0.0) if pushing else 1.0
+        excessive = [burn for burn in self.in_plane if burn.along_m_s * excess_m_s > 0]
+        factor = max(1 - excess_m_s / sum(burn.along_m_s for burn in excessive), 0.0) if excessive else 1.0
         burns = (
-            burn.scaled(kept)._replace(duration_s=kept * burn.duration_s) if burn in pushing else burn
+            burn.scaled(factor)._replace(duration_s=factor * burn.duration_s) if burn in excessive else burn
             for burn in self.burns
         )
         return replace(self, burns=tuple(burn for burn in burns if burn.size_m_s and burn.size_m_s >= least_m_s))

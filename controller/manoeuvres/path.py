@@ -1,4 +1,4 @@
-"""The one path from a wish to a manoeuvre: size the commands, find room for them, and put them to the gate."""
+"""The path that every burn request takes: size the commands, schedule them, and check them at the gate."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre, Purpose
 from orbitkeeper.controller.messages import Event, EventName, ExplainedEvent
 from orbitkeeper.controller.parameters import FlightParameters
 
-_SHORT_BELOW = 0.9  # of a manoeuvre: if less than this finds room, that is an event
-_TRIES = 3  # at the gate, each with the net Δv that it would have passed the time before
+_SHORT_BELOW = 0.9  # an event is raised if less than this fraction of a manoeuvre can be scheduled
+_TRIES = 3  # attempts at the gate, each reduced to the net Δv that the last attempt was told is safe
 _CAP_EVENTS = {
     Limit.LARGEST_BURN: EventName.BURN_CAPPED,
     Limit.DAILY_DV: EventName.DAILY_DV_CAPPED,
@@ -19,14 +19,14 @@ _CAP_EVENTS = {
 }
 
 
-class Wish(NamedTuple):
-    """What a mode, or the ground, wants of one opportunity."""
+class BurnRequest(NamedTuple):
+    """The impulses that a mode, or the ground, requests at one opportunity."""
 
     purpose: Purpose
     opening_us: int
     impulses: list[Burn]  # each with the Δv that is to be delivered
-    assumed_scale: float = 1.0  # the Δv delivered over the Δv commanded, that is to be counted on
-    aimed: bool = True  # whether their places on the orbit matter
+    assumed_scale: float = 1.0  # the ratio of delivered to commanded Δv to assume
+    aimed: bool = True  # whether their positions on the orbit matter
 
 
 class BurnPath:
@@ -34,12 +34,12 @@ class BurnPath:
         self._capacity, self._events, self._least_m_s = capacity, events, parameters.propulsion.min_dv_m_s
         self.gate = Gate(parameters, capacity)
 
-    def manoeuvre(self, estimate: Estimate, wish: Wish, now_us: int) -> Manoeuvre | None:
-        """As much of the controller's own wish as the gate will pass."""
-        impulses = self._capped(estimate, self._commanded(wish), wish.opening_us)
+    def manoeuvre(self, estimate: Estimate, request: BurnRequest, now_us: int) -> Manoeuvre | None:
+        """Return as much of the controller's own request as passes the gate, or None."""
+        impulses = self._capped(estimate, self._commanded(request), request.opening_us)
         if not impulses:
             return None
-        manoeuvre, cut_m_s = self._fitted(estimate, wish, impulses), 0.0
+        manoeuvre, cut_m_s = self._fitted(estimate, request, impulses), 0.0
         wanted_m_s = sum(impulse.size_m_s for impulse in impulses)
         if sum(burn.size_m_s for burn in manoeuvre.burns) < _SHORT_BELOW * wanted_m_s:
             self._events.append(Event(now_us, EventName.BURN_SHORTENED, wanted_m_s))
@@ -61,21 +61,21 @@ class BurnPath:
         ledger.cut_to_nothing = bool(cut_m_s) and not (passed and passed.in_plane)
         return passed
 
-    def ground_manoeuvre(self, estimate: Estimate, wish: Wish, now_us: int) -> Manoeuvre | str:
-        """All of the ground's wish, or in words why not. Part of an avoidance burn may be worse than none."""
-        impulses = [impulse.scaled(1 / wish.assumed_scale) for impulse in wish.impulses]
+    def ground_manoeuvre(self, estimate: Estimate, request: BurnRequest, now_us: int) -> Manoeuvre | str:
+        """Return the whole of the ground's request, or why it is refused. Half an avoidance may be worse than none."""
+        impulses = [impulse.scaled(1 / request.assumed_scale) for impulse in request.impulses]
         if sum(impulse.size_m_s for impulse in impulses) < self._least_m_s:
-            return "it is under thruster.min_dv_m_s"
-        manoeuvre = self._fitted(estimate, wish, impulses)
+            return "its Δv is below thruster.min_dv_m_s"
+        manoeuvre = self._fitted(estimate, request, impulses)
         if not is_whole(list(manoeuvre.burns), impulses, self._least_m_s):
             room_m_s = sum(burn.size_m_s for burn in manoeuvre.burns)
-            return f"the windows and the duty have room for only {room_m_s:.3g} m/s within a day"
+            return f"the burn windows and the duty cycle have room for only {room_m_s:.3g} m/s within a day"
         objection = self.gate.objection(estimate, manoeuvre, now_us)
         return objection.text if objection else manoeuvre
 
-    def _commanded(self, wish: Wish) -> list[Burn]:
-        """Each is rounded to the smallest burn, or to none."""
-        impulses = (impulse.scaled(1 / wish.assumed_scale) for impulse in wish.impulses)
+    def _commanded(self, request: BurnRequest) -> list[Burn]:
+        """Convert the impulses to commanded Δv. One below the thruster's minimum is rounded to that or to zero."""
+        impulses = (impulse.scaled(1 / request.assumed_scale) for impulse in request.impulses)
         return [
             impulse.scaled(max(self._least_m_s / impulse.size_m_s, 1.0))
             for impulse in impulses
@@ -83,7 +83,7 @@ class BurnPath:
         ]
 
     def _capped(self, estimate: Estimate, impulses: list[Burn], opening_us: int) -> list[Burn]:
-        """All shrink together, so that pairs stay balanced."""
+        """Apply the Δv caps. All impulses are scaled by one factor, so that opposed pairs stay balanced."""
         if not impulses:
             return []
         sizes_m_s, ledger = [impulse.size_m_s for impulse in impulses], self._capacity.ledger
@@ -95,11 +95,11 @@ class BurnPath:
             ledger.at_floor = limit == Limit.TANK
         return [one.scaled(share) for one in impulses if share and share * one.size_m_s >= self._least_m_s]
 
-    def _fitted(self, estimate: Estimate, wish: Wish, impulses: list[Burn]) -> Manoeuvre:
-        """If one side of an opposed pair finds no room, the other is shortened with it."""
-        burns, scale = self._capacity.fit(estimate, impulses, wish.opening_us, wish.aimed), estimate.thrust.scale
-        manoeuvre = Manoeuvre(wish.purpose, tuple(burns), scale)
-        wanted_m_s, along_m_s = Manoeuvre(wish.purpose, tuple(impulses), scale).along_m_s, manoeuvre.along_m_s
+    def _fitted(self, estimate: Estimate, request: BurnRequest, impulses: list[Burn]) -> Manoeuvre:
+        """Schedule the impulses. If one side of an opposed pair does not fit, the other side is shortened with it."""
+        burns, scale = self._capacity.fit(estimate, impulses, request.opening_us, request.aimed), estimate.thrust.scale
+        manoeuvre = Manoeuvre(request.purpose, tuple(burns), scale)
+        wanted_m_s, along_m_s = Manoeuvre(request.purpose, tuple(impulses), scale).along_m_s, manoeuvre.along_m_s
         balanced_m_s = min(max(along_m_s, min(wanted_m_s, 0.0)), max(wanted_m_s, 0.0))
         if abs(along_m_s - balanced_m_s) <= self._least_m_s + 1e-9 * abs(along_m_s):
             return manoeuvre

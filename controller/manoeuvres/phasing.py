@@ -1,8 +1,8 @@
-"""Moving along the orbit to the satellite's own place, by a given time, for the least Δv.
+"""Phasing guidance: moves the satellite along the orbit to its target phase by a given time, for the least Δv.
 
-A lower orbit drifts ahead and a higher one behind. Drag lowers an orbit for nothing, and the burn that raises it again
-was owed to drag anyway. So only retrograde Δv is a cost, and it counts twice. The least of it is used by going ahead
-with the drift that drag builds up, and by going behind with a drift that drag takes away.
+A lower orbit drifts ahead and a higher one drifts behind. Drag lowers the orbit at no cost, and the burn that raises it
+again would have been needed for drag make-up anyway. So only retrograde Δv is an extra cost, and it counts twice. That
+cost is least if drag builds up the drift when moving ahead, and removes the drift when moving behind.
 
 The ground plans a deployment with these functions, and the flight program flies it with them.
 """
@@ -15,82 +15,85 @@ from orbitkeeper.controller.dynamics.relative import RelativeMotion
 from orbitkeeper.controller.manoeuvres.acquisition import Means
 
 FURTHEST_DRIFT_ORBIT_M = 20e3  # of Δa: well within what the linear model and the orbit fit can follow
-_HALF_TURN_S = 60 * DAY_S  # with no time given, half a turn takes this long, for about 3 m/s
+_HALF_TURN_S = 60 * DAY_S  # with no time given, moving half an orbit takes this long, for about 3 m/s
 _LEAST_USUAL_S = 5 * DAY_S
-# Of the forecast drag. Where there is time, no more is relied on to stop a drift: if there is more, prograde burns
-# make it up for nothing, but too little would take retrograde ones.
+# The fraction of the forecast drag that is relied on to stop a drift, if time allows. Extra drag is compensated by
+# prograde burns at no extra cost, whereas too little drag would need retrograde burns.
 _DRAG_RELIED_ON = 0.5
-_HALVINGS = 30
+_BISECTIONS = 30
 
 
 class Transfer(NamedTuple):
     to_go_m: float  # ahead positive
     way: int  # 1 if it ends by moving ahead, -1 if behind
-    cruise_m_s: float  # the drift to take up now, that way
+    cruise_m_s: float  # the drift rate to build up now, in that direction
     fastest_m_s: float  # the greatest drift on the way
     retrograde_m_s: float  # the change of drift that retrograde burns must give
-    short_m: float  # how far from its place it would still be at the end; 0 if it arrives
+    short_m: float  # the distance that would remain at the end; 0 if it arrives in time
 
 
 def usual_time_s(distance_m: float, a_m: float) -> float:
-    """Where no time is given. It grows as the root of the distance, and so does the Δv."""
+    """The default time for a transfer. It grows as the square root of the distance, and so does the Δv."""
     return max(_HALF_TURN_S * math.sqrt(abs(distance_m) / (math.pi * a_m)), _LEAST_USUAL_S)
 
 
 def _transfer(to_go_m: float, rate_m_s: float, within_s: float, means: Means, most_m_s: float) -> Transfer:
-    """Thrust up to the cruise, coast, and brake. Speeds and accelerations here count along the way of travel."""
+    """Accelerate to the cruise rate, coast, and brake. Rates and accelerations are positive in the travel direction."""
     drag_m_s2 = max(means.drag_m_s2, 0.0)
     stopping_m_s2 = means._replace(least_drag_m_s2=drag_m_s2).braking_m_s2(rate_m_s > 0)
-    way = 1 if to_go_m > rate_m_s * abs(rate_m_s) / (2 * stopping_m_s2) else -1
-    if way < 0:
+    direction = 1 if to_go_m > rate_m_s * abs(rate_m_s) / (2 * stopping_m_s2) else -1
+    if direction < 0:
         coast_s = within_s - abs(2 * to_go_m / within_s - rate_m_s) / means.braking_m_s2(True)  # after speeding up
         needed_m_s2 = -2 * to_go_m / coast_s**2 if coast_s > 0 else math.inf
         drag_m_s2 = min(drag_m_s2, max(_DRAG_RELIED_ON * drag_m_s2, needed_m_s2))
     means = means._replace(drag_m_s2=drag_m_s2, least_drag_m_s2=drag_m_s2)
-    speeding_m_s2, braking_m_s2 = means.braking_m_s2(way < 0), means.braking_m_s2(way > 0)
-    start_m_s, coasting_m_s2 = way * rate_m_s, way * drag_m_s2
+    speeding_m_s2, braking_m_s2 = means.braking_m_s2(direction < 0), means.braking_m_s2(direction > 0)
+    start_m_s, coasting_m_s2 = direction * rate_m_s, direction * drag_m_s2
 
     def flown(cruise_m_s: float) -> tuple[float, float]:
         """The distance, and the speed from which the thruster must brake."""
         first_s = (cruise_m_s - start_m_s) / speeding_m_s2
         first_m, left_s = (start_m_s + cruise_m_s) / 2 * first_s, max(within_s - first_s, 0.0)
-        if way < 0 and (cruise_m_s < drag_m_s2 * left_s or not means.retrograde):  # it is held, until drag can stop it
+        # When moving behind, the cruise rate is held until drag alone can stop it.
+        if direction < 0 and (cruise_m_s < drag_m_s2 * left_s or not means.retrograde):
             stopping_s = cruise_m_s / max(drag_m_s2, braking_m_s2 * (not means.retrograde))
             return first_m + cruise_m_s * max(left_s - stopping_s / 2, stopping_s / 2), 0.0
         coast_s = max((braking_m_s2 * left_s - cruise_m_s) / (braking_m_s2 + coasting_m_s2), 0.0)
         end_m_s = cruise_m_s + coasting_m_s2 * coast_s
         return first_m + (cruise_m_s + end_m_s) / 2 * coast_s + end_m_s * abs(end_m_s) / (2 * braking_m_s2), end_m_s
 
-    slow_m_s = fast_m_s = start_m_s if way > 0 else max(start_m_s, 0.0)
-    if means.retrograde or way < 0:  # at the fastest, no time is left to coast
+    slow_m_s = fast_m_s = start_m_s if direction > 0 else max(start_m_s, 0.0)
+    if means.retrograde or direction < 0:  # at the fastest, no time is left to coast
         peak_m_s = (within_s + start_m_s / speeding_m_s2) / (1 / speeding_m_s2 + 1 / braking_m_s2)
         fast_m_s = max(min(peak_m_s, most_m_s), slow_m_s)
-    short_m = max(way * to_go_m - flown(fast_m_s)[0], 0.0)
+    short_m = max(direction * to_go_m - flown(fast_m_s)[0], 0.0)
     if (unstopped_m_s := abs(rate_m_s) - stopping_m_s2 * within_s) > 0:  # its present drift outlasts the time
         short_m += unstopped_m_s**2 / (2 * stopping_m_s2)
-    if not short_m and flown(slow_m_s)[0] >= way * to_go_m:
+    if not short_m and flown(slow_m_s)[0] >= direction * to_go_m:
         fast_m_s = slow_m_s
-    for _ in range(_HALVINGS * (not short_m and fast_m_s > slow_m_s)):
+    for _ in range(_BISECTIONS * (not short_m and fast_m_s > slow_m_s)):
         middle_m_s = (slow_m_s + fast_m_s) / 2
-        slow_m_s, fast_m_s = (slow_m_s, middle_m_s) if flown(middle_m_s)[0] > way * to_go_m else (middle_m_s, fast_m_s)
+        slow_m_s, fast_m_s = (
+            (slow_m_s, middle_m_s) if flown(middle_m_s)[0] > direction * to_go_m else (middle_m_s, fast_m_s)
+        )
     # It may come early. It then brakes from the speed that it has on arriving.
-    on_arriving_m_s = math.sqrt(max(fast_m_s**2 + 2 * coasting_m_s2 * way * to_go_m, 0.0))
-    if way > 0:
+    on_arriving_m_s = math.sqrt(max(fast_m_s**2 + 2 * coasting_m_s2 * direction * to_go_m, 0.0))
+    if direction > 0:
         fastest_m_s = max(min(flown(fast_m_s)[1], on_arriving_m_s), abs(fast_m_s))
-        return Transfer(to_go_m, way, fast_m_s, fastest_m_s, fast_m_s - start_m_s, short_m)
+        return Transfer(to_go_m, direction, fast_m_s, fastest_m_s, fast_m_s - start_m_s, short_m)
     braked_m_s = flown(fast_m_s)[1] if fast_m_s > start_m_s else on_arriving_m_s
-    return Transfer(to_go_m, way, fast_m_s, fast_m_s, braked_m_s, short_m)
+    return Transfer(to_go_m, direction, fast_m_s, fast_m_s, braked_m_s, short_m)
 
 
 def best_transfer(
     motion: RelativeMotion, phase_m: float, rate_m_s: float, within_s: float, means: Means, room_m: float
 ) -> Transfer:
-    """Either way round the orbit. Time is left at the end to come within `room_m` of the place."""
+    """The cheaper transfer, either way round the orbit. It leaves time to settle within `room_m` of the target."""
     turn_m, most_m_s = TWO_PI * motion.orbit.a_m, -motion.drift_rate_m_s(FURTHEST_DRIFT_ORBIT_M)
     nearest_m = -math.remainder(phase_m, turn_m)
 
     def transfer(to_go_m: float) -> Transfer:
-        # The last of the distance closes exponentially, from about where a steady drift would be one time constant out.
+        # The final approach is exponential. It begins about one time constant of steady drift from the target.
         last_m = abs(to_go_m) * min(2 * means.last_approach_s / within_s, 1.0)
         settling_s = means.wait_s + means.last_approach_s * math.log1p(last_m / room_m)
         if within_s - settling_s > means.last_approach_s:

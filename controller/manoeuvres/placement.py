@@ -4,14 +4,15 @@ import numpy as np
 
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex
 
-# Of a·Δe. Below this a burn goes at once, since every wait costs the track a little; radiation alone gives as much.
+# While a·Δe is below this, a burn is made at once, since waiting costs tracking accuracy. Radiation pressure alone
+# causes an error of this size.
 TOLERATED_M = 120.0
-_GOOD_ENOUGH = 0.6  # of the most that any place would take off the eccentricity
-_SMALL_RISE_M = 20.0  # a smaller burn can do little for e, so it waits only for a place where it does no harm
+_GOOD_ENOUGH = 0.6  # the fraction of the best possible reduction of the eccentricity that a position must give
+_SMALL_RISE_M = 20.0  # a smaller burn barely changes e, so any position that does not increase e will do
 
 
 def harmless_place(directions: Complex, error_m: complex, rise_m: float) -> int:
-    """The first place at which a burn leaves e small, or makes it smaller."""
+    """The index of the first position at which a burn leaves the eccentricity error small, or reduces it."""
     after_m = np.abs(error_m + rise_m * directions)
     wanted_share = _GOOD_ENOUGH if abs(rise_m) > _SMALL_RISE_M else 0.0
     good_m = after_m.min() + (1 - wanted_share) * abs(abs(error_m) - after_m.min())

@@ -9,9 +9,10 @@ from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrif
 from orbitkeeper.controller.estimation.forecast import Forecast
 from orbitkeeper.controller.parameters import FlightParameters
 
-# The second stop is kept small. Its own error is the one that cannot be mended before science begins.
+# The second stop burn is kept small, because its execution error cannot be corrected before science resumes.
 _LAST_STOP_SHARE = 0.02
-_FIRMNESS = (1e-3, 3.0, 1.0)  # against a change to the big burns, the second stop and the routine burn after it
+# The least-squares weights on changing the large burns, the second stop burn, and the routine burn after it.
+_CHANGE_WEIGHTS = (1e-3, 3.0, 1.0)
 
 
 class Timetable:
@@ -46,9 +47,12 @@ def drift_kicks_m_s(
         nominal[2] = -_LAST_STOP_SHARE * wanted_m[0] / (burns_s[1] - burns_s[0])
     elif len(burns_s) == 2:
         nominal[1] = _LAST_STOP_SHARE * (wanted_m[1] - wanted_m[0]) / (routine_s[1] - routine_s[0])
-    give = 1 / np.array([_FIRMNESS[0]] * (len(times_s) - 2) + [*_FIRMNESS[1:]])
-    kicks = nominal + give * np.linalg.lstsq(effect * give, wanted_m - effect @ nominal, rcond=None)[0]
-    return [float(kick) for kick in kicks[:-1]]
+    inverse_weights = 1 / np.array([_CHANGE_WEIGHTS[0]] * (len(times_s) - 2) + [*_CHANGE_WEIGHTS[1:]])
+    rate_changes = (
+        nominal
+        + inverse_weights * np.linalg.lstsq(effect * inverse_weights, wanted_m - effect @ nominal, rcond=None)[0]
+    )
+    return [float(change) for change in rate_changes[:-1]]
 
 
 def best_place(
@@ -60,7 +64,7 @@ def best_place(
     directions: Complex,
     rises_m: list[float],
 ) -> int:
-    """The place for the first burn from which the others, each free to point anywhere, can best reach the aim."""
+    """The position for the first burn from which the later burns, placed freely, can best reach the target e."""
     needed_m = (aim_m - free.at(aim_s, now_m)) / free.turn(aim_s)
     left_m = np.abs(needed_m - rises_m[0] * directions / free.turn(times_s))
     return int(np.argmin(np.abs(left_m - (abs(rises_m[1]) if len(rises_m) > 2 else 0.0))))

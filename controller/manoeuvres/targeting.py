@@ -1,4 +1,4 @@
-"""Eccentricity targeting: follow the seasonal path with the track's own burns, and add pairs only where they fail."""
+"""Eccentricity targeting: follows the seasonal path with drag make-up burns, and adds opposed pairs if they fail."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,20 +21,19 @@ from orbitkeeper.controller.parameters import FlightParameters
 from orbitkeeper.support.plain import SavedArray
 
 PATH_HORIZON_S = 150 * DAY_S  # from one solstice season into the next
-_PATH_OPPORTUNITIES = 25
-_REPLAN_AFTER_S = 5.5 * DAY_S
+_PATH_OPPORTUNITIES = 25  # about the most in the programme; beyond this, each stands for several
+_REPLAN_AFTER_S = 5.5 * DAY_S  # the age at which the path is planned again
 _DRAG_OVER_S, _DRAG_SIGMAS = 45 * DAY_S, -1.5  # the path relies on a low quantile of the coming weeks' drag
-_SPLIT_BEYOND = 0.04  # of the limit: a single burn that misses by more is split
-_PAIR_BEYOND = MARGIN + 0.04  # of the limit: opposed burns are paid for only if e would pass this
+_SPLIT_BEYOND = 0.04  # a single burn is split if it would miss by more than this fraction of the limit
+_PAIR_BEYOND = MARGIN + 0.04  # opposed burns are added only if e would exceed this fraction of the limit
 _NEGLIGIBLE_MISS = 0.02  # of the limit
-_DRAG_SPARE = 0.3  # the share of drag make-up that the path leaves free to take back a miss
-_SIDEWAYS_SHARE = (
-    0.3  # the ends of each swing lie to the sides of its middle, so a miss in any direction counts in part
-)
+_DRAG_SPARE = 0.3  # the fraction of drag make-up that is assumed to be available to correct a miss
+# Between burns e moves to either side of its planned midpoint, so this fraction of a miss counts in any direction.
+_SIDEWAYS_SHARE = 0.3
 
 
 def limit_m(parameters: FlightParameters, orbit: MeanOrbit, decay_m_s: float) -> float:
-    """The limit on a·e. An altitude band has to hold the rise and fall of a as well, with room for a storm."""
+    """The limit on a·e. An altitude band must also hold the sawtooth of the semi-major axis, with a storm margin."""
     settings = parameters.eccentricity
     limits = [settings.limit * orbit.a_m] if settings.limit else []
     if band_m := settings.altitude_band_m:
@@ -44,7 +43,7 @@ def limit_m(parameters: FlightParameters, orbit: MeanOrbit, decay_m_s: float) ->
 
 
 def manoeuvre_allowance_m(parameters: FlightParameters, orbit: MeanOrbit) -> float:
-    """The most that one manoeuvre's burns may add up to, as a rise."""
+    """The largest total of one manoeuvre's burns, expressed as a change of semi-major axis."""
     capacity = Capacity(parameters, RelativeMotion(orbit, orbit.nodal_period_s))
     return WITHIN_CAPS * orbit.a_per_dv_s * capacity.manoeuvre_m_s(parameters.start_us).amount
 
@@ -58,7 +57,10 @@ def opportunities_ahead(
     most: int,
     allowance_m: float | None = None,
 ) -> Opportunities:
-    """From the span's start, which is one, and in seconds from it. Beyond `most`, each stands for several."""
+    """The opportunities in a span, in seconds from its start, which is the first of them.
+
+    If there would be more than about `most`, each stands for several.
+    """
     time_us, end_us = span_us
     stride_us = max((end_us - time_us) // most, microseconds(DAY_S))
     rows: list[tuple[float, ...]] = []
@@ -120,13 +122,13 @@ class Targeting:
         return _Course(times_s, ex_m + 1j * ey_m, reach_m)
 
     def _decay_m_s(self, estimate: Estimate) -> float:
-        """Until the path is next planned."""
+        """The mean decay that is forecast until the path is next planned."""
         return max(
             estimate.drag_outlook.mean_over_m_s(max(_REPLAN_AFTER_S, self._parameters.controller.spacing_s)), 0.0
         )
 
     def aim_m(self, estimate: Estimate, free: FreeDrift, time_us: int, end_us: int, rise_m: float | None) -> complex:
-        """Where e should be just after the manoeuvre at `time_us`. With no `rise_m`, e can be put anywhere first."""
+        """The target for e just after the manoeuvre at `time_us`. With no `rise_m`, the path may start from any e."""
         state = self._state
         if rise_m is None or time_us - state.planned_us > microseconds(_REPLAN_AFTER_S):
             self._plan(estimate, free, time_us, min(end_us, time_us + microseconds(PATH_HORIZON_S)), rise_m)
@@ -157,13 +159,13 @@ class Targeting:
                 [path.middle_s - ahead_s, path.middle_m.real, path.middle_m.imag, path.reach_m]
             )
         else:
-            self._report_failure(estimate, "the eccentricity's path, so the last one is followed")
+            self._report_failure(estimate, "the eccentricity path, so the previous path is followed")
 
     def _report_failure(self, estimate: Estimate, what: str) -> None:
         self._events.append(ExplainedEvent(estimate.time_us, EventName.SOLVER_FAILED, 0.0, what))
 
     def share(self, estimate: Estimate, directions: Complex, time_us: int, end_us: int, rise_m: float) -> Array:
-        """The rise at each of the places that a manoeuvre may use. `end_us` is when e will next be reset."""
+        """Distribute a rise among the positions that a manoeuvre may use. `end_us` is when e will next be reset."""
         free, limit = free_drift(estimate), limit_m(self._parameters, self._orbit, self._decay_m_s(estimate))
         now_m = free.carry(estimate.eccentricity_m, 0.0, estimate.ahead_s(time_us))
         wanted_m, close_m = self.aim_m(estimate, free, time_us, end_us, rise_m) - now_m, _SPLIT_BEYOND * limit
@@ -176,18 +178,18 @@ class Targeting:
         if self._parameters.eccentricity.pairs and self._would_breach(estimate, time_us, miss_m, limit):
             if (opposed := opposed_burns(directions, rise_m, wanted_m, self._allowance_m)) is not None:
                 return opposed
-            self._report_failure(estimate, "the eccentricity's opposed burns, so none is added")
+            self._report_failure(estimate, "the opposed burns for the eccentricity, so none is added")
         return rises
 
     def _would_breach(self, estimate: Estimate, time_us: int, miss_m: complex, limit: float) -> bool:
-        """Whether a miss would carry e to the limit before drag make-up could take it back."""
+        """Whether a miss would carry e to its limit before drag make-up burns could correct it."""
         if abs(miss_m) < _NEGLIGIBLE_MISS * limit or not len(self._state.path):
             return False
         ahead_s = self._course.times_s - (time_us - self._state.planned_us) / 1e6
         coming = ahead_s > -_REPLAN_AFTER_S / 2
         ahead_s, middle_m = np.maximum(ahead_s[coming], 0.0), self._course.middle_m[coming]
-        mending_s = np.maximum(ahead_s - self._parameters.controller.spacing_s, 0.0)
-        left = np.maximum(1 - _DRAG_SPARE * self._decay_m_s(estimate) * mending_s / abs(miss_m), 0.0)
+        correcting_s = np.maximum(ahead_s - self._parameters.controller.spacing_s, 0.0)
+        left = np.maximum(1 - _DRAG_SPARE * self._decay_m_s(estimate) * correcting_s / abs(miss_m), 0.0)
         moved_m = left * miss_m * np.exp(1j * self._orbit.perigee_rate_rad_s * ahead_s)
         growth_m = np.maximum(np.abs(middle_m + moved_m) - np.abs(middle_m), 0.0) + _SIDEWAYS_SHARE * np.abs(moved_m)
         return bool(np.any((self._course.reach_m[coming] + growth_m > _PAIR_BEYOND * limit) & (left > 0)))

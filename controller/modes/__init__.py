@@ -1,1 +1,1 @@
-"""What the controller is doing: acquiring, keeping, repositioning or returning. Each mode asks for impulses."""
+"""The controller's modes: acquiring, phasing, keeping, repositioning and returning. Each mode requests impulses."""

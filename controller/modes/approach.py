@@ -1,4 +1,4 @@
-"""What acquiring and returning share: the means to change the drift, and the two burns that do it."""
+"""The parts that acquisition, phasing and return share: the control authority, and the pair of burns."""
 
 import numpy as np
 
@@ -13,13 +13,13 @@ from orbitkeeper.controller.manoeuvres.allocation import equal_burns
 from orbitkeeper.controller.messages import Reason
 from orbitkeeper.controller.modes.context import Context, Places
 
-_BRAKING_STEPS = 4  # a manoeuvre takes one of this many parts of the braking that is left, so errors can be mended
+_BRAKING_STEPS = 4  # each manoeuvre does one of this many parts of the remaining braking, to allow corrections
 _DRAG_OVER_S = 20 * DAY_S  # about as long as braking takes
-_LOW_DRAG_SIGMAS = -2.0  # braking that relies on drag counts on no more than this
+_LOW_DRAG_SIGMAS = -2.0  # braking relies only on this low quantile of the drag forecast
 
 
 def means_at(context: Context, now: Situation) -> Means:
-    """With a weak thruster, manoeuvres are long while the drift is fast, so that few orbits are lost between them."""
+    """The control authority now. A weak thruster gets long manoeuvres while the drift is fast, to waste few orbits."""
     settings, capacity, estimate = context.parameters.controller, context.capacity, now.estimate
     per_dv = -now.drift_per_dv * estimate.thrust.scale
     wait_s = now.opportunities_s[1] - now.ahead_s + context.motion.step_s * (not settings.slot_days)
@@ -33,15 +33,15 @@ def means_at(context: Context, now: Situation) -> Means:
     most_m_s = min(most_m_s, WITHIN_CAPS * daily_m_s * wait_s / DAY_S)
 
     per_decay, outlook = estimate.motion.parabola.item(ACCELERATION, DECAY), estimate.drag_outlook
-    push_m_s2, least_m_s2 = (
+    drag_m_s2, least_m_s2 = (
         per_decay * outlook.mean_over_m_s(span_s, sigmas) + now.forecast.sun_m_s2
         for span_s, sigmas in ((wait_s, 0.0), (_DRAG_OVER_S, _LOW_DRAG_SIGMAS))
     )
-    return Means(wait_s, per_dv * most_m_s, push_m_s2, settings.retrograde, least_m_s2)
+    return Means(wait_s, per_dv * most_m_s, drag_m_s2, settings.retrograde, least_m_s2)
 
 
-def two_halves(estimate: Estimate, places: Places, dv_m_s: float) -> list[Burn]:
-    """Placed so as to take e toward the reference's as well."""
+def split_in_two(estimate: Estimate, places: Places, dv_m_s: float) -> list[Burn]:
+    """Split a Δv into two equal burns, placed so that they also move the eccentricity toward the reference's."""
     per_dv = estimate.motion.orbit.a_per_dv_s
     rises_m = equal_burns(places.directions, dv_m_s * per_dv, -estimate.eccentricity_m)
     return [Burn(places.times_us[i], rises_m[i] / per_dv, 0.0, Reason.TRACK) for i in np.flatnonzero(rises_m).tolist()]

@@ -1,4 +1,4 @@
-"""What every mode works with: the law, the capacity, and the places on the orbit at which it may burn."""
+"""What the modes share: the law, the thruster's capacity, and the positions on the orbit at which they may burn."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from orbitkeeper.controller.laws.supervision import SupervisedLaw
 from orbitkeeper.controller.messages import Event, Reason
 from orbitkeeper.controller.parameters import FlightParameters
 
-_PLACES = 48  # round the orbit, two minutes apart
+_PLACES = 48  # candidate positions round the orbit, two minutes apart
 _FINE_PLACES = 1440  # a repositioning's burn is large, so a quarter of a degree matters to e
 
 
@@ -31,12 +31,14 @@ class Opportunity(NamedTuple):
 
 
 class Places(NamedTuple):
+    """The candidate positions on the orbit for a burn."""
+
     times_us: list[int]
     angles_rad: Array  # the true arguments of latitude
 
     @property
     def directions(self) -> Complex:
-        """The way in which a prograde burn at each moves the eccentricity vector."""
+        """The direction in which a prograde burn at each position moves the eccentricity vector."""
         directions: Complex = np.exp(1j * self.angles_rad)
         return directions
 
@@ -72,7 +74,7 @@ class Context:
         )
 
     def places(self, estimate: Estimate, opening_us: int, reason: Reason = Reason.TRACK) -> Places:
-        """Where a burn is allowed, over the first whole pass of the arc."""
+        """The positions at which a burn is allowed, over the first whole pass through the arc."""
         binding = Binding.of(reason)
         start_rad, length_rad = self.capacity.schedule.arc_rad(opening_us) if binding.arcs else (0.0, TWO_PI)
         per_turn = _FINE_PLACES if reason == Reason.REPOSITIONING else _PLACES
@@ -82,7 +84,7 @@ class Context:
             angles = np.linspace(0, length_rad, count) + (start_rad - now_rad) % TWO_PI
         rate_rad_s = (estimate.angle_rad(opening_us + self.step_us) - now_rad) / self.motion.step_s
         times_us = opening_us + np.rint(angles / rate_rad_s).astype(np.int64) * 1_000_000
-        # A cross-track burn comes a little after its place.
+        # A cross-track burn is made a little after its position, to leave a gap after an along-track burn there.
         span, allowed = Window(opening_us, int(times_us[-1]) + 2 * BURN_GAP_US), np.zeros(len(angles), bool)
         for start_us, end_us in self.capacity.windows(estimate, span, binding._replace(arcs=False)):
             allowed |= (times_us >= start_us) & (times_us <= end_us - BURN_GAP_US)

@@ -1,4 +1,4 @@
-"""Keeping: the law's burn for the track, placed to steer the eccentricity, with a burn for the plane when it is due."""
+"""The station-keeping mode: the law's burn, placed to control the eccentricity, and a cross-track burn when due."""
 
 import bisect
 import math
@@ -16,25 +16,26 @@ from orbitkeeper.controller.dynamics.relative import ELEMENTS, EY
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import PlannedJump
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre, Purpose
-from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.manoeuvres.path import BurnRequest
 from orbitkeeper.controller.manoeuvres.placement import TOLERATED_M, harmless_place
 from orbitkeeper.controller.manoeuvres.plane import inclination_change_m, trial_burn_m_s
 from orbitkeeper.controller.manoeuvres.repositioning import Timetable
 from orbitkeeper.controller.manoeuvres.targeting import Targeting
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName, Reason
-from orbitkeeper.controller.modes.approach import two_halves
+from orbitkeeper.controller.modes.approach import split_in_two
 from orbitkeeper.controller.modes.context import Context, Opportunity, Places
 
-_PROGRADE_MENDING_S = 3 * DAY_S  # about how long drag takes to undo a small push west
+_PROGRADE_RECOVERY_S = 3 * DAY_S  # about how long drag takes to undo a small westward error
 _NEAR_NODE = 0.5  # the least cosine of the argument of latitude, at which a cross-track burn is worth making
 
 
 @dataclass
 class KeepingState:
-    next_upkeep_us: int = -NEVER_US  # e and the plane are looked at daily, unless the track needs a burn anyway
-    trim_us: int | None = None  # when the law may mend what the manoeuvre's cross-track burn did along the track
-    usual_dv_m_s: float = 0.0  # of the last manoeuvre
-    withholding: bool = False  # whether the law's last wish was for a retrograde burn that is not allowed
+    # The next check of e and the plane. They are checked daily, and whenever the track needs a burn.
+    next_upkeep_us: int = -NEVER_US
+    trim_us: int | None = None  # when the law may correct the along-track error of the last cross-track burn
+    usual_dv_m_s: float = 0.0  # the last manoeuvre's Δv, which is the first guess for the next
+    withholding: bool = False  # whether the law last asked for a retrograde burn that is not allowed
 
 
 class PlaneBurn(NamedTuple):
@@ -49,39 +50,39 @@ class Keeping:
         self._timetable = Timetable(context.parameters)
 
     def trim_opening_us(self, earliest_us: int) -> int | None:
-        """An opportunity within the last manoeuvre, if this mode has asked for one."""
+        """The opportunity for a trim burn within the last manoeuvre, if this mode has asked for one."""
         return None
 
     def retry_us(self, opening_us: int) -> int:
-        """The next opportunity, after one that was let pass."""
+        """The next opportunity, after one that was skipped."""
         return opening_us + microseconds(self._context.law.retry_after_s)
 
     def decided(self, manoeuvre: Manoeuvre) -> None:
         self._state.usual_dv_m_s = manoeuvre.along_m_s or self._state.usual_dv_m_s
 
     def released(self, command: BurnCommand) -> None:
-        """One of its burns has been commanded."""
+        """Called when one of the controller's own burns has been commanded."""
 
     def start_afresh(self) -> None:
-        """What was planned for e and the plane has not all been done, or was planned under other settings."""
+        """Check e and the plane again, because their burns were withdrawn or were planned under other settings."""
         self._state.trim_us, self._state.next_upkeep_us = None, -NEVER_US
 
-    def wish(self, opportunity: Opportunity) -> Wish:
+    def request(self, opportunity: Opportunity) -> BurnRequest:
         (estimate, opening_us, _), impulses = opportunity, self._impulses(opportunity)
         if not any(impulse.size_m_s for impulse in impulses):
-            return Wish(Purpose.KEEPING, opening_us, [])
+            return BurnRequest(Purpose.KEEPING, opening_us, [])
         along_m_s = sum(impulse.along_m_s for impulse in impulses)
         scale = self._context.law.assumed_thrust_scale(self._context.situation(estimate, opening_us), along_m_s)
         # Only a burn that begins at once is free to run on round the whole orbit.
         free = len(impulses) == 1 and impulses[0].time_us == opening_us and not self._targeting
-        return Wish(
+        return BurnRequest(
             Purpose.KEEPING, opening_us, impulses, scale, not free or abs(estimate.eccentricity_m) > TOLERATED_M
         )
 
     def _impulses(self, opportunity: Opportunity) -> list[Burn]:
         context, state, (estimate, opening_us, resumed) = self._context, self._state, opportunity
         settings, upkeep = self._parameters.controller, self._targeting or self._parameters.inclination.band_m
-        # A burn's size is not known before the law is asked, nor can the law be asked without its time.
+        # The law needs the burn's time, which depends on the burn's size. The last manoeuvre's size breaks that circle.
         harmless = abs(estimate.eccentricity_m) + abs(state.usual_dv_m_s) * self._orbit.a_per_dv_s <= TOLERATED_M
         if harmless and not (upkeep or settings.arcs_deg or settings.sunlit_only or settings.keep == "altitude"):
             return [self._track_burn(opportunity, opening_us, None, aimed=False)]
@@ -98,7 +99,7 @@ class Keeping:
         return sorted([*self._in_plane_burns(opportunity, places, plane.jump), across])
 
     def _track_burn(self, opportunity: Opportunity, time_us: int, planned: PlannedJump | None, aimed: bool) -> Burn:
-        """The law is asked about the mean time of the burns that its usual answer would take."""
+        """Ask the law for its burn, at the mean time of the finite burns that its last Δv would take."""
         context, state, engine = self._context, self._state, self._context.capacity.engine
         delay_s = engine.delay_s(state.usual_dv_m_s, aimed)
         if aimed:  # then its time is the middle of the first burn, and not the start
@@ -117,12 +118,12 @@ class Keeping:
         if not self._targeting:
             burn, engine = self._harmless_burn(opportunity, places, planned), self._context.capacity.engine
             large = abs(burn.along_m_s) * self._orbit.a_per_dv_s > TOLERATED_M
-            # One that takes several orbits anyway is shared between two places, so that it does not pump e.
-            # So is one for the altitude, whose rise may be the whole band.
+            # A large burn that takes several orbits anyway is split between two positions, so that it does not build up
+            # eccentricity. So is a large burn for the altitude, whose rise may be the whole band.
             shared = large and (
                 engine.split(burn.along_m_s, False, True)[0] > 1 or self._context.motion.keep == "altitude"
             )
-            return two_halves(opportunity.estimate, places, burn.along_m_s) if shared else [burn]
+            return split_in_two(opportunity.estimate, places, burn.along_m_s) if shared else [burn]
         times_us, per_dv = places.times_us, self._orbit.a_per_dv_s
         dv_m_s = self._track_burn(opportunity, places.middle_us, planned, aimed=True).along_m_s
         reset_us = self._timetable.next_start_us(places.middle_us)
@@ -132,16 +133,16 @@ class Keeping:
         return [Burn(times_us[i], rises_m[i] / per_dv, 0.0, reason) for i in np.flatnonzero(rises_m).tolist()]
 
     def _harmless_burn(self, opportunity: Opportunity, places: Places, planned: PlannedJump | None) -> Burn:
-        """With no limit on e, the track's burn takes the first place at which it does e no harm."""
+        """With no limit on e, place the track's burn at the first position where it does not increase e's error."""
         estimate, engine, (times_us, angles_rad) = opportunity.estimate, self._context.capacity.engine, places
         usual_m_s = self._state.usual_dv_m_s or self._parameters.propulsion.min_dv_m_s or 1e-4
         rise_m = usual_m_s * self._orbit.a_per_dv_s * engine.efficiency(usual_m_s, False)
-        # A burn that lasts cannot be centred on the very first place.
+        # A finite burn cannot be centred on the very first position.
         half_us = microseconds(engine.split(usual_m_s, False, True)[1] / 2)
         first = min(bisect.bisect_left(times_us, times_us[0] + half_us), len(times_us) - 1)
         order = (first + np.arange(len(times_us))) % len(times_us)
         place = order[harmless_place(places.directions[order], estimate.eccentricity_m, rise_m)]
-        # Wherever e is moved, the node moves too. The law is told of that, as far as it can be foreseen.
+        # A change of e also shifts the equator crossing, so the law is told of the expected shift.
         jump_m = estimate.motion.burn(self._state.usual_dv_m_s, 0.0, angles_rad[place]) * (np.arange(ELEMENTS) == EY)
         planned = planned or PlannedJump(estimate.ahead_s(times_us[place]), jump_m)
         return self._track_burn(opportunity, times_us[place], planned, aimed=True)
@@ -155,16 +156,16 @@ class Keeping:
         next_us += 2 * self._context.step_us
         if not (change_m := self._inclination_change_m(estimate, time_us, next_us)):
             return None
-        # It is left within the capacity here, so that it does not shrink the track's burn along with itself.
+        # The burn is capped here, because the common cap would scale down the track's burn together with it.
         most_m_s = min(
             WITHIN_CAPS * capacity.manoeuvre_m_s(time_us).amount,
             trial_burn_m_s(estimate, self._parameters.controller.half_band_m, self._uncorrected_s(time_us, next_us)),
         )
         dv_m_s = impulse_m_s = 2 * change_m / self._orbit.a_per_dv_s / math.cos(angle_rad)
-        for _ in range(3):  # a longer burn loses more to its arc
+        for _ in range(3):  # iterate, since a longer burn is less efficient
             dv_m_s = min(max(impulse_m_s / engine.efficiency(dv_m_s, True), -most_m_s), most_m_s)
         jump_m = estimate.motion.burn(0.0, dv_m_s, angle_rad, engine.split(dv_m_s, True, True)[1])
-        # It is aimed off by the misalignment, so that what comes out is across the track.
+        # The command compensates for the misalignment, so that the delivered Δv is purely cross-track.
         impulse = Burn(time_us, -estimate.thrust.misalignment_rad * dv_m_s, dv_m_s, Reason.INCLINATION)
         return PlaneBurn(impulse, PlannedJump(estimate.ahead_s(time_us), jump_m))
 
@@ -173,5 +174,5 @@ class Keeping:
         return inclination_change_m(settings, estimate, estimate.ahead_s(time_us), estimate.ahead_s(next_us))
 
     def _uncorrected_s(self, time_us: int, next_us: int) -> float:
-        """How long a cross-track burn's leak along the track goes on moving it."""
-        return (next_us - time_us) / 1e6 + _PROGRADE_MENDING_S * (not self._parameters.controller.retrograde)
+        """How long the along-track error of a cross-track burn moves the track before it can be corrected."""
+        return (next_us - time_us) / 1e6 + _PROGRADE_RECOVERY_S * (not self._parameters.controller.retrograde)

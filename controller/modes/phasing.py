@@ -1,4 +1,4 @@
-"""Phasing: from anywhere on the orbit, and from an orbit that is too high or too low, to rest in its own place."""
+"""The phasing mode: brings the satellite from any phase and any nearby altitude to rest at its target phase."""
 
 import math
 
@@ -7,17 +7,17 @@ from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.laws.interface import Situation
 from orbitkeeper.controller.manoeuvres.acquisition import AcquisitionState, Means, approach_dv_m_s, is_drifting
 from orbitkeeper.controller.manoeuvres.manoeuvre import Purpose
-from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.manoeuvres.path import BurnRequest
 from orbitkeeper.controller.manoeuvres.phasing import best_transfer, usual_time_s
 from orbitkeeper.controller.messages import Event, EventName
-from orbitkeeper.controller.modes.approach import means_at, two_halves
+from orbitkeeper.controller.modes.approach import means_at, split_in_two
 from orbitkeeper.controller.modes.context import Context, Opportunity
 
-_WORTH_A_BURN = 0.03  # of the fastest drift on the way: a smaller lack waits, since drag's forecast is no surer
+_RATE_DEADBAND = 0.03  # a shortfall of drift rate below this fraction of the peak is within the forecast's error
 
 
 class Phasing:
-    """It takes the place of acquiring, where the phase is kept."""
+    """This mode replaces acquisition when the phase is the kept quantity."""
 
     def __init__(self, context: Context, state: AcquisitionState) -> None:
         self._context, self._state = context, state
@@ -26,28 +26,28 @@ class Phasing:
     def is_active(self) -> bool:
         return not self._state.done and self._context.law.makes_burns
 
-    def wish(self, opportunity: Opportunity) -> Wish | None:
-        """None, and for good, once the law can take over."""
+    def request(self, opportunity: Opportunity) -> BurnRequest | None:
+        """The request for this opportunity. Once the law can take over, it returns None from then on."""
         context, state, (estimate, opening_us, _) = self._context, self._state, opportunity
         if not self.is_active:
             return None
         if not (places := context.places(estimate, opening_us)).times_us:
-            return Wish(Purpose.ACQUIRING, opening_us, [])
+            return BurnRequest(Purpose.ACQUIRING, opening_us, [])
         now, began = context.situation(estimate, places.middle_us), state.due_us is not None
         if not (means := means_at(context, now)).kick_m_s:
-            return Wish(Purpose.ACQUIRING, opening_us, [])
+            return BurnRequest(Purpose.ACQUIRING, opening_us, [])
         if (dv_m_s := self._dv_m_s(now, means)) is None:
             state.done = True
             if began:
                 context.events.append(Event(estimate.time_us, EventName.PHASE_ACQUIRED, now.track_m))
             return None
-        return Wish(Purpose.ACQUIRING, opening_us, two_halves(estimate, places, dv_m_s), estimate.thrust.scale)
+        return BurnRequest(Purpose.ACQUIRING, opening_us, split_in_two(estimate, places, dv_m_s), estimate.thrust.scale)
 
     def _dv_m_s(self, now: Situation, means: Means) -> float | None:
         state, motion, settings = self._state, self._context.motion, self._context.parameters.controller
         phase_m, rate_m_s = now.track_m - settings.centre_m, now.rate_m_s
-        fallen_m = abs(means.drag_m_s2) * now.time_s**2 / 2  # this much is drag's doing since the start
-        near = abs(phase_m) - fallen_m - 3 * now.track_sigma_m < settings.half_band_m and not is_drifting(now, means)
+        from_drag_m = abs(means.drag_m_s2) * now.time_s**2 / 2  # the phase that drag alone has built up since the start
+        near = abs(phase_m) - from_drag_m - 3 * now.track_sigma_m < settings.half_band_m and not is_drifting(now, means)
         if state.due_us is None and near and not settings.arrive_day:
             return None
         within_s = self._time_left_s(now, means, phase_m)
@@ -55,12 +55,12 @@ class Phasing:
         planned = means._replace(drag_m_s2=drag_m_s2)
         transfer = best_transfer(motion, phase_m, rate_m_s, within_s, planned, settings.half_band_m / 2)
         cruise_m_s, present_m_s = transfer.cruise_m_s, transfer.way * rate_m_s
-        if cruise_m_s - present_m_s < _WORTH_A_BURN * transfer.fastest_m_s:
+        if cruise_m_s - present_m_s < _RATE_DEADBAND * transfer.fastest_m_s:
             cruise_m_s = -transfer.fastest_m_s
         return approach_dv_m_s(now, -transfer.to_go_m, cruise_m_s, means)
 
     def _time_left_s(self, now: Situation, means: Means, phase_m: float) -> float:
-        """Until the day that the ground gave. If there is none, or it has passed, the usual time is taken."""
+        """The time until `controller.arrive_day`. If that is not set, or has passed, the default time is used."""
         state, parameters = self._state, self._context.parameters
         given_us = parameters.start_us + microseconds((parameters.controller.arrive_day or 0.0) * DAY_S)
         if given_us > now.time_us:

@@ -1,4 +1,4 @@
-"""When the next opportunity opens, and which mode has it."""
+"""The planner: finds the next opportunity to burn, and chooses the mode that uses it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from orbitkeeper.controller.laws.interface import Situation
 from orbitkeeper.controller.laws.supervision import SupervisedLaw
 from orbitkeeper.controller.manoeuvres.acquisition import AcquisitionState
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre, Purpose
-from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.manoeuvres.path import BurnRequest
 from orbitkeeper.controller.manoeuvres.targeting import Targeting, TargetingState
 from orbitkeeper.controller.messages import BurnCommand, Event, Reason
 from orbitkeeper.controller.modes.acquiring import Acquiring
@@ -39,12 +39,12 @@ class PlannerState:
     returning: ReturningState = field(default_factory=ReturningState)
     ledger: Ledger = field(default_factory=Ledger)
     next_opportunity_us: int = -NEVER_US
-    last_burn_us: int | None = None  # of the controller's own, that has been commanded
+    last_burn_us: int | None = None  # the time of the controller's last commanded burn
     cut_short: bool = False  # whether the rest of the last manoeuvre is still to be planned again
 
 
 class Planner:
-    """The modes are asked in this order: repositioning, acquiring, returning, keeping. The first with a wish has it."""
+    """Asks the modes in this order: repositioning, acquiring, returning, keeping. The first request is taken."""
 
     def __init__(
         self,
@@ -89,38 +89,38 @@ class Planner:
             return routine_us
         return timetabled_us[0] if self.repositioning.is_under_way else min(timetabled_us[0], routine_us)
 
-    def wish(self, estimate: Estimate, opening_us: int) -> Wish:
-        """What is wanted of an opportunity that opens within the coming step."""
+    def request(self, estimate: Estimate, opening_us: int) -> BurnRequest:
+        """The request for an opportunity that opens within the coming step."""
         opportunity = Opportunity(estimate, opening_us, self._state.cut_short)
-        wishes = (mode.wish(opportunity) for mode in (self.repositioning, self.acquiring, self.returning))
-        return next(filter(None, wishes), None) or self.keeping.wish(opportunity)
+        requests = (mode.request(opportunity) for mode in (self.repositioning, self.acquiring, self.returning))
+        return next(filter(None, requests), None) or self.keeping.request(opportunity)
 
     def plan(self, estimate: Estimate, opening_us: int) -> list[Burn]:
-        """The impulses of `wish`."""
-        return self.wish(estimate, opening_us).impulses
+        """The impulses of `request`."""
+        return self.request(estimate, opening_us).impulses
 
-    def continues_last(self, wish: Wish) -> bool:
-        """Whether it is a trim, or the rest of a manoeuvre that was cut short, and so no new manoeuvre."""
+    def continues_last(self, request: BurnRequest) -> bool:
+        """Whether a request continues the last manoeuvre, as a trim or as the rest of one that was cut short."""
         last_us = self._state.last_burn_us
-        if last_us is None or wish.purpose == Purpose.REPOSITIONING:
+        if last_us is None or request.purpose == Purpose.REPOSITIONING:
             return False
-        return wish.opening_us < self._schedule.after_manoeuvre_us(last_us)
+        return request.opening_us < self._schedule.after_manoeuvre_us(last_us)
 
-    def decided(self, wish: Wish, manoeuvre: Manoeuvre | None) -> None:
-        """What came of a wish. A repositioning's burn that found no room is tried again at the next step."""
+    def decided(self, request: BurnRequest, manoeuvre: Manoeuvre | None) -> None:
+        """Record the outcome of a request. A repositioning burn that did not fit is tried again at the next step."""
         state = self._state
         state.cut_short = False
-        if wish.purpose == Purpose.REPOSITIONING:
-            too_small = sum(one.size_m_s for one in wish.impulses) < self._context.parameters.propulsion.min_dv_m_s
+        if request.purpose == Purpose.REPOSITIONING:
+            too_small = sum(one.size_m_s for one in request.impulses) < self._context.parameters.propulsion.min_dv_m_s
             if manoeuvre or too_small or state.ledger.at_floor:
-                end_us = manoeuvre.burns[-1].span.end_us if manoeuvre else wish.opening_us
-                self.repositioning.decided(wish.opening_us, end_us)
+                end_us = manoeuvre.burns[-1].span.end_us if manoeuvre else request.opening_us
+                self.repositioning.decided(request.opening_us, end_us)
         if manoeuvre:
             state.next_opportunity_us = self._schedule.after_manoeuvre_us(manoeuvre.burns[-1].time_us)
-            if wish.purpose == Purpose.KEEPING:
+            if request.purpose == Purpose.KEEPING:
                 self.keeping.decided(manoeuvre)
-        elif wish.purpose != Purpose.REPOSITIONING:
-            state.next_opportunity_us = max(state.next_opportunity_us, self.keeping.retry_us(wish.opening_us))
+        elif request.purpose != Purpose.REPOSITIONING:
+            state.next_opportunity_us = max(state.next_opportunity_us, self.keeping.retry_us(request.opening_us))
 
     def released(self, command: BurnCommand) -> None:
         state = self._state
@@ -129,7 +129,7 @@ class Planner:
         self.keeping.released(command)
 
     def withdrawn(self, burns: Sequence[BurnCommand], still_fixed: Sequence[BurnCommand], cut_short: bool) -> None:
-        """The opportunity that they took is given back. With `cut_short`, part of their manoeuvre has been made."""
+        """Free the opportunity that withdrawn burns took. With `cut_short`, part of their manoeuvre has been made."""
         self.repositioning.undo_from(burns[0].start_us)
         self.keeping.start_afresh()
         self._state.cut_short = cut_short and burns[0].reason != Reason.REPOSITIONING

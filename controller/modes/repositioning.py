@@ -1,4 +1,4 @@
-"""Repositioning: a start burn and two stop burns that take the satellite to its next reference, on a timetable."""
+"""The repositioning mode: a start burn and two stop burns, on a timetable, that move to the next reference."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,14 +11,14 @@ from orbitkeeper.controller.capacity.ledger import DAY_US
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.forecast import forecast
 from orbitkeeper.controller.manoeuvres.manoeuvre import Purpose
-from orbitkeeper.controller.manoeuvres.path import Wish
+from orbitkeeper.controller.manoeuvres.path import BurnRequest
 from orbitkeeper.controller.manoeuvres.repositioning import Timetable, best_place, drift_kicks_m_s
 from orbitkeeper.controller.manoeuvres.targeting import Targeting, free_drift
 from orbitkeeper.controller.messages import Reason
 from orbitkeeper.controller.modes.context import Context, Opportunity
 
-_LEGS_KEPT = 4  # all three of a repositioning may be announced, and then withdrawn
-_ON_TIME_US = DAY_US // 4  # a burn that is later than this takes those after it with it
+_LEGS_KEPT = 4  # all three burns of a repositioning may be announced, and then withdrawn
+_ON_TIME_US = DAY_US // 4  # a longer delay of one burn also delays the burns after it
 
 
 class Leg(NamedTuple):
@@ -51,7 +51,7 @@ class Repositioning:
         return bool(left_us) and not self.timetable.is_start(left_us[0])
 
     def openings_us(self, earliest_us: int) -> list[int]:
-        """Of the burns that are left in the present repositioning, or of all in the next."""
+        """The opening times of the remaining burns of the present repositioning, or of all burns of the next one."""
         last, openings_us = self._last, []
         for nominal_us in self.timetable.burns_after(last.nominal_us):
             late_us = 0 if self.timetable.is_start(nominal_us) else last.opening_us - last.nominal_us
@@ -65,15 +65,15 @@ class Repositioning:
         self._state.legs = [*self._state.legs[1 - _LEGS_KEPT :], Leg(nominal_us, opening_us, end_us)]
 
     def skip_to(self, time_us: int) -> None:
-        """For a flown orbit: the burns that were due by now are the operator's past, and not to be made again."""
+        """For a flown orbit: treat the burns that were due before `time_us` as made by the operator."""
         self._state.legs = [Leg(time_us, time_us, time_us)]
 
     def undo_from(self, time_us: int) -> None:
         """A leg that has lost any of its burns is to be decided again."""
         self._state.legs = [leg for leg in self._state.legs if leg.end_us < time_us]
 
-    def wish(self, opportunity: Opportunity) -> Wish | None:
-        """None unless one of its burns is due."""
+    def request(self, opportunity: Opportunity) -> BurnRequest | None:
+        """The request for this opportunity, or None if no repositioning burn is due."""
         estimate, opening_us, _ = opportunity
         openings_us = self.openings_us(opening_us)
         if not openings_us or openings_us[0] > opening_us:
@@ -81,21 +81,21 @@ class Repositioning:
         impulses = self._impulses(estimate, opening_us, openings_us[1:])
         along_m_s = sum(impulse.along_m_s for impulse in impulses)
         scale = self._context.law.assumed_thrust_scale(self._context.situation(estimate, opening_us), along_m_s)
-        return Wish(Purpose.REPOSITIONING, opening_us, impulses, scale)
+        return BurnRequest(Purpose.REPOSITIONING, opening_us, impulses, scale)
 
     def _impulses(self, estimate: Estimate, opening_us: int, later_us: list[int]) -> list[Burn]:
         context, orbit = self._context, self._context.motion.orbit
         schedule, ahead_s, free_track = context.capacity.schedule, estimate.ahead_s, forecast(estimate)
         first_us = schedule.next_open_us(max([opening_us, *later_us]) + DAY_US)
         second_us = max(schedule.after_manoeuvre_us(first_us), first_us + DAY_US)
-        # Each burn waits for its place on the orbit: half a turn, on average.
+        # Each burn waits for its position on the orbit, which takes half an orbit on average.
         wait_s = orbit.nodal_period_s / 2
         routine_s = ahead_s(first_us) + 1.5 * wait_s, ahead_s(second_us) + 1.5 * wait_s
 
         def sizes_m_s(time_us: int) -> list[float]:
             burns_s = [ahead_s(time_us), *(ahead_s(later) + wait_s for later in later_us)]
-            kicks = drift_kicks_m_s(free_track, burns_s, routine_s, context.parameters.controller.centre_m)
-            return [kick / orbit.drift_per_dv for kick in kicks]
+            rate_changes = drift_kicks_m_s(free_track, burns_s, routine_s, context.parameters.controller.centre_m)
+            return [change / orbit.drift_per_dv for change in rate_changes]
 
         places = context.places(estimate, opening_us, Reason.REPOSITIONING)
         time_us = places.times_us[0] if places.times_us else opening_us

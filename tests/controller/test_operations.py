@@ -268,6 +268,6 @@ def test_a_solver_that_fails_is_an_event(scenario, monkeypatch):
 
 
 def test_a_fault_in_the_planning_is_a_finding_and_no_exception(scenario, monkeypatch):
-    monkeypatch.setattr(Keeping, "wish", lambda *_: 1 / 0)
+    monkeypatch.setattr(Keeping, "request", lambda *_: 1 / 0)
     findings = orbitkeeper.simulate(scenario(days=1)).summary["findings"]
     assert "ZeroDivisionError" in {one["kind"]: one["text"] for one in findings}["planning-failed"]

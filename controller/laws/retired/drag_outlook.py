@@ -1,4 +1,4 @@
-"""The coming drag, and how sure that is, from the satellite's own past alone.
+"""A forecast of drag and of its uncertainty, from the satellite's own history alone.
 
 The logarithm of the daily decay is taken as a Gaussian process with three parts: storms, the Sun's 27-day rotation,
 and a slow trend. Their sizes are a first guess, which is scaled to the scatter that the past really shows.
@@ -21,7 +21,7 @@ class Part(NamedTuple):
 # The likeliest values for NRLMSISE-00 at 780 km from 1978 to 2000, with 15 % of scatter, outside the solar minima.
 STORMS = Part(0.25, 3.1)  # with the density's own scatter
 ROTATION = Part(0.155, 66.0)  # an active region lasts a few rotations
-TREND = Part(0.5, 78.0)  # the solar cycle, and the air's half-yearly swing
+TREND = Part(0.5, 78.0)  # the solar cycle, and the semiannual variation of density
 _ROTATION_DAYS = 27.0
 _LEVEL_SIGMA = 2.0  # of the mean level, which is in effect unknown
 _GUESS_WORTH_DAYS = 12.0  # the first guess of the sizes counts as this much data
@@ -29,7 +29,7 @@ _LEAST_SCALE = 0.5  # the trend cannot be seen in a short past, so no part is ta
 
 
 class DragOutlook(NamedTuple):
-    """For each coming day."""
+    """The forecast for each coming day."""
 
     median_m_s: Array
     log_covariance: Array

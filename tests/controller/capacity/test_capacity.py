@@ -74,5 +74,5 @@ def test_a_booked_burn_uses_the_days_allowance_until_it_is_struck_out(bench):
     assert capacity.within_caps(DAY_S * SECOND - 1, [0.2], 1.0) == (pytest.approx(0.5), Limit.DAILY_DV)
     assert capacity.within_caps(DAY_S * SECOND, [0.2], 1.0).amount > 1
     assert capacity.tank_m_s() < full_m_s
-    capacity.ledger.strike_out(burn)
+    capacity.ledger.cancel(burn)
     assert (capacity.tank_m_s(), capacity.ledger.bookings) == (full_m_s, [])

@@ -47,7 +47,7 @@ def test_the_interval_for_the_weighted_mean_is_honest_for_a_week_and_a_month():
             inside.append([low < mean < high for mean, (low, high) in zip(means, bounds, strict=True)])
     day, week, month = np.mean(inside, axis=0)
     assert [week, month] == pytest.approx([0.9, 0.9], abs=0.06)
-    assert day > 0.9  # these draws are steady within each day, as the air is not
+    assert day > 0.9  # these draws are steady within each day, as real density is not
 
 
 def test_a_calm_past_narrows_the_outlook():

@@ -95,7 +95,7 @@ def test_a_faulty_law_makes_no_burn_and_is_reported_once(scenario, tmp_path, cap
     assert caplog.text.count(f"mine.py, {message}") == 1
 
 
-def test_a_law_that_fails_once_goes_on_and_a_retrograde_wish_is_named(scenario, tmp_path):
+def test_a_law_that_fails_once_goes_on_and_a_retrograde_request_is_named(scenario, tmp_path):
     body = "n = self.state['n'] = self.state.get('n', 0) + 1\nreturn [0, math.nan, -0.01, -0.01, 0.01][min(n, 4)]"
     result = orbitkeeper.simulate(
         scenario(days=1, controller__law=law_file(tmp_path, body), protection__keep_track=False)

@@ -3,7 +3,7 @@ import pytest
 from orbitkeeper.controller.capacity.firing import Burn
 from orbitkeeper.controller.dynamics.relative import DECAY
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre, Purpose
-from orbitkeeper.controller.manoeuvres.path import BurnPath, Wish
+from orbitkeeper.controller.manoeuvres.path import BurnPath, BurnRequest
 from orbitkeeper.controller.messages import BurnCommand, Reason
 
 SECOND, HOUR, DAY_S = 10**6, 3600 * 10**6, 86400
@@ -58,12 +58,14 @@ def test_burns_that_are_booked_count(bench):
 
 
 def test_the_guard_judges_what_is_commanded_and_not_what_was_wished(bench):
-    def commanded_m_s(wished_m_s, assumed_scale):
+    def commanded_m_s(requested_m_s, assumed_scale):
         parts = bench()
         estimate = parts.estimate({DECAY: 5 / DAY_S})
         opening_us = estimate.time_us + HOUR
-        wish = Wish(Purpose.KEEPING, opening_us, [Burn(opening_us, wished_m_s, 0.0, Reason.TRACK)], assumed_scale)
-        return path_of(parts).manoeuvre(estimate, wish, estimate.time_us).along_m_s, [one.name for one in parts.events]
+        impulses = [Burn(opening_us, requested_m_s, 0.0, Reason.TRACK)]
+        request = BurnRequest(Purpose.KEEPING, opening_us, impulses, assumed_scale)
+        manoeuvre = path_of(parts).manoeuvre(estimate, request, estimate.time_us)
+        return manoeuvre.along_m_s, [one.name for one in parts.events]
 
     assert commanded_m_s(0.003, 1.0) == (pytest.approx(0.003), [])
     # Drag's 42 m/day² would turn 112 m/day round within 150 m, and 1 mm/s is 16 m/day. Less drag is allowed for.
@@ -77,6 +79,6 @@ def test_half_of_an_opposed_pair_is_never_flown_alone(bench):
     estimate = parts.estimate({})
     pair = [Burn(estimate.time_us + 100 * SECOND, 0.05, 0.0, Reason.ECCENTRICITY)]
     pair.append(Burn(estimate.time_us + 2 * HOUR, -0.04, 0.0, Reason.ECCENTRICITY))
-    wish = Wish(Purpose.KEEPING, estimate.time_us + 60 * SECOND, pair)
-    (burn,) = path_of(parts).manoeuvre(estimate, wish, estimate.time_us).burns
+    request = BurnRequest(Purpose.KEEPING, estimate.time_us + 60 * SECOND, pair)
+    (burn,) = path_of(parts).manoeuvre(estimate, request, estimate.time_us).burns
     assert (burn.along_m_s, burn.duration_s) == pytest.approx((0.01, 0.01 * 1480 / 2))

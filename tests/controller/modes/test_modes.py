@@ -12,30 +12,30 @@ HOUR, DAY, DAY_S = 3600 * 10**6, 86400 * 10**6, 86400
 CBERS_M_PER_M_S = 2 * 7148865 / 7467
 
 
-def wish_at(parts, states, track_m=0.0):
+def request_at(parts, states, track_m=0.0):
     estimate = parts.estimate({DECAY: 4 / DAY_S, NODE: track_m / parts.motion.track[NODE], **states})
-    return parts.planner.wish(estimate, estimate.time_us + HOUR)
+    return parts.planner.request(estimate, estimate.time_us + HOUR)
 
 
-def net_m_s(wish):
-    return sum(impulse.along_m_s for impulse in wish.impulses)
+def net_m_s(request):
+    return sum(impulse.along_m_s for impulse in request.impulses)
 
 
 def test_a_start_near_the_reference_is_left_to_keeping(bench):
     parts = bench()
-    wish = wish_at(parts, {A: -20.0})
-    assert (wish.purpose, parts.planner.is_acquiring) == (Purpose.KEEPING, False)
-    assert 20 < net_m_s(wish) * CBERS_M_PER_M_S < 30  # back up to the reference, and a little over it
+    request = request_at(parts, {A: -20.0})
+    assert (request.purpose, parts.planner.is_acquiring) == (Purpose.KEEPING, False)
+    assert 20 < net_m_s(request) * CBERS_M_PER_M_S < 30  # back up to the reference, and a little over it
 
 
 def test_acquiring_brakes_within_the_capacity_in_two_opposite_halves(bench):
     parts = bench(controller__retrograde=True, thruster__max_dv_m_s=0.1)
     estimate = parts.estimate({A: -1000.0})
-    parts.planner.wish(estimate, estimate.time_us + HOUR)  # it chooses the next track east, 107 km away
-    wish = wish_at(parts, {A: -1000.0}, track_m=95e3)
-    assert wish.purpose == Purpose.ACQUIRING
-    assert 0.1 < net_m_s(wish) <= 0.2
-    assert np.ptp([one.time_us for one in wish.impulses]) / 1e6 == pytest.approx(parts.motion.step_s / 2, rel=0.05)
+    parts.planner.request(estimate, estimate.time_us + HOUR)  # it chooses the next track east, 107 km away
+    request = request_at(parts, {A: -1000.0}, track_m=95e3)
+    assert request.purpose == Purpose.ACQUIRING
+    assert 0.1 < net_m_s(request) <= 0.2
+    assert np.ptp([one.time_us for one in request.impulses]) / 1e6 == pytest.approx(parts.motion.step_s / 2, rel=0.05)
 
 
 def test_keeping_withholds_a_retrograde_burn_and_says_so_once(bench):
@@ -44,7 +44,7 @@ def test_keeping_withholds_a_retrograde_burn_and_says_so_once(bench):
             return -0.01
 
     parts = bench(law=Lowering)
-    assert [wish_at(parts, {}).impulses for _ in range(2)] == [[], []]
+    assert [request_at(parts, {}).impulses for _ in range(2)] == [[], []]
     assert [event.name for event in parts.events] == ["retrograde-withheld"]
 
 
@@ -63,17 +63,17 @@ def test_returning_holds_then_steers_home_and_hands_over(bench):
     held_us = parts.parameters.start_us + 12 * HOUR
     parts.planner.returning.begin(held_us)
     assert parts.planner.opening_us(parts.parameters.start_us) == held_us
-    wish = wish_at(parts, {A: 57.0}, track_m=-250.0)
-    assert wish.purpose == Purpose.RETURNING
-    assert net_m_s(wish) * CBERS_M_PER_M_S < -57  # below the reference, so that the track drifts back east
-    assert wish_at(parts, {}, track_m=-60.0).purpose == Purpose.KEEPING
+    request = request_at(parts, {A: 57.0}, track_m=-250.0)
+    assert request.purpose == Purpose.RETURNING
+    assert net_m_s(request) * CBERS_M_PER_M_S < -57  # below the reference, so that the track drifts back east
+    assert request_at(parts, {}, track_m=-60.0).purpose == Purpose.KEEPING
     assert [event.name for event in parts.events] == ["track-regained"]
 
 
 def test_with_prograde_burns_alone_the_return_is_the_laws(bench):
     parts = bench()
     parts.planner.returning.begin(0)
-    assert wish_at(parts, {A: 57.0}, track_m=-250.0).purpose == Purpose.KEEPING
+    assert request_at(parts, {A: 57.0}, track_m=-250.0).purpose == Purpose.KEEPING
 
 
 def test_a_repositioning_moves_past_a_keep_out_and_a_withdrawn_leg_comes_again(bench):
@@ -84,7 +84,7 @@ def test_a_repositioning_moves_past_a_keep_out_and_a_withdrawn_leg_comes_again(b
         return [(time_us - start_us) / DAY for time_us in mode.openings_us(start_us)]
 
     assert days() == [65, 70, 72]
-    assert mode.wish(Opportunity(parts.estimate({}), start_us + 64 * DAY)) is None
+    assert mode.request(Opportunity(parts.estimate({}), start_us + 64 * DAY)) is None
     mode.decided(start_us + 65 * DAY, start_us + 65 * DAY + HOUR)
     assert (days(), mode.is_under_way) == ([70, 72], True)
     mode.undo_from(start_us + 65 * DAY + HOUR // 2)
