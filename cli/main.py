@@ -22,8 +22,6 @@ from orbitkeeper.support.errors import InputError, RunError, notices
 if TYPE_CHECKING:
     import typer
 
-_COMMANDS = """init simulate scenarios propagate design weather eccentricity eccentricity-map
-    board hil replay study fleet assess navigate deorbit conjunction operate twin budget"""
 _FAILED, _BAD_INPUT = 1, 2  # exit statuses
 _STOPPED = "error: The command was stopped.\n"
 
@@ -32,8 +30,12 @@ _STOPPED = "error: The command was stopped.\n"
 def _app() -> "typer.Typer":
     import typer
 
-    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-    for name in _COMMANDS.split():
+    from orbitkeeper.cli.jobs import COMMANDS, ByJob
+
+    app = typer.Typer(
+        cls=ByJob, add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
+    for name in COMMANDS:
         app.command(name)(importlib.import_module(f"orbitkeeper.cli.{name.replace('-', '_')}").command)
 
     def show_version(wanted: bool) -> None:
@@ -45,7 +47,7 @@ def _app() -> "typer.Typer":
     def options(
         version: Annotated[bool, typer.Option("--version", callback=show_version, help="Show the version.")] = False,
     ) -> None:
-        """Keep a satellite on its ground track, and prove it in simulation."""
+        """Keep a satellite on its ground track: in simulation, on a board, or from the ground."""
 
     return app
 

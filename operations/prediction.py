@@ -54,7 +54,7 @@ class Predictor:
         drag_factor: float,
         floor_m: Array,
     ) -> None:
-        self._end, self._thruster, self._drag_factor, self._floor_m = end, thruster, drag_factor, floor_m
+        self._end, self._thruster, self.drag_factor, self._floor_m = end, thruster, drag_factor, floor_m
         self._apart_s = float(end.knots_s[1] - end.knots_s[0])
         knots_s = np.arange(end.knots_s[0], max(until_s, end.knots_s[-1]) + 2 * self._apart_s, self._apart_s)
         root, fitted = variation_root(knots_s), len(end.knots_s)
@@ -83,7 +83,7 @@ class Predictor:
         # The errors of the state, of the radiation and of the drag, which the fit has tied together.
         fit_root = np.vstack([end.state_root, end.radiation_root])
         fit_root = np.pad(fit_root, ((0, 0), (0, drag_root.shape[1] - fit_root.shape[1])))
-        tied_root = np.transpose(np.linalg.qr(np.vstack([fit_root, self._drag_factor * drag_root]).T, mode="r"))
+        tied_root = np.transpose(np.linalg.qr(np.vstack([fit_root, self.drag_factor * drag_root]).T, mode="r"))
         by_light = by_radiation(self._unscaled, sensitivity, times_s)
         causes = np.concatenate([np.broadcast_to(np.eye(6), in_rtn.shape), by_light[..., None], by_knot], axis=2)
         tied = (causes.reshape(-1, len(tied_root)) @ tied_root).reshape(len(times_s), 6, -1)

@@ -52,6 +52,7 @@ def checkpoints(
                 "sigma_m": uncertainty.sigmas_m[row, ALONG],
                 "burns_lag_m": _lag_m(burns, from_s, time_s),
                 "drag_lead_m": _lead_by_drag_m(drag_dv_m_s, time_s - from_s),
+                "drag_factor": predictor.drag_factor,
                 "drag_sigma_m": uncertainty.drag_sigma_m[row] * (history.basis == records.FIXES),
             }
         )
@@ -65,16 +66,21 @@ def _outcome(point: dict[str, Any], history: History, sky: Table) -> dict[str, A
         return None
     position_m = gcrf_from_itrf(sky, times_s[-1:], flown.at(times_s[-1:]))[:, :3]
     miss_m = float(residuals_rtn_m(position_m, np.array([point["state_gcrf"]]))[0, ALONG])
-    other_burns_m = point["burns_lag_m"] - _lag_m([burn.delivered for burn in history.burns], from_s, time_s)
-    by_drag_m = _lead_by_drag_m(np.interp(times_s, flown.times_s, history.drag_dv_m_s), time_s - from_s)
-    is_measured = history.basis == records.FIXES and point["drag_sigma_m"] > 0
+    made_lag_m = _lag_m([burn.delivered for burn in history.burns], from_s, time_s)
+    if history.basis != records.FIXES or not point["drag_sigma_m"]:
+        drag_sigmas = None
+    elif made_lag_m or point["burns_lag_m"]:
+        by_drag_m = _lead_by_drag_m(np.interp(times_s, flown.times_s, history.drag_dv_m_s), time_s - from_s)
+        drag_sigmas = (by_drag_m - point["drag_lead_m"]) / point["drag_sigma_m"]
+    else:  # the miss itself is then the better measure: where drag is weak, its estimate is mostly noise
+        drag_sigmas = point["drag_factor"] * miss_m / point["sigma_m"]
     return {
         "days": point["days"],
         "utc": format_time(time_s),
         "along_m": miss_m,
         "sigma_m": point["sigma_m"],
-        "burns_differed": abs(other_burns_m) > _REPLANNED_SIGMAS * point["sigma_m"],
-        "drag_sigmas": (by_drag_m - point["drag_lead_m"]) / point["drag_sigma_m"] if is_measured else None,
+        "burns_differed": abs(point["burns_lag_m"] - made_lag_m) > _REPLANNED_SIGMAS * point["sigma_m"],
+        "drag_sigmas": drag_sigmas,
     }
 
 
@@ -88,7 +94,7 @@ def past_predictions(journal: Journal, history: History, now_s: float) -> list[d
 
 
 def drag_factor(past: Sequence[dict[str, Any]]) -> float:
-    """It multiplies the sigma of the drag to come. Only drag's part of each miss counts, and one plan a day."""
+    """It multiplies the sigma of the drag to come. The burns' part of each miss is left out; one plan a day counts."""
     by_day = {(row["utc"][:10], row["days"]): row["drag_sigmas"] for row in past if row["drag_sigmas"] is not None}
     variance = (_STATISTICS_WORTH + sum(sigmas**2 for sigmas in by_day.values())) / (_STATISTICS_WORTH + len(by_day))
     return min(max(math.sqrt(variance), _FACTOR_LIMITS[0]), _FACTOR_LIMITS[1])

@@ -1,4 +1,4 @@
-"""Make docs/reference/settings.md from the models that check scenario and study files. A test fails if it is out of date."""
+"""Make docs/reference/settings.md from the models that check the files. A test fails if it is out of date."""
 
 from pathlib import Path
 
@@ -9,24 +9,8 @@ from orbitkeeper.simulator.scenarios.files import toml_value
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.studies.settings import Constraint, Range, StudySettings
 
-PAGE = Path(__file__).parent.parent / "docs" / "settings.md"
-HEAD = """# Scenario and study keys
-
-`scripts/build_settings_page.py` makes this page from the code.
-
-A scenario is a TOML file of at most 1 MB. `base = "cbers"` at its top starts from a built-in, and
-`orbitkeeper scenarios NAME` prints one whole. Files that it names are found beside it. `--set section.key=value`
-changes any key; the value is read as TOML, or else as text. Where the default is blank, the meaning gives its rule.
-
-The flight program is told `[onboard]`, which may differ from `[spacecraft]`. A built-in's beliefs are about its own
-spacecraft: change its mass or an area, and the flight program is told your value.
-
-| receiver preset | white noise per axis | bias per axis | interval |
-| --- | --- | --- | --- |
-| `modern` (our assumption) | 2 m, 0.02 m/s | 2 m | 9 s |
-| `sa` | 100 m, 1 m/s | 100 m | 9 s |
-| `diode` | 30 m, 0.01 m/s | none | 10 s |
-"""
+PAGE = Path(__file__).parent.parent / "docs" / "reference" / "settings.md"
+TEMPLATE = Path(__file__).parent / "settings_page.md"
 
 
 def tables(model: type[BaseModel], title: str) -> list[str]:
@@ -50,7 +34,7 @@ def tables(model: type[BaseModel], title: str) -> list[str]:
 def page() -> str:
     parts = [*tables(Scenario, "## Scenario"), *tables(StudySettings, "## Study")]
     parts += [*tables(Range, "### A range, under vary"), *tables(Constraint, "### A constraint")]
-    return HEAD + "\n" + "\n\n".join(parts) + "\n"
+    return TEMPLATE.read_text("utf-8").replace("{keys}", "\n\n".join(parts))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Our probabilities beside NASA's, and each message's avoidance burn. docs/guides/conjunctions.md has the result.
+"""Our probabilities beside NASA's, and each message's avoidance burn. docs/method/conjunctions.md has the result.
 
 Give it a folder of CARA's messages with an expected.csv, whose columns are file, pc_2d, pc_monte_carlo,
 pc_monte_carlo_low and pc_monte_carlo_high. The default is ../shared/data/conjunctions/nasa.

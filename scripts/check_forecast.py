@@ -1,4 +1,4 @@
-"""How often the true track stays within the ±2σ that `assess` gives its forecast. docs/reference/pages.md has the result."""
+"""How often the true track stays within the ±2σ of `assess`'s forecast, for docs/method/flight-data.md."""
 
 import logging
 import tempfile

@@ -2,7 +2,7 @@
 
 The data are the daily mean density along the references of `cbers` (780 km), `prisma` (750 km) and `cubesat` (510 km)
 from 1970 to 1999, from NRLMSISE-00 with the observed weather and with the truth's noise and drift. The years that
-docs/method/validation.md judges the laws on are later ones. The seasons come from least squares, and the rest from Whittle's
+the validation judges the laws on are later ones. The seasons come from least squares, and the rest from Whittle's
 likelihood of the spectrum, for the three orbits together.
 """
 

@@ -14,7 +14,7 @@ from published import DOCS, biomass, debris, drag, radiation, track
 
 from orbitkeeper.support.storage import atomic_writer
 
-PAGE = DOCS / "papers.md"
+PAGE = DOCS / "method" / "papers.md"
 HEAD = Path(__file__).parent / "published" / "head.md"
 PARTS = {"track": track, "radiation": radiation, "drag": drag, "biomass": biomass, "debris": debris}
 

@@ -5,7 +5,7 @@ import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
-VERSION = "0.2.1"
+VERSION = "0.3.0"
 FIRST_RELEASE = "0.1.0"  # its files and its board do not name their release
 
 _PACKAGE = Path(__file__).parent.parent
@@ -20,7 +20,7 @@ def source_digest(sources: Iterable[bytes]) -> str:
 
 @functools.cache
 def release() -> str:
-    """The version, and a digest of the package's code and tables: "0.2.0+3f9c0a1b2d4e"."""
+    """The version, and a digest of the package's code and tables: "0.3.0+3f9c0a1b2d4e"."""
     # The top level is listed apart, because a recursive glob does not follow an editable install's links.
     files = [file for entry in _PACKAGE.iterdir() for file in (entry.rglob("*") if entry.is_dir() else [entry])]
     files = sorted((file for file in files if file.suffix in _DECIDE_RESULTS), key=Path.as_posix)

@@ -26,7 +26,8 @@ FIRST = """controller/laws/test_closed_loop.py
     support/test_kernel_cache.py support/test_numba_check.py studies/test_importance.py
     formats/test_sheet.py formats/test_losses.py formats/test_users_files.py formats/test_other_formats.py
     conjunctions/test_probability.py conjunctions/test_reading.py conjunctions/test_avoidance.py
-    analysis/test_deorbit.py studies/ test_docs.py simulator/run/test_users_missions.py hil/test_processes.py
+    analysis/test_deorbit.py studies/ docs/test_guides.py operations/test_operate.py analysis/budget/ fleets/
+    conjunctions/test_in_simulation.py simulator/run/test_users_missions.py hil/test_processes.py
     controller/manoeuvres/test_missions.py reports/test_pages.py controller/laws/test_electric.py releases/ cli/"""
 
 

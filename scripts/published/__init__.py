@@ -1,4 +1,4 @@
-"""The sections of docs/method/papers.md: a module for each paper, with a `TITLE` and a `section` that makes its text."""
+"""The sections of docs/method/papers.md: a module for each paper, with a `TITLE` and a `section` for its text."""
 
 from pathlib import Path
 
@@ -34,4 +34,4 @@ def picture(figure: Figure, name: str, description: str) -> str:
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(DOCS / file, optimize=True)
-    return f"![{description}]({file})"
+    return f"![{description}](../{file})"

@@ -151,8 +151,8 @@ def section(pool: Executor) -> str:
         for by_hour in ([pairs[3, km, hour] for hour in LOCAL_TIMES_H] for km in HEIGHTS_KM)
     ]
     return f"""These flights are those of `orbitkeeper deorbit --steering transverse`, with `--circular-km 300` and
-`--perigee-km 180` for the first row. They are [ground plans](../guides/deorbit.md), which know the true orbit and the weather to
-come.
+`--perigee-km 180` for the first row. They are [ground plans](../guides/deorbit.md), which know the true orbit and the
+weather to come.
 
 {picture(draw(pairs, saved), "debris", "Propellant and lifetime for circular and eccentric release orbits")}
 

@@ -134,7 +134,7 @@ def section(pool: Executor) -> str:
         for name, pair in {"Eq. 2": (UNFILTERED, FILTERED_EQ_2), "Successive ΔL0": (RAW_SUCCESSIVE, NAVIGATOR)}.items()
     ]
     return f"""The laws `paper-variable`, `paper-constant` and `paper-adaptive` are
-[the paper's chain](laws.md#the-paper-laws), and use nothing of our orbit filter or forecast.
+[the paper's own estimator and laws](laws.md#the-paper-laws), and use nothing of our orbit filter or forecast.
 
 Each run is a simulated year of CBERS under the compressed solar cycle, with the Sun, the Moon and the solid tides. To
 fly one, give it to `orbitkeeper simulate` in `scripts/published/cases`. Ranges are of the true ΔL0 on seed 1, after the
@@ -153,7 +153,7 @@ These are seeds {SEEDS[0]} to {SEEDS[-1]}, whose noise is not that of the tuning
 
 {table("run | the paper's range, m | seeds that stay within it | our median range, m | our widest, m", seeds)}
 
-**On raw GPS, holding the paper's range is a matter of luck.** The chain learns the rate only from eq. 2,
+**On raw GPS, holding the paper's range is a matter of luck.** The paper's estimator learns the rate only from eq. 2,
 where 1 m/s of velocity noise is 16 km a day in one fix. At solar minimum, a few burns made on that noise send the
 track far west, and only drag brings it back. A search over the limits and the filter, in a linear model of the loop,
 found none that held more than half the years. The paper shows one year. With a fix a minute and a burn a day, the track
@@ -186,9 +186,9 @@ orbit's curve fit already removes the white noise, and that the navigator remove
 | Eq. 1 | Osculating angles, averaged over the orbit. That leaves out the node's shift by 2 a_e Δey / (N + P/Q) |
 | Eq. 2 | 1 + ε for the printed 1 - ε. As printed, it leaves out the Sun's and the Moon's direct pull on the node |
 | Tesseral correction | A reference flown in the whole field, where the paper corrects the inclination to degree 4 |
-| Preprocessing, eqs. 5 and 6, the restart | The paper gives no tuning. [Ours](laws.md#the-paper-laws) is listed |
+| Preprocessing, eqs. 5 and 6, the restart | The paper gives no tuning; [we chose one](laws.md#the-paper-laws) |
 | Eq. 9 | With a negative ΔL0'', the burn only stops the drift |
-| Protection | Ours wraps these laws as it does all others, and it does use the orbit filter |
+| Protection | Our fault protection applies to these laws as to all others, and it does use the orbit filter |
 
 The restart matters. If it keeps nothing, and on limits that were not tuned for that, fig. 6's daily mean runs
 from {span(cold.daily_range_m)} m.

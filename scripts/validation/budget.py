@@ -90,7 +90,7 @@ closed loop, on the same weather and the same density errors. The Δv is that of
 The budget leaves out what a law spends on the noise of its estimate and on the Moon's two-week ripple. That shows
 where drag is next to nothing and burns go both ways, as for `jason`.
 
-The budget's falls are set beside `lifetime`, which keeps each day's weather and the perigee's place. For a disposal,
+The budget's lifetimes are set beside `lifetime`, which keeps each day's weather and the perigee's place. For a disposal,
 `deorbit` flies the budget's Δv through the full truth, and `lifetime` follows what is left.
 
 {table("years to re-entry | the budget | `deorbit` and `lifetime`", [*falls, *disposals])}

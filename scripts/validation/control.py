@@ -136,7 +136,7 @@ def sections(flights: Flights, images: Path) -> str:
     ]
     return f"""In the names of runs, `law` is `controller.law`, `hours` is `controller.min_burn_interval_h` (0 is a burn an orbit at
 most), `band` is `controller.band_m`, and `tesserals` is `controller.tesseral_correction`. Every run has the solid tides.
-All but `inpe-*` have burns that last, pointing errors and beliefs that are off, which are our assumptions, and density with
+All but `inpe-*` have finite burns, pointing errors, and errors in the mass and areas that are assumed on board; those are our assumptions. Their density has
 both its daily noise and its slow drift.
 
 ## The classic and predictive laws
@@ -147,15 +147,15 @@ both its daily noise and its slow drift.
 
 The last row is the predictive law, and the plot is seed 1. The classic laws work from the east edge of the band, so their
 RMS is mostly that offset. Δv is below what drag takes because the Sun's tilting of the plane does part of the work. The
-constant law's one burn size is too large whenever drag falls, and protection then cuts it.
+constant law's one burn size is too large whenever drag falls, and fault protection then reduces it.
 
 ## The classic laws against Orlando and Kuga
 
 {table("run | range, m | the paper's, m | in band | Δv over drag | navigator's RMS, m | fixes' RMS, m", classic)}
 
-These are our versions of the laws, and the rows have different bands. [papers.md](papers.md) has the paper's own chain.
-The paper's range for the navigator is of a smoothed track, and for a fix a minute it gives none. The Sun and the Moon are
-on. These laws do not foresee them, but protection does, and cuts some burns.
+These are our versions of the laws, and the rows have different bands. [The page on the papers](papers.md) flies the paper's own estimator and laws.
+The paper's range for the navigator is of a smoothed track, and for a fix a minute it gives none. The Sun's and the Moon's gravity is
+included. These laws do not predict its effect, but fault protection does, and it reduces some burns.
 
 ## The predictive law
 
@@ -164,7 +164,7 @@ on. These laws do not foresee them, but protection does, and cuts some burns.
 PRISMA's flown figure is for one month of 2011. Our receiver and thruster are assumptions, and may be better than its own.
 [Other years](#over-two-solar-cycles) give a wider spread than three seeds of one do.
 
-What a wrong belief costs on `cbers`, after 30 days, on seed 1:
+This table shows what a wrong onboard value costs on `cbers`, from day 30 on, with seed 1.
 
 {table("against what is believed | RMS when told the truth, m | RMS when not told, m", errors)}
 
@@ -180,7 +180,7 @@ The flown Δv is from the log of Sentinel-3A's operator. The solid tides add to 
 our figure. In the runs that do not keep the plane, the tube's largest is {min(free_tubes_m):.0f} to {max(free_tubes_m):.0f} m, and the thruster's
 misalignment gives up to {max(one["dv_cross_m_s"] for one in free):.2f} m/s across.
 
-What targeting costs, on seed 1 (for Biomass, the thrust errors of the repositionings blur it):
+This table shows what eccentricity targeting costs, with seed 1. For Biomass, the thrust errors of the repositionings blur the figure.
 
 {table("mission | Δv along track, m/s | added by targeting, m/s | largest e without it", costs)}
 """

@@ -83,7 +83,7 @@ perigee loses most.
 {table(f"exosphere | energy ratio | the paper's | {hours} | the paper's, h", by_exosphere.values())}
 
 - **Propellant.** Full steering pays for the radial thrust that the paper leaves out. It also pays for the apogee that
-  drag takes on the way down, since it must end on both heights; and a circular descent gets help from the air instead.
+  drag takes on the way down, since it must end on both heights; and a circular descent is helped by drag instead.
 - **Time.** Ours is set by the peak of the whole thrust vector. Drag shortens a circular descent, and lengthens one
   that holds its apogee.
 - **Lifetimes, energy and the bulge.** The paper uses Jacchia 1977, and its lifetimes leave out the bulge. We use

@@ -87,8 +87,8 @@ def section(flights: Flights, images: Path) -> str:
     years = " | ".join(f"manoeuvres in {year}" for year in CBERS)
     return f"""## The economy law
 
-These are means of the three seeds, with `law=economy`. The default `controller.risk` was chosen on years before 1999. Foresight is
-the least that a law could do with the future known, in a linear model with a perfect thruster and no drift of density.
+These are means of the three seeds, with `law=economy`. The default `controller.risk` was chosen on years before 1999. "With foresight" is
+the fewest manoeuvres that any law could make if it knew the future, in a linear model with a perfect thruster and no drift of density.
 
 {table("run | manoeuvres | with foresight | in band | Δv over the predictive law's, seed 1", map(foresight_row, FORESIGHT))}
 
@@ -97,7 +97,7 @@ not keep its plane.
 
 {table("run | manoeuvres | flown | in band | Δv across, m/s | flown, m/s | tube's largest, m", map(operated_row, OPERATED))}
 
-The classic laws as they come, on `cbers` within ±1 km, on seed 1:
+For comparison, these are the classic laws with their default settings, on `cbers` within ±1 km, with seed 1.
 
 {table(f"law | {years} | in band, in the worst year", map(classic_row, CLASSIC))}
 """

@@ -65,15 +65,15 @@ def section() -> str:
         "under a 95th that is a fifth nearer the median, % | width from 5th to 95th | that of the median's errors | "
         "that of a guess blind to the phase"
     )
-    return f"""## Futures of the Sun
+    return f"""## Future solar activity
 
-A launch is placed on each 1 January and 1 July since 1970, and {DRAWS} [futures](budget.md#futures-of-the-sun) go on from the day
+A launch is placed on each 1 January and 1 July since 1970, and {DRAWS} [samples of solar activity](budget.md#future-solar-activity) continue from the day
 before it. Every cycle that reaches into the next eleven years is left out of the draws. The table says how often the
-mean that the Sun then gave lay under each percentile of the futures' means.
+mean that the Sun then gave lay under each percentile of the samples' means.
 
 {table(header, rows)}
 
 The launches overlap, and they span only five cycles. So each share rests on few independent trials: about eleven for
-five years, where one miss is nine points. A load rests on the high side. The low side is too narrow: the Sun fell under
+five years, where one miss is nine points. The propellant load depends on the high side. The low side is too narrow: the Sun fell under
 the 5th percentile well over 5 % of the time.
 """

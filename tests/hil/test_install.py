@@ -73,7 +73,7 @@ def test_the_boards_list_has_the_projects_bounds_and_the_guide_its_commands():
     assert set(LISTED) < set(project["dependencies"])
     commands = re.findall(r"^# +(pip install .*)", TEXT, re.MULTILINE)
     assert commands == ["pip install -r requirements-board.txt", f"pip install --no-deps {APART} ."]
-    assert all(line in (ROOT / "docs" / "board.md").read_text("utf-8") for line in commands)
+    assert all(line in (ROOT / "docs" / "guides" / "board.md").read_text("utf-8") for line in commands)
 
 
 def test_every_built_in_law_flies_with_only_the_boards_list(scenario, tmp_path):
@@ -102,4 +102,4 @@ def test_the_services_port_is_a_setting_that_a_file_overrides():
     assert words[words.index("--port") + 1] == "${PORT}"
     assert set(re.findall(r"\$\{?(\w+)", unit["ExecStart"])) <= defaults.keys()
     assert unit["EnvironmentFile"].startswith("-")  # it may be absent
-    assert unit["EnvironmentFile"][1:] in (ROOT / "docs" / "board.md").read_text("utf-8")
+    assert unit["EnvironmentFile"][1:] in (ROOT / "docs" / "guides" / "board.md").read_text("utf-8")

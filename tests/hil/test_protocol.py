@@ -41,7 +41,7 @@ from orbitkeeper.hil.uplink import decode_parameters, decode_reference, digest, 
 from orbitkeeper.navigator.fixes import FIX
 from orbitkeeper.simulator.mission import Mission
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "reference" / "protocol.md").read_text("utf-8")
 GOOD = [Frame(Kind.FIXES, k, bytes([k, 0, 255] * k)) for k in range(10)]
 
 

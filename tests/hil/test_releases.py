@@ -150,7 +150,7 @@ def test_an_inclined_reference_has_the_manuals_layout(scenario):
 
 
 def test_the_manual_names_every_parameter_that_the_first_release_lacks():
-    section = (ROOT / "docs" / "protocol.md").read_text("utf-8").partition("## Between releases")[2]
+    section = (ROOT / "docs" / "reference" / "protocol.md").read_text("utf-8").partition("## Between releases")[2]
     keys = later_keys(decode_parameters(OLD_BLOCKS[-1])[0], in_use=False)
     assert "tides" in keys
     assert [key for key in keys if f"`{key}`" not in section] == []

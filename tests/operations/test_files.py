@@ -62,7 +62,7 @@ def test_each_kind_is_told_by_its_content(tmp_path, three_days):
     latest = three_days.folder / "latest"
     assert kind_of(saved(tmp_path, "target,from,to\nRome,2024-07-14T10:00,2024-07-14T10:05\n")) is Kind.SCHEDULE
     assert kind_of(saved(tmp_path, "DATE,AP_AVG,F10.7_OBS\n2024-07-14,5,150\n")) is Kind.WEATHER
-    assert kind_of(Path(__file__).parent.parent / "conjunctions" / "warning.cdm") is Kind.CONJUNCTIONS
+    assert kind_of(Path(__file__).parents[2] / "examples" / "warning.cdm") is Kind.CONJUNCTIONS
     assert [kind_of(FILES / name) for name in ("good.sp3", "history_with_burn.tle")] == [Kind.ORBIT] * 2
     names = "plan.csv", "plan.opm", "ephemeris.oem", "ephemeris_itc.txt"
     assert [kind_of(latest / name) for name in names] == [Kind.BURN_TABLE, Kind.OPM, Kind.PREDICTION, Kind.PREDICTION]

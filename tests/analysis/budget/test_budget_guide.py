@@ -1,4 +1,4 @@
-"""docs/budget.md against the product. Its thousand futures are flown once, and their folder is then looked into."""
+"""The budget's guide against the product. Its thousand samples are flown once, and their folder is then checked."""
 
 import contextlib
 import csv
@@ -14,7 +14,7 @@ import typer
 
 from orbitkeeper.cli.main import app
 
-GUIDE = (Path(__file__).parents[3] / "docs" / "budget.md").read_text("utf-8")
+GUIDE = (Path(__file__).parents[3] / "docs" / "guides" / "budget.md").read_text("utf-8")
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 

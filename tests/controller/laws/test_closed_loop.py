@@ -1,4 +1,4 @@
-"""Whole years, against the bounds that docs/validation.md lists. The seed is not the one that was tuned on."""
+"""Whole years, against the bounds that docs/method/validation.md lists. The seed is not the one that was tuned on."""
 
 import functools
 

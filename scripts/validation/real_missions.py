@@ -1,4 +1,4 @@
-"""The laws over many years and in measured air, the forecast's honesty, electric thrust, notice and ground burns."""
+"""The laws over many years and with measured density, the forecast's spread, electric thrust, notice and ground burns."""
 
 from concurrent.futures import Executor
 from pathlib import Path
@@ -98,15 +98,15 @@ def measured_air(flights: Flights, pool: Executor, data: Path) -> str:
         [f"{days:g}", *(f"{np.mean(own == side):.1%}" for side in (0, -1, 1))]
         for days, own in zip(AHEAD_DAYS, sides.T, strict=True)
     ]
-    return f"""## In measured air
+    return f"""## With measured density
 
-Here `environment.density_file` multiplies the model by measured density over the model's, and the random drift is off. The
+Here `environment.density_file` multiplies the model by the ratio of measured to modelled density, and the random drift is off. The
 ratios are nine-day means from TU Delft's densities for CHAMP, GRACE and GOCE, at 270 to 520 km. To use them at CBERS's 770 km is an
 extrapolation, and they smooth over single storms. Each year is `cbers` on seed {MEASURED_SEED}. The last row's RMS is the geometric mean.
 
 {table("year | predictive: RMS, m | largest error, m | manoeuvres | economy in ±1 km: manoeuvres | in band", rows)}
 
-The flight program's 90 % interval for the track with no burn, made on each of {len(sides):,} days of those years:
+The next table tests the flight program's 90 % prediction interval for the track with no burn. It was made on each of {len(sides):,} days of those years:
 
 {table("days ahead | the truth was inside | west of it | east of it", honesty)}
 """
