@@ -49,15 +49,18 @@ def _fault_in_element_sets(history: ElementHistory, end_s: float) -> str | None:
     """States made from one set only repeat its drag term, so it takes a history to measure the decay."""
     if (recent := int((history.epochs_s > end_s - _BEHIND_S).sum())) < FEWEST_SETS:
         return (
-            f"It takes element sets from {FEWEST_SETS} of the last {_BEHIND_S / DAY_S:.0f} days to measure the decay, "
-            f"and these are from {recent}. Give a longer history."
+            f"Measuring the decay needs element sets from {FEWEST_SETS} of the last {_BEHIND_S / DAY_S:.0f} days, and "
+            f"these cover only {recent}. Give a longer history."
         )
     if not history.last_set_agrees:
-        return "The last element set departs from those before it, by a burn or a bad fit. Wait for two more sets."
+        return (
+            "The last element set disagrees with those before it, because of a burn or a bad fit. Wait for two more "
+            "sets."
+        )
     if history.burns and (history.epochs_s > history.burns[-1].time_s).sum() < _SETS_AFTER_BURN:
         return (
-            f"The burn near {format_time(history.burns[-1].time_s)} is too recent: it takes element sets from "
-            f"{_SETS_AFTER_BURN} days after it to know the new orbit."
+            f"The burn near {format_time(history.burns[-1].time_s)} is too recent. Determining the new orbit needs "
+            f"element sets from {_SETS_AFTER_BURN} days after it."
         )
     return None
 
@@ -98,7 +101,7 @@ def _at_capacity(parameters: FlightParameters, estimate: Estimate, advised: list
     most_m_s, limit = Capacity(parameters, estimate.motion).manoeuvre_m_s(microseconds(advised[0].time_s))
     if not WITHIN_CAPS * most_m_s <= sum(abs(burn.along_m_s) for burn in advised) <= most_m_s / WITHIN_CAPS:
         return []
-    return [f"This is about the largest manoeuvre that {limit.value} allows, so more may have to follow."]
+    return [f"This is about the largest manoeuvre that {limit.value} allows, so further burns may be needed."]
 
 
 def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice:
@@ -109,7 +112,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
         if fault := _fault_in_element_sets(history, end_s):
             return _withheld(fault)
         least_m_s = history.smallest_burn_m_s
-        caveat = f" Successive element sets resolve {1e3 * least_m_s:.2g} mm/s, so no smaller burn is advised."
+        caveat = f" Successive element sets can only resolve {1e3 * least_m_s:.2g} mm/s, so no smaller burn is advised."
     first_s = orbit.times_s[orbit.times_s.searchsorted(end_s - _BEHIND_S)]
     steps = math.ceil((end_s - first_s) / step_s - 0.5)
     parameters = ground_parameters(mission, orbit, end_s - steps * step_s, step_s)
@@ -132,7 +135,7 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     summary: dict[str, Any] = dict.fromkeys(("leaves_band_utc", "burn_utc", "dv_along_m_s", "dv_cross_m_s"))
     summary |= {"law": parameters.controller.law, "burns": []}
     if sum(fitted) < _LEAST_ORBITS or not fitted[-1]:
-        return _withheld(f"It takes {_LEAST_ORBITS} recent orbits that fit the reference, the last one among them.")
+        return _withheld(f"Advice needs {_LEAST_ORBITS} recent orbits that fit the reference, including the last one.")
     summary["decay_m_day"] = decay_m_day = advisor.estimator.latest.decay_m_s * DAY_S
     if decay_m_day < -_LEAST_RISE_M_DAY:
         return _withheld(
@@ -174,6 +177,6 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[FoundBurn]) -> Advice
     note = (
         f"The {parameters.controller.keep} is already outside its band. " * bool(outside[0])
         + "".join(f"{limit} " for limit in summary["limited_by"])
-        + f"It looks {AHEAD_DAYS} days ahead, with drag as it is forecast from these data.{caveat}"
+        + f"The forecast covers {AHEAD_DAYS} days, with the drag predicted from these data.{caveat}"
     )
     return Advice(summary | {"note": note}, advised, forecast, None, prospect(parameters, estimate, forecast, planned))

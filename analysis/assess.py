@@ -117,7 +117,7 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
     mission, start_s, end_s = _mission_for(scenario, orbit), float(orbit.times_s[0]), float(orbit.times_s[-1])
     notice_if_uncovered(start_s, end_s)
     if orbit.burns:
-        notices.warning("The manoeuvres that an OPM plans are not part of the flown orbit, nor of the advice.")
+        notices.warning("The manoeuvres planned in an OPM are not included in the flown orbit or in the advice.")
     # A file's last state is judged, since a mission may begin well away from its reference.
     for segment in {segment.file: segment for segment in orbit.segments}.values():
         check_near(segment.states[-1], mission.reference, segment.origin)
@@ -125,8 +125,8 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
     times_s, states = orbit.ascending_nodes()
     if not len(times_s):
         raise InputError(
-            f"{orbit.segments[0].origin}: the states, {format_time(start_s)} to {format_time(end_s)}, hold no "
-            "ascending node, where ΔL0 is measured. Give a whole orbit or more, with a state in each."
+            f"{orbit.segments[0].origin}: the states from {format_time(start_s)} to {format_time(end_s)} contain no "
+            "ascending node, where ΔL0 is measured. Give a whole orbit or more, with a state in each orbit."
         )
     matched, cycle = _reference_nodes(mission, times_s, states), mission.cycle
     own, there, tracks = (
@@ -154,9 +154,9 @@ def _assess(files: list[str | Path], scenario: Scenario, frame: str | None, sate
         nodes |= {"ex": (own.ex - there.ex).round(10), "ey": (own.ey - there.ey).round(10)}
     if kept.name == "phase" and max(low_m - kept_m[-1], kept_m[-1] - high_m) > _FAR_FROM_PLACE_M:
         notices.warning(
-            f"The satellite is {math.degrees(kept_m[-1] / mission.reference.orbit.a_m):+.2f}° from its own place, "
-            "which the scenario's start and [reference] fix. If it is meant to stay where it is, give the scenario "
-            "its orbit under [initial]."
+            f"The satellite is {math.degrees(kept_m[-1] / mission.reference.orbit.a_m):+.2f}° from its reference "
+            "position, which is set by the scenario's start and [reference]. If it is meant to stay where it is, give "
+            "the scenario its orbit under [initial]."
         )
     if not cycle.inclination_deg and abs(late_s := nodes["ltan_s"][-1]) > 1800:
         notices.warning(

@@ -115,7 +115,8 @@ def _repaired(orbit: FlownOrbit, bad: list[int]) -> FlownOrbit:
         return orbit
     notices.warning(
         f"{len(bad):,} states, the first at {format_time(orbit.times_s[bad[0]])}, do not lie on the orbit that runs "
-        "through their neighbours. They are taken as bad data, not as burns, and are replaced from those neighbours."
+        "through their neighbours. They are taken as bad data, not as burns, and are replaced by states derived from "
+        "those neighbours."
     )
     states, good = orbit.states.copy(), np.delete(np.arange(len(orbit.times_s)), bad)
     states[bad] = carried_to(orbit.field, orbit.times_s[good], orbit.states[good], orbit.times_s[bad])
@@ -149,7 +150,7 @@ def search_burns(orbit: FlownOrbit) -> BurnSearch:
     if unconfirmed:
         notices.warning(
             f"{len(unconfirmed):,} changes of velocity, the first at {format_time(unconfirmed[0].time_s)}, are not "
-            "counted as burns, since the positions on both sides do not bear them out."
+            "counted as burns, because the positions before and after do not confirm them."
         )
     return BurnSearch(burns, float(np.median(steps.least_m_s[orbit.unbroken])), _repaired(orbit, bad))
 

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from orbitkeeper.analysis.conjunction_burn import AvoidancePlan
 
 ADVICE = (
-    "This is advice from the messages given. A burn changes every later approach, also to objects that they do not "
-    "name: have the new ephemeris screened again before you command it."
+    "This advice is based only on the messages given. A burn changes every later approach, including those to objects "
+    "that the messages do not name. Have the new ephemeris screened again before you command the burn."
 )
 _HISTORY_KEYS = ("message_id", "created_utc", "tca_utc", "miss_m", "pc_2d", "pc", "method", "caveat")
 _MOST_REASONS = 5  # in one error
@@ -60,7 +60,7 @@ class ConjunctionReport(Tabular):
         if avoidance := self.summary.get("avoidance"):
             lines["burn"] = describe_burn(avoidance)
             if avoidance["burn_utc"]:
-                lines["after it"] = describe_check(avoidance)
+                lines["after the burn"] = describe_check(avoidance)
         return lines
 
     def _title(self) -> str:
@@ -88,7 +88,7 @@ def describe_burn(avoidance: Mapping[str, Any]) -> str:
     if avoidance["burn_utc"]:
         return f"{1e3 * avoidance['dv_along_m_s']:+.3f} mm/s along track at {avoidance['burn_utc']}"
     if avoidance["reaches_target"]:
-        return f"none is needed to bring the events screened under {avoidance['target']:g}"
+        return f"none is needed to bring the screened events under {avoidance['target']:g}"
     return f"NO BURN at or after {avoidance['not_before_utc']} can reach {avoidance['target']:g}"
 
 
@@ -175,7 +175,7 @@ def _check_options(radius_m: float | None, avoid: bool, not_before: object, targ
     if avoid and not_before is None:
         raise InputError("--avoid needs --not-before: the earliest UTC at which a burn can be made.")
     if not avoid and (not_before is not None or target is not None):
-        raise InputError("--not-before and --target are for the design of a burn. Add --avoid.")
+        raise InputError("--not-before and --target apply only to the design of an avoidance burn. Add --avoid.")
     if target is not None and not TARGETS[0] <= target <= TARGETS[1]:
         raise InputError(f"--target is {target:g}. Give a probability from {TARGETS[0]:g} to {TARGETS[1]:g}.")
 
@@ -237,7 +237,7 @@ def conjunction(
             f"{len(read.left_out)} left out, and {len(read.messages)} read. An event or its update may be missing."
         )
     if repeats := len(read.messages) - len(messages):
-        said.append(f"{repeats} of the {len(read.messages)} messages repeat another, and are counted once.")
+        said.append(f"{repeats} of the {len(read.messages)} messages are duplicates, and are counted only once.")
     said += [remark for event in events for remark in _remarks(event)]
     for text in said:
         notices.warning(text)

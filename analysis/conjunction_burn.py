@@ -56,8 +56,8 @@ def check_request(messages: Sequence[Cdm], not_before_s: float) -> None:
     """What makes a design impossible, told before any work is done."""
     if len(primaries := {message.primary.designator for message in messages}) > 1:
         raise InputError(
-            f"These messages are for several satellites ({', '.join(sorted(primaries)[:5])}), and a burn is for one. "
-            "With --avoid, give only those that have your satellite as OBJECT1."
+            f"These messages are for several satellites ({', '.join(sorted(primaries)[:5])}), but a burn can be "
+            "designed for only one. With --avoid, give only those that have your satellite as OBJECT1."
         )
     last_s, not_before = max(message.tca_s for message in messages), format_time(not_before_s)
     if not_before_s >= last_s:
@@ -95,7 +95,7 @@ def _flown(
     designed_m_s = abs(burn.dv_along_m_s)
     size_m_s = designed_m_s if worst_pc(designed_m_s) <= target else least_size_m_s(worst_pc, designed_m_s, target)
     if size_m_s is None:
-        raise RunError("no size of this burn reaches the target there")
+        raise RunError("no size of burn at this time reaches the target")
     left_out = sorted({force for flight in flights.values() for force in flight.left_out})
     return burn._replace(dv_along_m_s=math.copysign(size_m_s, burn.dv_along_m_s)), tried[size_m_s], left_out
 

@@ -99,4 +99,4 @@ class FullForceFlight:
             if math.dist(end_gcrf[:3], wanted_gcrf[:3]) < _ARRIVES_WITHIN_M:
                 return start_gcrf, end_gcrf
             start_gcrf = states_of(elements_of(start_gcrf) + element_change(self._carried_back(end_gcrf), aim_gcrf))
-        raise RunError("no orbit from the time of the burn was found that arrives at the message's state")
+        raise RunError("no orbit was found that leads from the time of the burn to the message's state")

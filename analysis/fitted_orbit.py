@@ -41,7 +41,9 @@ def fitted_stretches(mission: Mission, positions: Positions, suspected: Sequence
     file = user_files(scenario).get(("environment", "space_weather"))
     tables, count = [read_weather(Path(file))] if file else [], max(math.ceil(positions.span_s / _LONGEST_S), 1)
     if count > _LONG_WAIT_ARCS:
-        notices.info(f"Fitting {positions.span_s / DAY_S:.0f} days of noisy positions, at up to a second for each day.")
+        notices.info(
+            f"Fitting {positions.span_s / DAY_S:.0f} days of noisy positions. This takes up to a second for each day."
+        )
     edges_s = np.linspace(positions.times_s[0], positions.times_s[-1] + 1.0, count + 1).tolist()
     for from_s, to_s in itertools.pairwise(edges_s):
         span_s = from_s - _OVERLAP_S, to_s + _OVERLAP_S

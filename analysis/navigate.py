@@ -56,7 +56,9 @@ def _as_received(recorded: Segment) -> Fixes:
     weeks = np.rint((times_s - usual_s) / _WEEK_S)
     weeks *= np.abs(times_s - usual_s - weeks * _WEEK_S) < 3600
     if weeks.any():
-        notices.warning(f"{recorded.origin}: {np.count_nonzero(weeks)} stamps had the wrong week, and are repaired.")
+        notices.warning(
+            f"{recorded.origin}: {np.count_nonzero(weeks)} time stamps had the wrong GPS week, and are repaired."
+        )
     times_s = times_s - weeks * _WEEK_S
     # A stamp from the future would make every later fix look stale.
     ahead = np.append(times_s[1:], [np.inf] * 3)
@@ -72,7 +74,9 @@ def _within_bounds(key: str, judged: float, settings: NavigatorSettings) -> floa
     least, assumed, most = _NOISE_LEVELS[key]
     used = assumed if math.isnan(judged) else min(max(judged, least), most)
     if used != judged and getattr(settings, key) is None:
-        shown = "cannot be judged from so few or so sparse fixes" if math.isnan(judged) else f"seems to be {judged:.2g}"
+        shown = (
+            "cannot be estimated from so few or so sparse fixes" if math.isnan(judged) else f"seems to be {judged:.2g}"
+        )
         notices.warning(f"navigator.{key} {shown}, and {used:g} is used. Set it if you know better.")
     return used
 
@@ -157,7 +161,9 @@ def navigate(file: str | Path, scenario: ScenarioLike | None = None, precise: st
         with np.errstate(over="ignore"):
             grounded = np.mean(np.linalg.norm(recorded.states[:, :3], axis=1) < 6.4e6) > 0.5
         cause = (
-            "they are on the ground, not in orbit" if grounded else "no four in a row fit an orbit in Earth-fixed axes"
+            "they are on the ground, not in orbit"
+            if grounded
+            else "no four consecutive fixes fit an orbit in Earth-fixed axes"
         )
         raise InputError(
             f"{recorded.origin}: {len(fixes)} fixes were read, but {cause}. Check the file, and its units."

@@ -42,22 +42,22 @@ _HEIGHTS_M = (200e3, 3000e3)
 
 # What no orbit file says. Each has its guess, for a satellite of a few hundred kilograms, and its meaning.
 _GUESSES = {
-    "spacecraft.mass_kg": (300.0, "with propellant"),
-    "spacecraft.drag_area_m2": (2.0, "facing the wind"),
-    "spacecraft.srp_area_m2": (4.0, "facing the Sun"),
-    "controller.band_m": ([-1000.0, 1000.0], "how far west and east the track may go"),
-    "controller.min_burn_interval_h": (24.0, "between manoeuvres"),
-    "controller.retrograde": (True, "whether it can burn against its motion"),
-    "thruster.thrust_n": (1.0, "of all that fire together"),
-    "thruster.isp_s": (220.0, "220 is hydrazine's"),
+    "spacecraft.mass_kg": (300.0, "the mass, including propellant"),
+    "spacecraft.drag_area_m2": (2.0, "the cross-section for drag"),
+    "spacecraft.srp_area_m2": (4.0, "the cross-section for solar radiation pressure"),
+    "controller.band_m": ([-1000.0, 1000.0], "how far west and east of its reference the ground track may go"),
+    "controller.min_burn_interval_h": (24.0, "the shortest time between manoeuvres"),
+    "controller.retrograde": (True, "whether the satellite can burn against its direction of motion"),
+    "thruster.thrust_n": (1.0, "the total thrust of the thrusters that fire together"),
+    "thruster.isp_s": (220.0, "the specific impulse; 220 s is typical of hydrazine"),
 }
 _USUAL = {
-    "days": (120.0, "the run's length"),
-    "environment.tides": (True, "the solid Earth's"),
-    "environment.density_noise": (0.15, "what the density model misses from day to day"),
-    "environment.density_drift": (True, "and its slow error, which lasts for months"),
-    "controller.law": ("predictive", 'the tightest; "economy" makes the fewest burns'),
-    "thruster.misalignment_deg": (0.3, "our assumption; unknown on board"),
+    "days": (120.0, "the length of the run"),
+    "environment.tides": (True, "solid Earth tides"),
+    "environment.density_noise": (0.15, "the density model's random error from day to day, as a fraction"),
+    "environment.density_drift": (True, "adds the density model's slow error, which lasts for months"),
+    "controller.law": ("predictive", 'this law holds the track most tightly; "economy" makes the fewest burns'),
+    "thruster.misalignment_deg": (0.3, "our assumption; the flight program is not told this"),
     "thruster.pointing_noise_deg": (0.05, "our assumption"),
 }
 
@@ -99,12 +99,14 @@ def _own_orbit(path: Path, state_ecef: Array) -> Coasted:
         raise InputError(f"{path}: {error}") from None
     if e > _MOST_E or not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
         raise InputError(
-            f"{path}: this orbit has a mean height of {height_m / 1e3:,.0f} km and e {e:.4f}. A ground track is kept "
-            f"only for e under {_MOST_E}, from {_HEIGHTS_M[0] / 1e3:.0f} to {_HEIGHTS_M[1] / 1e3:,.0f} km."
+            f"{path}: this orbit has a mean altitude of {height_m / 1e3:,.0f} km and an eccentricity of {e:.4f}. A "
+            f"ground track can be kept only for an eccentricity under {_MOST_E}, from {_HEIGHTS_M[0] / 1e3:.0f} to "
+            f"{_HEIGHTS_M[1] / 1e3:,.0f} km."
         )
     if not least_deg <= (degrees := math.degrees(elements.inclination_rad)) <= most_deg:
         raise InputError(
-            f"{path}: the inclination is {degrees:.1f}°. A track is kept only from {least_deg:g} to {most_deg:g}°."
+            f"{path}: the inclination is {degrees:.1f}°. A ground track can be kept only from {least_deg:g} to "
+            f"{most_deg:g}°."
         )
     return coasted(make_field(egm2008().truncated(40, 40)), state_ecef)
 
@@ -143,9 +145,9 @@ def describe(cycle: Cycle) -> str:
 
 def _text(source: Path, settings: _Noted, cycles: list[Cycle]) -> str:
     lines = [
-        f"# {SIGNATURE} from {''.join(filter(str.isprintable, source.name))}. It flies as it is.",
-        "# The lines marked FILL IN are guesses: put in your satellite's own figures.",
-        "# `orbitkeeper scenarios` with this file's name prints every other key.",
+        f"# {SIGNATURE} from {''.join(filter(str.isprintable, source.name))}. It can be simulated as it is.",
+        "# The lines marked FILL IN are guesses. Replace them with your satellite's own figures.",
+        "# To see every other setting, run `orbitkeeper scenarios` with this file's name.",
     ]
     for section in dict.fromkeys(["", *Scenario.model_fields]):
         own = {
@@ -157,8 +159,13 @@ def _text(source: Path, settings: _Noted, cycles: list[Cycle]) -> str:
             continue
         lines += ["", f"[{section}]"] if section else []
         if section == "reference" and "initial.file" in settings:
-            lines += [f"# {describe(cycles[0])}. Others near:", *(f"#   {describe(one)}" for one in cycles[1:])]
-            lines += ["# With no node_longitude_deg, the grid goes through the satellite's own track."]
+            lines += [
+                f"# {describe(cycles[0])}. Other repeat cycles nearby:",
+                *(f"#   {describe(one)}" for one in cycles[1:]),
+            ]
+            lines += [
+                "# Since node_longitude_deg is not set, the reference grid goes through the satellite's own track."
+            ]
         lines += [
             f"{f'{key} = {toml_value(value)}':<32}  # {note}".removesuffix("  # ").rstrip()
             for key, (value, note) in own.items()
@@ -183,7 +190,7 @@ def init(
     if not 1 <= max_days <= MAX_CYCLE_DAYS:
         raise InputError(f"--max-days is {max_days}; it must be 1 to {MAX_CYCLE_DAYS}.")
     if out is not None and Path(out).exists():  # even one of ours is meant to have been edited since
-        raise InputError(f"{out}: this exists. Move it, or choose another name with --out.")
+        raise InputError(f"{out}: this file already exists. Move it, or choose another name with --out.")
     if is_orbit_scenario(path):
         settings, cycles = _as_planned(path)
     else:
@@ -197,7 +204,7 @@ def init(
     if out is not None and scenario.initial.file:
         settings["initial.file"] = (
             _from_folder(Path(scenario.initial.file), Path(out).absolute().parent),
-            "found from this file's folder",
+            "the path is relative to this file's folder",
         )
     text = _text(path, settings, cycles)
     if out is not None:
@@ -215,8 +222,8 @@ def _named(name: str, start_s: float, start_note: str, cycle: Cycle) -> _Noted:
     return {
         "name": ("".join(filter(str.isprintable, name))[:200] or "satellite", ""),
         "start": (start, start_note),
-        "reference.revolutions": (cycle.revolutions, "in one cycle"),
-        "reference.cycle_days": (cycle.cycle_days, "its length"),
+        "reference.revolutions": (cycle.revolutions, "the number of revolutions in one repeat cycle"),
+        "reference.cycle_days": (cycle.cycle_days, "the length of the repeat cycle"),
     }
 
 
@@ -227,7 +234,12 @@ def _local_time(seconds: float) -> _Noted:
 
 
 def _inclination(inclination_rad: float) -> _Noted:
-    return {"reference.inclination_deg": (round(math.degrees(inclination_rad), 4), "mean; it is not sun-synchronous")}
+    return {
+        "reference.inclination_deg": (
+            round(math.degrees(inclination_rad), 4),
+            "the mean inclination; the orbit is not sun-synchronous",
+        )
+    }
 
 
 def _as_flown(path: Path, frame: str | None, satellite: Satellite, max_days: int) -> tuple[_Noted, list[Cycle]]:
@@ -238,9 +250,10 @@ def _as_flown(path: Path, frame: str | None, satellite: Satellite, max_days: int
     cycles = _cycles(own, max_days, inclination_rad)[: 1 + _OTHERS_SHOWN]
     if not cycles or abs(cycles[0].satellite_above_m) > _REACHABLE_M:
         raise InputError(
-            f"{path}: no cycle of {max_days} days or less is within {_REACHABLE_M / 1e3:.0f} km. Raise --max-days."
+            f"{path}: no repeat cycle of {max_days} days or less is within {_REACHABLE_M / 1e3:.0f} km of this orbit. "
+            "Raise --max-days."
         )
-    settings = _named(name, start_s, "of the file's latest orbit", cycles[0])
+    settings = _named(name, start_s, "the epoch of the file's latest orbit", cycles[0])
     if inclination_rad is None:
         node = np.array([math.cos(own.node_longitude_rad), math.sin(own.node_longitude_rad)])
         settings |= _local_time(60 * round(float(local_time_error_s(np.array(start_s + own.node_s), node, 0.0)) / 60))
@@ -266,14 +279,14 @@ def _as_planned(path: Path) -> tuple[_Noted, list[Cycle]]:
         raise InputError(f"{path}: no orbit of this cycle has so large an MLST_Drift. Check it.")
     altitude_km = round((orbit.a_m * stretch ** (2 / 3) - EARTH_RADIUS_M) / 1e3, 2)
     cycle = Cycle(plan.revolutions, plan.cycle_days, altitude_km, 0.0)
-    settings = _named(plan.name, plan.node_time_s, "of the file's latest orbit change", cycle)
+    settings = _named(plan.name, plan.node_time_s, "the time of the file's latest orbit change", cycle)
     if abs(math.acos(cosine) - orbit.inclination_rad) < _SUN_SYNCHRONOUS_WITHIN_RAD:
         settings |= _local_time(plan.local_time_s)
         if plan.local_time_drift_s_day:
-            notices.warning(f"{path}: the local time's drift, {plan.local_time_drift_s_day:g} s a day, is left out.")
+            notices.warning(f"{path}: the local time's drift, {plan.local_time_drift_s_day:g} s a day, is ignored.")
     else:
         settings |= _inclination(math.acos(cosine))
-    settings["reference.node_longitude_deg"] = (plan.node_longitude_deg, "of the first ascending node")
+    settings["reference.node_longitude_deg"] = (plan.node_longitude_deg, "the longitude of the first ascending node")
     return settings, [cycle]
 
 

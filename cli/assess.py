@@ -12,20 +12,26 @@ from orbitkeeper.cli.options import SCENARIO_HELP, Changes, Json, OutFolder, che
 
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="OEM, SP3, EOF, STK, CSV, TLE or OMM; packed too.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Orbit files: OEM, SP3, EOF, STK, CSV, TLE or OMM. They may be compressed."
+        ),
     ],
     scenario: Annotated[str, typer.Option("--scenario", metavar="SCENARIO", help=SCENARIO_HELP)],
     changes: Changes = None,
     out: OutFolder = None,
     as_json: Json = False,
     frame: Annotated[
-        str | None, typer.Option("--frame", metavar="FRAME", help="Of CSV tables, such as GCRF. Default: ITRF.")
+        str | None,
+        typer.Option(
+            "--frame", metavar="FRAME", help="The reference frame of CSV tables, such as GCRF. Default: ITRF."
+        ),
     ] = None,
     satellite: Annotated[
-        str | None, typer.Option(metavar="S", help="The name or catalogue number, in files of many.")
+        str | None, typer.Option(metavar="S", help="The satellite's name or catalogue number, if a file holds several.")
     ] = None,
 ) -> None:
-    """Measure a flown orbit, find its burns, and advise the next."""
+    """Measure a flown orbit, find its burns, and advise the next burn."""
     from orbitkeeper.formats.text import readable
     from orbitkeeper.reports.assessment import FILES, headline, save_assessment
 

@@ -11,13 +11,21 @@ from orbitkeeper.cli.options import PORT_HELP, Baud
 def command(
     port: Annotated[str, typer.Option(metavar="DEVICE", help=PORT_HELP)],
     baud: Baud = 115200,
-    state: Annotated[Path | None, typer.Option(metavar="DIR", help="Outlives a restart. Default: the user's.")] = None,
-    once: Annotated[bool, typer.Option("--once", help="End when the port goes away, instead of waiting.")] = False,
+    state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the state that must survive a restart. Default: the user's state folder.",
+        ),
+    ] = None,
+    once: Annotated[
+        bool, typer.Option("--once", help="Exit when the port disappears, instead of waiting for it.")
+    ] = False,
     law: Annotated[
-        list[str] | None, typer.Option(metavar="F.py:Class", help="A law of your own. May be repeated.")
+        list[str] | None, typer.Option(metavar="F.py:Class", help="A control law of your own to load. May be repeated.")
     ] = None,
 ) -> None:
-    """Run the flight program on a board, for a host to drive."""
+    """Run the flight program on a board, to be driven by `hil` on a host."""
     run_board = orbitkeeper.run_board  # until it has loaded, Ctrl-C ends the command as it does any other
     with stop_request() as stop:
         run_board(port, baud, state, stop.is_set, once, law or ())

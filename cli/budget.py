@@ -10,16 +10,23 @@ from orbitkeeper.cli.options import Changes, Json, OutFolder, ScenarioName, chec
 def command(
     scenario: ScenarioName,
     futures: Annotated[
-        int, typer.Option(metavar="N", help="How many to draw. With 0, the scenario's own weather alone.")
+        int,
+        typer.Option(
+            metavar="N",
+            help="The number of Monte Carlo samples. With 0, only the scenario's own space weather is used.",
+        ),
     ] = 1000,
     closed_loop: Annotated[
-        bool, typer.Option("--closed-loop", help="Also fly the median and the 95 % future in full, as the proof.")
+        bool,
+        typer.Option(
+            "--closed-loop", help="Check the budget by flying the median and 95th-percentile samples in closed loop."
+        ),
     ] = False,
     changes: Changes = None,
     out: OutFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Budget the whole life's Δv and propellant, and its disposal."""
+    """Budget the Δv and propellant for a whole mission, including disposal."""
     from orbitkeeper.reports.budget import FILES, answers, budget_text, save_budget
 
     loaded = scenario_from(scenario, changes)

@@ -11,19 +11,28 @@ from orbitkeeper.support.errors import RunError
 
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="CDM...", help="As text or XML, or Space-Track's CSV or JSON; packed too.")
+        list[Path],
+        typer.Argument(
+            metavar="CDM...",
+            help="Conjunction data messages as text or XML, or Space-Track's CSV or JSON. They may be compressed.",
+        ),
     ],
     radius_m: Annotated[
         float | None,
-        typer.Option(metavar="R", help="The hard-body radius of both objects together. Default: each message's own."),
+        typer.Option(
+            metavar="R", help="The combined hard-body radius of both objects. Default: the one in each message."
+        ),
     ] = None,
-    avoid: Annotated[bool, typer.Option("--avoid", help="Design the least impulse along track.")] = False,
+    avoid: Annotated[bool, typer.Option("--avoid", help="Design the smallest along-track avoidance burn.")] = False,
     not_before: Annotated[str | None, typer.Option(metavar="UTC", help="The earliest time for the burn.")] = None,
-    target: Annotated[float | None, typer.Option(metavar="P", help="The probability to reach. Default: 1e-6.")] = None,
+    target: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="The collision probability that the burn must reach. Default: 1e-6."),
+    ] = None,
     out: OutFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Give the probability of a collision, and the burn that lowers it."""
+    """Compute the probability of a collision, and design an avoidance burn."""
     from orbitkeeper.formats.text import readable
     from orbitkeeper.reports.conjunction import FILES, save_conjunction
 
@@ -43,4 +52,6 @@ def command(
         lines["advice"] = report.summary["avoidance"]["advice"]
     show(as_json, report.summary, lines, Path(readable(folder / "report.html")))
     if report.plan and not report.plan.reaches_target:
-        raise RunError("No burn along track reaches the target. Give an earlier --not-before, or a higher --target.")
+        raise RunError(
+            "No along-track burn reaches the target probability. Give an earlier --not-before, or a higher --target."
+        )

@@ -9,34 +9,52 @@ from orbitkeeper.support.errors import RunError
 
 
 def command(
-    circular_km: Annotated[float | None, typer.Option(metavar="H", help="Descend to a circular orbit.")] = None,
-    perigee_km: Annotated[float | None, typer.Option(metavar="H", help="Or lower only the perigee.")] = None,
-    objective: Annotated[str, typer.Option(metavar="energy|propellant", help="What to make least.")] = "energy",
+    circular_km: Annotated[
+        float | None, typer.Option(metavar="H", help="Descend to a circular orbit at this altitude.")
+    ] = None,
+    perigee_km: Annotated[
+        float | None, typer.Option(metavar="H", help="Lower only the perigee, to this altitude.")
+    ] = None,
+    objective: Annotated[str, typer.Option(metavar="energy|propellant", help="The quantity to minimise.")] = "energy",
     days: Annotated[
         float | None,
-        typer.Option(metavar="D", help="Time allowed. Default: the least for energy; twice that for propellant."),
+        typer.Option(
+            metavar="D",
+            help="The time allowed. Default: the shortest possible when minimising energy, and twice that for "
+            "propellant.",
+        ),
     ] = None,
     free_apogee: Annotated[
-        bool, typer.Option("--free-apogee", help="Save propellant: do not make up what drag takes from the apogee.")
+        bool, typer.Option("--free-apogee", help="Save propellant by letting drag lower the apogee.")
     ] = False,
     max_thrust_n: Annotated[
         float | None,
         typer.Option(
             metavar="F",
-            help="The thruster's limit. Default: 0.07, or the scenario's if that has a duty or needs sunlight.",
+            help="The maximum thrust. Default: 0.07, or the scenario's thrust if its thruster has a duty limit or "
+            "needs sunlight.",
         ),
     ] = None,
     isp_s: Annotated[
-        float | None, typer.Option(metavar="S", help="Its specific impulse. Default: 3000, or likewise the scenario's.")
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="The specific impulse. Default: 3000, or the scenario's if its thruster has a duty limit or needs "
+            "sunlight.",
+        ),
     ] = None,
     years: Annotated[
         list[float] | None,
-        typer.Option(metavar="Y", help="Find the highest perigee that is down by then. Default: 5 and 25."),
+        typer.Option(
+            metavar="Y", help="Find the highest perigee that re-enters within this many years. Default: 5 and 25."
+        ),
     ] = None,
     scenario: Annotated[
         str | None,
         typer.Option(
-            "--scenario", metavar="SCENARIO", help="Its spacecraft, orbit and weather. Default: debris at 800 km."
+            "--scenario",
+            metavar="SCENARIO",
+            help="The scenario that gives the spacecraft, orbit and space weather. Default: debris at 800 km.",
         ),
     ] = None,
     changes: Changes = None,
@@ -46,11 +64,12 @@ def command(
         str,
         typer.Option(
             metavar="full|transverse",
-            help="Plan again in flight, to end on both heights; or fly only the first plan's transverse part.",
+            help="full replans in flight to reach both target altitudes; transverse flies only the transverse part of "
+            "the first plan.",
         ),
     ] = "full",
 ) -> None:
-    """Plan and fly a low-thrust descent, and give the life left after it."""
+    """Plan and simulate a low-thrust descent, and estimate the remaining lifetime."""
     from orbitkeeper.formats.unfinished import folder_for
     from orbitkeeper.reports.deorbit import FILES, choices, headline, save_deorbit, steerings
 
@@ -75,4 +94,6 @@ def command(
         save_deorbit(plan, folder)
     show(as_json, plan.summary, headline(plan) | steerings(plan) | choices(plan), folder / "report.html")
     if plan.summary["status"] != "done":
-        raise RunError(f"The descent ended early: {plan.summary['status']}. What was flown is written to {folder}.")
+        raise RunError(
+            f"The descent ended early: {plan.summary['status']}. The part that was flown is written to {folder}."
+        )

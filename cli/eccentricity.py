@@ -4,7 +4,7 @@ from orbitkeeper.cli.options import Changes, Json, OutFolder, ScenarioName, chec
 
 
 def command(scenario: ScenarioName, changes: Changes = None, out: OutFolder = None, as_json: Json = False) -> None:
-    """Show a year of the eccentricity: its centre, drift and path."""
+    """Show a year of the eccentricity vector: its centre, free drift and planned path."""
     from orbitkeeper.reports.eccentricity import YEAR_FILES, save_eccentricity, year_headline
 
     loaded = scenario_from(scenario, changes)

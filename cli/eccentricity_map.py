@@ -8,12 +8,12 @@ from orbitkeeper.cli.options import Json, OutFolder, SpaceWeather, checked_folde
 
 
 def command(
-    date: Annotated[str, typer.Option(metavar="D", help="UTC.")] = "2002-09-01",
+    date: Annotated[str, typer.Option(metavar="D", help="The date of the map, in UTC.")] = "2002-09-01",
     space_weather: SpaceWeather = "observed",
     out: OutFolder = None,
     as_json: Json = False,
 ) -> None:
-    """Map radiation pressure against drag, in size and direction, by period and local time."""
+    """Map how radiation pressure and drag change the eccentricity, by period and local time."""
     from orbitkeeper.reports.eccentricity import MAP_FILES, map_headline, save_eccentricity_map
 
     folder = checked_folder(out, "eccentricity-map", MAP_FILES)

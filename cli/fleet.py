@@ -13,18 +13,32 @@ from orbitkeeper.support.errors import RunError
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FLEET.toml", help="The scenario, and each satellite's slot.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FLEET.toml", help="The fleet file, which names the scenario and each satellite's slot."
+        ),
+    ],
     out: OutFolder = None,
     ephemeris: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Also write each true orbit there, as NAME.oem in ITRF.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write each satellite's true orbit to this folder, as NAME.oem in ITRF."),
     ] = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="On this machine. Default: one per core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to use instead.")] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out each satellite's own page.")] = False,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The number of worker processes on this machine. Default: one per core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="The address of a Dask cluster to use instead of this machine."),
+    ] = None,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Do not write a report page for each satellite.")
+    ] = False,
     check: Check = False,
     as_json: Json = False,
 ) -> None:
-    """Fly a constellation or a tandem; or resume one."""
+    """Simulate a constellation or a tandem, or resume one."""
     from orbitkeeper.fleets.plan import load_fleet
     from orbitkeeper.reports.fleet import FILES, headline
 
@@ -41,7 +55,7 @@ def command(
     show(as_json, summary, title | headline(fleet), folder / "report.html")
     if ended := summary["ended_early"]:
         raise RunError(
-            f"{ended.rstrip('.')}. The finished satellites are kept in {folder}; the same command resumes it."
+            f"{ended.rstrip('.')}. The finished satellites are kept in {folder}. Run the same command again to resume."
         )
     if failed := [row["name"] for row in summary["satellites"] if row["status"] == "failed"]:
         raise RunError(

@@ -28,9 +28,14 @@ def command(
     port: PortName = None,
     loopback: Loopback = False,
     baud: Baud = 115200,
-    speed: Annotated[float | None, typer.Option(metavar="X", help="Times real time. Default: lock-step.")] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Run at this multiple of real time. Default: in lock-step with the board."),
+    ] = None,
     patience: Patience = 20.0,
-    record: Annotated[Path | None, typer.Option(metavar="F", help="Keep the traffic, for `replay`.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="F", help="Record the link traffic in this file, for `replay`.")
+    ] = None,
     changes: Changes = None,
     out: OutFolder = None,
     ephemeris: Ephemeris = None,
@@ -38,7 +43,7 @@ def command(
     check: Check = False,
     as_json: Json = False,
 ) -> None:
-    """Fly a scenario with the flight program on a board."""
+    """Simulate with the flight program on a board (hardware in the loop)."""
     from orbitkeeper.cli.live import live_view
 
     port, loaded = chosen_port(port, loopback), scenario_from(scenario, changes)

@@ -53,7 +53,11 @@ class HungLawWatch:
         self._breaks += 1
         if self._breaks > _MOST_BREAKS:
             place = f"{Path(frames[0].f_code.co_filename).name}, line {frames[0].f_lineno}"
-            os.write(2, f"error: The law hangs in {place}, and catches every error. Nothing is written.\n".encode())
+            os.write(
+                2,
+                f"error: The law hangs in {place}, and cannot be stopped because it catches every error. Nothing is "
+                "written.\n".encode(),
+            )
             os._exit(1)
         signal.setitimer(signal.ITIMER_REAL, _AGAIN_S, _AGAIN_S)
         raise LawHung("it had not returned when the run was stopped")

@@ -10,8 +10,11 @@ from orbitkeeper.cli.options import Changes, Json, MaxDays
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="ORBIT_FILE", help="A TLE, or any other orbit file.")],
-    out: Annotated[Path, typer.Option(metavar="F.toml", help="The scenario to write.")],
-    satellite: Annotated[str | None, typer.Option(metavar="S", help="Its name or number, in a file of many.")] = None,
+    out: Annotated[Path, typer.Option(metavar="F.toml", help="The scenario file to write.")],
+    satellite: Annotated[
+        str | None,
+        typer.Option(metavar="S", help="The satellite's name or catalogue number, if the file holds several."),
+    ] = None,
     max_days: MaxDays = 35,
     changes: Changes = None,
     as_json: Json = False,
@@ -25,6 +28,6 @@ def command(
     plane = f"sun-synchronous, at {summary['ltan']}" if "ltan" in summary else f"{summary['inclination_deg']}°"
     lines = {"satellite": made.scenario.name, "plane": plane}
     lines["cycle"] = describe(Cycle._make(summary[key] for key in Cycle._fields))
-    lines |= {f"also near, {rank}": describe(Cycle(**one)) for rank, one in enumerate(summary["near"], 1)}
+    lines |= {f"nearby cycle {rank}": describe(Cycle(**one)) for rank, one in enumerate(summary["near"], 1)}
     lines["still to fill in"] = ", ".join(key.partition(".")[2] for key in summary["fill_in"]) or "nothing"
     show(as_json, summary, lines, out)

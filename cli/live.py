@@ -37,7 +37,9 @@ def _lines(log: Log, statistics: LinkStatistics, symbol: str = "ΔL0") -> dict[s
         "burns": f"{len(log.burns)}{last}",
         "link": "{resends} resends, {damaged_frames} damaged, {reconnections} reconnections, "
         "{missed_deadlines} missed deadlines".format(**link),
-        "board": "{latency_mean_ms:.1f} ms a step, {board_memory_mb:.0f} MB, {board_restarts} restarts".format(**link),
+        "board": "{latency_mean_ms:.1f} ms per step, {board_memory_mb:.0f} MB, {board_restarts} restarts".format(
+            **link
+        ),
     }
 
 

@@ -10,14 +10,22 @@ from orbitkeeper.support.errors import InputError
 
 
 def command(
-    fixes: Annotated[Path, typer.Argument(help="CSV, NMEA, UBX, BESTXYZA or any orbit file; packed too.")],
+    fixes: Annotated[
+        Path,
+        typer.Argument(help="The recorded fixes: CSV, NMEA, UBX, BESTXYZA or any orbit file. It may be compressed."),
+    ],
     out: OutOem,
     scenario: Annotated[
-        str, typer.Option("--scenario", metavar="SCENARIO", help="Its [navigator] and name are used.")
+        str,
+        typer.Option(
+            "--scenario", metavar="SCENARIO", help="The scenario whose name and [navigator] settings are used."
+        ),
     ] = "cbers",
-    precise: Annotated[Path | None, typer.Option(metavar="F", help="An orbit to take the errors against.")] = None,
+    precise: Annotated[
+        Path | None, typer.Option(metavar="F", help="A precise orbit against which to measure the errors.")
+    ] = None,
     changes: Changes = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the page, F.html.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write the report page, F.html.")] = False,
     as_json: Json = False,
 ) -> None:
     """Run the flight navigator on recorded fixes."""
@@ -29,7 +37,9 @@ def command(
     check_file(out)
     page = out.with_suffix(".html")
     if out.resolve() in (page.resolve(), fixes.resolve(), precise and precise.resolve()):
-        raise InputError(f"{out}: that is an input, or the page's name. Choose another, ending in .oem.")
+        raise InputError(
+            f"{out}: that is the name of an input file or of the report page. Choose another name, ending in .oem."
+        )
     if not no_report:
         check_file(page)
     navigation = orbitkeeper.navigate(fixes, scenario_from(scenario, changes), precise)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from orbitkeeper.operations.plans import DailyPlan
 
 WITHHELD, NOT_CLEARED = 3, 4  # exit statuses
-_INPUT_HELP = "By its number or its file. May be repeated."
+_INPUT_HELP = "Give its number or its file name. May be repeated."
 
 
 def _lines(plan: "DailyPlan") -> dict[str, str]:
@@ -27,7 +27,8 @@ def _lines(plan: "DailyPlan") -> dict[str, str]:
         lines |= {
             "standing": standing_in_words(plan),
             "next": next_step(plan),
-            "fit": f"{length(summary['fit_rms_m'])} RMS; drag {figure(summary['drag_scale'], digits=2)} of the model's",
+            "fit": f"{length(summary['fit_rms_m'])} RMS; drag {figure(summary['drag_scale'], digits=2)} times the "
+            "model's",
             "burns seen": f"{len(summary['seen_burns'])}; not seen: {len(summary['missed_burns'])}",
             "propellant": figure(summary["propellant_kg"], "kg", 5),
         }
@@ -51,30 +52,54 @@ def _list(folder: Path, as_json: bool) -> None:
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of one satellite: its journal, and latest/.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FOLDER", help="The satellite's folder, which holds its journal and, in latest/, the current plan."
+        ),
+    ],
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="GPS logs, orbits, element sets, burns, weather, schedules, CDMs."),
+        typer.Argument(
+            metavar="[FILE...]",
+            help="New inputs: GPS logs, orbits, element sets, burn lists, space weather, schedules or CDMs.",
+        ),
     ] = None,
-    scenario: Annotated[str | None, typer.Option(metavar="S", help="Begin the folder, or change its settings.")] = None,
+    scenario: Annotated[
+        str | None,
+        typer.Option(
+            metavar="S",
+            help="The scenario with which to start a new folder, or to change an existing folder's settings.",
+        ),
+    ] = None,
     now: Annotated[str | None, typer.Option(metavar="UTC", help="The time to plan from. Default: the present.")] = None,
     changes: Changes = None,
     withdraw: Annotated[
         list[str] | None, typer.Option(metavar="INPUT", help=f"Stop using an input. {_INPUT_HELP}")
     ] = None,
-    restore: Annotated[list[str] | None, typer.Option(metavar="INPUT", help=f"Use it again. {_INPUT_HELP}")] = None,
+    restore: Annotated[
+        list[str] | None, typer.Option(metavar="INPUT", help=f"Use a withdrawn input again. {_INPUT_HELP}")
+    ] = None,
     cancel: Annotated[
-        list[str] | None, typer.Option(metavar="UTC", help="Cancel the burn that starts then, or all.")
+        list[str] | None,
+        typer.Option(
+            metavar="UTC", help='Cancel the burn that starts at this time, or give "all" to cancel every burn.'
+        ),
     ] = None,
     past: Annotated[
-        str | None, typer.Option("--show", metavar="PLAN", help="Write a past plan, by number or UTC.")
+        str | None,
+        typer.Option("--show", metavar="PLAN", help="Write out a past plan, chosen by its number or by a UTC time."),
     ] = None,
     lists: Annotated[bool, typer.Option("--list", help="List the inputs and the plans.")] = False,
-    frame: Annotated[str | None, typer.Option("--frame", metavar="FRAME", help="Of CSV tables. Default: ITRF.")] = None,
-    satellite: Annotated[str | None, typer.Option(metavar="S", help="The name or number, in files of many.")] = None,
+    frame: Annotated[
+        str | None, typer.Option("--frame", metavar="FRAME", help="The reference frame of CSV tables. Default: ITRF.")
+    ] = None,
+    satellite: Annotated[
+        str | None, typer.Option(metavar="S", help="The satellite's name or catalogue number, if a file holds several.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
-    """Operate a satellite from the ground: determine its orbit, plan its burns, and predict."""
+    """Operate a satellite from the ground: determine its orbit, plan its burns, and predict its path."""
     from orbitkeeper.formats.text import readable
     from orbitkeeper.formats.toml import parse_assignments
     from orbitkeeper.operations import desk

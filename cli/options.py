@@ -12,24 +12,34 @@ from orbitkeeper.support.errors import InputError
 if TYPE_CHECKING:
     from orbitkeeper.simulator.scenarios.settings import Scenario
 
-SCENARIO_HELP = "A built-in's name, or a TOML file."
+SCENARIO_HELP = "The name of a built-in scenario, or a TOML file."
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False)]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a setting. May be repeated.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
-OutFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="For the results. Default: under runs/.")]
+OutFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The folder for the results. Default: a folder under runs/.")
+]
 OutOem = Annotated[Path, typer.Option("--out", metavar="F.oem", help="The ephemeris to write.")]
-SpaceWeather = Annotated[str, typer.Option(metavar="W", help="observed, ecss-low, ecss-high, 1000K or a file.")]
+SpaceWeather = Annotated[
+    str,
+    typer.Option(
+        metavar="W",
+        help="The space weather: observed, ecss-low, ecss-high, an exospheric temperature such as 1000K, or a file.",
+    ),
+]
 PORT_HELP = "A serial device, or a pyserial URL."
 PortName = Annotated[str | None, typer.Option("--port", metavar="DEVICE", help=PORT_HELP)]
-Loopback = Annotated[bool, typer.Option("--loopback", help="Emulate the board on this machine instead.")]
-Baud = Annotated[int, typer.Option(metavar="B", help="The same at both ends.")]
+Loopback = Annotated[
+    bool, typer.Option("--loopback", help="Emulate the board on this machine, instead of using --port.")
+]
+Baud = Annotated[int, typer.Option(metavar="B", help="The baud rate, which must be the same at both ends.")]
 Patience = Annotated[float, typer.Option(metavar="S", help="Seconds to wait for a link that has gone silent.")]
-MaxDays = Annotated[int, typer.Option(metavar="D", help="The longest cycle to consider.")]
-Check = Annotated[bool, typer.Option("--check", help="End with status 3 if a limit was broken.")]
+MaxDays = Annotated[int, typer.Option(metavar="D", help="The longest repeat cycle to consider, in days.")]
+Check = Annotated[bool, typer.Option("--check", help="Exit with status 3 if a limit was broken.")]
 LIMIT_BROKEN = 3
-NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
 Ephemeris = Annotated[Path | None, typer.Option(metavar="F.oem", help="Also write the true orbit, in ITRF every 60 s.")]
 
 

@@ -12,11 +12,13 @@ def command(
     scenario: ScenarioName,
     out: OutOem,
     step: Annotated[float, typer.Option(metavar="S", help="Seconds between states.")] = 60.0,
-    frame: Annotated[str, typer.Option(metavar="GCRF|ITRF", help="Of the states.")] = "GCRF",
+    frame: Annotated[
+        str, typer.Option(metavar="GCRF|ITRF", help="The reference frame of the states that are written.")
+    ] = "GCRF",
     changes: Changes = None,
     as_json: Json = False,
 ) -> None:
-    """Propagate the truth alone, with no control."""
+    """Propagate the orbit with the full force model and no control."""
     from orbitkeeper.formats.output import check_file
     from orbitkeeper.formats.unfinished import file_for
 

@@ -10,15 +10,21 @@ from orbitkeeper.support.errors import RunError
 
 
 def command(
-    recording: Annotated[Path, typer.Argument(help="From `hil --record`.")],
+    recording: Annotated[Path, typer.Argument(help="A recording made with `hil --record`.")],
     port: PortName = None,
     loopback: Loopback = False,
     baud: Baud = 115200,
     patience: Patience = 20.0,
     tolerance: Annotated[
-        float | None, typer.Option(metavar="X", help="Pass if burns agree to this fraction. Default: every bit must.")
+        float | None,
+        typer.Option(
+            metavar="X", help="Pass if the burns agree to within this fraction. Default: they must agree bit for bit."
+        ),
     ] = None,
-    law: Annotated[str | None, typer.Option(metavar="F.py:Class", help="Your own law, for --loopback.")] = None,
+    law: Annotated[
+        str | None,
+        typer.Option(metavar="F.py:Class", help="A control law of your own, for the board that --loopback emulates."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Replay a recording to a board, and compare its answers."""
@@ -27,7 +33,7 @@ def command(
             recording, orbitkeeper.Link(chosen_port(port, loopback), baud, patience, stop.is_set), law
         )
     lines = {
-        "release": "{recorded_release} recorded, {board_release} answered".format(**report),
+        "release": "recorded by {recorded_release}, answered by {board_release}".format(**report),
         "inputs sent": f"{report['inputs']:,}",
         "answers that differ": f"{report['different']:,} of {report['outputs']:,}",
         "burns": f"{report['burns_answered']} answered, {report['burns']} recorded",
@@ -38,5 +44,5 @@ def command(
     if not (report["identical"] or close):
         cause = ", which another release made" * report["release_differs"]
         raise RunError(
-            f"The board's answers differ from the recording{cause}. The first: {report['first_difference']}."
+            f"The board's answers differ from the recording{cause}. The first difference: {report['first_difference']}."
         )

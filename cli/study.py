@@ -10,17 +10,28 @@ from orbitkeeper.support.errors import RunError
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="What to vary, and how.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="STUDY.toml", help="The study file, which says what to vary and how.")
+    ],
     out: OutFolder = None,
-    workers: Annotated[int | None, typer.Option(metavar="N", help="On this machine. Default: one per core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to use instead.")] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The number of worker processes on this machine. Default: one per core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="The address of a Dask cluster to use instead of this machine."),
+    ] = None,
     stored: Annotated[
-        bool, typer.Option("--stored", help="Fly nothing: show the stored runs, whatever code flew them.")
+        bool,
+        typer.Option(
+            "--stored", help="Show the stored runs without simulating any, whichever version of the code made them."
+        ),
     ] = False,
     check: Check = False,
     as_json: Json = False,
 ) -> None:
-    """Run a sweep, a Monte Carlo or a tuning; or resume one."""
+    """Run or resume a parameter sweep, a Monte Carlo study or a tuning search."""
     from orbitkeeper.reports.study import FILES, headline, save_study
     from orbitkeeper.reports.study_screen import study_text
     from orbitkeeper.studies.plan import load_plan
@@ -38,7 +49,9 @@ def command(
     winner = {label + ", not confirmed" * (not study.confirmed): written / "best.toml"} if study.winner else {}
     show(as_json, study.summary, headline(study) | winner, written / "report.html")
     if ended := study.summary["ended_early"]:
-        raise RunError(f"{ended.rstrip('.')}. The finished runs are kept in {folder}; the same command resumes it.")
+        raise RunError(
+            f"{ended.rstrip('.')}. The finished runs are kept in {folder}. Run the same command again to resume."
+        )
     if stopped:
         raise RunError(f"The study was stopped after its last run. The results in {folder} are complete.")
     if check and not study.limits_held:

@@ -8,11 +8,14 @@ from orbitkeeper.cli.options import Json
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="One that `operate` has begun.")],
-    day: Annotated[int, typer.Option(metavar="N", help="Which day to fly, from 1 at the scenario's start.")],
-    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="For the files.")] = Path("inbox"),
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A satellite's folder that `operate` has started.")],
+    day: Annotated[int, typer.Option(metavar="N", help="The day to simulate. Day 1 begins at the scenario's start.")],
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the sample files.")] = Path("inbox"),
     warning: Annotated[
-        float | None, typer.Option(metavar="H", help="Also write a warning of a conjunction this many hours ahead.")
+        float | None,
+        typer.Option(
+            metavar="H", help="Also write a conjunction warning whose closest approach is this many hours ahead."
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:

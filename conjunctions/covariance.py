@@ -69,7 +69,7 @@ def judged_body(source: CdmObject) -> JudgedBody:
         fault = "is not positive definite"
     else:
         both_axes = np.kron(np.eye(2), axes)
-        notice = f"{whose} is not positive definite, by no more than rounding. Its velocity part was repaired."
+        notice = f"{whose} is not positive definite, but only because of rounding. Its velocity part was repaired."
         return JudgedBody(Body(state, both_axes.T @ covariance @ both_axes), notice if least < 0 else "")
     body = Body(
         state, _with_stand_in_velocity(state, axes.T @ covariance[:3, :3] @ axes), has_velocity_covariance=False

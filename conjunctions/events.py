@@ -56,16 +56,18 @@ def _encounter(message: Cdm, radius_m: float | None) -> tuple[Encounter, list[st
     primary, secondary = judged_body(message.primary), judged_body(message.secondary)
     if radius_m is None:
         raise InputError(
-            "the message gives no clear hard-body radius, such as COMMENT HBR = 15 [m]. "
-            "Give that of both objects together with --radius-m."
+            "the message gives no clear hard-body radius, such as COMMENT HBR = 15 [m]. Give the combined radius of "
+            "both objects with --radius-m."
         )
     if not RADII_M[0] <= radius_m <= RADII_M[1]:
-        raise InputError(f"a hard-body radius of {radius_m:g} m is not a spacecraft's. Give it with --radius-m.")
+        raise InputError(
+            f"a hard-body radius of {radius_m:g} m is not plausible for a spacecraft. Give it with --radius-m."
+        )
     if any(rtn_axes(one.body.state_gcrf)[2, 2] < _RETROGRADE_COS for one in (primary, secondary)):
         raise InputError("an orbit's inclination is over 179.9°, which is not handled. Check the velocities' signs.")
     encounter = Encounter(message.tca_s, primary.body, secondary.body, radius_m)
     if encounter.speed_m_s < _LEAST_SPEED_M_S:
-        raise InputError("the two objects have the same velocity. Check that they are not one object.")
+        raise InputError("the two objects have the same velocity. Check that they are not the same object.")
     return encounter, [one.notice for one in (primary, secondary) if one.notice]
 
 

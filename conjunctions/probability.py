@@ -60,8 +60,8 @@ def probability(encounter: Encounter) -> Probability:
     methods_agree = pc_2d > _NEGLIGIBLE and math.isclose(pc_2d, pc_3d, rel_tol=AGREEMENT)
     if _stand_in_fails(encounter, plane.sigmas_m[0], methods_agree):
         reason = (
-            "the encounter is too slow, or an error too long, for the 2D probability, and the 3D one needs the "
-            "covariances of both velocities. Ask for a message that has them."
+            "the encounter is too slow, or an error ellipsoid too long, for the 2D probability, and the 3D "
+            "probability needs the covariances of both velocities. Ask for a message that has them."
         )
         return no_probability(reason, pc_2d)
     if methods_agree:
@@ -69,8 +69,11 @@ def probability(encounter: Encounter) -> Probability:
     if history.is_resolved and max(pc_2d, pc_3d) <= _NEGLIGIBLE:
         return Probability(pc_2d, pc_2d, Method.PLANE, span_s)
     if not (history.is_resolved and all(body.has_velocity_covariance for body in encounter.bodies)):
-        cause = "rests on a stand-in for a velocity's covariance" if history.is_resolved else "did not converge"
+        cause = "uses an assumed velocity covariance" if history.is_resolved else "did not converge"
         doubt = f"the 3D integral {cause}. It gave {pc_3d:.2e} against {pc_2d:.2e} in 2D, and the larger is used."
         return Probability(max(pc_2d, pc_3d), pc_2d, Method.RATE if pc_3d > pc_2d else Method.PLANE, span_s, doubt)
-    lasting = "the objects stay close. The probability is for one orbit about TCA, and the risk goes on outside it."
+    lasting = (
+        "the objects stay close for a long time. The probability covers one orbit around TCA, and the risk continues "
+        "outside that span."
+    )
     return Probability(pc_3d, pc_2d, Method.RATE, span_s, lasting if _goes_on_outside(encounter, history) else "")

@@ -12,13 +12,13 @@ OUR_WORLD = {"environment.gravity": "j2", "environment.third_body": False, "envi
 
 
 def axes(state):
-    """Along the inertial velocity, and along the orbit's normal."""
+    """The unit vectors along the inertial velocity and along the orbit normal."""
     velocity = state[3:] + np.cross(SPIN_RAD_S, state[:3])
     return [vector / np.linalg.norm(vector) for vector in (velocity, np.cross(state[:3], velocity))]
 
 
 def rates(_time_s, state):
-    """In Earth-fixed axes, as the fixes are."""
+    """The equations of motion in Earth-fixed axes, which the fixes also use."""
     x, y, z, vx, vy, vz = state.tolist()
     r2, spin = x * x + y * y + z * z, SPIN_RAD_S[2]
     central, oblate = -GM_M3_S2 / r2**1.5, 1.5 * J2 * RADIUS_M**2 / r2

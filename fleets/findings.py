@@ -107,7 +107,10 @@ def _own(members: Sequence[Member], flown: Sequence[Flown], order: Sequence[int]
         for finding in failure + own.summary.get("findings", []):
             kinds.setdefault(finding["kind"], []).append((member.name, finding["text"]))
     for kind, ((name, text), *others) in kinds.items():
-        yield Finding(kind, f"{name}: {text}" + f" Also in {_names([one for one, _ in others])}." * bool(others))
+        yield Finding(
+            kind,
+            f"{name}: {text}" + f" The same finding applies to {_names([one for one, _ in others])}." * bool(others),
+        )
 
 
 def findings(

@@ -72,7 +72,7 @@ class Fleet(Tabular):
     def run(self, name: str) -> Result:
         """One satellite's run, read from its folder."""
         if name not in (names := [member.name for member in self.plan.members]):
-            raise InputError(f"There is no satellite {name!r} here. The first are: {', '.join(names[:10])}.")
+            raise InputError(f"There is no satellite {name!r} here. The first few names are: {', '.join(names[:10])}.")
         return load_run(self.folder / SATELLITES_FOLDER / name)
 
     def _title(self) -> str:

@@ -68,7 +68,11 @@ class _File(NamedTuple):
 
 def _settings(file: _File, content: dict[str, Any]) -> FleetSettings:
     if "scenario" not in content and content.keys() & {"base", "spacecraft", "start"}:
-        raise file.error(None, f'this is a scenario. A fleet\'s file names one: scenario = "{file.path.name}".')
+        raise file.error(
+            None,
+            "this is a scenario file, not a fleet file. A fleet file names its scenario, like this: scenario = "
+            f'"{file.path.name}".',
+        )
     try:
         return FleetSettings.model_validate(content)
     except ValidationError as failure:
@@ -95,7 +99,7 @@ def _at_origin(shared: Scenario, settings: FleetSettings) -> Scenario:
     values["initial"] = {key: values["initial"][key] for key in _OFFSETS if f"initial.{key}" in settings.set}
     if left_out := [key for key in _OFFSETS if getattr(shared.initial, key) and key not in values["initial"]]:
         notices.warning(
-            f"The scenario's initial.{left_out[0]} is left out, since the fleet places each satellite. To keep it, "
+            f"The scenario's initial.{left_out[0]} is ignored, because the fleet places each satellite. To keep it, "
             "give it under the fleet's [set]."
         )
     values["environment"]["seed"] = shared.world_seed
@@ -126,7 +130,9 @@ def _member(file: _File, origin: Scenario, slot: Slot) -> Member:
             file.line(("satellite", slot.entry or 0, "set")), f"{slot.name}: {without_origin(error)}"
         ) from None
     if scenario.days < _LEAST_DAYS:
-        raise file.error(file.line(("set",)), f"days is {scenario.days:g}; a fleet flies for {_LEAST_DAYS:g} or more.")
+        raise file.error(
+            file.line(("set",)), f"days is {scenario.days:g}; for a fleet it must be {_LEAST_DAYS:g} or more."
+        )
     return Member(slot, scenario)
 
 
@@ -141,8 +147,8 @@ def _check_slots(file: _File, members: list[Member]) -> None:
             if all(abs(math.remainder(angle, 360)) < least_deg for angle in apart_deg):
                 raise file.refuse_satellite(
                     one.entry if other.entry is None else other.entry,
-                    f"{one.name} and {other.name} are in one slot, at a phase of {one.phase_deg:g}°. Give one of them "
-                    "another phase_deg, or a lag_s.",
+                    f"{one.name} and {other.name} are in the same slot, at a phase of {one.phase_deg:g}°. Give one of "
+                    "them another phase_deg, or a lag_s.",
                 )
 
 
@@ -150,7 +156,8 @@ def _notice_loose_slots(members: list[Member]) -> None:
     if len(members) > 1 and (loose := [one for one in members if one.scenario.controller.keep != "phase"]):
         notices.warning(
             f"{loose[0].name}{f' and {len(loose) - 1} more' * (len(loose) > 1)}: controller.keep is "
-            f'"{loose[0].scenario.controller.keep}", so the spacing is measured but not held. To hold it, keep "phase".'
+            f'"{loose[0].scenario.controller.keep}", so the spacing is measured but not controlled. To control it, '
+            'set controller.keep = "phase".'
         )
 
 
@@ -181,18 +188,22 @@ def _deploy(
             raise file.error(line, f"{member.name} does not keep a phase, so it cannot be deployed to a slot. {fix}")
         if member.scenario.initial.has_state:
             raise file.error(
-                line, f"{member.name} has an orbit of its own under initial, so it is not deployed. Drop one."
+                line,
+                f"{member.name} has its own orbit under initial, so it cannot be deployed. Remove either that orbit "
+                "or the deployment.",
             )
     abilities = {kind: Ability.of(mission) for kind, mission in missions.items()}
     starts = assigned_starts(members, abilities, settings, seed, days)
     furthest_first = sorted(zip(members, starts, strict=True), key=lambda pair: -abs(pair[1].phase_deg))
     if not (late := [member for member, start in furthest_first if not start.arrives(days)]):
         if days > min(member.scenario.days for member in members):
-            notices.warning(f"The run ends before the deployment's {days:g} days, so some may not reach their slots.")
+            notices.warning(
+                f"The run ends before the deployment's {days:g} days, so some satellites may not reach their slots."
+            )
         try:
             return [deployed(member, start, days) for member, start in zip(members, starts, strict=True)]
         except InputError as error:
-            raise file.error(line, f"with the errors of injection, {without_origin(error)}") from None
+            raise file.error(line, f"with the injection errors, {without_origin(error)}") from None
 
     # The best assignment depends on the time, so each time that is found is tried with its own.
     enough = shortest_days(starts, math.floor(days))
@@ -202,9 +213,9 @@ def _deploy(
         enough = enough + 1 if enough < LONGEST_DAYS else None
     more = "more thrust or propellant" if late[0].scenario.controller.retrograde else "controller.retrograde = true"
     fix = (
-        f"The shortest that will do is {enough} days; less takes {more}."
+        f"The shortest possible deployment takes {enough} days. A shorter one needs {more}."
         if enough
-        else f"No time will do without {more}."
+        else f"No deployment time is long enough without {more}."
     )
     raise file.error(line, f"deployment.days = {days:g} is too short for {late[0].name} to reach its slot. {fix}")
 

@@ -14,20 +14,30 @@ _NAME = re.compile(r"\w([\w .+-]{0,38}[\w+-])?")  # it names a folder and a file
 
 
 class Pattern(Section):
-    """A Walker pattern. Its satellites are named 1-1, 1-2, ... by plane and place."""
+    """A Walker pattern. Its satellites are named 1-1, 1-2, ... by plane and by slot within the plane."""
 
-    satellites: int = Field(ge=1, le=MOST_SATELLITES, description="In all")
-    planes: int = Field(1, ge=1, description="Evenly spaced, eastward from the scenario's")
-    phasing: int = Field(0, ge=0, description="Each plane is this many 360°/satellites ahead of the one before")
-    spread_deg: float = Field(360.0, gt=0, le=360, description="Of the planes' nodes: 180 for a star pattern")
+    satellites: int = Field(ge=1, le=MOST_SATELLITES, description="Total number of satellites")
+    planes: int = Field(1, ge=1, description="Number of orbit planes, evenly spaced eastward from the scenario's plane")
+    phasing: int = Field(
+        0,
+        ge=0,
+        description="Walker phasing: each plane's satellites lead those of the previous plane by this multiple of "
+        "360°/satellites",
+    )
+    spread_deg: float = Field(
+        360.0,
+        gt=0,
+        le=360,
+        description="Angle over which the planes' ascending nodes are spread. Use 180 for a star pattern",
+    )
 
     @model_validator(mode="after")
     def _divides(self) -> Self:
         if self.satellites % self.planes:
             counts = [str(count) for count in range(1, self.satellites + 1) if not self.satellites % count]
             raise ValueError(
-                f"{self.satellites} satellites do not divide into {self.planes} planes. They divide into "
-                f"{', '.join(counts)}."
+                f"{self.satellites} satellites do not divide into {self.planes} planes. The possible numbers of "
+                f"planes are {', '.join(counts)}."
             )
         if self.phasing >= self.planes:
             raise ValueError(f"phasing must be from 0 to {self.planes - 1}, which is one less than planes.")
@@ -35,23 +45,44 @@ class Pattern(Section):
 
 
 class Deployment(Section):
-    """Each plane begins together at its first slot, as from one launch."""
+    """The satellites of each plane start together at its first slot, as if from one launch."""
 
-    days: float = Field(gt=0, le=1e4, description="By when each must be at rest in its slot")
-    injection_a_m: float = Field(300.0, ge=0, le=1e4, description="3σ of the scatter about the launch's orbit")
-    injection_inclination_deg: float = Field(0.003, ge=0, le=0.1, description="Likewise")
-    spacing_m: float = Field(10_000.0, ge=0, le=1e5, description="From one to the next along the orbit, at the start")
+    days: float = Field(gt=0, le=1e4, description="Time by which every satellite must have settled in its slot")
+    injection_a_m: float = Field(
+        300.0, ge=0, le=1e4, description="Injection error in semi-major axis about the launch orbit, 3σ"
+    )
+    injection_inclination_deg: float = Field(
+        0.003, ge=0, le=0.1, description="Injection error in inclination about the launch orbit, 3σ"
+    )
+    spacing_m: float = Field(
+        10_000.0, ge=0, le=1e5, description="Distance along the orbit between successive satellites at the start"
+    )
 
 
 class Satellite(Section):
-    """A satellite of its own, or a change to a member of the pattern."""
+    """An individual satellite, or a change to a member of the pattern."""
 
-    name: str = Field(description="Also of its folder and its ephemeris")
-    phase_deg: float | None = Field(None, ge=-360, le=360, description="Its slot, ahead of the scenario's own place")
-    node_deg: float | None = Field(None, ge=-360, le=360, description="Its plane, east of the scenario's")
-    lag_s: float | None = Field(None, ge=-86400, le=86400, description="Or: over the same track, this much later")
-    follows: str | None = Field(None, description="Whose track that is. Default: that of the scenario's own place")
-    set: dict[str, Any] = Field({}, description="Changes to the scenario, for it alone")
+    name: str = Field(description="Name of the satellite, which also names its folder and its ephemeris")
+    phase_deg: float | None = Field(
+        None,
+        ge=-360,
+        le=360,
+        description="Angle by which the satellite's slot is ahead of the scenario's reference position",
+    )
+    node_deg: float | None = Field(
+        None, ge=-360, le=360, description="Angle by which the satellite's orbit plane is east of the scenario's"
+    )
+    lag_s: float | None = Field(
+        None,
+        ge=-86400,
+        le=86400,
+        description="Alternative to phase_deg and node_deg: the satellite flies the same ground track as its leader, "
+        "this much later",
+    )
+    follows: str | None = Field(
+        None, description="Name of the leader that lag_s refers to. Default: the scenario's reference position"
+    )
+    set: dict[str, Any] = Field({}, description="Changes to the scenario for this satellite only")
 
     @field_validator("set", mode="before")
     @classmethod
@@ -70,19 +101,24 @@ class Satellite(Section):
     @model_validator(mode="after")
     def _one_slot(self) -> Self:
         if self.lag_s is not None and (self.phase_deg is not None or self.node_deg is not None):
-            raise ValueError("lag_s fixes both the place and the plane. Give it, or phase_deg and node_deg.")
+            raise ValueError("lag_s fixes both the phase and the plane. Give either lag_s, or phase_deg and node_deg.")
         if self.follows is not None and self.lag_s is None:
             raise ValueError("follows needs lag_s: how many seconds later it flies the same track.")
         if "start" in self.set:
-            raise ValueError("all start together. Give start under the fleet's [set].")
+            raise ValueError("all satellites start together. Give start under the fleet's [set].")
         return self
 
 
 class FleetSettings(Section):
-    format_version: int = Field(FORMAT_VERSION, ge=1, description="Of this file")
-    scenario: str = Field(description="What all share: a built-in, or a TOML file beside this one")
-    close_m: float = Field(1000.0, ge=0, le=1e6, description="Two that come nearer than this are a finding")
-    set: dict[str, Any] = Field({}, description="Changes to the scenario, for all")
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="Version of this file's format")
+    scenario: str = Field(
+        description="Scenario that all satellites share: the name of a built-in, or a TOML file whose path is "
+        "relative to this file"
+    )
+    close_m: float = Field(
+        1000.0, ge=0, le=1e6, description="Distance below which an approach of two satellites is reported as a finding"
+    )
+    set: dict[str, Any] = Field({}, description="Changes to the scenario for all satellites")
     pattern: Pattern | None = None
     deployment: Deployment | None = None
     satellite: list[Satellite] = Field([], max_length=MOST_SATELLITES)
@@ -96,7 +132,9 @@ class FleetSettings(Section):
     @classmethod
     def _readable(cls, version: int) -> int:
         if version > FORMAT_VERSION:
-            raise ValueError(f"a later release wrote this (this one reads {FORMAT_VERSION}). Upgrade Orbitkeeper.")
+            raise ValueError(
+                f"a later release wrote this file (this release reads format {FORMAT_VERSION}). Upgrade Orbitkeeper."
+            )
         return version
 
     @model_validator(mode="after")

@@ -71,12 +71,16 @@ def slots_of(settings: FleetSettings, orbit: MeanOrbit, refuse: Refusal) -> list
         ready = [key for key, listed in lagging.items() if (listed.follows or "").casefold() not in lagging]
         if not ready:
             first = slots[next(iter(lagging))]
-            raise refuse(first.entry, f"{first.name} has no leader, since follows goes round in a circle. Break it.")
+            raise refuse(
+                first.entry,
+                f"{first.name} has no leader, because the follows settings form a circle. Remove one of them.",
+            )
         for key in ready:
             listed = lagging.pop(key)
             if (leader := origin if listed.follows is None else slots.get(listed.follows.casefold())) is None:
                 raise refuse(
-                    slots[key].entry, f"{listed.name} follows {listed.follows!r:.60}, which is no satellite here."
+                    slots[key].entry,
+                    f"{listed.name} follows {listed.follows!r:.60}, which is not a satellite of this fleet.",
                 )
             slots[key] = _following(slots[key], leader, listed.lag_s or 0.0, orbit)
     return list(slots.values())

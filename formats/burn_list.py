@@ -16,7 +16,10 @@ from orbitkeeper.support.errors import InputError
 LIMIT_MB = 20
 MOST_BURNS = 100_000
 LARGEST_M_S, LONGEST_S = 100.0, 86400.0
-EXPECTED = "start_utc (or utc, for the middle), dv_along_m_s, and perhaps duration_s, dv_cross_m_s and dv_radial_m_s"
+EXPECTED = (
+    "start_utc (or utc, for the middle of the burn), dv_along_m_s, and optionally duration_s, dv_cross_m_s and "
+    "dv_radial_m_s"
+)
 _UNITS_M_S = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3}
 _UNITS_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0, "minutes": 60.0, "ms": 1e-3}
 _AXES = ("along(?:_?track)?|in_?track|transverse|tangential|t", "cross(?:_?track)?|normal|n", "radial|r")
@@ -66,10 +69,10 @@ def _rows(block: Block, middles: TableTimes) -> Array:
         times_s = middles_s
     is_blank, dv_m_s = np.isnan(dv_m_s), np.nan_to_num(dv_m_s, posinf=2 * LARGEST_M_S, neginf=2 * LARGEST_M_S)
     checks = (
-        (~plausible_times(times_s), "the time is not one from 1955 to 2096"),
+        (~plausible_times(times_s), "the time is not between 1955 and 2096"),
         (is_blank.any(axis=1) & ~dv_m_s.any(axis=1), "this burn has no Δv. Fill it in, or remove the row"),
         (np.abs(dv_m_s).max(axis=1) > LARGEST_M_S, f"the Δv is over {LARGEST_M_S:g} m/s. Check its unit"),
-        ((duration_s < 0) | (duration_s > LONGEST_S), "the duration is not from 0 s to a day. Check its unit"),
+        ((duration_s < 0) | (duration_s > LONGEST_S), "the duration is not between 0 s and a day. Check its unit"),
     )
     for is_wrong, problem in checks:
         if is_wrong.any():

@@ -143,7 +143,9 @@ def read_messages(path: Path, xml: bool) -> list[Keywords]:
                 continue  # an element set that lacks a keyword is left out and counted, and the others are kept
             key, value, unit = key_value(path, number, line)
             if key == "EPOCH" and key in messages[-1]:
-                raise InputError(f"{path}, line {number}: a second EPOCH in one message. Is a CCSDS_ line lost?")
+                raise InputError(
+                    f"{path}, line {number}: a second EPOCH in one message. Is a CCSDS_ header line missing?"
+                )
             burns = messages[-1].manoeuvres
             if key.startswith("MAN_") and (not burns or key in burns[-1]):
                 burns.append(Keywords(path, number))

@@ -201,7 +201,7 @@ def _records(path: Path) -> Iterator[Record]:
     try:
         records = _records_by_form(path)
         if (first := next(records, None)) is None:
-            raise InputError(f"{path}: the file holds no message. Did the query find none?")
+            raise InputError(f"{path}: the file holds no message. Did the query find nothing?")
         yield first
         yield from records
     except InputError as error:

@@ -73,7 +73,7 @@ class Record:
         if standard_unit and unit and _spelling(unit) != _spelling(standard_unit):
             self.fail(line, f"{key} is in {unit[:20]!r}. Give it in {standard_unit}, as the standard says.")
         if (standard_unit or key == "TCA") and section.text(key, value) != value:
-            self.fail(line, f"{key} comes a second time, with another value. Is a line above it missing?")
+            self.fail(line, f"{key} appears a second time, with another value. Is a line above it missing?")
         section.add(line, key, value.replace("\u2212", "-"), "")
 
 

@@ -29,7 +29,7 @@ def _record(path: Path, line: int, row: Mapping[str, object]) -> Record:
     if "SAT_1_ID" in cells and "SAT1_X" not in cells:
         record.fail(line, "this is a public summary, with no states or covariances. Download the whole message.")
     if cells.get("TCA", "::").count(":") < 2:
-        record.fail(line, "TCA is no full time. If a spreadsheet cut it, use the original.")
+        record.fail(line, "TCA is not a full date and time. If a spreadsheet shortened it, use the original file.")
     for prefix in ("", *_OBJECT_PREFIXES):
         if prefix:
             record.begin_object(line)

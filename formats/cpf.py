@@ -42,13 +42,13 @@ def read_cpf(path: Path, satellite: Satellite = None) -> Ephemeris:
             if len(words) != 2 + _NUMBERS_IN_RECORD[record]:
                 raise InputError(f"{place}: expected {1 + _NUMBERS_IN_RECORD[record]} numbers. Is the file cut short?")
             if words[1] != _INSTANTANEOUS:
-                losses.add("that hold light time", line=number)
+                losses.add("that include light time", line=number)
             elif record == _POSITION:
                 latest = rows[number] = [*words[2:4], *words[5:], "nan", "nan", "nan"]
             elif latest[-1:] == ["nan"]:
                 latest[-3:] = words[2:]
         elif record not in (*_OTHER_RECORDS, _END):
-            losses.add("of no known type", line=number)
+            losses.add("of an unknown type", line=number)
     if record != _END or not frame:
         raise InputError(f"{path}, line {number}: it lacks H2, or the closing 99. It is cut short: fetch it again.")
     losses.tell()

@@ -67,7 +67,7 @@ class _Lines(NamedTuple):
 def _check_theory(place: str, ephemeris_type: str) -> None:
     if theory := _OTHER_THEORIES.get(ephemeris_type):
         raise InputError(
-            f"{place}: these are {theory} elements, which SGP4 cannot fly. Give plain SGP4 sets, or an OEM."
+            f"{place}: these are {theory} elements, which SGP4 cannot propagate. Give plain SGP4 sets, or an OEM."
         )
 
 
@@ -88,7 +88,7 @@ def _line_fault(line: str, other: str) -> str | None:
             len(line) == _COLUMNS and line.isascii() and str(sum(line[:-1].encode().translate(_WORTH)) % 10) == line[-1]
         )
     if not (whole and line.isascii()):
-        return "not 69 columns with a right checksum. Is it cut short or respaced?"
+        return "the line is not 69 columns long with a correct checksum. Is it cut short, or has its spacing changed?"
     return None if re.fullmatch(r"[ \dA-Z][ \d]{4}", line[2:7]) else f"{line[2:7]!r} is not a catalogue number."
 
 
@@ -196,6 +196,6 @@ def _ephemeris(path: Path, sets: list[ElementSet], identity: Identity, skipped: 
     if skipped.first_error and not sets:
         raise skipped.first_error
     skipped.losses.tell()
-    notices.warning(f"{path}: mean elements are good to about a kilometre, and cannot show burns under 2 mm/s.")
+    notices.warning(f"{path}: mean elements are accurate to about a kilometre, and cannot show burns under 2 mm/s.")
     name = identity.name or str(identity.catalogue_number or "")
     return Ephemeris(name, "ITRF", flown_segments(path, latest), True, identity, tuple(map(mean_elements, latest)))

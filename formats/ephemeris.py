@@ -130,12 +130,15 @@ def earth_fixed(
     with np.errstate(over="ignore", invalid="ignore"):
         radius_m, speed_m_s = np.linalg.norm(states[:, :3], axis=1), np.linalg.norm(states[:, 3:], axis=1)
     checks = (
-        (~plausible_times(times_s), "the time is not one from 1955 to 2096"),
+        (~plausible_times(times_s), "the time is not between 1955 and 2096"),
         (
             ~((radius_m > LOWEST_RADIUS_M) & (radius_m < 5e8)),
             "the position is not in orbit about the Earth. Check its unit",
         ),
-        ((speed_m_s > 4e4) | ((speed_m_s < 20) & (radius_m < 2e7)), "the velocity is not an orbit's. Check its unit"),
+        (
+            (speed_m_s > 4e4) | ((speed_m_s < 20) & (radius_m < 2e7)),
+            "the velocity is not plausible for an orbit. Check its unit",
+        ),
     )
     for wrong, problem in checks:
         if wrong.any():

@@ -86,7 +86,9 @@ def read_gmat_report(path: Path, frame: str | None = None, satellite: Satellite 
     while batch := dict(itertools.islice(rows, BLOCK_ROWS)):
         for number, cells in batch.items():
             if len(cells) != len(titles):
-                raise InputError(f"{path}, line {number}: {len(cells)} cells under {len(titles)}. Is it cut short?")
+                raise InputError(
+                    f"{path}, line {number}: {len(cells)} cells under {len(titles)} headings. Is it cut short?"
+                )
         states = np.full((len(batch), 6), np.nan)
         chosen = [[cells[column] for column in layout.state_columns] for cells in batch.values()]
         with np.errstate(over="ignore"):

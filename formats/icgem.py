@@ -88,8 +88,8 @@ def read_icgem(path: Path, tides: bool = False) -> Harmonics:
             c[n, m], s[n, m] = c[n, m] * factor, s[n, m] * factor
     if c[2, 0] and abs(c[2, 0] / _EARTH_C20 - 1) > 0.1:
         raise InputError(
-            f"{path}: once normalised, C20 is {c[2, 0]:.4e}, and the Earth's is {_EARTH_C20:.4e}. "
-            "Check that the header's norm line says rightly fully_normalized or unnormalized."
+            f"{path}: once normalised, C20 is {c[2, 0]:.4e}, and the Earth's is {_EARTH_C20:.4e}. Check that the "
+            "header's norm line correctly says fully_normalized or unnormalized."
         )
     if tides and "tide_system" not in header:
         notices.warning(f"{path}: the header states no tide_system, so the field is taken as tide-free.")

@@ -101,7 +101,7 @@ def choose(places: Mapping[Identity, str], satellite: Satellite) -> list[Identit
             )
     if others := [one for one in chosen if one.differs_from(chosen[0])]:
         raise InputError(
-            f"{places[others[0]]}: a second satellite begins, of {_listed([chosen[0], *others])}. "
+            f"{places[others[0]]}: a second satellite begins here. The file holds {_listed([chosen[0], *others])}. "
             "Choose one by its name or catalogue number, with --satellite or initial.satellite."
         )
     number = chosen[0].catalogue_number  # a satellite may be renamed in the course of its history

@@ -54,11 +54,14 @@ def read_keep_outs(path: Path) -> Array:
     columns: dict[str, TimeColumn] = {}
     for block in read_sheet(path, _lines(path, losses), is_keep_out_header, "the columns from and to"):
         if (count := count + len(block.lines)) > MOST_ROWS:
-            raise InputError(f"{path}: over {MOST_ROWS:,} rows. Give only the run's dates, or join near windows.")
+            raise InputError(
+                f"{path}: over {MOST_ROWS:,} rows. Give only the run's dates, or merge windows that are close together."
+            )
         spans_s.append(_times_s(block, columns))
         if len(backward := np.flatnonzero(spans_s[-1][:, 1] <= spans_s[-1][:, 0])):
             raise InputError(
-                f"{path}, line {block.lines[backward[0]]}: this keep-out does not end after it starts. Mend its times."
+                f"{path}, line {block.lines[backward[0]]}: this keep-out does not end after it starts. Correct its "
+                "times."
             )
     losses.tell()
     return np.vstack(spans_s)

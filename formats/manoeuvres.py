@@ -69,7 +69,7 @@ def stated_burns(manoeuvres: Sequence[Manoeuvre], start: Segment, with_past: boo
                 f"and MAN_DV of under {_LARGEST_M_S / 1e3:g} km/s. Check its date and units."
             )
         if manoeuvre.ignition_s < epoch_s and end_s <= epoch_s and not with_past:
-            notices.warning(f"{manoeuvre.place}: this manoeuvre is before EPOCH, so the state holds it already.")
+            notices.warning(f"{manoeuvre.place}: this manoeuvre is before EPOCH, so the state already includes it.")
             continue
         duration_s = manoeuvre.duration_s if with_past else min(manoeuvre.duration_s, end_s - epoch_s)
         middle_s, share = end_s - duration_s / 2, duration_s / manoeuvre.duration_s if duration_s else 1.0

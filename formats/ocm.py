@@ -101,7 +101,7 @@ def read_ocm_text(path: Path, satellite: Satellite = None) -> Ephemeris:
             continue
         if mark := re.fullmatch(r"([A-Z]+)_(START|STOP)", line.strip().upper()):
             if section != (mark[1] if mark[2] == "STOP" else ""):
-                raise InputError(f"{path}, line {number}: {mark[0][:40]} is out of place. Is a line lost before it?")
+                raise InputError(f"{path}, line {number}: {mark[0][:40]} is out of place. Is a line missing before it?")
             section = mark[1] * (mark[2] == "START")
             if section == "META":
                 metadata = Keywords(path, number)

@@ -60,13 +60,14 @@ def csv_messages(path: Path) -> Iterator[Keywords]:
         columns = {key: block.texts(key) for key in block.cells}
         if all(short := [text.count(":") < 2 for text in columns["epoch"]]):
             raise InputError(
-                f"{path}, line {block.lines[0]}: EPOCH is no full time. If a spreadsheet cut it, use the original."
+                f"{path}, line {block.lines[0]}: EPOCH is not a full date and time. If a spreadsheet shortened it, "
+                "use the original file."
             )
         columns |= {key: _cells(block, key, _plain_numbers) for key in _NUMBERS if key in columns}
         columns["epoch"] = _cells(block, "epoch", plain_times)
         for row, line in enumerate(block.lines):
             if short[row]:
-                losses.add("whose EPOCH is no full time", line=line)
+                losses.add("whose EPOCH is not a full date and time", line=line)
             else:
                 yield _message(path, line, {key: cells[row] for key, cells in columns.items()})
     losses.tell()

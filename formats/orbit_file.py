@@ -61,7 +61,7 @@ def _table_reader(path: Path, head: bytes, text: str, satellite: Satellite) -> C
         raise InputError(f"{path}: this is {unread.name}, which is not read as an orbit. {unread.advice}")
     if any(find_header(line, partial(is_header, axes=2)) for line in lines):
         raise InputError(f"{path}: the header lacks one axis of the position. It should name {EXPECTED}.")
-    problem = "not a format that is known" if text.strip() else "the file is empty"
+    problem = "the format is not recognised" if text.strip() else "the file is empty"
     raise InputError(
         f"{path}, line 1: {problem}. Give OEM, OPM, OMM, OCM, TLE, SP3, EOF, CPF, Modified ITC, STK, a GMAT report, "
         f"NMEA, UBX, BESTXYZA, or a table of {EXPECTED}."

@@ -41,7 +41,9 @@ def _phase(path: Path, name: str, element: Element, index: int) -> PlannedOrbit:
     if not (clock := _LOCAL_TIME.fullmatch(keywords.text("MLST"))):
         raise InputError(f"{keywords.place('MLST')}: write MLST as a time of day, such as 22:30:00.")
     if abs(drift_s_day := keywords.number("MLST_DRIFT", "0")) > _LARGEST_DRIFT_S_DAY:
-        raise InputError(f"{keywords.place('MLST_DRIFT')}: no orbit drifts so fast. Give MLST_Drift in s a day.")
+        raise InputError(
+            f"{keywords.place('MLST_DRIFT')}: no orbit drifts so fast. Give MLST_Drift in seconds per day."
+        )
     stamp, lines = keywords.text("UTC").rpartition("=")[2], ElementLines(path, "UTC", index, 1)
     return PlannedOrbit(
         name,

@@ -62,7 +62,7 @@ def _gzip_size(file: BinaryIO, limit: int) -> int:
 def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     """ESA's separate header file and the folder that macOS adds do not count."""
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise InputError(f"{path}: this is a spreadsheet's or a word processor's own file. Save it as CSV.")
+        raise InputError(f"{path}: this file is in a spreadsheet's or a word processor's own format. Save it as CSV.")
     members = [
         member
         for member in archive.infolist()
@@ -110,12 +110,12 @@ def unpacked(path: Path, file: BinaryIO, limit_mb: float) -> Iterator[BinaryIO]:
                 with archive.open(member) as inner:
                     yield cast(BinaryIO, inner)
         elif kind := next((kind for mark, kind in _UNREAD.items() if head.startswith(mark)), None):
-            raise InputError(f"{path}: it is packed with {kind}. Unpack it first; only gzip, zip and .Z are read.")
+            raise InputError(f"{path}: it is compressed with {kind}. Unpack it first; only gzip, zip and .Z are read.")
         else:
             yield file
     except _TooLargeError:
         raise InputError(
-            f"{path}: holds more than {limit_mb:g} MB, the limit for this kind of file. Split or thin it."
+            f"{path}: it holds more than {limit_mb:g} MB, the limit for this kind of file. Split or thin it."
         ) from None
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
         kind = "zip" if head.startswith(b"PK") else "gzip"

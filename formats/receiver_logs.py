@@ -42,8 +42,8 @@ def read_log(path: Path, protocols: Sequence[_Protocol]) -> Segment:
     chosen = next(protocol for protocol, log in logs.items() if 2 * len(log) >= most)
     if chosen != protocols[0]:
         logs[chosen].caveats.append(
-            f"its {chosen.name} fixes are used, since only {len(logs[protocols[0]]):,} are whole in "
-            f"{protocols[0].name}. For that, log {protocols[0].needed}."
+            f"its {chosen.name} fixes are used, since only {len(logs[protocols[0]]):,} are complete in "
+            f"{protocols[0].name}. To use that format, log {protocols[0].needed}."
         )
     return logs[chosen].segment(chosen.needed)
 

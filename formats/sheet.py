@@ -163,12 +163,12 @@ def read_sheet(
                     continue
                 if line.count('"') % 2:
                     raise InputError(
-                        f"{path}, line {number}: a quotation mark has no partner, so this row does not fit the header. "
-                        f"Close or remove it. A quoted cell may run over {_MOST_LINES_IN_A_ROW} lines at most."
+                        f"{path}, line {number}: a quotation mark is never closed, so this row does not fit the "
+                        f"header. Close or remove it. A quoted cell may run over {_MOST_LINES_IN_A_ROW} lines at most."
                     )
                 raise InputError(
-                    f"{path}, line {number}: {len(row)} cells under a header of {width}. Is the file cut short, "
-                    "is this line a note, or do its numbers hold the delimiter?"
+                    f"{path}, line {number}: {len(row)} cells under a header of {width}. Is the file cut short, is "
+                    "this line a note, or do its numbers contain the delimiter?"
                 )
             rows[number] = row
         if rows:

@@ -84,7 +84,9 @@ def _segments(path: Path, values: Array, lines: list[int], header: _Header) -> l
         states = values[known, 6:] * np.repeat([1e3, 0.1], 3)  # km and dm/s
     states[~states[:, 3:].any(axis=1), 3:] = np.nan
     if _are_in_m_s(times_s, states):
-        notices.warning(f"{path}: by the positions, the velocities are in m/s, not SP3's dm/s. They are read as m/s.")
+        notices.warning(
+            f"{path}: judging by the positions, the velocities are in m/s, not SP3's dm/s. They are read as m/s."
+        )
         states[:, 3:] *= 10
     blocks = (slice(at, at + BLOCK_ROWS) for at in range(0, len(lines), BLOCK_ROWS))
     return [joined([earth_fixed(path, lines[at], header.frame, times_s[at], states[at]) for at in blocks])]
@@ -115,7 +117,9 @@ def read_sp3(path: Path, satellite: Satellite = None) -> Ephemeris:
                 raise InputError(f"{path}, line {number}: the record is cut short, or its columns have moved.")
             if (code := _code(line)) == identity.name:
                 if rows[-1][columns := _POSITION if line[0] == "P" else _VELOCITY] != _UNSET:
-                    raise InputError(f"{path}, line {number}: a second record in one epoch. Is an epoch's line lost?")
+                    raise InputError(
+                        f"{path}, line {number}: a second record in one epoch. Is an epoch's line missing?"
+                    )
                 rows[-1][columns] = line[4:18], line[18:32], line[32:46]
             elif code not in codes and satellite is None:
                 choose(header.satellites | {Identity("SP3", code): f"{path}, line {number}"}, None)  # which refuses
@@ -126,7 +130,9 @@ def read_sp3(path: Path, satellite: Satellite = None) -> Ephemeris:
             f"{path}, line {number}: the file ends before its last epoch. It is cut short: fetch it again."
         )
     if after_end := sum(line.lstrip().startswith("*") for _, line in remaining):
-        notices.warning(f"{path}: {after_end:,} epochs after the EOF line are left out. Give joined files one by one.")
+        notices.warning(
+            f"{path}: {after_end:,} epochs after the EOF line are left out. If files were joined, give them separately."
+        )
     if not counted:
         notices.warning(f"{path}: the header counts {header.epochs} epochs, but there are {len(values)}.")
     return Ephemeris(identity.name, "ITRF", _segments(path, values, lines, header), identity=identity)

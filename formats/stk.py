@@ -83,7 +83,7 @@ def read_stk(path: Path) -> Ephemeris:
     while batch := list(itertools.islice(rows, BLOCK_ROWS)):
         blocks.append(_block(header, batch, width))
     if any(line.upper().split() == ["BEGIN", "EPHEMERIS"] for _, line in lines):
-        raise InputError(f"{path}: a second ephemeris follows the first. Give joined files one by one.")
+        raise InputError(f"{path}: a second ephemeris follows the first. If files were joined, give them separately.")
     count, key = sum(len(block.times_s) for block in blocks), "NUMBEROFEPHEMERISPOINTS"
     if count < header.number(key, "0"):
         raise InputError(

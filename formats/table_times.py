@@ -50,7 +50,10 @@ class TableTimes:
                 return self._counted(block, counts[0])
             stamps = stamps or block.matching(re.compile("(utc)?date"))
             if stamps and not stamps[0][1]:
-                self._say("scale", f"{stamps[0][0]} has no time scale, so UTC is assumed. Name it gps_time if not.")
+                self._say(
+                    "scale",
+                    f"{stamps[0][0]} has no time scale, so UTC is assumed. If it is GPS time, name it gps_time.",
+                )
             return self._dated(block, stamps[0]) if stamps else None
         weeks, seconds = self._weeks(block.numbers(week_keys[0][0])), block.numbers(second_keys[0][0])
         self._seconds_unit_s = self._seconds_unit_s or self._unit_s(second_keys[0][0], seconds, positions_m)
@@ -93,7 +96,9 @@ class TableTimes:
                 days, seconds = np.divmod(values, DAY_S)
             return gps_from_mjd(days + UNIX_EPOCH_MJD, seconds, "UTC")
         if not scale:
-            self._say("scale", f"{column[0]} has no time scale, so UTC is assumed. Name it {column[2]}_tai if not.")
+            self._say(
+                "scale", f"{column[0]} has no time scale, so UTC is assumed. If it is TAI, name it {column[2]}_tai."
+            )
         return gps_from_mjd(values - _JD_OF_MJD_0 * (column[2] == "jd"), 0.0, (scale or "utc").upper())
 
     def _weeks(self, weeks: Array) -> Array:
@@ -111,7 +116,10 @@ class TableTimes:
             speeds_m_s = 1e3 * np.linalg.norm(np.diff(positions_m, axis=0), axis=1) / np.diff(seconds)
         orbital = (speeds_m_s > _LOW_ORBIT_SPEEDS_M_S[0]) & (speeds_m_s < _LOW_ORBIT_SPEEDS_M_S[1])
         if 2 * orbital.sum() > len(orbital) or (seconds > 10 * WEEK_S).all():
-            self._say("unit", f"{key} is in milliseconds, by its values, and is read so. Name it tow_ms to say so.")
+            self._say(
+                "unit",
+                f"judging by its values, {key} is in milliseconds, and it is read that way. Name it tow_ms to say so.",
+            )
             return 1e-3
         return 1.0
 

@@ -110,7 +110,9 @@ def read_lines(path: Path, limit_mb: float, rows_of_numbers: bool = False) -> It
     for chunk in read_chunks(path, limit_mb):
         *lines, rest = (rest + chunk).split("\n")
         if len(rest) > LONGEST_LINE:
-            raise InputError(f"{path}, line {count + len(lines) + 1}: over {LONGEST_LINE:,} characters long.")
+            raise InputError(
+                f"{path}, line {count + len(lines) + 1}: the line is over {LONGEST_LINE:,} characters long."
+            )
         yield from ((number, line) for number, line in enumerate(lines, count + 1) if line and not line.isspace())
         count += len(lines)
         recent.extend(lines[-_ROWS_COMPARED:])
@@ -119,7 +121,7 @@ def read_lines(path: Path, limit_mb: float, rows_of_numbers: bool = False) -> It
         if rows_of_numbers and _is_cut(rest, [line for line in recent if _cells(line) == _cells(rest)]):
             raise InputError(
                 f"{path}, line {count + 1}: the file stops within its last number. It is cut short: fetch it again, "
-                "or end the line if it is whole."
+                "or add a line ending if the line is complete."
             )
 
 

@@ -30,7 +30,7 @@ _EXPECTED = {
 _HINTS = (
     ("[“”‘’]", "Use straight quotes."),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point and no separators."),
-    (r"=\s*(True|False|TRUE|FALSE)", "Write true or false in small letters."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true or false in lower case."),
     (r'=\s*"[^"]*\\', "Put a Windows path in 'single quotes'."),
     (r"=\s*-?[\d.]+\s+[A-Za-z%]", "The unit is in the key's name: give only the number."),
     (r"=\s*[\w/:.-]+", "Text goes in quotes, and a date is written like 2002-01-01T00:00:00Z."),

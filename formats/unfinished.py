@@ -14,7 +14,7 @@ def _is_finished(summary: object) -> bool:
 
 
 def _beside(path: Path, name: str) -> Path:
-    notices.warning(f"{path} is kept as it is. What was done this time goes to {path.with_name(name)}.")
+    notices.warning(f"{path} is kept unchanged. This run's output goes to {path.with_name(name)}.")
     return path.with_name(name)
 
 

@@ -50,7 +50,11 @@ def read_weather(path: Path, percentile: int = MEDIAN) -> WeatherRows:
     if percentile not in offered:
         raise InputError(
             f"{path}: it has no percentile {percentile}. "
-            + (f"Use one of: {', '.join(map(str, offered))}." if len(offered) > 1 else "Only MSAFE's forecast has any.")
+            + (
+                f"Use one of: {', '.join(map(str, offered))}."
+                if len(offered) > 1
+                else "Only an MSAFE forecast has percentiles."
+            )
         )
     if any(find_header(line, _is_celestrak_header) for _, line in lines[:100]):
         numbers, rows = _celestrak_csv(path, iter(lines))
@@ -122,7 +126,7 @@ def _text_rows(
                 losses.add("with a damaged date", line=number)
         except (ValueError, OverflowError):
             if not rows and section is None:
-                raise InputError(f"{path}, line {number}: not a table that is read. Use {_TABLES_READ}.") from None
+                raise InputError(f"{path}, line {number}: this is not a supported table. Use {_TABLES_READ}.") from None
             raise InputError(
                 f"{path}, line {number}: this row is cut short or its columns have moved. Fetch the file again."
             ) from None

@@ -74,8 +74,8 @@ class Board:
                 self._run.save()
             except OSError as error:
                 raise RunError(
-                    f"{self._store.folder}: the state cannot be saved ({error.strerror}). The last good one, from "
-                    f"input {self._run.saved_input}, is kept. Make room on the disk, or mend it."
+                    f"{self._store.folder}: the state cannot be saved ({error.strerror}). The last good state, from "
+                    f"input {self._run.saved_input}, is kept. Make room on the disk, or repair it."
                 ) from None
 
     def save_if_due(self) -> None:

@@ -21,16 +21,16 @@ class BoardLaws:
         if not digest and name in BUILT_IN:
             return built_in_law(name)
         if not digest:
-            raise LawRefused(f"its release has no built-in law {name:.60}. Install the host's release on it")
+            raise LawRefused(f"its release has no built-in law {name:.60}. Install the host's release on the board")
         held = [law for law in self._own if law.name == name]
         if not held:
             raise LawRefused(
-                f"it lacks the law {name:.60}. Copy the file to it, and start it with --law FILE.py:{name:.60}"
+                f"it lacks the law {name:.60}. Copy the file to the board, and start it with --law FILE.py:{name:.60}"
             )
         for law in held:
             if law.digest == digest:
                 return law.kind
         raise LawRefused(
-            f"it holds another version of the law {name:.60} ({held[0].digest[:8]}, where the run needs {digest[:8]}). "
-            "Copy the same file to it, and start it again"
+            f"it holds another version of the law {name:.60} ({held[0].digest[:8]}, where the run needs "
+            f"{digest[:8]}). Copy the same file to the board, and start it again"
         )

@@ -52,7 +52,10 @@ Watcher = Callable[[float, Log, LinkStatistics], None]
 def _connected(link: Link, law: LoadedLaw | None, record: Path | None = None) -> Iterator[RemoteFlight]:
     """An emulated board is started with `law`, if that is the user's own."""
     if law and law.digest == NO_FILE:
-        raise InputError(f"A board needs the law {law.name} at the top level of a .py file. Save it, and name that.")
+        raise InputError(
+            f"A board needs the law {law.name} at the top level of a .py file. Save it in such a file, and name that "
+            "file in controller.law."
+        )
     if not 0 < link.patience_s < 1e7:
         raise InputError(f"--patience {link.patience_s}: give a positive number of seconds.")
     laws = [law.reference] if law and law.digest else []
@@ -159,7 +162,7 @@ def replay(recording: str | Path, link: Link, law: str | type[Law] | None = None
                     if parameters_version(blocks[-1]) > readable_version(report["board_release"]):
                         raise RunError(
                             f"{path}: the board has release {report['board_release']}, which cannot read a run that "
-                            f"release {report['recorded_release']} flew. Install release {VERSION} on it."
+                            f"release {report['recorded_release']} recorded. Install release {VERSION} on the board."
                         )
                     remote.start(blocks)
                 elif kind == RELEASE:
@@ -177,7 +180,7 @@ def replay(recording: str | Path, link: Link, law: str | type[Law] | None = None
     except InputError:
         raise
     except ValueError as error:
-        raise RunError(f"{path}: the recording or the board's answer makes no sense: {error}.") from None
+        raise RunError(f"{path}: the recording or the board's answer is not valid: {error}.") from None
     report["release_differs"] = report["recorded_release"] != report["board_release"]
     if report["release_differs"]:
         notices.warning(

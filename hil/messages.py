@@ -1,4 +1,7 @@
-"""The bodies of the link's messages, byte for byte as docs/protocol.md gives them. Bad bytes raise ValueError."""
+"""The bodies of the link's messages, byte for byte as docs/reference/protocol.md gives them.
+
+Bad bytes raise ValueError.
+"""
 
 import json
 import struct
@@ -170,7 +173,7 @@ def decode_input(kind: int, body: bytes) -> Inputs:
     first_us, interval_us, offset_us = map(_checked_time, unpack(_FIXES, body, exact=False))
     states = np.frombuffer(body, "<f8", offset=_FIXES.size).reshape(-1, 6)
     if kind != Kind.FIXES or not len(states) or interval_us < 0:
-        raise ValueError("no fixes in time order")
+        raise ValueError("the fixes are missing or not in time order")
     fixes = np.empty(len(states), FIX)
     fixes["clock_us"] = first_us + interval_us * np.arange(len(states), dtype=np.int64)
     fixes["gps_us"] = fixes["clock_us"] + offset_us
@@ -204,7 +207,7 @@ def _decode_burn(body: bytes) -> BurnCommand:
     number, time_us, manoeuvre, along_m_s, cross_m_s, reason = unpack(_COMMAND, body, exact=False)
     (duration_s,) = unpack(_DURATION, body[_COMMAND.size :]) if len(body) > _COMMAND.size else (0.0,)
     if not (abs(along_m_s) + abs(cross_m_s) < 1e3 and 0 <= duration_s < 1e7):
-        raise ValueError("a burn's size is not a sane number")
+        raise ValueError("a burn's size is not a plausible number")
     return BurnCommand(number, _checked_time(time_us), manoeuvre, along_m_s, cross_m_s, REASONS[reason], duration_s)
 
 

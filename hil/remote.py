@@ -93,7 +93,7 @@ class RemoteFlight:
             records += self._take(status)
             waiting, stalled = status.waiting, (stalled + 1) * (before == (self._next_input, self._received))
             if stalled > 20 or len(self._unsaved) > _MOST_UNSAVED:
-                raise ValueError("it takes no input, or never saves")
+                raise ValueError("it accepts no input, or never saves its state")
         return records
 
     def _take(self, status: Status) -> list[bytes]:
@@ -134,8 +134,8 @@ class RemoteFlight:
             if reply.kind == Kind.REFUSED:
                 reason = ascii(reply.body[1:].decode(errors="replace"))[1:-1]
                 if Refusal(reply.body[0]) == Refusal.NO_SUCH_RUN:
-                    reason += ". Check that its --state folder outlives a restart, and that no other host uses it"
+                    reason += ". Check that its --state folder survives a restart, and that no other host uses it"
         raise RunError(f"{self._channel.port.name}: the board refused: {reason}.")
 
     def _nonsense(self, error: ValueError) -> RunError:
-        return RunError(f"{self._channel.port.name}: the board's answer makes no sense: {error}. Check its program.")
+        return RunError(f"{self._channel.port.name}: the board's answer is not valid: {error}. Check its program.")

@@ -52,7 +52,8 @@ class Store:
             if not self.folder.is_dir():
                 self.folder.mkdir(parents=True, exist_ok=True)
                 notices.warning(
-                    f"{self.folder} was removed, and is made again. A run under way cannot outlive a restart."
+                    f"{self.folder} was removed, and has been created again. A run in progress cannot survive a "
+                    "restart."
                 )
             yield
         except OSError as error:

@@ -29,7 +29,7 @@ def next_manoeuvre(burns: Sequence[Row]) -> list[Row]:
 
 def size_in_words(burns: Sequence[Row]) -> str:
     along_m_s, cross_m_s = (sum(burn[key] for burn in burns) for key in ("dv_along_m_s", "dv_cross_m_s"))
-    across = f" and {cross_m_s:+.3g} m/s across" if abs(cross_m_s) > max(0.1 * abs(along_m_s), 1e-3) else ""
+    across = f" and {cross_m_s:+.3g} m/s cross-track" if abs(cross_m_s) > max(0.1 * abs(along_m_s), 1e-3) else ""
     return f"{1e3 * along_m_s:+,.1f} mm/s along track{across}" + f" in {len(burns)} burns" * (len(burns) > 1)
 
 
@@ -47,14 +47,14 @@ def _change_of_manoeuvre(before: Sequence[Row], now: Sequence[Row]) -> str:
         return "There is still no burn in the plan."
     if not (before and now):
         return (
-            f"A manoeuvre is new in the plan: {_described(now)}."
+            f"The plan has a new manoeuvre: {_described(now)}."
             if now
-            else f"{_described(before)} is no longer planned."
+            else f"The manoeuvre of {_described(before)} is no longer planned."
         )
     late_s = parse_time(now[0]["start_utc"]) - parse_time(before[0]["start_utc"])
     old, new = (sum(complex(one["dv_along_m_s"], one["dv_cross_m_s"]) for one in burns) for burns in (before, now))
     if abs(late_s) < _MOVED_S and abs(new - old) <= _RESIZED * abs(old):
-        return "The next manoeuvre is much as it was planned."
+        return "The next manoeuvre is almost unchanged."
     return f"The next manoeuvre was {_described(before)}, and is now {_described(now)}."
 
 
@@ -65,10 +65,10 @@ def changes(summary: Row, last: Row | None, by_user: Sequence[str]) -> list[str]
     still_to_come = [burn for burn in last["burns"] if burn["start_utc"][:19] >= summary["now_utc"][:19]]
     said = [_change_of_manoeuvre(next_manoeuvre(still_to_come), next_manoeuvre(summary["burns"]))]
     if made := [burn for burn in summary["seen_burns"] if burn["planned"] and burn["is_new"]]:
-        said.append(f"Seen as planned or reported: {size_in_words(made)}.")
+        said.append(f"The orbit data confirm the planned or reported burns: {size_in_words(made)}.")
     scales = last["drag_scale"], summary["drag_scale"]
     if all(scales) and abs(scales[1] / scales[0] - 1) > _DRAG_CHANGED:
-        said.append(f"Drag has gone from {scales[0]:.2f} to {scales[1]:.2f} of the model's.")
+        said.append(f"The estimated drag has changed from {scales[0]:.2f} to {scales[1]:.2f} times the model's.")
     names = [change.partition(TAKEN_IN)[0] for change in by_user if TAKEN_IN in change]
     more = f", and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
     said += [f"New files: {', '.join(names[:_MOST_NAMED])}{more}."] * bool(names)
@@ -79,13 +79,21 @@ def alerts_of_the_fit(summary: Row, history: History, weather: KnownWeather) -> 
     """Each is a kind and a sentence."""
     alerts, orbit = [], history.orbit
     if unplanned := [burn for burn in summary["seen_burns"] if not burn["planned"] and burn["is_new"]]:
-        alerts.append(("unplanned-burn", f"The orbit shows a burn that no plan or list has: {_listed(unplanned)}."))
+        alerts.append(
+            ("unplanned-burn", f"The orbit data show a burn that is in no plan or burn list: {_listed(unplanned)}.")
+        )
     if missed := [burn for burn in summary["missed_burns"] if burn["is_new"]]:
-        alerts.append(("burn-not-seen", f"The orbit does not show {_listed(missed)}. The plan takes it as not made."))
+        alerts.append(
+            (
+                "burn-not-seen",
+                f"The orbit data do not show the burn of {_listed(missed)}. The plan assumes that it was not made.",
+            )
+        )
     if history.basis == records.ELEMENT_SETS:
         text = (
-            f"The orbit rests on element sets alone. They lie {orbit.rms_m:,.0f} m RMS from it, where fixes would be "
-            "within metres. They show a burn only after some days, and only if it is over about 2 mm/s."
+            f"The orbit is determined from element sets alone. Their residuals are {orbit.rms_m:,.0f} m RMS, whereas "
+            "GPS fixes would fit within metres. Element sets show a burn only after some days, and only if it is over "
+            "about 2 mm/s."
         )
         alerts.append(("element-sets", text))
     if history.newest_s - orbit.end.time_s > _LOST_TAIL_S and history.basis == records.FIXES:
@@ -96,14 +104,14 @@ def alerts_of_the_fit(summary: Row, history: History, weather: KnownWeather) -> 
         alerts.append(("fixes-rejected", text))
     if weather.stale_days > _STALE_WEATHER_DAYS:
         text = (
-            f"The space weather is observed only until {weather.observed_until}, and a forecast is used from there. "
-            "The fit measures the drag all the same, but a newer table would predict it better."
+            f"The space weather is observed only until {weather.observed_until}, and a forecast is used after that. "
+            "The orbit fit still measures the drag, but a newer table would predict it better."
         )
         alerts.append(("weather", text))
     if summary["drag_scale"] and not 1 / _FAR_FROM_MODEL < summary["drag_scale"] < _FAR_FROM_MODEL:
         text = (
-            f"Drag is {summary['drag_scale']:.2g} times the model's. Check the mass and the area, and that no thrust "
-            "is missing from the lists of burns."
+            f"The estimated drag is {summary['drag_scale']:.2g} times the model's. Check the mass and the area, and "
+            "that no burn is missing from the burn lists."
         )
         alerts.append(("drag", text))
     return alerts

@@ -34,7 +34,7 @@ _MARGIN = 0.2  # of the band's width, shown beyond each edge
 
 
 def burn_size(burn: dict[str, float]) -> str:
-    across = f", {figure(burn['dv_cross_m_s'], 'm/s')} across" if burn["dv_cross_m_s"] else ""
+    across = f", {figure(burn['dv_cross_m_s'], 'm/s')} cross-track" if burn["dv_cross_m_s"] else ""
     lasts = f", for {figure(burn['duration_s'], 's')}" if burn.get("duration_s") else ""
     return figure(1e3 * burn["dv_along_m_s"], "mm/s") + across + lasts
 
@@ -47,7 +47,7 @@ def burn_start(burn: dict[str, Any]) -> str:
 def advice_verdict(assessment: Assessment) -> Verdict:
     if not (advice := assessment.summary["advice"]):
         return Verdict(Standing.CUT_SHORT, "Advice withheld", assessment.summary["advice_withheld"])
-    basis, burns = f"The advice is the {advice['law']} law's. {advice['note']}", advice["burns"]
+    basis, burns = f"This advice comes from the {advice['law']} law. {advice['note']}", advice["burns"]
     keep = assessment.scenario.controller.keep
     if not burns:
         if leaves := advice["leaves_band_utc"]:
@@ -100,7 +100,7 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
     layout: dict[str, Any] = band(*band_m) | {"yaxis": {"range": [seen_m.min() - margin_m, seen_m.max() + margin_m]}}
     edge = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"width": 1, "dash": "dash", "color": GREEN}}
     layout["shapes"] += [edge | {"y0": edge_m, "y1": edge_m} for edge_m in band_m]
-    caption = "The shading is the uncertainty of the orbit and of the coming drag"
+    caption = "The shading is the uncertainty due to the orbit estimate and the future drag"
     if burns:
         at_burns_m = np.interp(burn_day, day, track_m)
         traces.append(line("with no burn", day[ahead], forecast[kept.column][ahead], GREY, dash="dot", width=2))
@@ -113,8 +113,8 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
         }
         label["ay"] = 55 if at_burns_m[0] > np.mean(layout["yaxis"]["range"]) else -55  # toward the plot's middle
         layout["annotations"] = [label | {"x": float(burn_day[0]), "y": float(at_burns_m[0]), "arrowwidth": 1}]
-        caption += ", and the thruster's error. No later burn is made"
-    title = "Advised burn" if burns else f"The {kept.name} ahead"
+        caption += ", and to the thruster's error. The forecast assumes no later burn"
+    title = "Advised burn" if burns else f"Forecast of the {kept.name}"
     x_title = f"days from {minute(summary['end_utc'])} UTC"
     caption = f"The line is the median of the forecast. {caption}."
     return [Plot(title, caption, x_title, kept.axis, traces, layout, wide=True, height_px=400)]

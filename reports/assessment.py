@@ -31,7 +31,7 @@ _DAYS = "days from the first state"
 
 
 def _minute(utc: str | None) -> str:
-    return minute(utc) if utc else "not in sight"
+    return minute(utc) if utc else "not within the forecast"
 
 
 def headline(assessment: Assessment) -> dict[str, str]:
@@ -46,23 +46,23 @@ def headline(assessment: Assessment) -> dict[str, str]:
     if advice is None:
         return lines | {"advice": "withheld"}
     lines |= {
-        "out of band, if left alone": _minute(advice["leaves_band_utc"]) if advice["in_band"] else "it is out already",
+        "leaves the band, with no burn": _minute(advice["leaves_band_utc"]) if advice["in_band"] else "already outside",
         "next burn, UTC": burn_start(advice["burns"][0]) if advice["burns"] else _minute(None),
-        "its size": burn_size(advice["burns"][0]) if advice["burns"] else "none",
+        "size of the next burn": burn_size(advice["burns"][0]) if advice["burns"] else "none",
     }
     for number, burn in enumerate(advice["burns"][1:_MOST_LISTED], 2):
         lines |= {f"burn {number}, UTC": burn_start(burn), f"size of burn {number}": burn_size(burn)}
     if len(advice["burns"]) > _MOST_LISTED:
-        lines["all the burns"] = f"{len(advice['burns'])}, of {burn_size(advice)}"
+        lines["all advised burns"] = f"{len(advice['burns'])}, totalling {burn_size(advice)}"
     if "last_good_day" in advice:
         earliest, latest = (_minute(advice[f"leaves_band_{end}_utc"]) for end in ("earliest", "latest"))
         least, usual, most = (
             figure(advice[f"stay{end}_days"]).replace("none", "over 240") for end in ("_least", "", "_most")
         )
         if advice["in_band"]:
-            lines["out of band, earliest to latest"] = f"{earliest} to {latest}"
+            lines["band exit, earliest to latest"] = f"{earliest} to {latest}"
             lines["last good day to burn"] = advice["last_good_day"] or "none"
-        lines |= {"stay after the burn": f"{usual} days ({least} to {most})"} if advice["burns"] else {}
+        lines |= {"time in band after the burn": f"{usual} days ({least} to {most})"} if advice["burns"] else {}
     return lines
 
 
@@ -82,12 +82,29 @@ def _page(assessment: Assessment) -> Page:
     grid = [points("even grid", day, nodes["grid_m"], GREY, size=4), points("reference", day, nodes["track_m"], size=4)]
     plots = [
         *advice_plots(assessment),
-        Plot(kept.title, "Against the reference.", _DAYS, kept.axis, traces, shaded, wide=True),
-        *[Plot("Against the even grid", "Its scatter is the field's tesseral terms.", _DAYS, "m east", grid)]
+        Plot(
+            kept.title,
+            f"The flown {kept.symbol} at each ascending node, measured against the reference orbit.",
+            _DAYS,
+            kept.axis,
+            traces,
+            shaded,
+            wide=True,
+        ),
+        *[
+            Plot(
+                "Against the even grid",
+                "The same nodes against an evenly spaced grid. The extra scatter comes from the gravity field's "
+                "tesseral terms.",
+                _DAYS,
+                "m east",
+                grid,
+            )
+        ]
         * (kept.name == "track"),
         Plot(
             "Eccentricity",
-            "At each node, against the reference.",
+            "The eccentricity vector at each ascending node, minus that of the reference orbit.",
             "ex",
             "ey",
             [points("e", nodes["ex"], nodes["ey"], size=3), *ring],
@@ -96,12 +113,14 @@ def _page(assessment: Assessment) -> Page:
     ]
     least_m_s, advice = summary["smallest_visible_burn_m_s"], summary["advice"]
     lines = [
-        f"{minute(summary['start_utc'])} to {minute(summary['end_utc'])} UTC, with {summary['gaps']} gaps. "
+        f"The data run from {minute(summary['start_utc'])} to {minute(summary['end_utc'])} UTC, with "
+        f"{summary['gaps']} gaps. "
         + (
-            f"Burns under {figure(1e3 * least_m_s, 'mm/s', 2)} or inside a gap would not show."
+            f"Burns under {figure(1e3 * least_m_s, 'mm/s', 2)} or inside a gap would not be detected."
             if least_m_s > 0
-            else "These data cannot show burns."
+            else "Burns cannot be detected in these data."
         ),
+        kept.definition,
     ]
     tables = [text_table("Burns found", burns, "burns.csv")]
     if advice:

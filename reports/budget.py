@@ -31,7 +31,7 @@ from orbitkeeper.reports.run import run_page
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 from orbitkeeper.support.release import VERSION
 
-_PROOFS = {"p50": "median", "p95": "95 %", "own": "the scenario's own"}
+_PROOFS = {"p50": "median", "p95": "95 %", "own": "the scenario's weather"}
 FILES = (
     "budget.json", "budget.csv", "futures.csv", "scenario.toml", "report.html",
     *(f"proof-{name}.{kind}" for name in _PROOFS for kind in ("toml", "html")),
@@ -40,22 +40,22 @@ _PURPOSES = {
     "acquisition": "Injection and acquisition",
     "phasing": "Phasing in a fleet",
     "drag": "Drag",
-    "track": "Keeping, beside drag",
-    "plane": "Plane and local time",
+    "track": "Orbit keeping, other than drag",
+    "plane": "Inclination and local time",
     "eccentricity": "Eccentricity",
     "avoidance": "Collision avoidance",
-    "scheduled": "Repositioning and listed burns",
+    "scheduled": "Repositioning and scheduled burns",
     "disposal": "Disposal",
     "total": "Total",
 }
 _SOURCES = {
-    "sun": "The Sun",
-    "density": "The density's error",
-    "drag_coefficient": "The drag coefficient",
-    "injection_a": "The injection's height",
-    "injection_inclination": "The injection's inclination",
-    "isp": "The specific impulse",
-    "avoidances": "The number of avoidances",
+    "sun": "Solar activity",
+    "density": "Density model error",
+    "drag_coefficient": "Drag coefficient",
+    "injection_a": "Injection altitude",
+    "injection_inclination": "Injection inclination",
+    "isp": "Specific impulse",
+    "avoidances": "Number of avoidances",
 }
 _TOLERATED = 0.05  # the chance of a shortfall that a load at the 95th percentile accepts
 _YEARS = "years from the start"
@@ -81,32 +81,44 @@ def verdict(budget: Budget) -> Verdict:
     summary, disposal, thruster = budget.summary, budget.summary["disposal"], budget.summary["thruster"]
     within = f"within {disposal['years']:g} years"
     if summary["futures"]:
-        words = f"Load {_load(summary)}: it complies with a probability of {_chance(summary['complies'])}"
+        words = (
+            f"Load {_load(summary)} of propellant: the mission then complies with a probability of "
+            f"{_chance(summary['complies'])}"
+        )
         reason = (
-            f"That load is enough in 95 % of {summary['futures']:,} futures. To comply is to complete "
-            f"{summary['years']:.3g} years on it and then re-enter {within}."
+            f"That load is enough in 95 % of {summary['futures']:,} Monte Carlo samples. The mission complies if it "
+            f"completes {summary['years']:.3g} years on that load and then re-enters {within}."
         )
         if disposal["dv_m_s"] and disposal["in_total"] and disposal["reaches_90_percent"]:
-            reason += f" The disposal is sized for {_chance(WANTED)}, where the propellant for it is left."
+            reason += (
+                f" The disposal burns are sized to succeed in {_chance(WANTED)} of the samples, provided that their "
+                "propellant is left."
+            )
     else:
-        words = f"This weather takes {_load(summary)}, with no margin"
+        words = f"With this space weather the mission needs {_load(summary)}, with no margin"
         reason = (
-            f"Nothing is drawn. The satellite then {'re-enters' if summary['complies'] else 'is not down'} {within}."
+            "No uncertainty is sampled. After its life the satellite "
+            f"{'re-enters' if summary['complies'] else 'does not re-enter'} {within}."
         )
     troubles = []
     if (dry := summary["tank"]["runs_dry"]) > _TOLERATED:
         troubles.append(
-            f"The tank of {summary['tank']['propellant_kg']:g} kg runs dry in {_chance(dry)} of the futures."
+            f"The tank of {summary['tank']['propellant_kg']:g} kg runs dry in {_chance(dry)} of the samples."
         )
     if (behind := thruster["cannot_keep_up"]) > _TOLERATED:
-        troubles.append(f"The thruster cannot keep up in {_chance(behind)} of the futures: {thruster['limit']} binds.")
+        troubles.append(
+            f"The thruster cannot keep up with drag in {_chance(behind)} of the samples, where it is limited by "
+            f"{thruster['limit']}."
+        )
     if not disposal["reaches_90_percent"]:
-        troubles.append(f"It is too weak to bring the satellite down {within} in {_chance(WANTED)} of them.")
+        troubles.append(
+            f"The thruster is too weak to achieve re-entry {within} in the required {_chance(WANTED)} of the samples."
+        )
     if any(row["status"] != "done" for row in summary["proof"]):
-        troubles.append("A closed loop of the proof ended early.")
+        troubles.append("One of the closed-loop checks ended early.")
     unpaid = bool(disposal["dv_m_s"]) and not disposal["in_total"]
     if unpaid:
-        reason += " The load holds no disposal: set life.disposal_years to add it."
+        reason += " The load does not include disposal. Set life.disposal_years to add it."
     standing = Standing.BAD if troubles else Standing.OPEN if unpaid or not summary["futures"] else Standing.GOOD
     return Verdict(standing, words, " ".join([reason, *troubles]))
 
@@ -115,28 +127,31 @@ def answers(budget: Budget) -> dict[str, str]:
     """A figure with a range is the median, with the 5th and the 95th percentile."""
     summary = budget.summary
     thruster, disposal, drift = summary["thruster"], summary["disposal"], summary["local_time"]
-    lines = {f"the tank of {summary['tank']['propellant_kg']:g} kg runs dry": _chance(summary["tank"]["runs_dry"])}
+    lines = {
+        f"chance that the {summary['tank']['propellant_kg']:g} kg tank runs dry": _chance(summary["tank"]["runs_dry"])
+    }
     if duty := thruster["worst_month_duty"]:
-        lines["duty in the worst month"] = _spread(duty, "%", 100)
+        lines["thruster duty in the worst month"] = _spread(duty, "%", 100)
     lines |= {
-        "that month's share of what the thruster can do": _spread(thruster["worst_month_over_capacity"], "%", 100),
-        "the thruster cannot keep up": _chance(thruster["cannot_keep_up"]),
+        "share of the thruster's capacity used in the worst month": _spread(
+            thruster["worst_month_over_capacity"], "%", 100
+        ),
+        "chance that the thruster cannot keep up": _chance(thruster["cannot_keep_up"]),
     }
     if drift:
         lines |= {
-            "drift of local time, with no burns": f"{drift['drift_min']:+.1f} min",
-            f"the same, injected at {drift['best_inclination_deg']:.3f}° ({drift['best_offset_deg']:+.3f}°)": (
-                f"±{drift['best_drift_min']:.1f} min"
-            ),
+            "local time drift, with no burns": f"{drift['drift_min']:+.1f} min",
+            f"local time drift if injected at {drift['best_inclination_deg']:.3f}° "
+            f"({drift['best_offset_deg']:+.3f}°)": (f"±{drift['best_drift_min']:.1f} min"),
         }
     beyond, within = f"over {disposal['followed_years']}", f"within {disposal['years']:g} years"
     lines |= {
         "natural lifetime after the end of life": _spread(disposal["natural_years"], "years", beyond=beyond),
-        f"down {within}, with no burn": _chance(disposal["probability"]),
+        f"chance of re-entry {within}, with no burn": _chance(disposal["probability"]),
     }
     if disposal["dv_m_s"]:
         burns = f"{figure(disposal['dv_m_s'], 'm/s')} over {figure(disposal['burn_days'], 'days')}"
-        lines[f"down {within}, after {burns}"] = _chance(disposal["probability_with_burns"])
+        lines[f"chance of re-entry {within}, after {burns}"] = _chance(disposal["probability_with_burns"])
     return lines
 
 
@@ -144,9 +159,12 @@ def budget_table(budget: Budget) -> TextTable:
     table = budget.table
     header = ["purpose", *(f"{what}, {share} %" for what in ("Δv m/s", "kg") for share in (5, 50, 95))]
     rows = [[_PURPOSES[purpose], *map(figure, cells)] for purpose, *cells in zip(*table.values(), strict=True)]
-    note = "The total's percentiles are of each future's total, so they are not the sums of the rows."
+    note = "The total's percentiles are taken over each sample's total, so they are not the sums of the rows."
     if budget.summary["rows"]["track"]["dv_m_s"]["p50"] < 0:
-        note += " The keeping's row is negative because the orbit may sink a little as its plane tilts."
+        note += (
+            " The row for orbit keeping is negative because the orbit may be left to decay a little as its inclination "
+            "drifts."
+        )
     return TextTable("Budget", note, header, rows)
 
 
@@ -165,12 +183,13 @@ def proof_table(budget: Budget) -> TextTable:
         ]
         for row in budget.summary["proof"]
     ]
-    header = ["future", "drag, budget", "drag, flown", "Δv, budget", "Δv, flown", "in band", "findings"]
+    header = ["sample", "drag, budget", "drag, flown", "Δv, budget", "Δv, flown", "in band", "findings"]
     note = (
-        "In m/s. The flight program flew each through the full truth. Both sides leave out what the ground does: the "
-        "trim of the injection's inclination, the avoidances and the disposal."
+        "All Δv is in m/s. Each sample was flown in closed loop, with the flight program and the full force model. "
+        "Both the budget and the flown figures leave out the burns that the ground makes: the correction of the "
+        "injection inclination, collision avoidance and disposal."
     )
-    return TextTable("Proof in closed loop", note, header, rows)
+    return TextTable("Closed-loop check", note, header, rows)
 
 
 def _fan(budget: Budget, name: str, title: str, caption: str, y_title: str) -> Plot:
@@ -184,18 +203,27 @@ def _fan(budget: Budget, name: str, title: str, caption: str, y_title: str) -> P
 def _plots(budget: Budget) -> list[Plot]:
     summary, drift = budget.summary, budget.local_time
     plots = [
-        _fan(budget, "f107", "Solar flux", "Each month's mean F10.7.", "solar flux units"),
-        _fan(budget, "dv_m_s", "Δv so far", "From the injection to the end of life, before the disposal.", "m/s"),
+        _fan(budget, "f107", "Solar flux", "The monthly mean of the F10.7 solar flux.", "solar flux units"),
+        _fan(
+            budget,
+            "dv_m_s",
+            "Cumulative Δv",
+            "The Δv used from injection to the end of life, not including disposal.",
+            "m/s",
+        ),
     ]
     if shares := summary["variance_shares"]:
         names, percent = [_SOURCES[name] for name in shares][::-1], 100 * np.array([*shares.values()])[::-1]
         bars = {"type": "bar", "orientation": "h", "x": values(percent, 3), "y": names, "marker": {"color": BLUE}}
-        caption = f"{names[-1]} matters most. Each bar is a share of the variance of the total propellant."
+        caption = (
+            f"{names[-1]} is the largest source of uncertainty. Each bar is one source's share of the variance of the "
+            "total propellant."
+        )
         plots.append(Plot("Which uncertainty matters", caption, "%", "", [bars]))
     if summary["futures"] and np.isfinite(years := np.sort(budget.futures["natural_years"])).any():
         percent, limit = 100 * np.arange(1, len(years) + 1) / len(years), summary["disposal"]["years"]
         traces = [line("re-entered", years, percent), line("limit", [limit, limit], [0, 100], RED, dash="dash")]
-        caption = "The share of the futures that are down, with no disposal burn."
+        caption = "The share of the samples that have re-entered, if no disposal burn is made."
         plots.append(
             Plot(
                 "Natural lifetime",
@@ -208,11 +236,12 @@ def _plots(budget: Budget) -> list[Plot]:
         )
     if drift:
         traces = [
-            line("as the scenario starts", drift["years"], drift["drift_min"]),
+            line("at the scenario's inclination", drift["years"], drift["drift_min"]),
             line("at the best inclination", drift["years"], drift["best_min"], GREEN),
         ]
         caption = (
-            "With no burn across the track." + " The budget pays to keep it instead." * summary["local_time"]["kept"]
+            "The drift of the node's local time if no cross-track burn is made."
+            + " The budget includes the burns that prevent this drift." * summary["local_time"]["kept"]
         )
         plots.append(Plot("Drift of local time", caption, _YEARS, "minutes", traces))
     return plots
@@ -220,7 +249,10 @@ def _plots(budget: Budget) -> list[Plot]:
 
 def budget_page(budget: Budget) -> Page:
     scenario, summary, model = budget.scenario, budget.summary, budget.summary["model"]
-    note = "A range runs from the 5th to the 95th percentile, about the median. A chance is a share of the futures."
+    note = (
+        "Each figure with a range is the median, followed by the 5th to 95th percentiles. A chance is a share of the "
+        "Monte Carlo samples."
+    )
     figures = [
         budget_table(budget),
         TextTable("Tank, thruster, local time and disposal", note, [], [*answers(budget).items()]),
@@ -236,7 +268,7 @@ def budget_page(budget: Budget) -> Page:
             "Life": f"{scenario.start:%Y-%m-%d} to {summary['end_of_life_utc'][:10]}, {summary['years']:.3g} years",
             "Release": f"Orbitkeeper {VERSION}",
             "Orbit": f"{model['altitude_km']:,.0f} km, inclination {model['inclination_deg']:.2f}°",
-            "Futures": f"{summary['futures']:,}, from seed {scenario.seed}",
+            "Monte Carlo samples": f"{summary['futures']:,}, from seed {scenario.seed}",
         },
         notices=summary["notices"],
         opening_figures=figures + [proof_table(budget)] * bool(summary["proof"]),

@@ -32,15 +32,20 @@ def _satellite(scenario: Scenario) -> list[Row]:
     thrust = f"{thruster.thrust_n:g} N" if thruster.thrust_n else "Impulses"
     floor_kg = scenario.protection.propellant_floor_kg
     return [
-        ("Mass", f"{craft.mass_kg:,g} kg at the start, with the propellant, whatever the load", "spacecraft.mass_kg"),
+        (
+            "Mass",
+            f"{craft.mass_kg:,g} kg at the start, including propellant, whatever the propellant load",
+            "spacecraft.mass_kg",
+        ),
         (
             "Drag",
-            f"{craft.drag_area_m2:g} m² at a Cd of {craft.drag_coefficient:g}, in the life and in the fall after it",
+            f"{craft.drag_area_m2:g} m² at a Cd of {craft.drag_coefficient:g}, both during the mission and in the "
+            "decay after it",
             _source(scenario, "spacecraft.drag_area_m2", "spacecraft.drag_coefficient"),
         ),
         (
             "Thruster",
-            f"{thrust} at {thruster.isp_s:g} s" + f"; {limits}" * bool(limits),
+            f"{thrust}, with an Isp of {thruster.isp_s:g} s" + f"; {limits}" * bool(limits),
             _source(scenario, "thruster.thrust_n", "thruster.isp_s"),
         ),
         (
@@ -53,29 +58,34 @@ def _satellite(scenario: Scenario) -> list[Row]:
 
 def _environment(scenario: Scenario, model: dict[str, Any]) -> list[Row]:
     environment = scenario.environment
-    sun = "Sun", f"The same in every future: {environment.space_weather}", "environment.space_weather"
+    sun = "Solar activity", f"The same in every sample: {environment.space_weather}", "environment.space_weather"
     if model["weather_known_until"]:
         cycles = ", ".join(map(str, model["solar_cycles"]))
-        drawn = f"As observed until {model['weather_known_until']}, then drawn from solar cycles {cycles}"
-        sun = "Sun", drawn, "F10.7 and ap since 1957, from CelesTrak's table"
+        drawn = f"Observed until {model['weather_known_until']}, then sampled from solar cycles {cycles}"
+        sun = "Solar activity", drawn, "F10.7 and ap since 1957, from CelesTrak's table"
     name = "NRLMSISE-00" if environment.atmosphere == "nrlmsise00" else environment.atmosphere
     scaled = f" times {environment.density_scale:g}" * (environment.density_scale != 1)
-    scaled += f", and in the life times {environment.density_file}" * bool(environment.density_file)
-    fitted = f"{name}{scaled}, through a fit that is good to {100 * model['drag_fit_scatter']:.1f} % on one day"
+    scaled += f", and during the mission times the ratios in {environment.density_file}" * bool(
+        environment.density_file
+    )
+    fitted = (
+        f"{name}{scaled}, approximated by a fit whose scatter on a single day is "
+        f"{100 * model['drag_fit_scatter']:.1f} %"
+    )
     slow = (
-        f"A level that follows the solar cycle, and a drift of {100 * DRIFT_SIGMA:.0f} % (1σ) with a memory of "
-        f"{DRIFT_MEMORY_S / 86400:.0f} days"
+        f"A bias that follows the solar cycle, and a drift of {100 * DRIFT_SIGMA:.0f} % (1σ) with a correlation time "
+        f"of {DRIFT_MEMORY_S / 86400:.0f} days"
     )
     measured = "Densities measured at 270 to 520 km in 2000 to 2024"
-    measured += "; an extrapolation at this height" * (not 270 <= model["altitude_km"] <= 520)
+    measured += "; an extrapolation at this altitude" * (not 270 <= model["altitude_km"] <= 520)
     return [
         sun,
         ("Density", fitted, "environment.atmosphere"),
-        ("Its slow error", slow, measured)
+        ("Slow density error", slow, measured)
         if environment.density_drift
-        else ("Its slow error", "None", "environment.density_drift"),
+        else ("Slow density error", "None", "environment.density_drift"),
         (
-            "Its daily error",
+            "Daily density error",
             f"{100 * environment.density_noise:g} % (1σ)",
             _source(scenario, "environment.density_noise"),
         ),
@@ -87,7 +97,7 @@ def _errors(scenario: Scenario) -> list[Row]:
     return [
         (
             "Injection",
-            f"{life.injection_a_m:,g} m and {life.injection_inclination_deg:g}° (3σ, normal), both taken out in full",
+            f"{life.injection_a_m:,g} m and {life.injection_inclination_deg:g}° (3σ, normal), both fully corrected",
             _source(scenario, "life.injection_a_m", "life.injection_inclination_deg"),
         ),
         (
@@ -108,18 +118,22 @@ def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
     each = "life.avoidance_dv_m_s"
     if scenario.life.avoidance_dv_m_s is None:
         each = (
-            f"the mean least impulse for three of NASA's published conjunctions, {1e3 * AVOIDANCE_IMPULSE_M_S:g} mm/s, "
-            f"times {WITH_RETURN:g} for the return, with no credit for drag made up (our assumption)"
+            "the mean of the smallest avoidance impulses for three of NASA's published conjunctions, "
+            f"{1e3 * AVOIDANCE_IMPULSE_M_S:g} mm/s, times {WITH_RETURN:g} to include the return, with no credit for "
+            "the drag that it compensates (our assumption)"
         )
     rows = [
         (
-            "Plane",
-            f"Kept within {band_m:,g} m, under the Sun, the Moon and drag" if band_m else "Not kept: it drifts",
+            "Inclination",
+            f"The inclination is kept within {band_m:,g} m against the Sun, the Moon and drag"
+            if band_m
+            else "The inclination is not controlled, so it drifts",
             _source(scenario, "inclination.band_m"),
         ),
         (
-            "Keeping",
-            "Each month's drag and tilt are answered exactly. A law that burns both ways in a tight band spends more",
+            "Orbit keeping",
+            "Each month's drag and inclination drift are compensated exactly. A law that burns both ways in a tight "
+            "band uses more",
             _OURS,
         ),
         (
@@ -130,24 +144,29 @@ def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
         ),
         (
             "Disposal",
-            f"Down to 120 km within {disposal['years']:g} years of the end of life. Burns about the apogee lower the "
-            "perigee, with the same Δv in every future. The satellite is taken to work until then",
+            f"The satellite descends to 120 km within {disposal['years']:g} years of the end of life. Burns around "
+            "the apogee lower the perigee, with the same Δv in every sample. The satellite is assumed to work until "
+            "then",
             _source(scenario, "life.disposal_years"),
         ),
     ]
     if scenario.controller.keep == "phase":
-        moved = "From the reference's height to its own place, by the flight program's plan, with drag's help"
+        moved = (
+            "The satellite moves from the reference altitude to its slot as the flight program would plan it, with "
+            "help from drag"
+        )
         rows.append(("Phasing", moved, _source(scenario, "initial.phase_offset_deg", "controller.arrive_day")))
     if scenario.eccentricity.active:
-        rows.append(("Eccentricity", "The flight program's seasonal path, flown without error", _OURS))
+        rows.append(("Eccentricity", "It follows the flight program's seasonal target path without error", _OURS))
     return rows
 
 
 def assumptions(budget: Budget) -> TextTable:
     scenario, summary = budget.scenario, budget.summary
     rows = _satellite(scenario) + _environment(scenario, summary["model"])
-    rows += _errors(scenario) if summary["futures"] else [("Errors", "None is drawn", "--futures 0")]
+    rows += _errors(scenario) if summary["futures"] else [("Errors", "No errors are sampled", "--futures 0")]
     note = (
-        "A name with a dot is a key of the scenario. A default is our assumption, and not a fact about this satellite."
+        "A source with a dot in its name is a setting of the scenario. A default is our assumption, not a fact about "
+        "this satellite."
     )
     return TextTable("Assumptions", note, ["what", "assumed", "source"], rows + _operations(scenario, summary))

@@ -78,15 +78,20 @@ def _ellipses(name: str, encounter: Encounter, axes_gcrf: np.ndarray, colour: st
 
 def _plane_plot(event: ConjunctionEvent, encounter: Encounter, plan: "AvoidancePlan | None") -> Plot:
     axes_gcrf = encounter_plane(encounter).axes_gcrf
-    traces = _ellipses("as it stands", encounter, axes_gcrf, BLUE)
+    traces = _ellipses("with no burn", encounter, axes_gcrf, BLUE)
     if plan and plan.burn and event in plan.outcomes:
         traces += _ellipses("after the burn", plan.outcomes[event].encounter, axes_gcrf, GREEN)
     traces.append(circle("hard body", encounter.radius_m) | {"line": {"color": RED, "width": 2}, "showlegend": False})
     traces.append(points(f"satellite, {encounter.radius_m:g} m", [0.0], [0.0], RED, symbol="x", size=7))
-    caption = "The other object's expected place, with both objects' 1σ and 3σ. The two axes differ in scale."
+    caption = (
+        "The other object's expected position, with the combined 1σ and 3σ ellipses of both objects. The two axes "
+        "differ in scale."
+    )
     if event.newest.risk.method is not Method.PLANE:
-        caption += " This flat picture is not valid here: the paths or the errors curve."
-    titles, layout = ("along the wide axis, m", "along the narrow axis, m"), {"xaxis": IN_FULL, "yaxis": IN_FULL}
+        caption += (
+            " This 2D picture is not valid for this event, because the paths or the error distributions are curved."
+        )
+    titles, layout = ("along the major axis, m", "along the minor axis, m"), {"xaxis": IN_FULL, "yaxis": IN_FULL}
     return Plot(f"Encounter plane: {_title(event)}", caption, *titles, traces, layout)
 
 
@@ -96,16 +101,18 @@ def _history_plot(event: ConjunctionEvent) -> Plot:
     stated = np.array([assessment.message.stated_probability for assessment in event.history], float)
     best, in_2d = np.maximum([[risk.pc for risk in risks], [risk.pc_2d for risk in risks]], _FLOOR)
     traces = [
-        line("best figure", hours, best) | {"mode": "lines+markers", "marker": {"size": 7}},
+        line("best estimate", hours, best) | {"mode": "lines+markers", "marker": {"size": 7}},
         points("2D", hours, in_2d, ORANGE, symbol="circle-open", size=12),
         line("threshold", [1.05 * max(hours.max(), 1.0), min(hours.min(), 0.0)], [THRESHOLD] * 2, RED, dash="dash"),
     ]
     if np.isfinite(stated).any():
-        traces.insert(2, points("as stated", hours, np.maximum(stated, _FLOOR), GREY, symbol="x-thin-open", size=8))
+        traces.insert(
+            2, points("as the message states", hours, np.maximum(stated, _FLOOR), GREY, symbol="x-thin-open", size=8)
+        )
     shown = np.log10([THRESHOLD, *(pc for pc in (*best, *in_2d, *np.clip(stated, _FLOOR, 1)) if np.isfinite(pc))])
     decades = {"type": "log", "dtick": 1, "tickformat": ".0e", "range": [shown.min() - 0.7, shown.max() + 0.7]}
-    caption = "A point for each message, at the time that it was created."
-    caption += f" Figures under {_FLOOR:g} are drawn there." * bool(10 ** shown.min() < 1.01 * _FLOOR)
+    caption = "Each point is one message, plotted at the time when it was created."
+    caption += f" Probabilities under {_FLOOR:g} are drawn at that value." * bool(10 ** shown.min() < 1.01 * _FLOOR)
     layout = {"xaxis": {"autorange": "reversed"}, "yaxis": decades}
     return Plot(f"Probability: {_title(event)}", caption, "hours before TCA", "probability", traces, layout)
 
@@ -122,8 +129,9 @@ def _trade_plots(plan: "AvoidancePlan") -> list[Plot]:
         points("the burn", [(tca_s - burn.time_s) / _HOUR_S], [size_mm_s], GREEN, size=11) | {"cliponaxis": False},
     ]
     caption = (
-        f"The least Δv along track that reaches {plan.target:g}, by a linear estimate. The first TCA over the target "
-        f"is {minute(format_time(tca_s))} UTC. The curves show what it costs to wait."
+        f"The smallest along-track Δv that lowers the probability to {plan.target:g}, by a linear estimate. The first "
+        f"event over the target has its closest approach (TCA) at {minute(format_time(tca_s))} UTC. The curves show "
+        "what it costs to wait."
     )
     ticks = [step * 10.0**power for power in range(-3, 5) for step in (1, 2, 5)]
     decades = {"type": "log", "tickvals": ticks, "ticktext": [figure(tick) for tick in ticks]}
@@ -137,25 +145,41 @@ def _trade_plots(plan: "AvoidancePlan") -> list[Plot]:
 def verdict(summary: Mapping[str, Any]) -> Verdict:
     rows, avoidance = summary["conjunctions"], summary.get("avoidance")
     unknown, unread = sum(row["pc"] is None for row in rows), len(summary["left_out"])
-    gaps = f" Events with no probability: {unknown}." * bool(unknown) + f" Not read: {unread}." * bool(unread)
+    gaps = f" Events with no probability: {unknown}." * bool(
+        unknown
+    ) + f" Messages or files that could not be read: {unread}." * bool(unread)
     if avoidance and (
         past := sum(row["pc_after"] is None and (row["pc"] or 0.0) > avoidance["target"] for row in rows)
     ):
         gaps += f" Events over the target that come before any burn: {past}."
     if avoidance and not avoidance["reaches_target"]:
-        reason = f"No impulse along track at or after {avoidance['not_before_utc']} gives {avoidance['target']:g}."
+        reason = (
+            f"No along-track impulse at or after {avoidance['not_before_utc']} lowers the probability to "
+            f"{avoidance['target']:g}."
+        )
         return Verdict(Standing.BAD, "No burn reaches the target", reason + gaps)
     if avoidance and avoidance["burn_utc"]:
         standing = Standing.OPEN if avoidance["checked"] and not gaps else Standing.CUT_SHORT
-        return Verdict(standing, f"Burn {describe_burn(avoidance)}", f"It leaves {describe_check(avoidance)}.{gaps}")
+        return Verdict(
+            standing, f"Burn {describe_burn(avoidance)}", f"The burn leaves {describe_check(avoidance)}.{gaps}"
+        )
     if over := sum((row["pc"] or 0.0) >= THRESHOLD for row in rows):
-        reason = f"Events at {THRESHOLD:.0e} or more, where most operators act: {over} of {len(rows)}.{gaps}"
+        reason = (
+            f"The probability is {THRESHOLD:.0e} or more, the level at which most operators act, for {over} of "
+            f"{len(rows)} events.{gaps}"
+        )
         return Verdict(Standing.BAD, "Over the threshold", reason)
     if gaps or any(row["caveat"] for row in rows):
         return Verdict(Standing.CUT_SHORT, "Not fully assessed", f"The notices below say why.{gaps}")
     if avoidance:
-        return Verdict(Standing.GOOD, "No burn is needed", f"Every event ahead is under {avoidance['target']:g}.")
-    return Verdict(Standing.GOOD, "Under the threshold", f"No event reaches {THRESHOLD:.0e}, where most operators act.")
+        return Verdict(
+            Standing.GOOD, "No burn is needed", f"Every future event has a probability under {avoidance['target']:g}."
+        )
+    return Verdict(
+        Standing.GOOD,
+        "Under the threshold",
+        f"No event reaches a probability of {THRESHOLD:.0e}, the level at which most operators act.",
+    )
 
 
 def _events_table(rows: list[dict[str, Any]]) -> TextTable:
@@ -172,7 +196,7 @@ def _events_table(rows: list[dict[str, Any]]) -> TextTable:
         **({"after the burn": [_pc(row["pc_after"]) for row in rows]} if "pc_after" in rows[0] else {}),
         "messages": [row["messages"] for row in rows],
     }
-    return text_table("Events, each by its newest message", columns, FILES[0])
+    return text_table("Events, each from its newest message", columns, FILES[0])
 
 
 def conjunction_page(report: ConjunctionReport) -> Page:
@@ -186,7 +210,7 @@ def conjunction_page(report: ConjunctionReport) -> Page:
     tiles = {
         "highest probability": _pc(worst["pc"]),
         "its TCA, UTC": minute(worst["tca_utc"]),
-        "its miss": length(worst["miss_m"]),
+        "its miss distance": length(worst["miss_m"]),
         "its relative speed": figure(worst["relative_speed_m_s"], "m/s"),
     }
     return Page(

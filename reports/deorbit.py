@@ -31,7 +31,7 @@ FILES = ("deorbit.json", "thrust.csv", "heights.csv", "ephemeris.oem", "report.h
 
 def _duration(days: float | None) -> str:
     if days is None or not math.isfinite(days):
-        return "not followed" if days is None else "over 150 years"
+        return "not computed" if days is None else "over 150 years"
     return figure(days, "days") if days < 730 else figure(days / 365.25, "years")
 
 
@@ -42,7 +42,7 @@ def headline(plan: Deorbit) -> dict[str, str]:
         "propellant": figure(summary["propellant_kg"], "kg"),
         "largest thrust": figure(1e3 * summary["max_thrust_n"], "mN"),
         "release orbit": f"{summary['apogee_km']:.0f} × {summary['perigee_km']:.0f} km",
-        "life after release": _duration(summary["lifetime_days"]),
+        "lifetime after release": _duration(summary["lifetime_days"]),
     }
 
 
@@ -69,7 +69,7 @@ def choices(plan: Deorbit) -> dict[str, str]:
         f"{figure(same['circular_km'], 'km')} circular, or {same['apogee_km']:.0f} × {figure(same['perigee_km'], 'km')}"
     )
     return {
-        "orbits of equal life": f"{pair}: {_duration(same['days'])}"
+        "orbits of equal lifetime": f"{pair}: {_duration(same['days'])}"
         if math.isfinite(same["days"])
         else "over 40 years",
         "best local time for the perigee": f"{plan.summary['best_perigee_local_time_h']:g} h",
@@ -94,9 +94,9 @@ def _page(plan: Deorbit) -> Page:
         line("radial", hours, 1e3 * thrust["radial_n"][some], ORANGE),
     ]
     options = [
-        line("least propellant", trade["days"], trade["propellant_kg"]) | {"mode": "lines+markers"},
+        line("minimum propellant", trade["days"], trade["propellant_kg"]) | {"mode": "lines+markers"},
         points(
-            "least time" if plan.summary.get("thruster_limits") else "least energy",
+            "minimum time" if plan.summary.get("thruster_limits") else "minimum energy",
             [planned["energy_days"]],
             [planned["energy_propellant_kg"]],
             RED,
@@ -105,16 +105,27 @@ def _page(plan: Deorbit) -> Page:
         line("impulsive bound", trade["days"][[0, -1]], [planned["impulsive_propellant_kg"]] * 2, GREY, dash="dash"),
     ]
     plots = [
-        _heights("The descent", "Mean elements, as flown with all forces.", DAYS, plan.heights),
-        Plot("Thrust", "Five hours from the middle of the descent.", "hours", "mN", pushes),
+        _heights(
+            "The descent",
+            "The altitudes are from mean elements, as flown with the full force model.",
+            DAYS,
+            plan.heights,
+        ),
+        Plot("Thrust", "The thrust during five hours in the middle of the descent.", "hours", "mN", pushes),
         Plot(
             "Propellant",
-            "As flown.",
+            "The cumulative propellant used in the simulated descent.",
             DAYS,
-            "kg so far",
+            "kg, cumulative",
             [line("used", plan.heights["day"], plan.heights["propellant_kg"])],
         ),
-        Plot("Propellant against time", "As planned, without drag.", "days allowed", "kg", options),
+        Plot(
+            "Propellant against time",
+            "The planned propellant for each duration of the descent, without drag.",
+            "days allowed",
+            "kg",
+            options,
+        ),
     ]
     if energy := plan.energy:
         losses = [
@@ -122,27 +133,33 @@ def _page(plan: Deorbit) -> Page:
             line("circular", energy["local_time_h"], energy["circular_j_kg"], GREEN),
         ]
         caption, from_zero = (
-            "For the two orbits of equal life, with the perigee at the node.",
+            "The energy lost to drag in the two orbits of equal lifetime, with the perigee at the node.",
             {"yaxis": {"rangemode": "tozero"}},
         )
         plots += [
-            _heights("After release", "Decay, averaged over the orbit.", "days from release", plan.decay),
+            _heights(
+                "After release",
+                "The natural decay after release, averaged over each orbit.",
+                "days from release",
+                plan.decay,
+            ),
             Plot("Energy lost per orbit", caption, "local time of the node, h", "J/kg", losses, from_zero),
         ]
     scenario, status, answers = plan.scenario, plan.summary["status"], steerings(plan) | choices(plan)
     weather = scenario.environment.space_weather
     if scenario.environment.atmosphere == "none":
-        air = "no air"
+        air = "no atmosphere"
     elif is_named(weather) and weather not in NAMED_SOURCES:
-        air = f"the exosphere at {weather[:-1].strip()} K"
+        air = f"an exospheric temperature of {weather[:-1].strip()} K"
     else:
-        air = f"the weather {weather}"
-    about = f"Simulated from {scenario.start:%Y-%m-%d} for least {plan.summary['objective']}, with {air}."
+        air = f"the space weather {weather}"
+    about = (
+        f"The descent is simulated from {scenario.start:%Y-%m-%d} for minimum {plan.summary['objective']}, with {air}."
+    )
     limits = plan.summary.get("thruster_limits")
     caveat = (
-        f"The steering is {plan.summary['steering']}{f' ({limits})' * bool(limits)}. "
-        "This is a ground plan, not the flight program: "
-        "it reads the true orbit and the weather to come."
+        f"The steering is {plan.summary['steering']}{f' ({limits})' * bool(limits)}. This is a ground plan, not the "
+        "flight program: it knows the true orbit and the future space weather."
     )
     tables = [text_table("Choosing the release orbit", {"question": list(answers), "answer": list(answers.values())})]
     return Page(

@@ -65,8 +65,22 @@ def _year_page(year: EccentricityYear) -> Page:
         _curve("radiation", daily, "radiation_", ORANGE, months=True),
     ]
     plots = [
-        Plot("Centre of rotation", "The numbers mark the first day of each month.", "ex", "ey", centres + ring, SQUARE),
-        Plot("Free drift", "With no burns.", "ex", "ey", [_curve("e", daily, "free_", BLUE, True), *ring], SQUARE),
+        Plot(
+            "Centre of rotation",
+            "The point about which the eccentricity vector rotates. The numbers mark the first day of each month.",
+            "ex",
+            "ey",
+            centres + ring,
+            SQUARE,
+        ),
+        Plot(
+            "Free drift",
+            "The path of the eccentricity vector if no burn is made.",
+            "ex",
+            "ey",
+            [_curve("e", daily, "free_", BLUE, True), *ring],
+            SQUARE,
+        ),
     ]
     sizes = [line("free drift", daily["day"], np.hypot(daily["free_ex"], daily["free_ey"]), GREY)]
     if limit:
@@ -75,20 +89,42 @@ def _year_page(year: EccentricityYear) -> Page:
             paths = [paths[0] | {"mode": "markers"}, _curve("with no repositioning", year.seasonal_path, "", GREEN)]
         pairs = line("opposed pairs", year.path["day"], year.path["dv_pairs_m_s"].cumsum(), RED, shape="hv")
         plots += [
-            Plot("Planned path", "e midway between manoeuvres.", "ex", "ey", paths + ring, SQUARE),
-            Plot("Its cost", "Beyond what makes up for drag.", DAYS, "m/s so far", [pairs]),
+            Plot(
+                "Planned path",
+                "The planned eccentricity vector, midway between manoeuvres.",
+                "ex",
+                "ey",
+                paths + ring,
+                SQUARE,
+            ),
+            Plot(
+                "Cost of the path",
+                "The Δv of opposed pairs of burns, in addition to the Δv that compensates drag.",
+                DAYS,
+                "m/s, cumulative",
+                [pairs],
+            ),
         ]
         sizes += [
             line("planned", year.path["day"], year.path["ecc_max"]),
             line("limit", [0, 365], [limit] * 2, RED, dash="dash"),
         ]
     plots += [
-        Plot("Size of e", "Against the reference.", DAYS, "|e|", sizes),
-        Plot("Eclipse", "In each orbit.", DAYS, "s", [line("eclipse", daily["day"], daily["eclipse_s"])]),
+        Plot(
+            "Size of e", "The magnitude of the eccentricity vector's difference from the reference.", DAYS, "|e|", sizes
+        ),
+        Plot(
+            "Eclipse",
+            "The time spent in eclipse in each orbit.",
+            DAYS,
+            "s",
+            [line("eclipse", daily["day"], daily["eclipse_s"])],
+        ),
     ]
     lines = [
         year.scenario.description,
-        f"The eccentricity vector against the reference, for a year from {daily['date'][0]}.",
+        "The plots show the eccentricity vector, relative to the reference orbit's, for a year from "
+        f"{daily['date'][0]}.",
     ]
     return Page(f"{year.scenario.name}: eccentricity", lines, year_headline(year), plots)
 
@@ -102,9 +138,9 @@ def map_headline(chart: EccentricityMap) -> dict[str, str]:
     summary, cells = chart.summary, chart.cells
     least = int(cells["srp"].argmin())
     return {
-        "F10.7, its mean, Ap": f"{summary['f107']:.0f}, {summary['f107_mean']:.0f}, {summary['ap']:.0f}",
-        "orbits where drag rules": figure(100 * np.mean(cells["drag"] > cells["srp"]), "%"),
-        "least radiation drift": f"{cells['period_min'][least]} min, {cells['ltan_h'][least]} h",
+        "F10.7, mean F10.7, Ap": f"{summary['f107']:.0f}, {summary['f107_mean']:.0f}, {summary['ap']:.0f}",
+        "orbits where drag dominates": figure(100 * np.mean(cells["drag"] > cells["srp"]), "%"),
+        "least drift from radiation": f"{cells['period_min'][least]} min, {cells['ltan_h'][least]} h",
     }
 
 
@@ -115,7 +151,7 @@ def _map_page(chart: EccentricityMap) -> Page:
     plots = [
         Plot(
             "Radiation pressure over drag",
-            "Red where radiation rules, blue where drag does.",
+            "Radiation pressure dominates in the red regions, and drag in the blue ones.",
             *axes,
             [ratio],
             wide=True,
@@ -123,13 +159,19 @@ def _map_page(chart: EccentricityMap) -> Page:
         Plot("Radiation pressure", each, *axes, [heat_map(LOCAL_TIMES_H, PERIODS_MIN, srp, "log10")]),
         Plot("Drag", each, *axes, [heat_map(LOCAL_TIMES_H, PERIODS_MIN, drag, "log10")]),
     ]
-    way = "From the line of nodes. A prograde burn at the opposite argument of latitude undoes it."
+    way = (
+        "The angle is measured from the line of nodes. A prograde burn at the opposite argument of latitude cancels "
+        "the drift."
+    )
     for key, cause in (("srp", "radiation pressure"), ("drag", "drag")):
         degrees = chart.cells[f"{key}_direction_deg"].reshape(srp.shape)
         wheel = heat_map(LOCAL_TIMES_H, PERIODS_MIN, degrees, "degrees", colorscale=_WHEEL, zmin=0, zmax=360)
         plots.append(Plot(f"Direction of the drift: {cause}", way, *axes, [wheel]))
-    about = f"Circular sun-synchronous orbits at {chart.summary['utc']}, on {chart.summary['space_weather']} weather."
-    scale = "For 1 m² on 1000 kg with unit coefficients; scale by your own."
+    about = (
+        f"The maps show circular sun-synchronous orbits at {chart.summary['utc']}, with "
+        f"{chart.summary['space_weather']} space weather."
+    )
+    scale = "The values are for an area of 1 m², a mass of 1000 kg and coefficients of 1. Scale them to your satellite."
     return Page("What moves the eccentricity", [about, scale], map_headline(chart), plots)
 
 

@@ -15,7 +15,7 @@ from orbitkeeper.formats.output import OutputFolder, csv_text, json_text
 from orbitkeeper.reports.fleet_plots import fleet_plots
 from orbitkeeper.reports.page import Page, Standing, TextTable, Verdict, figure, length, minute, render, text_table
 from orbitkeeper.reports.run import save_run
-from orbitkeeper.simulator.run.kept import kept_of
+from orbitkeeper.simulator.run.kept import KEPT, kept_of
 from orbitkeeper.support.release import release
 
 FILES = ("fleet.json", "satellites.csv", "spacing.csv", "approaches.csv", "report.html")
@@ -25,26 +25,26 @@ _MOST_TANDEMS = 3  # among the headline figures. The table has them all
 def headline(fleet: Fleet) -> dict[str, str]:
     """The figures that a person wants first."""
     summary, rows, worst = fleet.summary, fleet.summary["satellites"], fleet.plan.members[fleet.order[0]]
-    lines = {"held their limits": f"{sum(row['limits_held'] for row in rows):,} of {len(rows):,}"}
+    lines = {"within their limits": f"{sum(row['limits_held'] for row in rows):,} of {len(rows):,}"}
     if deployment := fleet.plan.settings.deployment:
         days = summary["deployed_days"]
         lines["deployed"] = "not all" if days is None else f"in {figure(days)} of {deployment.days:g} days"
     kept, row = kept_of(worst.scenario), rows[fleet.order[0]]
-    lines[f"the worst, and its RMS of {kept.symbol}"] = f"{worst.name}, {figure(row[kept.rms_key], 'm')}"
+    lines[f"worst satellite, RMS of {kept.symbol}"] = f"{worst.name}, {figure(row[kept.rms_key], 'm')}"
     tandems = [one.record() for one in fleet.neighbours if one.is_tandem][:_MOST_TANDEMS]
     for one in tandems:
         lines[f"{one['behind']} behind {one['ahead']}"] = (
             f"{one['nominal_s']:g} s, within {figure(one['rms_s'], 's')} RMS"
         )
     if len(fleet.neighbours) > len(tandems):
-        lines["error of spacing, RMS"] = length(summary["spacing_rms_m"])
+        lines["spacing error, RMS"] = length(summary["spacing_rms_m"])
     if summary["approaches"]:
         nearest = summary["approaches"][0]
         lines["closest approach"] = f"{length(nearest['distance_m'])}, {nearest['first']} and {nearest['second']}"
-        lines["planes drifted apart"] = figure(summary["plane_drift_deg"], "degrees")
+        lines["relative drift of the planes"] = figure(summary["plane_drift_deg"], "degrees")
     if beyond_m_s := [row["dv_along_m_s"] - row["dv_drag_m_s"] for row in rows if row["days"] is not None]:
-        lines["most Δv along track beyond drag"] = figure(max(beyond_m_s), "m/s")
-    return lines | {"propellant used, in all": figure(summary["propellant_kg"], "kg")}
+        lines["largest along-track Δv beyond drag"] = figure(max(beyond_m_s), "m/s")
+    return lines | {"total propellant used": figure(summary["propellant_kg"], "kg")}
 
 
 def _verdict(fleet: Fleet) -> Verdict:
@@ -52,7 +52,8 @@ def _verdict(fleet: Fleet) -> Verdict:
     if ended := summary["ended_early"]:
         done = sum(one.truth_file is not None for one in fleet.flown)
         reason = (
-            f"{ended.rstrip('.')}. All figures are of the {done:,} of {count:,} that flew. The same command resumes it."
+            f"{ended.rstrip('.')}. All figures cover only the {done:,} of {count:,} satellites that were flown. Run "
+            "the same command again to resume."
         )
         return Verdict(Standing.CUT_SHORT, "Ended early", reason)
     if not summary["limits_held"]:
@@ -81,7 +82,7 @@ def _facts(fleet: Fleet) -> dict[str, str]:
         "Dates": f"{first} to {last} UTC, {plan.days:.4g} days",
         "Release": f"Orbitkeeper {release()}",
         "Limits": "; ".join(limits),
-        "Run": f"simulated; the weather's seed is {scenarios[0].world_seed}",
+        "Run": f"simulated, with weather seed {scenarios[0].world_seed}",
     }
 
 
@@ -103,9 +104,20 @@ def _satellites_table(fleet: Fleet) -> TextTable:
                 "none" if row["nearest_m"] is None else length(row["nearest_m"]),
             ]
         )
-    header = ["satellite", "limits", "plane, phase", "error, m RMS", "band used, %", "manoeuvres", "Δv along, m/s"]
-    header += ["drag, m/s", "propellant, kg", "left, kg", "nearest other"]
-    note = f"The worst first. The error is of what each keeps. Each has its own folder under {SATELLITES_FOLDER}/."
+    header = [
+        "satellite",
+        "limits",
+        "plane, phase",
+        "error, m RMS",
+        "band used, %",
+        "manoeuvres",
+        "Δv along track, m/s",
+    ]
+    header += ["drag, m/s", "propellant, kg", "propellant left, kg", "closest approach"]
+    note = (
+        "The worst satellite is listed first. The error is that of the quantity that each satellite controls. Each has "
+        f"its own folder under {SATELLITES_FOLDER}/."
+    )
     return TextTable("Satellites", note, header, rows)
 
 
@@ -121,9 +133,18 @@ def _deployment_table(fleet: Fleet) -> TextTable:
         for member, row in zip(fleet.plan.members, fleet.summary["satellites"], strict=True)
         if member.drift
     ]
-    header = ["satellite", "released at Δa, m", "travel, ° ahead", "planned drift orbit, m"]
-    header += ["planned Δv beyond drag, m/s", "as flown, m/s", "in its slot, day"]
-    return TextTable("Deployment", "The plan takes drag to stay as the model has it on the first day.", header, rows)
+    header = ["satellite", "released at Δa, m", "phase change, ° ahead", "Δa of the planned drift orbit, m"]
+    header += ["planned Δv beyond drag, m/s", "as flown, m/s", "reached its slot on day"]
+    return TextTable(
+        "Deployment", "The plan assumes that drag stays at the model's value for the first day.", header, rows
+    )
+
+
+def _definitions(fleet: Fleet) -> list[str]:
+    """The plots always show the phase, and a deployment's table shows Δa."""
+    shown = [*(kept_of(one.scenario) for one in fleet.plan.members), KEPT["phase"]]
+    shown += [KEPT["altitude"]] if fleet.plan.settings.deployment else []
+    return [kept.definition for kept in dict.fromkeys(shown)]
 
 
 def fleet_page(fleet: Fleet) -> Page:
@@ -131,7 +152,7 @@ def fleet_page(fleet: Fleet) -> Page:
     tables += [text_table("Closest approaches", fleet.approaches, "approaches.csv")]
     return Page(
         fleet.plan.name,
-        [],
+        _definitions(fleet),
         headline(fleet),
         fleet_plots(fleet),
         [*tables, text_table("Spacing of neighbours", fleet.spacing, "spacing.csv")],

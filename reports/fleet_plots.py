@@ -79,11 +79,19 @@ def _phase_plots(fleet: Fleet) -> Iterator[Plot]:
         errors.append(_thinned(fleet, name, day[counted], phase_m[counted], look))
         planes.append(_thinned(fleet, name, day, np.unwrap(plane_deg, period=360), look))
     axes = _time_axis(fleet)
-    caption = "Each satellite's place along its orbit, ahead of the scenario's own, at each true ascending node."
+    caption = (
+        "Each satellite's angle along its orbit, ahead of the scenario's reference position, at each true ascending "
+        "node."
+    )
     yield Plot("Phase", caption, DAYS, "degrees ahead", places, axes, wide=True, height_px=400)
-    caption = "Along the orbit, whatever is kept. A deployment and the settling days are left out."
+    caption = (
+        "The distance along the orbit, whichever quantity is controlled. The deployment and the settling days are left "
+        "out."
+    )
     yield Plot("Distance from the slot", caption, DAYS, "m ahead", errors, axes | {"yaxis": IN_FULL})
-    caption = "Each node against its slot's. Lines that part are planes that drift apart."
+    caption = (
+        "Each satellite's ascending node relative to that of its slot. Lines that diverge show planes that drift apart."
+    )
     yield Plot("Planes", caption, DAYS, "degrees east", planes, axes)
 
 
@@ -101,7 +109,10 @@ def _spacing(fleet: Fleet) -> Iterator[Plot]:
         )
         for one in fleet.neighbours
     ]
-    caption = "From the times at which neighbours cross the equator. Gravity's tesseral terms are part of it."
+    caption = (
+        "The spacing is measured from the times at which neighbours cross the equator, so it includes the effect of "
+        "gravity's tesseral terms."
+    )
     unit = "s" if in_seconds else "m"
     yield Plot("Spacing", caption, DAYS, f"{unit} more than nominal", traces, _time_axis(fleet) | {"yaxis": IN_FULL})
 
@@ -115,7 +126,7 @@ def _propellant(fleet: Fleet) -> Plot:
         "y": values(np.array(table["propellant_kg"], float)),
     }
     bars |= {"marker": {"color": [BLUE if held else RED for held in table["limits_held"]]}}
-    caption = "The worst first, as in the table. Those that broke a limit are red."
+    caption = "The worst satellite comes first, as in the table. Those that broke a limit are red."
     return Plot("Propellant used", caption, "", "kg", [bars], {"xaxis": {"type": "category"}})
 
 
@@ -138,7 +149,9 @@ def _map(fleet: Fleet) -> Plot:
         "xaxis": fitted | {"range": [-180, 180], "dtick": 60},
         "yaxis": fitted | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
     }
-    caption = f"At the end of the run, each with its last {_TRAIL_S / 60:g} minutes."
+    caption = (
+        f"Each satellite's position at the end of the run, with its track over the last {_TRAIL_S / 60:g} minutes."
+    )
     return Plot("Map", caption, "longitude, ° east", "latitude, °", traces, layout, wide=True, is_world=True)
 
 

@@ -21,8 +21,8 @@ def headline(navigation: Navigation) -> dict[str, str]:
     }
     if "nav_rms_m" in summary:
         lines |= {
-            "fixes' error, RMS": figure(summary["fix_rms_m"], "m"),
-            "navigator's, once settled": figure(summary["nav_rms_m"], "m"),
+            "error of the fixes, RMS": figure(summary["fix_rms_m"], "m"),
+            "navigator error once settled": figure(summary["nav_rms_m"], "m"),
         }
     return lines
 
@@ -41,10 +41,17 @@ def navigation_page(navigation: Navigation) -> Page:
         points("rejected", every["hours"][rejected], every["misfit"][rejected], RED),
     ]
     plots = [
-        Plot("Innovations", "Each fix less its prediction, in Earth-fixed axes.", _HOURS, "m", innovations, wide=True),
+        Plot(
+            "Innovations",
+            "Each fix minus the navigator's prediction of it, in Earth-fixed axes.",
+            _HOURS,
+            "m",
+            innovations,
+            wide=True,
+        ),
         Plot(
             "Misfit",
-            "Squared innovations over the gate's variances. Above 50, a fix is rejected.",
+            "The squared innovations, divided by the variances that the outlier test uses. A fix above 50 is rejected.",
             _HOURS,
             "χ²",
             misfits,
@@ -57,10 +64,14 @@ def navigation_page(navigation: Navigation) -> Page:
             points("fixes", hours, some["fix_error_m"], GREY, size=2.5),
             line("navigator", hours, some["error_m"]),
         ]
-        plots.append(Plot("Error", "Against the precise orbit.", _HOURS, "m", errors, log, wide=True))
+        plots.append(
+            Plot(
+                "Error", "The position error, measured against the precise orbit.", _HOURS, "m", errors, log, wide=True
+            )
+        )
     settings = navigation.summary["navigator"]
     table = text_table(
         "Settings used", {"key": [f"navigator.{key}" for key in settings], "value": list(settings.values())}
     )
-    about = [f"The flight navigator on fixes recorded from {navigation.summary['start_utc']}."]
+    about = [f"The flight navigator was run on fixes recorded from {navigation.summary['start_utc']}."]
     return Page(f"{navigation.ephemeris.name}: navigation", about, headline(navigation), plots, [table])

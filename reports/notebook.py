@@ -20,7 +20,9 @@ def plotly_figure(result: Result, title: str) -> Any:
 
     plots = {plot.title.lower(): plot for plot in run_page(result).plots}
     if (plot := plots.get(title.lower())) is None:
-        raise InputError(f"There is no plot {title!r}. They are: {', '.join(one.title for one in plots.values())}.")
+        raise InputError(
+            f"There is no plot {title!r}. The plots are: {', '.join(one.title for one in plots.values())}."
+        )
     return Figure(plotly_description(plot)).update_layout(
         template="plotly_white", title=plot.title, margin_t=90, height=plot.height_px
     )
@@ -58,4 +60,4 @@ def track_picture(result: Result) -> str:
         "The band is shaded; burns are marked.</text></svg>"
     )
     encoded = base64.b64encode(svg.encode()).decode()
-    return f'<img alt="The {kept.title.lower()}" src="data:image/svg+xml;base64,{encoded}">'
+    return f'<img alt="The {kept.title.lower()}" src="data:image/svg+xml;base64,{encoded}"><p>{kept.definition}</p>'

@@ -60,16 +60,16 @@ def event_in_words(row: Row, plan: DailyPlan) -> str:
     settings, head = plan.scenario.conjunctions, f"{row['secondary']} at {_when(row['tca_utc'])}"
     if row["pc"] is None:
         return f"{head} has NO PROBABILITY: {row['caveat']}"
-    head += f" has a probability of {_pc(row['pc'])}."
+    head += f" has a collision probability of {_pc(row['pc'])}."
     if row["limit"] is None:
         return f"{head} It is not screened against the plan."
     if row["pc_after"] is None or row["pc_after"] > row["limit"]:
         goal = "target" if row["limit"] == settings.target else "threshold"
         return (
-            f"{head} NO BURN can reach the {goal} of {row['limit']:g} within the notice, the windows and the "
-            f"thruster's limits. The plan leaves {_pc(row['pc_after'])}."
+            f"{head} NO BURN can reach the {goal} of {row['limit']:g} within the notice time, the burn windows and "
+            f"the thruster's limits. With the plan, the probability is {_pc(row['pc_after'])}."
         )
-    words = f"{head} The plan leaves {_pc(row['pc_after'])}."
+    words = f"{head} With the plan, the probability is {_pc(row['pc_after'])}."
     if row["decide_by_utc"]:
         words += f" Decide by {_when(row['decide_by_utc'])}."
     if row["last_chance_utc"]:
@@ -87,9 +87,9 @@ def next_step(plan: DailyPlan) -> str:
     reasons = " and ".join(dict.fromkeys(burn["reason"] for burn in burns))
     words = f"Burn {size_in_words(burns)} at {_when(burns[0]['start_utc'])}, for {reasons}"
     if burns[0]["fixed"]:
-        return f"{words}. It is fixed"
+        return f"{words}. The burn is committed"
     fixed_utc = format_time(parse_time(burns[0]["start_utc"]) - notice_s)
-    return f"{words}. It is fixed from {_when(fixed_utc)}" if notice_s else words
+    return f"{words}. The burn becomes committed at {_when(fixed_utc)}" if notice_s else words
 
 
 def standing_in_words(plan: DailyPlan) -> str:
@@ -103,9 +103,11 @@ def _verdict(plan: DailyPlan) -> Verdict:
     reason = f"{next_step(plan)}."
     if summary["in_band"]:
         if summary["plan_leaves_band_utc"]:
-            reason += f" Even with this plan, it leaves the band at {_when(summary['plan_leaves_band_utc'])}."
+            reason += (
+                f" Even with this plan, the satellite leaves the band at {_when(summary['plan_leaves_band_utc'])}."
+            )
         elif summary["leaves_band_utc"]:
-            reason += f" With no burn, it would leave the band at {_when(summary['leaves_band_utc'])}."
+            reason += f" With no burn, the satellite would leave the band at {_when(summary['leaves_band_utc'])}."
     if unresolved_events(plan):
         return Verdict(Standing.BAD, "A conjunction is not cleared", f"{words}. {reason}")
     if not summary["in_band"]:
@@ -124,7 +126,7 @@ def _track_plot(plan: DailyPlan) -> Plot:
     ]
     if burns := plan.summary["burns"]:
         traces.append(line("with no burn", day[ahead], nodes["unaided_m"][ahead], GREY, dash="dot", width=2))
-    for name, is_fixed, symbol in (("fixed burn", True, "diamond"), ("planned burn", False, "diamond-open")):
+    for name, is_fixed, symbol in (("committed burn", True, "diamond"), ("planned burn", False, "diamond-open")):
         if len(
             days := np.array(
                 [(parse_time(one["start_utc"]) - now_s) / DAY_S for one in burns if one["fixed"] == is_fixed]
@@ -139,7 +141,8 @@ def _track_plot(plan: DailyPlan) -> Plot:
             mark = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": tca_day, "x1": tca_day}
             layout["shapes"].append(mark | {"line": {"color": ORANGE, "width": 1.5, "dash": "dash"}})
     caption = (
-        "At each ascending node. The shading round the prediction is its uncertainty if the plan is flown as it stands."
+        "The value at each ascending node. The shading around the prediction is its uncertainty if the current plan "
+        "is flown unchanged."
     )
     caption += " A dashed line marks each conjunction." * bool(plan.summary["conjunctions"])
     return Plot(kept.title, caption, _DAYS, kept.axis, traces, layout, wide=True, height_px=360)
@@ -147,11 +150,14 @@ def _track_plot(plan: DailyPlan) -> Plot:
 
 def _residual_plot(plan: DailyPlan) -> Plot:
     table, fit, used = plan.residuals, plan.summary["fit"], plan.residuals["used"]
-    axes = (("along_m", "along track", BLUE), ("cross_m", "across", GREEN), ("radial_m", "radial", ORANGE))
+    axes = (("along_m", "along track", BLUE), ("cross_m", "cross-track", GREEN), ("radial_m", "radial", ORANGE))
     traces = [points(name, table["day"][used], table[key][used], colour, size=3) for key, name, colour in axes]
     if not used.all():
         traces.append(points("rejected", table["day"][~used], np.zeros((~used).sum()), RED, symbol="x", size=6))
-    caption = f"Five-minute means of {fit['positions']:,} positions. Of those, {fit['rejected']:,} were rejected."
+    caption = (
+        f"The points are five-minute means of the residuals of {fit['positions']:,} positions, of which "
+        f"{fit['rejected']:,} were rejected."
+    )
     return Plot("Residuals of the fit", caption, _DAYS, "m", traces)
 
 
@@ -170,8 +176,13 @@ def _prediction_plot(plan: DailyPlan) -> list[Plot]:
         )
         traces.append(points(name, day, miss_m / sigma_m, colour, size=8, symbol=symbols))
         scores.append(f"{length(float(np.sqrt(np.mean(miss_m**2))))} RMS at {name}")
-    caption = f"The miss along track was {' and '.join(scores)}. A point is hollow where the burns were not as planned."
-    return [Plot("Past predictions", caption, _DAYS, "miss, in the σ that was stated", traces, band(-_SIGMAS, _SIGMAS))]
+    caption = (
+        f"The along-track prediction error was {' and '.join(scores)}. A point is hollow where the burns were not "
+        "made as planned."
+    )
+    return [
+        Plot("Past predictions", caption, _DAYS, "error divided by the predicted σ", traces, band(-_SIGMAS, _SIGMAS))
+    ]
 
 
 def _burn_table(title: str, burns: list[Row]) -> TextTable:
@@ -179,9 +190,9 @@ def _burn_table(title: str, burns: list[Row]) -> TextTable:
         "start, UTC": [burn["start_utc"][:23].replace("T", " ") for burn in burns],
         "duration, s": [burn["duration_s"] for burn in burns],
         "along track, mm/s": [round(1e3 * burn["dv_along_m_s"], 3) for burn in burns],
-        "across, mm/s": [round(1e3 * burn["dv_cross_m_s"], 3) for burn in burns],
+        "cross-track, mm/s": [round(1e3 * burn["dv_cross_m_s"], 3) for burn in burns],
         "reason": [burn["reason"] for burn in burns],
-        "state": [burn.get("state") or ("fixed" if burn["fixed"] else "may change") for burn in burns],
+        "state": [burn.get("state") or ("committed" if burn["fixed"] else "may change") for burn in burns],
     }
     return text_table(title, columns, "plan.json")
 
@@ -189,12 +200,14 @@ def _burn_table(title: str, burns: list[Row]) -> TextTable:
 def _past_burns(summary: Row) -> list[Row]:
     def state(burn: Row) -> str:
         return (
-            f"seen, at {burn['delivered_fraction']:.0%} of its command" if burn["planned"] else "seen, but NOT PLANNED"
+            f"seen, at {burn['delivered_fraction']:.0%} of the commanded Δv"
+            if burn["planned"]
+            else "seen, but NOT PLANNED"
         )
 
     rows = [{**burn, "state": state(burn)} for burn in summary["seen_burns"]]
     rows += [{**burn, "state": "NOT SEEN"} for burn in summary["missed_burns"]]
-    rows += [{**burn, "state": "taken as made: the data cannot yet tell"} for burn in summary["assumed_burns"]]
+    rows += [{**burn, "state": "assumed made: the data cannot yet confirm it"} for burn in summary["assumed_burns"]]
     return sorted(rows, key=lambda burn: burn["start_utc"], reverse=True)
 
 
@@ -205,7 +218,7 @@ def _tiles(plan: DailyPlan) -> dict[str, str]:
         f"propellant left; the plan uses {figure(used_g, 'g')}": figure(summary["propellant_kg"], "kg", 5),
         f"RMS of the fit, to {summary['fit']['basis']}": length(summary["fit_rms_m"]),
         "σ along track, 1 and 3 days ahead": f"{length(sigmas_m['1 d'])}, {length(sigmas_m['3 d'])}",
-        "drag over the model's": figure(summary["drag_scale"], digits=2),
+        "ratio of drag to the model's": figure(summary["drag_scale"], digits=2),
     }
 
 
@@ -218,10 +231,10 @@ def plan_page(plan: DailyPlan, standing: DailyPlan | None = None) -> Page:
         lines, tables = ["No plan has been published yet."], []
         if standing:
             lines = [
-                f"The other files here are those of plan {standing.summary['plan']}, of "
-                f"{_when(standing.summary['now_utc'])}. Its burns stand unless they are cancelled."
+                f"The other files in this folder belong to plan {standing.summary['plan']}, of "
+                f"{_when(standing.summary['now_utc'])}. Its burns remain in force unless they are cancelled."
             ]
-            tables = [_burn_table("Burns that still stand", summary["standing_burns"])]
+            tables = [_burn_table("Burns that remain in force", summary["standing_burns"])]
         verdict = Verdict(Standing.BAD, "The plan is withheld", summary["withheld"])
         return Page(title, lines, {}, [], tables, findings=findings, verdict=verdict, notices=summary["notices"])
     findings += [(alert["kind"], alert["text"]) for alert in summary["alerts"]]
@@ -229,12 +242,16 @@ def plan_page(plan: DailyPlan, standing: DailyPlan | None = None) -> Page:
         "Data until": _when(summary["fit"]["to_utc"]),
         "Law": plan.scenario.controller.law.rpartition("/")[2],
         "Weather until": summary["weather_observed_until"] or plan.scenario.environment.space_weather,
-        "Thrust": f"{summary['thrust_scale']:.2f} ± {summary['thrust_scale_sigma']:.2f} of the data sheet's",
-        "Notice": figure(plan.scenario.controller.notice_h, "h"),
+        "Thrust": f"{summary['thrust_scale']:.2f} ± {summary['thrust_scale_sigma']:.2f} times the nominal thrust",
+        "Notice time": figure(plan.scenario.controller.notice_h, "h"),
     }
     return Page(
         title,
-        [f"Since the last plan: {' '.join(summary['changes'])}", ADVICE * bool(summary["conjunctions"])],
+        [
+            kept_of(plan.scenario).definition,
+            f"Since the last plan: {' '.join(summary['changes'])}",
+            ADVICE * bool(summary["conjunctions"]),
+        ],
         _tiles(plan),
         [_track_plot(plan), _residual_plot(plan), *_prediction_plot(plan)],
         [

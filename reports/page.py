@@ -173,7 +173,11 @@ def text_table(title: str, columns: Mapping[str, Any], file: str = "") -> TextTa
     count = len(next(iter(columns.values()), ()))
     rows = zip(*(column[:MOST_ROWS] for column in columns.values()), strict=True)
     note = (
-        f"The first {MOST_ROWS} of {count:,}; {file} has them all." if count > MOST_ROWS else "" if count else "None."
+        f"The first {MOST_ROWS} of {count:,} rows are shown. {file} has them all."
+        if count > MOST_ROWS
+        else ""
+        if count
+        else "None."
     )
     cells = [[figure(cell, digits=5) if isinstance(cell, float | None) else cell for cell in row] for row in rows]
     return TextTable(title, note, list(columns), cells)

@@ -16,6 +16,7 @@ from orbitkeeper.reports.run_parts.ground_map import maps
 from orbitkeeper.reports.run_parts.header import facts, share_in_band, verdict
 from orbitkeeper.reports.run_parts.timeline import timeline
 from orbitkeeper.simulator.run.folder import RECORD_FILE, SAMPLES_FILE, record_file, write_samples
+from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import RUN_FILES, Result
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 
@@ -44,16 +45,16 @@ def headline(result: Result) -> dict[str, str]:
         "nodes in band": share_in_band(result),
         "burns": f"{summary['burns']:,}",
         f"Δv along track{over_drag}": figure(summary["dv_along_m_s"], "m/s"),
-        "Δv across": figure(summary["dv_cross_m_s"], "m/s"),
+        "Δv cross-track": figure(summary["dv_cross_m_s"], "m/s"),
         "propellant used": figure(summary["propellant_kg"], "kg"),
         "propellant left": figure(max(result.scenario.spacecraft.tank_kg - summary["propellant_kg"], 0.0), "kg", 4),
-        _WHOLE_LIFE: "`orbitkeeper budget` says, over the futures of the Sun",
+        _WHOLE_LIFE: "run `orbitkeeper budget`, which samples future solar activity",
         "navigation error, RMS": figure(summary["nav_rms_m"], "m"),
     }
     if summary.get("duty"):  # impulses have none, and earlier releases did not record it
         limit_s = result.scenario.thruster.max_on_s_per_orbit
         lines |= {
-            "duty, over the run": figure(100 * summary["duty"], "%"),
+            "thruster duty over the run": figure(100 * summary["duty"], "%"),
             "most thrusting in an orbit" + (f" (limit {limit_s:g} s)" if limit_s else ""): figure(
                 summary["on_s_per_orbit_max"], "s"
             ),
@@ -61,7 +62,7 @@ def headline(result: Result) -> dict[str, str]:
     if summary.get("avoidances") is not None:
         lines["collision avoidances"] = f"{summary['avoidances']:,}, for {figure(summary['dv_avoidance_m_s'], 'm/s')}"
         if summary["pc_max_after"] is not None:
-            lines["highest probability left"] = f"{summary['pc_max_after']:.1e}"
+            lines["highest remaining probability"] = f"{summary['pc_max_after']:.1e}"
     if link := summary.get("link"):
         lines |= {
             "board": "emulated" if link["emulated"] else link["board_machine"],
@@ -93,7 +94,7 @@ def run_page(result: Result) -> Page:
     scenario, events, noticed = result.scenario, result.events, result.record.notices if result.record else ()
     return Page(
         scenario.name,
-        [scenario.description],
+        [scenario.description, kept_of(scenario).definition],
         {label: value for label, value in headline(result).items() if label not in _SHOWN_ELSEWHERE},
         _plots(result),
         [text_table("Events", {key: events[key] for key in ("day", "utc", "event", "source", "detail")}, "events.csv")],

@@ -16,14 +16,14 @@ from orbitkeeper.studies.study import Study
 from orbitkeeper.support.release import VERSION
 
 FILES = ("study.json", "runs.csv", "best.toml", "report.html")
-_KINDS = {"sweep": "A sweep", "monte-carlo": "A Monte Carlo", "optimise": "A search"}
+_KINDS = {"sweep": "A sweep", "monte-carlo": "A Monte Carlo study", "optimise": "A search"}
 _UNCONFIRMED = "# Not a winner: this best trial broke a constraint or a limit. See the verdict in study.json.\n"
 
 
 def _counts(study: Study) -> dict[str, str]:
     lines = {key: f"{study.summary[key]:,}" for key in ("runs", "failed", "reused")}
     if codes := study.summary.get("flown_by"):
-        lines["as stored, flown by"] = "; ".join(codes)
+        lines["stored runs made by"] = "; ".join(codes)
     return lines
 
 
@@ -66,7 +66,8 @@ def _page(study: Study) -> Page:
         tables.append(text_table("Failed runs", columns, "runs.csv"))
     listings = _best_toml(study) or {"The base scenario": scenario_toml(study.plan.base)}
     flown = "; ".join(f"{label}: {value}" for label, value in _counts(study).items())
-    return Page(study.plan.path.stem, [_about(study), f"{flown[0].upper()}{flown[1:]}."], {}, plots, tables, listings)
+    lines = [_about(study), f"{flown[0].upper()}{flown[1:]}.", *(kept.definition for kept in study.plan.all_kept)]
+    return Page(study.plan.path.stem, lines, {}, plots, tables, listings)
 
 
 def study_html(study: Study) -> str:

@@ -95,7 +95,7 @@ def trade_off(study: Study) -> list[Plot]:
     if len(flown) < 2:
         return []
     up, across = _two_figures(study)
-    traces, caption = [], "Each choice's mean."
+    traces, caption = [], "Each point is the mean of one candidate's runs."
     for status, (colour, symbol) in _LOOKS.items():
         if own := [one for one in flown if one.status == status]:
             look = {"size": 9, "symbol": symbol, "line": {"width": 1.8 * (status != Status.HELD)}}
@@ -103,10 +103,13 @@ def trade_off(study: Study) -> list[Plot]:
     front = [one for one in flown if one.on_front and len(rule.objectives) > 1]
     front.sort(key=lambda one: one.scores[across])
     if front:
-        trace = _markers("front", front, across, up, GREEN, size=16, symbol="circle-open", line={"width": 1.8})
+        trace = _markers("Pareto front", front, across, up, GREEN, size=16, symbol="circle-open", line={"width": 1.8})
         trace["line"] |= {"color": GREEN, "dash": "dot"}
         traces.append(trace | {"mode": "lines+markers" if len(rule.objectives) == 2 else "markers"})
-        caption += " The front is of those that held: on it, one figure gains only if another loses."
+        caption += (
+            " The Pareto front includes only candidates that stayed within their limits. Along it, one figure improves "
+            "only if another gets worse."
+        )
     traces += [
         _markers(UNTUNED, [one], across, up, GREY, size=18, symbol="square-open")
         for one in flown
@@ -122,7 +125,7 @@ def trade_off(study: Study) -> list[Plot]:
         "hoverinfo": "skip",
     }
     traces.append(_markers("", named, across, up, GREY, size=10, opacity=0) | labels | {"cliponaxis": False})
-    caption += f" Numbers are {'trials' if rule.search else 'ranks'}." * bool(named)
+    caption += f" The numbers are {'trials' if rule.search else 'ranks'}." * bool(named)
     scales = {axis: _scale([one.scores[key] for one in flown]) for axis, key in (("xaxis", across), ("yaxis", up))}
     layout = scales | {"showlegend": True}
     return [
@@ -145,10 +148,12 @@ def strips(study: Study) -> list[Plot]:
         traces.append(points(STATUS_WORDS[status], results[own], places[own], colour, **look) | {"text": names})
     labels = [plain(_label(one) + " ✗" * (one.status != Status.HELD)) for one in entries]
     rows = {"tickvals": list(range(len(entries))), "ticktext": labels, "range": [len(entries) - 0.5, -0.5]}
-    caption = "A mark for each run, and a row for each choice by its rank."
+    caption = "Each mark is one run. Each row is one candidate, in order of rank."
     caption += f" These are the first {_MOST_STRIPS}." * (len(study.ranked) > _MOST_STRIPS)
     layout = {"xaxis": _scale(results) | {"tickangle": 0}, "yaxis": rows | {"zeroline": False}, "showlegend": True}
-    return [Plot("Each choice's spread", caption, wording(key).title, "", traces, layout, len(study.ranked) == 1)]
+    return [
+        Plot("Spread of each candidate's runs", caption, wording(key).title, "", traces, layout, len(study.ranked) == 1)
+    ]
 
 
 def _track_panel(study: Study, title: str, caption: str, entries: Sequence[tuple[str, Ranked]]) -> Plot:
@@ -171,11 +176,11 @@ def _track_panel(study: Study, title: str, caption: str, entries: Sequence[tuple
         traces.append(line(name, times, middle, colour) | group)
         bands_m |= {tuple(row.case.values.get("controller.band_m", plan.base.controller.band_m)) for row in rows}
     if any(len(one.choice.rows) > 1 for _, one in entries):
-        caption += " Each choice's median, and the 5th to 95th percentiles of its own runs."
+        caption += " Each line is a candidate's median, and the shading spans the 5th to 95th percentiles of its runs."
     layout: dict[str, Any] = {"showlegend": True, "yaxis": {"tickformat": ",~f"}}
     if len(bands_m) == 1 and not plan.base.operations.updates:
         layout |= band(*bands_m.pop())
-        caption += " The band is green."
+        caption += " The control band is green."
     y_title = " or ".join(f"{kept.symbol} (m {kept.high})" for kept in plan.all_kept)
     return Plot(title, caption.strip(), DAYS if in_days else "% of the run", y_title, traces, layout)
 
@@ -198,7 +203,9 @@ def tracks(study: Study) -> list[Plot]:
             panels.setdefault(title, []).append((_label(one, family * (len(one.choice.values) > 1)), one))
     plots = []
     for title, entries in itertools.islice(panels.items(), MOST_PANELS):
-        caption = f"The first {_MOST_IN_PANEL} of {len(entries):,} choices." * (len(entries) > _MOST_IN_PANEL)
+        caption = f"The first {_MOST_IN_PANEL} of {len(entries):,} candidates are shown." * (
+            len(entries) > _MOST_IN_PANEL
+        )
         symbols = " or ".join(kept.symbol for kept in study.plan.all_kept)
         plots.append(
             _track_panel(study, f"{symbols[0].upper()}{symbols[1:]} {title}", caption, entries[:_MOST_IN_PANEL])
@@ -234,7 +241,10 @@ def _heat_map(study: Study, figure: str, pair: Sequence[str]) -> Plot | None:
     }
     if any(" to " in label for label in xs):  # on two lines, bins fit a phone without being turned
         layout["xaxis"] |= {"ticktext": [plain(label).replace(" to ", "<br>to ") for label in xs], "tickangle": 0}
-    caption = "The mean of each cell's runs; lighter is better. ✗ marks a cell where one did not hold."
+    caption = (
+        "Each cell shows the mean of its runs, and lighter is better. ✗ marks a cell in which a run broke a limit or a "
+        "constraint."
+    )
     if others := [key for key in study.plan.settings.varied if key not in pair]:
         caption += f" A cell pools the values of {', '.join(short_keys(others).values())}."
     return Plot(wording(figure).title, caption, wording(across).title, wording(up).title, [trace], layout)

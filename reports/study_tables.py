@@ -15,11 +15,19 @@ from orbitkeeper.studies.study import Study
 
 STATUS_WORDS = {
     Status.HELD: "held",
-    Status.BROKE_UNSEEN: "broke on unseen",
+    Status.BROKE_UNSEEN: "broke on unseen cases",
     Status.BROKE_LIMITS: "broke limits",
     Status.INFEASIBLE: "infeasible",
     Status.INCOMPLETE: "incomplete",
     Status.FAILED: "failed",
+}
+_OUTCOMES = {  # each follows a count of candidates
+    Status.HELD: "stayed within every limit",
+    Status.BROKE_UNSEEN: "broke a limit or a constraint on the unseen cases",
+    Status.BROKE_LIMITS: "broke a limit",
+    Status.INFEASIBLE: "broke a constraint",
+    Status.INCOMPLETE: "had a missing run",
+    Status.FAILED: "had a failed run",
 }
 _AGAINST_WORDS = {
     Against.EQUAL: "equal",
@@ -85,6 +93,14 @@ def _marks(entries: Sequence[Ranked], chosen: str | None = None) -> list[str]:
     return ["broke" if one.status != Status.HELD else "chosen" * (one.choice.name == chosen) for one in entries]
 
 
+def _tally(ranked: Sequence[Ranked]) -> str:
+    counts = Counter(one.status for one in ranked)
+    if set(counts) == {Status.HELD}:
+        return f"All {len(ranked):,} candidates stayed within their limits."
+    *others, last = (f"{count:,} {_OUTCOMES[status]}" for status, count in counts.items())
+    return f"Of the {len(ranked):,} candidates, {', '.join(others)}{' and ' * bool(others)}{last}."
+
+
 def ranking_table(study: Study, most: int = MOST_ROWS, brief: bool = False) -> Table:
     """The first `most` choices, and a search's untuned scenario and best trial wherever they rank. `brief` leaves out
     the columns that a screen has no room for."""
@@ -105,27 +121,31 @@ def ranking_table(study: Study, most: int = MOST_ROWS, brief: bool = False) -> T
     leading, *others = _figure_columns(rule.figures, entries)
     columns += [leading, *([extreme("lowest", np.min), extreme("highest", np.max)] if repeated else [])]
     columns += others[:-1] if brief and repeated and rule.figures[-1] not in rule.constraints else others
-    tally = Counter(STATUS_WORDS[one.status] for one in study.ranked)
-    note = f"Of {len(study.ranked):,}: {', '.join(f'{count:,} {word}' for word, count in tally.items())}. {rule}"
-    note += " Each has one run, so small differences may be chance." * (not repeated)
+    note = f"{_tally(study.ranked)} {rule}"
+    note += " Each candidate has only one run, so small differences may be due to chance." * (not repeated)
     if repeated:
-        columns.append(each("runs held", lambda one: f"{one.runs_held} of {len(one.choice.rows)}", True))
+        columns.append(each("runs within limits", lambda one: f"{one.runs_held} of {len(one.choice.rows)}", True))
     if repeated and any(one.against_first for one in entries):
         columns.append(each("against the first", lambda one: _AGAINST_WORDS[one.against_first]))
-        note += f' "Worse" is in {rule.leading}, with 95 % confidence; "not proven" means that the runs scatter too '
-        note += "much, or are too few, to say."
+        note += (
+            f' "Worse" means worse in {rule.leading}, with 95 % confidence. "Not proven" means that the runs scatter '
+            "too "
+        )
+        note += "much, or are too few, to show a difference."
     if len(rule.objectives) > 1 and sum(one.status == Status.HELD for one in study.ranked) > 1:
-        columns.append(each("on the front", lambda one: "yes" * one.on_front))
+        columns.append(each("on the Pareto front", lambda one: "yes" * one.on_front))
     if rule.search:
         columns += settings
         note += " All figures here are from the search's own cases."
     elif not study.plan.settings.rank_by:
         note += " To rank by other figures, set rank_by."
     if len(entries) < len(study.ranked):
-        note += f" These are {len(entries):,} of {len(study.ranked):,}; study.json has them all."
+        note += (
+            f" The table shows {len(entries):,} of the {len(study.ranked):,} candidates, and study.json has them all."
+        )
     return Table(
         "Ranking",
-        note if len(study.ranked) > 1 else "There is one choice.",
+        note if len(study.ranked) > 1 else "There is only one candidate.",
         columns,
         _marks(entries, study.verdict.recommended),
     )
@@ -144,7 +164,9 @@ def check_table(study: Study) -> Table | None:
         *_figure_columns(study.rule.figures, entries),
     ]
     seeds, years = (", ".join(map(str, winner[key])) for key in ("unseen_seeds", "unseen_years"))
-    note = f"Trust the unseen cases, which the search never flew. Their seeds: {seeds}. Their years: {years}."
+    note = (
+        f"Rely on the unseen cases, which the search never used. Their seeds are {seeds}, and their years are {years}."
+    )
     return Table("The best trial on unseen cases", note, columns, _marks(entries))
 
 
@@ -160,7 +182,7 @@ def worst_runs_table(study: Study) -> Table | None:
     columns += [_status_column(entries), *_figure_columns(study.rule.figures[:3], entries)]
     return Table(
         "The worst runs",
-        f"Failed runs first, then those that broke a limit, then by {study.rule.leading}.",
+        f"Failed runs come first, then those that broke a limit, and then the rest in order of {study.rule.leading}.",
         columns,
         _marks(entries),
     )
@@ -176,7 +198,10 @@ def importance_table(study: Study) -> Table | None:
         cells = [f"{100 * own[key]:.0f}" if key in own else "" for key in keys]
         rest = max(1 - sum(own.values()), 0)
         columns.append(Column(wording(figure).name, [*cells, f"{100 * rest:.0f}"], True))
-    note = "Each key's share of a figure's variance. What keys do only together is shared among them."
+    note = (
+        "The table gives each setting's share of the variance of each figure. The effect of an interaction is shared "
+        "among the settings involved."
+    )
     return Table("What matters (% of variance)", note, columns, [""] * (len(keys) + 1))
 
 
@@ -198,8 +223,8 @@ def percentile_tables(study: Study, most: int) -> list[Table]:
             columns.append(Column("median" if percent == 50 else f"{percent}th", cells, True))
         note = (
             f"Runs: {len(rows):,}. The chance of leaving the band, in %, is "
-            f"{interval(leaving_band(rows), 'track_in_band')}. Brackets hold 95 % intervals; an end is open where the "
-            "runs are too few to give it."
+            f"{interval(leaving_band(rows), 'track_in_band')}. The brackets give 95 % confidence intervals. An "
+            "interval is open at one end where there are too few runs to bound it."
         )
         tables.append(Table(title, note, columns, [""] * len(figures)))
     return tables
@@ -216,6 +241,9 @@ def findings_table(study: Study) -> Table | None:
         if reasons and one.status != Status.HELD:
             names.append(one.choice.name + ", unseen" * (not one.rank))
             texts.append(reasons[0])
-    note = "The first failure or finding of each choice that did not hold. runs.csv has every run."
+    note = (
+        "The table gives the first failure or finding of each candidate that did not stay within its limits. runs.csv "
+        "lists every run."
+    )
     columns = [Column("choice", names), Column("cause", texts)]
     return Table("What broke", note, columns, [""] * len(names)) if names else None

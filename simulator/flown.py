@@ -166,7 +166,10 @@ def _check_named_alike(identity: Identity | None, path: str | Path, earlier: dic
         return
     for other, other_path in earlier.items():
         if identity.differs_from(other):
-            raise InputError(f"{path} is of {identity}, but {other_path} is of {other}. Give files of one satellite.")
+            raise InputError(
+                f"{path} holds the orbit of {identity}, but {other_path} holds that of {other}. Give files of one "
+                "satellite."
+            )
     earlier[identity] = path
 
 
@@ -202,8 +205,8 @@ def read_flown(
         found = [piece for segment in ephemeris.segments for piece in _pieces(segment, field, losses, positions_only)]
         if not found:
             raise InputError(
-                f"{ephemeris.segments[0].origin}: with no velocities, positions are needed every 5 minutes or less, "
-                "for 8 minutes or more."
+                f"{ephemeris.segments[0].origin}: the file has no velocities. To derive them, positions are needed "
+                "every 5 minutes or less, for 8 minutes or more."
             )
         losses.tell()
         pieces += found

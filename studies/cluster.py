@@ -71,7 +71,7 @@ class Cluster:
                 client = self._exits.enter_context(Client(self._scheduler, timeout=_CONNECT_S, set_as_default=False))
             except (OSError, ValueError) as error:
                 raise InputError(
-                    f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check it."
+                    f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check the address."
                 ) from None
             try:
                 client.run_on_scheduler(_installed_release)
@@ -98,8 +98,8 @@ class Cluster:
                     raise self._lacking(f"the worker {worker}", answer)
             if any(threads[worker] > 1 for worker in new):
                 notices.warning(
-                    "Some workers have several threads, which take turns at Python and fall together in a crash. "
-                    "Start them with --nworkers auto --nthreads 1."
+                    "Some workers have several threads, which cannot run Python in parallel and are all lost if one "
+                    "crashes. Start the workers with --nworkers auto --nthreads 1."
                 )
         if self._scheduler and self._had_workers and not threads:
             notices.warning(
@@ -189,6 +189,8 @@ def _outcome(future: Any) -> tuple[Outcome, bool] | None:
     except KilledWorker:
         return None
     except ImportError as error:  # a law's own imports are reported as its fault, so this is the installation's
-        raise RunError(f"A worker cannot fly any run ({error}). Install Orbitkeeper whole on every worker") from None
+        raise RunError(
+            f"A worker cannot fly any run ({error}). Install Orbitkeeper with all its dependencies on every worker"
+        ) from None
     except Exception as error:  # a fault in one run must not end the others
         return failed(f"{type(error).__name__}: {error}"), False

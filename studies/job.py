@@ -94,7 +94,10 @@ class Packer:
     def _file(self, name: str) -> str:
         if name not in self._digests:
             if Path(name).stat().st_size > FILE_LIMIT_MB * 1e6:
-                raise InputError(f"{name}: over {FILE_LIMIT_MB} MB is too large to send to workers. Thin it.")
+                raise InputError(
+                    f"{name}: this file is over {FILE_LIMIT_MB} MB, which is too large to send to the workers. Make it "
+                    "smaller."
+                )
             content = Path(name).read_bytes()
             self._digests[name] = hashlib.sha256(content).hexdigest()
             self.contents[self._digests[name]] = content
@@ -128,7 +131,7 @@ def unpacked(settings: str, files: Mapping[str, bytes], version: str, law: str =
     """A job's scenario on a worker, whose files are there meanwhile. `version` is the sender's own release, with or
     without its digest."""
     if version not in (release(), VERSION):
-        raise RunError(f"A worker has Orbitkeeper {release()}, not {version}. Install the same on all.")
+        raise RunError(f"A worker has Orbitkeeper {release()}, not {version}. Install the same release on all workers.")
     with tempfile.TemporaryDirectory(prefix="orbitkeeper-") as folder:
         for name in files.keys() - {law}:
             (Path(folder) / name).write_bytes(files[name])
@@ -141,7 +144,9 @@ def unpacked(settings: str, files: Mapping[str, bytes], version: str, law: str =
         if law in files:
             values["controller"]["law"] = _unpack_law(files[law], reference, Path(folder) / "law")
         elif law and (why_missing(reference) or load_law(reference).digest != law):
-            raise RunError(f"A worker lacks the law {reference}, or has another version. Install the same on all.")
+            raise RunError(
+                f"A worker lacks the law {reference}, or has another version. Install the same version on all workers."
+            )
         try:
             yield load_scenario(Scenario.model_validate(values))
         except InputError as error:

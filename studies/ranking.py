@@ -83,12 +83,12 @@ class Rule:
         order = ", then by ".join(
             f"the {'lowest' if sign > 0 else 'highest'} mean {key}" for key, sign in self.objectives.items()
         )
-        held = "met the constraints and held every limit" if self.constraints else "held every limit"
-        unseen = " A best trial that broke on the unseen cases follows them." * self.search
-        infeasible = ", then the infeasible" * bool(self.constraints)
+        held = "met the constraints and stayed within every limit" if self.constraints else "stayed within every limit"
+        unseen = " A best trial that broke a limit or a constraint on the unseen cases follows them." * self.search
+        infeasible = ", and then those that broke a constraint" * bool(self.constraints)
         return (
-            f"First come those that {held} in every run, by {order}.{unseen} Next are those that broke a "
-            f"limit{infeasible}, the nearest to holding first. Last are those with a failed or missing run."
+            f"Candidates that {held} in every run come first, ordered by {order}.{unseen} Next come those that broke "
+            f"a limit{infeasible}, with the nearest miss first. Those with a failed or missing run come last."
         )
 
 

@@ -51,8 +51,8 @@ class Runner:
                 wanted.setdefault(job, []).append(index)
         if self.outdated:
             notices.warning(
-                "Some runs are stored from other code, or another version of the law, so they are flown again. The "
-                "stored ones are kept; --stored shows them."
+                "Some stored runs were made by another version of the code or of the law, so they are flown again. "
+                "The stored runs are kept, and --stored shows them."
             )
         try:
             self._progress(len(self.rows) + len(outcomes))

@@ -29,18 +29,28 @@ def flattened(table: Any, leaves: frozenset[str] = frozenset()) -> Any:
 
 def _check_figures(keys: Iterable[str]) -> None:
     if unknown := [key for key in keys if key not in FIGURES]:
-        raise ValueError(f"{unknown[0]} is not a figure of the summary. They are: {', '.join(FIGURES)}.")
+        raise ValueError(f"{unknown[0]} is not a figure of the summary. The figures are: {', '.join(FIGURES)}.")
 
 
 class Range(Section):
-    """The values that a key may take. Exactly one way is given."""
+    """The values that a varied setting may take. Give exactly one of these keys."""
 
-    uniform: Pair | None = Field(None, description="[lowest, highest]")
-    log_uniform: Pair | None = Field(None, description="[lowest, highest], even in the logarithm")
-    integer: list[int] | None = Field(None, min_length=2, max_length=2, description="[lowest, highest], whole numbers")
-    choice: list[Any] | None = Field(None, min_length=1, description="A list of values")
-    normal: Pair | None = Field(None, description="[mean, standard deviation]; Monte Carlo only")
-    log_normal: Pair | None = Field(None, description="[median, standard deviation of the logarithm]; Monte Carlo only")
+    uniform: Pair | None = Field(None, description="Uniform distribution, as [lowest, highest]")
+    log_uniform: Pair | None = Field(
+        None, description="Distribution that is uniform in the logarithm, as [lowest, highest]"
+    )
+    integer: list[int] | None = Field(
+        None, min_length=2, max_length=2, description="Whole numbers, as [lowest, highest]"
+    )
+    choice: list[Any] | None = Field(None, min_length=1, description="List of the values to choose from")
+    normal: Pair | None = Field(
+        None, description="Normal distribution, as [mean, standard deviation]. For Monte Carlo studies only"
+    )
+    log_normal: Pair | None = Field(
+        None,
+        description="Log-normal distribution, as [median, standard deviation of the logarithm]. For Monte Carlo "
+        "studies only",
+    )
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -67,8 +77,8 @@ class Range(Section):
 
 
 class _Varying(Section):
-    vary: dict[str, Range] = Field({}, description="A range for each scenario key")
-    seed: int = Field(1, ge=0, lt=2**32, description="Of the draws, or of the search")
+    vary: dict[str, Range] = Field({}, description="Range of values for each scenario setting that is varied")
+    seed: int = Field(1, ge=0, lt=2**32, description="Random seed of the Monte Carlo draws or of the search")
 
     @field_validator("vary", mode="before")
     @classmethod
@@ -77,17 +87,19 @@ class _Varying(Section):
 
 
 class MonteCarlo(_Varying):
-    """Each run has its own seed, a year from `years`, and a draw of each varied key."""
+    """Each run has its own seed, a year from `years`, and a random draw of each varied setting."""
 
-    runs: int | None = Field(None, ge=1, description="Default: one for each of the seeds in each of the years")
+    runs: int | None = Field(None, ge=1, description="Number of runs. Default: one for each seed in each year")
 
 
 class Constraint(Section):
-    """Limits on a figure's mean."""
+    """Limits on the mean of a summary figure over a trial's runs."""
 
-    min: float | None = Field(None, description="At least")
-    max: float | None = Field(None, description="At most")
-    max_ratio: float | None = Field(None, gt=0, description="At most this many times the untuned scenario's")
+    min: float | None = Field(None, description="Lowest allowed value of the mean")
+    max: float | None = Field(None, description="Highest allowed value of the mean")
+    max_ratio: float | None = Field(
+        None, gt=0, description="Highest allowed ratio of the mean to that of the untuned scenario"
+    )
 
     def excess(self, value: float, untuned: float) -> float:
         """How far the limits are broken, as a fraction of them."""
@@ -100,13 +112,24 @@ class Constraint(Section):
 class Optimise(_Varying):
     """Each trial is scored by its mean over the study's seeds and years."""
 
-    trials: int = Field(40, ge=1, description="How many")
-    batch: int = Field(4, ge=1, le=1000, description="Trials proposed at once. Raise it for a large cluster")
-    minimise: list[str] = Field([], description="Summary keys. The first objective picks the winner")
-    maximise: list[str] = Field([], description="Likewise")
-    constraints: dict[str, Constraint] = Field({}, description="By summary key: burns = { max = 100 }")
-    check_seeds: list[int] | None = Field(None, min_length=1, description="For the winner. Default: as many new ones")
-    check_years: list[int] | None = Field(None, min_length=1, description="Likewise. Default: the nearest unused years")
+    trials: int = Field(40, ge=1, description="Number of trials")
+    batch: int = Field(4, ge=1, le=1000, description="Number of trials proposed at once. Raise it for a large cluster")
+    minimise: list[str] = Field([], description="Summary keys to minimise. The first objective decides the winner")
+    maximise: list[str] = Field([], description="Summary keys to maximise")
+    constraints: dict[str, Constraint] = Field(
+        {}, description="Constraints by summary key, such as burns = { max = 100 }"
+    )
+    check_seeds: list[int] | None = Field(
+        None,
+        min_length=1,
+        description="Unseen seeds on which the best trial is checked. Default: as many new seeds as the search used",
+    )
+    check_years: list[int] | None = Field(
+        None,
+        min_length=1,
+        description="Unseen years in which the best trial is checked. Default: the nearest years that the search did "
+        "not use",
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -116,7 +139,7 @@ class Optimise(_Varying):
             )
         _check_figures([*self.objectives, *self.constraints])
         if any(span.normal or span.log_normal for span in self.vary.values()):
-            raise ValueError("a search needs ranges with ends: uniform, log_uniform, integer or choice.")
+            raise ValueError("a search needs bounded ranges: uniform, log_uniform, integer or choice.")
         return self
 
     @property
@@ -126,28 +149,33 @@ class Optimise(_Varying):
 
 
 class StudySettings(Section):
-    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Of this file")
-    scenario: str = Field(description="A built-in, or a TOML file beside this one")
-    kind: Literal["sweep", "monte-carlo", "optimise"] = Field(
-        "sweep", description="Which of the last three tables is used"
+    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Version of this file's format")
+    scenario: str = Field(
+        description="Base scenario: the name of a built-in, or a TOML file whose path is relative to this file"
     )
-    seeds: list[int] | None = Field(None, min_length=1, description="Default: the scenario's")
+    kind: Literal["sweep", "monte-carlo", "optimise"] = Field(
+        "sweep", description="Kind of study, which selects the table [sweep], [monte_carlo] or [optimise]"
+    )
+    seeds: list[int] | None = Field(
+        None, min_length=1, description="Random seeds of the runs. Default: the scenario's seed"
+    )
     years: list[int] | None = Field(
         None,
         min_length=1,
-        description="Start years, as a list or { first = 1960, last = 2025 }. Default: the scenario's",
+        description="Start years, as a list or { first = 1960, last = 2025 }. Default: the scenario's start year",
     )
     rank_by: list[str] | None = Field(
         None,
         min_length=1,
-        description='Summary keys that order a sweep or a Monte Carlo. Default: ["track_rms_m", "burns"]',
+        description='Summary keys by which a sweep or a Monte Carlo study is ranked. Default: ["track_rms_m", "burns"]',
     )
     compare: list[str] | None = Field(
         None,
-        description="The varied keys that are yours to choose; the others are conditions. Default: all with a list",
+        description="Varied settings that are design choices to compare. The others are treated as conditions. "
+        "Default: all that are given as a list",
     )
-    set: dict[str, Any] = Field({}, description="Changes to the scenario, for every run")
-    sweep: dict[str, list[Any]] = Field({}, description="A list of values for each scenario key")
+    set: dict[str, Any] = Field({}, description="Changes to the scenario that apply to every run")
+    sweep: dict[str, list[Any]] = Field({}, description="List of values for each scenario setting that is swept")
     monte_carlo: MonteCarlo | None = None
     optimise: Optimise | None = None
 
@@ -184,7 +212,7 @@ class StudySettings(Section):
             if table and kind != self.kind:
                 raise ValueError(f'[{kind.replace("-", "_")}] needs kind = "{kind}", but the kind is "{self.kind}".')
         if self.kind == "optimise" and not self.optimise:
-            raise ValueError("[optimise] is missing. It says what to vary, and what to make least.")
+            raise ValueError("[optimise] is missing. It says what to vary, and what to minimise.")
         if empty := [key for key, values in self.sweep.items() if not values]:
             raise ValueError(f"the sweep's list for {empty[0]} is empty. Give it at least one value.")
         if "seed" in self.varied or ("start" in self.varied and self.years):
@@ -197,7 +225,9 @@ class StudySettings(Section):
                 f"Those are: {', '.join(self._listed) or 'none'}."
             )
         if self.count > MAX_RUNS:
-            raise ValueError(f"this study has {self.count:,} runs; the limit is {MAX_RUNS:,}. Split it, or thin it.")
+            raise ValueError(
+                f"this study has {self.count:,} runs; the limit is {MAX_RUNS:,}. Split it, or use fewer values."
+            )
         return self
 
     @property

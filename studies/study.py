@@ -71,7 +71,9 @@ class Study(Tabular):
     def verdict(self) -> Verdict:
         if self.summary["ended_early"]:
             headline = f"No answer yet: the study ended after {len(self.rows):,} of {self.plan.settings.count:,} runs."
-            return Verdict(headline, ["The ranking covers only those. The same command resumes it."], caution=True)
+            return Verdict(
+                headline, ["The ranking covers only those runs. Run the same command again to resume."], caution=True
+            )
         if self.plan.settings.optimise:
             return of_search(self.ranked, self.rule, self.check)
         return of_choices(self.ranked, self.rule)
@@ -210,9 +212,11 @@ def run_study(
         except RunError as error:
             ended = str(error)
     if stored and not any(row.outcome.code for row in runner.rows):
-        raise InputError(f"{folder}: none of this study's runs is stored here. Give the file that it was flown from.")
+        raise InputError(
+            f"{folder}: none of this study's runs is stored here. Give the study file that produced this folder."
+        )
     if failure := next((row.outcome.reason for row in runner.rows if row.outcome.reason), None):
-        notices.warning(f"Some runs failed, and runs.csv gives each reason. The first: {failure.rstrip('.')}.")
+        notices.warning(f"Some runs failed, and runs.csv gives each reason. The first reason: {failure.rstrip('.')}.")
     summary: dict[str, Any] = {
         "format_version": 1,
         "verdict": None,  # filled in below, and placed here to be read first

@@ -87,13 +87,15 @@ def _trade(ranked: Sequence[Ranked], first: Ranked, rule: Rule) -> list[str]:
 
 def _lone(only: Ranked, rule: Rule) -> Verdict:
     runs = len(only.choice.rows)
-    details = [] if only.status == Status.HELD else [f"What broke: {fault(only, rule)}."]
+    details = [] if only.status == Status.HELD else [f"These limits were broken: {fault(only, rule)}."]
     risk = chance(runs - only.runs_held, runs)
     if runs > 1:
         low, high = (amount("limits_held", risk[end] or 0.0) for end in ("low", "high"))
-        details.append(f"The chance that a run breaks one is {low} to {high}, with 95 % confidence.")
-    details.append("There is only this one choice: to compare others, sweep a key, or draw it from a choice list.")
-    headline = f"The scenario held its limits in {only.runs_held:,} of {_counted(runs, 'run')}."
+        details.append(f"With 95 % confidence, the chance that a run breaks a limit is {low} to {high}.")
+    details.append(
+        "This study has only one candidate. To compare several, sweep a setting or draw it from a choice list."
+    )
+    headline = f"The scenario stayed within its limits in {only.runs_held:,} of {_counted(runs, 'run')}."
     return Verdict(headline, details, caution=only.status != Status.HELD)
 
 
@@ -108,7 +110,8 @@ def _luckier(first: Ranked, others: Sequence[Ranked]) -> list[str]:
 
     count = sum(one.status != Status.HELD and not one.choice.wanted and by_luck(one) for one in others)
     return [
-        f"The choices flew different draws, too few to show it safer than {count:,} of the others. Add runs."
+        "The candidates were run on different random draws, and there are too few to show that it is safer than "
+        f"{count:,} of the others. Add runs."
     ] * bool(count)
 
 
@@ -118,27 +121,34 @@ def of_choices(ranked: Sequence[Ranked], rule: Rule) -> Verdict:
     if not others:
         return _lone(first, rule)
     if first.status != Status.HELD:
-        nearest = f"The nearest is {_named(first)}: {fault(first, rule)}."
-        return Verdict(f"None of the {len(ranked):,} choices held its limits.", [nearest], caution=True)
+        nearest = f"The nearest miss is {_named(first)}: {fault(first, rule)}."
+        return Verdict(f"None of the {len(ranked):,} candidates stayed within its limits.", [nearest], caution=True)
     held = [one for one in others if one.status == Status.HELD]
-    tally = f"{len(held) + 1:,} of the {len(ranked):,} choices held every limit."
+    tally = f"{len(held) + 1:,} of the {len(ranked):,} candidates stayed within every limit."
     luck, chosen = _luckier(first, others), _named(first, whole_keys=True)
     rest = [*_trade(ranked, first, rule), tally, *luck]
     if not held:
-        lead = f"It alone of the {len(ranked):,} choices held every limit in every run."
+        lead = f"It is the only one of the {len(ranked):,} candidates that stayed within every limit in every run."
         return Verdict(f"{'Best so far:' if luck else 'Choose'} {chosen}.", [lead, *luck], first.choice.name)
     if close := [one for one in held if one.against_first in (Against.EQUAL, Against.WITHIN_SCATTER)]:
         equal = all(one.against_first == Against.EQUAL for one in close)
-        headline = f"No clear winner: {len(close) + 1:,} choices are "
+        headline = f"No clear winner: {len(close) + 1:,} candidates are "
         headline += f"{'equal' if equal else 'within the scatter of the runs'} in {wording(rule.leading).name}."
-        lead = f"First is {_named(first)}, with {_against(rule.leading, first, close[0])} for {_named(close[0])}."
+        lead = (
+            f"The first in rank is {_named(first)}, with {_against(rule.leading, first, close[0])} for "
+            f"{_named(close[0])}."
+        )
         advice = "Choose among them by the other figures." + " Add seeds or years to tell them apart." * (not equal)
         return Verdict(headline, [lead, advice, *rest])
-    lead = f"It has {_against(rule.leading, first, held[0])} for the next, {_named(held[0])}"
+    lead = f"It has {_against(rule.leading, first, held[0])} for the next best, {_named(held[0])}"
     if any(one.against_first == Against.ONE_RUN for one in held):
-        doubt = "One run shows no scatter, so a small lead may be chance: add seeds or years."
+        doubt = "A single run cannot show the scatter, so a small lead may be due to chance. Add seeds or years."
         return Verdict(f"Best so far: {chosen}.", [f"{lead}.", doubt, *rest], first.choice.name)
-    return Verdict(f"Choose {chosen}.", [f"{lead}: more than the runs scatter.", *rest], first.choice.name)
+    return Verdict(
+        f"Choose {chosen}.",
+        [f"{lead}. That difference is larger than the scatter of the runs.", *rest],
+        first.choice.name,
+    )
 
 
 def _unconfirmed(best: Ranked, untuned: Ranked, check: Check, rule: Rule) -> Verdict:
@@ -147,11 +157,11 @@ def _unconfirmed(best: Ranked, untuned: Ranked, check: Check, rule: Rule) -> Ver
     cases = check.trial.choice.rows
     years = ", ".join(dict.fromkeys(str(row.case.year) for row in cases))
     details = [
-        f"In the search, {_named(best)} had {_against(rule.leading, best, untuned)} untuned.",
+        f"In the search, {_named(best)} had {_against(rule.leading, best, untuned)} for the untuned scenario.",
         f"On the unseen cases ({years}), {fault(check.trial, check.rule)}.",
     ]
     if safe := untuned.status == check.untuned.status == Status.HELD:
-        details.append("The untuned scenario held on both, so keep it for now.")
+        details.append("The untuned scenario stayed within its limits on both sets of cases, so keep it for now.")
     details.append("No other trial was checked. Search again on more years and seeds, or with more margin.")
     return Verdict(headline, details, UNTUNED if safe else None, caution=True)
 
@@ -161,42 +171,46 @@ def of_search(ranked: Sequence[Ranked], rule: Rule, check: Check | None) -> Verd
     untuned = next(one for one in ranked if one.choice.name == UNTUNED)
     trials = [one for one in ranked if one is not untuned]
     if check is None:
-        details = [f"The nearest is {_named(trials[0])}: {fault(trials[0], rule)}."]
+        details = [f"The nearest miss is {_named(trials[0])}: {fault(trials[0], rule)}."]
         if safe := untuned.status == Status.HELD:
-            details.append("The untuned scenario held, so keep it.")
+            details.append("The untuned scenario stayed within its limits, so keep it.")
         details.append("Change the ranges, add trials, or relax a constraint.")
-        lacking = "flew all its runs" if trials[0].status == Status.FAILED else "met the constraints"
+        lacking = "completed all its runs" if trials[0].status == Status.FAILED else "met the constraints"
         headline = f"No winner: none of the {_counted(len(trials), 'trial')} {lacking}."
         return Verdict(headline, details, UNTUNED if safe else None, caution=True)
     best = next(one for one in trials if one.choice.name == check.trial.choice.name)
     if check.trial.status != Status.HELD and (best.status != Status.BROKE_LIMITS or check.trial.broken):
         return _unconfirmed(best, untuned, check, rule)
     if best.status != Status.HELD:
-        details = [f"The nearest is {_named(best)}: {fault(best, rule)}."]
+        details = [f"The nearest miss is {_named(best)}: {fault(best, rule)}."]
         if safe := untuned.status == check.untuned.status == Status.HELD:
-            details.append("The untuned scenario held, so keep it.")
+            details.append("The untuned scenario stayed within its limits, so keep it.")
         return Verdict("No winner: every feasible trial broke a limit.", details, UNTUNED if safe else None, True)
     behind, against = compared(check.untuned, check.trial, check.rule)
     details = [
-        f"On the unseen cases it held, with {_against(rule.leading, check.trial, check.untuned)} untuned; in the "
-        f"search, {amount(rule.leading, best.scores[rule.leading])} against "
-        f"{amount(rule.leading, untuned.scores[rule.leading])}."
+        f"On the unseen cases it stayed within its limits, with {_against(rule.leading, check.trial, check.untuned)} "
+        f"for the untuned scenario. In the search, the figures were {amount(rule.leading, best.scores[rule.leading])} "
+        f"against {amount(rule.leading, untuned.scores[rule.leading])}."
     ]
     verdict = Verdict(f"Choose {_named(best, whole_keys=True)}.", details, best.choice.name)
     if not untuned.status == check.untuned.status == Status.HELD:
         worse = (untuned, rule) if untuned.status != Status.HELD else (check.untuned, check.rule)
-        details.append(f"The untuned scenario does not hold: {fault(*worse)}.")
+        details.append(f"The untuned scenario does not stay within its limits: {fault(*worse)}.")
     elif untuned.rank <= best.rank or not behind.value > 0:
-        details.insert(0, f"The best is {_named(best)}.")
-        headline = "Keep the untuned scenario: the best trial does not beat it on both the search's and unseen cases."
+        details.insert(0, f"The best trial is {_named(best)}.")
+        headline = (
+            "Keep the untuned scenario: the best trial does not beat it on both the search's cases and the unseen ones."
+        )
         return Verdict(headline, details + _trade(ranked, untuned, rule), UNTUNED)
     elif against == Against.WITHIN_SCATTER:
-        details[:] = [f"The best is {_named(best)}.", *details, "Give it more check_seeds or check_years."]
+        details[:] = [f"The best trial is {_named(best)}.", *details, "Add more check_seeds or check_years."]
         verdict = Verdict("No clear winner: the gain on the unseen cases is within their scatter.", details)
     elif against == Against.ONE_RUN:
-        details.append("One unseen run shows no scatter, so a small gain may be chance: add seeds or years.")
+        details.append(
+            "A single unseen run cannot show the scatter, so a small gain may be due to chance. Add seeds or years."
+        )
         verdict = verdict._replace(headline=f"Best so far: {_named(best, whole_keys=True)}.")
     if close := sum(one.against_first in (Against.EQUAL, Against.WITHIN_SCATTER) for one in trials if one is not best):
-        details.append(f"The search cannot tell it from {_counted(close, 'other trial')}.")
+        details.append(f"The search cannot distinguish it from {_counted(close, 'other trial')}.")
     details += _trade(ranked, best, rule)
     return verdict

@@ -91,7 +91,7 @@ def settle(life: Life, draws: Draws, start: Start, demands: Demands) -> Accounts
         months.append([routine_m_s, mass_kg.copy()])
         if mass_kg.min() < _LEAST_MASS_SHARE * first_kg:
             raise InputError(
-                f"{life.scenario.name}: by day {life.month_edges[month + 1]:.0f}, keeping this orbit could burn the "
-                "satellite's whole mass. Raise the orbit or thruster.isp_s, or shorten life.years."
+                f"{life.scenario.name}: by day {life.month_edges[month + 1]:.0f}, keeping this orbit could need more "
+                "propellant than the satellite's whole mass. Raise the orbit or thruster.isp_s, or shorten life.years."
             )
     return Accounts(dv_m_s, propellant_kg, *np.transpose(months, (1, 2, 0)))

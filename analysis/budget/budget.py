@@ -64,32 +64,41 @@ def _notice_limits(ensemble: Ensemble, futures: int) -> None:
     """What the figures do not cover, or cover otherwise than a reader would think."""
     scenario, weathers, disposal = ensemble.life.scenario, ensemble.weathers, ensemble.disposal
     if 0 < futures < _FEW_FUTURES:
-        notices.warning(f"With only {futures} futures, the 5th and 95th percentiles are rough. Use 1000 for a review.")
+        notices.warning(
+            f"With only {futures} Monte Carlo samples, the 5th and 95th percentiles are rough. Use 1000 for a review."
+        )
     if futures and not weathers.futures:
         notices.warning(
-            f"Every future has the same weather, {scenario.environment.space_weather}, as the scenario asks."
+            f"Every sample has the same space weather, {scenario.environment.space_weather}, because the scenario "
+            "specifies it."
         )
     elif futures and weathers.futures and day_of(scenario.start_s) < weathers.futures.known_until_day:
         notices.warning(
-            f"The Sun is as observed until {np.datetime64(weathers.futures.known_until_day, 'D')} in every future. To "
-            "budget as if that were not known, set environment.weather_known_until."
+            "Every sample uses the observed solar activity until "
+            f"{np.datetime64(weathers.futures.known_until_day, 'D')}. To budget as if that were not known, set "
+            "environment.weather_known_until."
         )
     if weathers.has_ended_by(float(disposal.natural_years.max())):
-        notices.warning("The fall after the end of life outlasts the weather's table, so its last years are repeated.")
+        notices.warning(
+            "The decay after the end of life lasts beyond the end of the space weather table, so the table's last "
+            "years are repeated."
+        )
     if not scenario.life.disposal_years and disposal.plan.dv_m_s:
         notices.warning(
-            f"The total has no disposal, since life.disposal_years is not set. Coming down within "
+            "The total does not include disposal, because life.disposal_years is not set. Re-entry within "
             f"{disposal.limit_years:g} years would take {disposal.plan.dv_m_s:.3g} m/s more."
         )
     if not disposal.plan.reaches_target:
         notices.warning(
             f"The thruster cannot bring the satellite down within {disposal.limit_years:g} years in {WANTED:.0%} of "
-            "the futures, even if it burns throughout. Raise its thrust or its duty, or the drag area."
+            "the samples, even if it burns throughout. Raise its thrust or its duty limit, or the drag area."
         )
     if ensemble.start.left_to_drag_m_s.any():
-        notices.warning("The start is too high, and controller.retrograde is off, so drag is left to bring it down.")
+        notices.warning(
+            "The initial orbit is too high and controller.retrograde is false, so the budget leaves drag to lower it."
+        )
     if scenario.operations.updates:
-        notices.warning("The budget keeps the settings of the start throughout, without operations.updates.")
+        notices.warning("The budget uses the initial settings throughout, and ignores operations.updates.")
 
 
 def _disposal_figures(ensemble: Ensemble, with_load: float, with_tank: float) -> dict[str, Any]:
@@ -216,8 +225,8 @@ def budget(
     for row in proof:
         if row["status"] == "done" and row["flown_dv_m_s"] > (1 + _PROOF_TOLERANCE) * row["budget_dv_m_s"]:
             noticed.append(
-                f"The closed loop of future {row['future']} spent {row['flown_dv_m_s']:.3g} m/s, where the budget has "
-                f"{row['budget_dv_m_s']:.3g}. Add the difference to the load."
+                f"The closed-loop run of sample {row['future']} used {row['flown_dv_m_s']:.3g} m/s, but the budget "
+                f"allows {row['budget_dv_m_s']:.3g} m/s. Add the difference to the propellant load."
             )
             notices.warning(noticed[-1])
     return replace(result, summary=result.summary | {"proof": proof, "notices": noticed}, runs=tuple(runs.items()))

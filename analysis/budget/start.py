@@ -56,7 +56,7 @@ def phasing_m_s(life: Life, monthly_drag_m_s: Array) -> Array:
     transfers = [best_transfer(motion, phase_m, 0.0, within_s, means, settings.half_band_m / 2) for means in all_means]
     if late := sum(one.short_m > settings.half_band_m for one in transfers):
         notices.warning(
-            f"In {late / len(transfers):.0%} of the futures, the satellite does not reach its phase within "
+            f"In {late / len(transfers):.0%} of the samples, the satellite does not reach its phase within "
             f"{within_s / DAY_S:.0f} days. Raise controller.arrive_day, or allow controller.retrograde."
         )
     return np.array([2 * settings.retrograde * one.retrograde_m_s / per_dv for one in transfers])

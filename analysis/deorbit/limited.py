@@ -35,7 +35,7 @@ def schedule(
     if (least_days := curve[0].days) > MOST_DAYS:
         raise InputError(
             f"With this thrust and the scenario's limits ({limits.words()}), the descent would take over {MOST_DAYS} "
-            "days. Choose a higher target, or ease those limits."
+            "days. Choose a higher target, or relax those limits."
         )
     if days is not None and not least_days <= days <= MOST_DAYS:
         raise InputError(

@@ -59,8 +59,8 @@ class ThrustLimits(NamedTuple):
     def words(self) -> str:
         parts = [
             f"{self.on_s_per_orbit:g} s in any orbit" * (self.on_s_per_orbit < math.inf),
-            f"burns of {self.longest_burn_s:g} s at most" * (self.longest_burn_s < math.inf),
-            f"a rest of {self.rest_s:g} s" * (self.rest_s > 0),
+            f"burns of at most {self.longest_burn_s:g} s" * (self.longest_burn_s < math.inf),
+            f"a rest of {self.rest_s:g} s between burns" * (self.rest_s > 0),
             "in sunlight only" * self.sunlit_only,
         ]
         return ", ".join(part for part in parts if part)

@@ -81,7 +81,7 @@ def _checked_request(
         )
     if start.apogee_km > _HIGHEST_KM:
         raise InputError(
-            f"The orbit reaches {start.apogee_km:.0f} km. Descents are planned from below {_HIGHEST_KM} km."
+            f"The orbit reaches {start.apogee_km:.0f} km. Descents can be planned only from below {_HIGHEST_KM} km."
         )
     if not LOWEST_KM <= given[0] <= math.floor(start.perigee_km) - 1:
         where = (
@@ -105,11 +105,12 @@ def _checked_days(coasting: bool, days: float | None, energy_days: float, least_
         raise InputError(f"{days:g} days is too short for this thrust. Use {least_days:g} to {MOST_DAYS} days.")
     if days > MOST_DAYS:
         raise InputError(
-            f"The descent would take {days:,.0f} days; the limit is {MOST_DAYS}. It needs {least_days:g} at least."
+            f"The descent would take {days:,.0f} days; the limit is {MOST_DAYS}. It needs at least {least_days:g} days."
         )
     if days < 1:
         raise InputError(
-            f"The descent would take {24 * days:.2g} hours, too few orbits to average. Give --days 1 or more."
+            f"The descent would take {24 * days:.2g} hours, which is too few orbits for the averaged model. Give "
+            "--days 1 or more."
         )
     return days
 
@@ -142,14 +143,14 @@ def _scheduled(
         lift_km = guide.first_lift_km(Moment(start, scenario.start_s, mass_kg, 0.0))
         if lift_km == math.inf:
             notice(
-                f"At a perigee of {descent.perigee_km:g} km, drag takes the apogee down faster than this thrust can "
-                "make up, so the apogee is left to fall. To hold it, use a higher --perigee-km or --max-thrust-n."
+                f"At a perigee of {descent.perigee_km:g} km, drag lowers the apogee faster than this thrust can "
+                "restore it, so the apogee is left to fall. To hold it, use a higher --perigee-km or --max-thrust-n."
             )
             descent, lift_km = replace(descent, holding=False), 0.0
         elif lift_km > max(descent.above_km(start), 100):
             notice(
-                f"Drag will take about {round(lift_km, -2):.0f} km from the apogee, and thrust makes that up "
-                "beforehand. --free-apogee takes far less propellant."
+                f"Drag will lower the apogee by about {round(lift_km, -2):.0f} km, and the thruster compensates for "
+                "that in advance. --free-apogee uses far less propellant."
             )
     target = descent.target(start, descent.axis_rad, lift_km)
     energy_days = least_energy(start, target).peak_m_s * days_per_m_s
@@ -166,7 +167,10 @@ def _without_drag(
     energy_days = energy.peak_m_s * days_per_m_s
     planned, planned_s = descent.plan(start, target, mass_kg, days / energy_days if days else descent.pace)
     if not planned.miss_m < 500:
-        raise RunError(f"The shooting did not converge: it misses by {planned.miss_m / 1e3:.1f} km. Try other --days.")
+        raise RunError(
+            f"The shooting method did not converge: it misses the target by {planned.miss_m / 1e3:.1f} km. Try another "
+            "value of --days."
+        )
     for pace in _PACES[1:]:
         curve.append(least_propellant(start, target, pace * curve[0].dv_m_s, curve[-1] if len(curve) > 1 else None))
 
@@ -254,7 +258,7 @@ def _engine(scenario: Scenario, thrust_n: float | None, isp_s: float | None) -> 
 
 
 def _notice_arcs(asked: Descent, limits: ThrustLimits) -> None:
-    apogee = " The apogee is left free." * asked.holding
+    apogee = " The apogee is not controlled." * asked.holding
     notices.warning(
         f"The scenario limits its thruster ({limits.words()}), so the descent is flown as one arc of transverse thrust "
         f"in each orbit.{apogee}"
@@ -287,7 +291,7 @@ def deorbit(
     whatever the steering. None for `max_thrust_n` and `isp_s` then takes the scenario's own thruster.
     """
     if steering not in STEERINGS:
-        raise InputError(f"{steering} is not a steering. Use full or transverse.")
+        raise InputError(f"{steering} is not a steering mode. Use full or transverse.")
     if objective not in ("energy", "propellant"):
         raise InputError(f"{objective} is not an objective. Use energy or propellant.")
     scenario = as_scenario(scenario or debris_scenario())

@@ -33,7 +33,9 @@ def decay_of(scenario: Scenario, span_s: float = LONGEST_S) -> Decay | None:
     end_s = scenario.start_s + 1.6 * span_s + 2 * MOST_DAYS * DAY_S
     weather = scenario_weather(scenario, end_s, extended=True)
     if scenario.environment.density_file:
-        notices.warning("A lifetime is on the density model and its scale alone, without environment.density_file.")
+        notices.warning(
+            "Lifetimes use only the density model and environment.density_scale. They ignore environment.density_file."
+        )
     return Decay(Mission(scenario).model_atmosphere(weather), scenario.spacecraft.drag_m2_kg)
 
 

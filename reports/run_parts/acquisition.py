@@ -37,12 +37,12 @@ def acquisition_plots(result: Result) -> list[Plot]:
     kept = kept_of(result.scenario)
     traces = [
         series(kept.symbol, result.nodes["day"][nodes], result.nodes[kept.column][nodes] / 1e3),
-        series("Δv so far", days, so_far_m_s, RED, shape="hv") | {"yaxis": "y2"},
+        series("cumulative Δv", days, so_far_m_s, RED, shape="hv") | {"yaxis": "y2"},
     ]
     right = {"title": {"text": "m/s"}, "overlaying": "y", "side": "right", "showgrid": False, "zeroline": False}
     caption = (
-        f"The {kept.name} came into its band to stay on day {figure(result.summary['acquisition_days'])}, for "
-        f"{figure(result.summary['acquisition_dv_m_s'], 'm/s')}. The plots of the errors begin after it."
+        f"The {kept.name} settled in its band on day {figure(result.summary['acquisition_days'])}, at a cost of "
+        f"{figure(result.summary['acquisition_dv_m_s'], 'm/s')}. The error plots begin after that day."
     )
     layout = {"yaxis": IN_FULL, "yaxis2": right | {"automargin": True, "rangemode": "tozero", "tickmode": "auto"}}
     return [Plot("Acquisition", caption, DAYS, f"{kept.symbol}, km {kept.high}", traces, layout, wide=True)]

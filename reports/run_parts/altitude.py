@@ -50,13 +50,13 @@ def _limits_m(scenario: Scenario) -> list[float] | None:
 def altitude_plot(result: Result) -> Plot:
     day, lowest_m, mean_m, highest_m, orbits = envelope(result)
     caption = (
-        f"Above the reference's path, over {'each orbit' if orbits == 1 else f'every {orbits} orbits'}. The mean "
-        "follows the semi-major axis, and the width the eccentricity's error."
+        f"The height above the reference path, over {'each orbit' if orbits == 1 else f'every {orbits} orbits'}. The "
+        "mean follows the semi-major axis, and the width of the shading follows the eccentricity error."
     )
     traces = [ribbon("lowest to highest", day, lowest_m, highest_m, BLUE), line("mean", day, mean_m, INK)]
     if len(day) < 2:  # there is no whole orbit to take a mean over
         caption, traces = (
-            "Above the reference's path.",
+            "The height above the reference path.",
             [points("altitude", result.tube["day"], result.tube["radial_m"])],
         )
     limit = limit_line(result, "limit", _limits_m, RED)

@@ -42,12 +42,17 @@ def _spending(result: Result) -> TextTable:
     if (keeping_days := summary["days"] - from_day) >= _LEAST_DAYS_FOR_A_RATE:
         keeping = (~acquiring).sum(), *(one[~acquiring].sum() for one in spent)
         rows.append(["per year", *(figure(YEAR_S / DAY_S / keeping_days * one) for one in keeping)])
-    note = f"As the thruster delivered it, over the whole run. Drag took {figure(summary['dv_drag_m_s'], 'm/s')}."
+    note = (
+        "This is the Δv that the thruster delivered over the whole run. Drag removed "
+        f"{figure(summary['dv_drag_m_s'], 'm/s')}."
+    )
     if from_day:
-        note += " The rate per year is of the keeping alone, after the acquisition."
+        note += " The rate per year covers only the orbit keeping after the acquisition."
     elif summary.get("acquisition_dv_m_s"):
         note += f" The acquisition's {figure(summary['acquisition_dv_m_s'], 'm/s')} is included."
-    return TextTable("Budget", note, ["purpose", "burns", "Δv along, m/s", "Δv across, m/s", "propellant, kg"], rows)
+    return TextTable(
+        "Budget", note, ["purpose", "burns", "Δv along track, m/s", "Δv cross-track, m/s", "propellant, kg"], rows
+    )
 
 
 def _tank(result: Result) -> TextTable:
@@ -56,8 +61,12 @@ def _tank(result: Result) -> TextTable:
     masses_kg = {"loaded": tank_kg, "used": used_kg, "left": max(tank_kg - used_kg, 0.0)}
     masses_kg |= {"of which in reserve": floor_kg} if floor_kg else {}
     rows = [[name, figure(kg, digits=4), f"{100 * kg / (tank_kg or 1):.2f}"] for name, kg in masses_kg.items()]
-    note = f"Of a satellite of {scenario.spacecraft.mass_kg:,g} kg, at an Isp of {scenario.thruster.isp_s:,g} s."
-    note += " How long the tank lasts depends on the Sun to come: the command orbitkeeper budget says."
+    note = (
+        f"The satellite's mass is {scenario.spacecraft.mass_kg:,g} kg, and its Isp is {scenario.thruster.isp_s:,g} s."
+    )
+    note += (
+        " How long the propellant lasts depends on future solar activity. The command orbitkeeper budget estimates it."
+    )
     return TextTable("Propellant", note, ["", "kg", "% of the load"], rows)
 
 
@@ -74,11 +83,11 @@ def _encounters(result: Result) -> TextTable:
         for row in encounters[:MOST_ROWS]
     ]
     note = (
-        f"The run had {len(encounters):,} simulated encounters, and the target was a probability of {target:g}. "
-        "The last probability is by the last message, with the satellite where its burns truly took it."
+        f"The run had {len(encounters):,} simulated encounters, and the target was a probability of {target:g}. The "
+        "last probability uses the last message and the satellite's true orbit after its burns."
     )
     note += f" The first {MOST_ROWS} are shown; summary.json has them all." * (len(encounters) > MOST_ROWS)
-    header = ["closest approach", "first probability", "avoided by a burn", "last probability", "true miss, m"]
+    header = ["closest approach", "first probability", "avoided by a burn", "last probability", "true miss distance, m"]
     return TextTable("Conjunctions", note, header, rows)
 
 

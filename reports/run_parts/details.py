@@ -31,22 +31,25 @@ def control_plots(result: Result) -> list[Plot]:
     usual_m = 5 * np.nanmedian(np.hypot(sigma_m, error_m)) if np.isfinite(error_m).any() else 1.0
     errors = [
         series("error", day, error_m, width=0.7),
-        series("its own ±3σ", day, 3 * sigma_m, ORANGE),
+        series("estimated ±3σ", day, 3 * sigma_m, ORANGE),
         series("", day, -3 * sigma_m, ORANGE) | {"showlegend": False},
     ]
     spent_m_s = np.append(0, np.abs(burns["dv_along_m_s"]).cumsum())
     burn_day = np.concatenate([[0], burns["day"], [result.summary["days"]]])
     spending = [
         series("burns", burn_day, np.append(spent_m_s, spent_m_s[-1]), RED, shape="hv"),
-        series("taken by drag", day, nodes["dv_drag_m_s"], GREY),
+        series("removed by drag", day, nodes["dv_drag_m_s"], GREY),
     ]
-    predicted = f"What the controller predicted for each node, less the true {kept.symbol}."
-    differing = "The Sun, opposed pairs and repositionings make them differ."
+    predicted = f"The controller's prediction for each node, minus the true {kept.symbol}."
+    differing = (
+        "The along-track Δv of the burns, beside the Δv that drag removed. The Sun's gravity, opposed pairs of burns "
+        "and repositionings make the two differ."
+    )
     return [
         Plot(
             "Estimate against truth", predicted, DAYS, "m", errors, {"yaxis": {"range": [-usual_m, usual_m]}}, wide=True
         ),
-        Plot("Δv against drag", differing, DAYS, "m/s so far", spending),
+        Plot("Δv against drag", differing, DAYS, "m/s, cumulative", spending),
     ]
 
 
@@ -76,11 +79,30 @@ def orbit_plots(result: Result) -> list[Plot]:
     ]
     margin = {"margin": {"l": 70, "r": 55, "t": 40, "b": 50}}
     return [
-        Plot("Eccentricity", "At each node, against the reference.", "ex", "ey", path, SQUARE),
         Plot(
-            "The tube", "Across the reference's path, at all latitudes.", "to the left, m", "up, m", [section], to_scale
+            "Eccentricity",
+            "The eccentricity vector at each ascending node, minus that of the reference orbit.",
+            "ex",
+            "ey",
+            path,
+            SQUARE,
         ),
-        Plot("Orbit plane", "Against the reference.", DAYS, "inclination, 0.001°", plane, second_axis | margin),
+        Plot(
+            "The tube",
+            "The satellite's cross-track and radial offset from the reference path, at all latitudes.",
+            "cross-track (left positive), m",
+            "radial (up positive), m",
+            [section],
+            to_scale,
+        ),
+        Plot(
+            "Orbit plane",
+            "The errors of the inclination and of the node, relative to the reference orbit.",
+            DAYS,
+            "inclination, 0.001°",
+            plane,
+            second_axis | margin,
+        ),
     ]
 
 
@@ -95,15 +117,31 @@ def surroundings_plots(result: Result) -> list[Plot]:
         line("raw fixes", span, [result.summary["fix_rms_m"]] * 2, GREY, dash="dash"),
     ]
     plots = [
-        Plot("Navigation error", "Position, RMS over each day.", DAYS, "m", traces, {"yaxis": {"rangemode": "tozero"}})
+        Plot(
+            "Navigation error",
+            "The RMS position error over each day.",
+            DAYS,
+            "m",
+            traces,
+            {"yaxis": {"rangemode": "tozero"}},
+        )
     ]
     if weather:
         traces = [
             line("F10.7", weather["day"], weather["f107"], ORANGE) | daily,
-            line("its 81-day mean", weather["day"], weather["f107_mean"], RED) | daily,
+            line("81-day mean of F10.7", weather["day"], weather["f107_mean"], RED) | daily,
             line("Ap", weather["day"], weather["ap"], GREEN) | daily,
         ]
-        plots.insert(0, Plot("Solar flux", "The flight program never sees these.", DAYS, "flux units; Ap", traces))
+        plots.insert(
+            0,
+            Plot(
+                "Solar flux",
+                "The solar and geomagnetic indices that drive the density. The flight program never sees them.",
+                DAYS,
+                "flux units; Ap",
+                traces,
+            ),
+        )
     return plots
 
 
@@ -118,7 +156,29 @@ def link_plots(result: Result) -> list[Plot]:
     errors = [line("resends", day, link["resends"], RED), line("damaged frames", day, link["damaged_frames"], GREY)]
     from_zero = {"yaxis": {"rangemode": "tozero"}}
     return [
-        Plot("Step latency", "From a step's first fix to its last answer.", DAYS, "ms", times, log, wide=True),
-        Plot("Board memory", "Resident.", DAYS, "MB", [line("memory", day, link["memory_mb"])], from_zero),
-        Plot("Link errors", "So far. None of them changes the result.", DAYS, "count", errors, from_zero),
+        Plot(
+            "Step latency",
+            "The time from sending a step's first fix to receiving its last answer.",
+            DAYS,
+            "ms",
+            times,
+            log,
+            wide=True,
+        ),
+        Plot(
+            "Board memory",
+            "The resident memory of the board's program.",
+            DAYS,
+            "MB",
+            [line("memory", day, link["memory_mb"])],
+            from_zero,
+        ),
+        Plot(
+            "Link errors",
+            "The counts are cumulative. None of these errors changes the result.",
+            DAYS,
+            "count",
+            errors,
+            from_zero,
+        ),
     ]

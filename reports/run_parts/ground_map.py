@@ -113,10 +113,10 @@ def _world(result: Result, worst: int) -> Plot:
         "yaxis": fitted | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
     }
     caption = (
-        f"The {len(rows)} orbits about day {result.nodes['day'][worst]:.1f}, when the "
-        f"{result.scenario.controller.keep} was at its worst, each drawn through its true node. The grid has "
-        f"{_track_count(result):,} tracks, {length(TWO_PI * EARTH_RADIUS_M / _track_count(result))} apart at the "
-        "equator."
+        f"The {len(rows)} orbits around day {result.nodes['day'][worst]:.1f}, when the "
+        f"{result.scenario.controller.keep} error was largest. Each is drawn through its true node. The reference "
+        f"grid has {_track_count(result):,} tracks, {length(TWO_PI * EARTH_RADIUS_M / _track_count(result))} apart at "
+        "the equator."
     )
     return Plot("Map", caption, _EAST, _NORTH, [*traces, _worst_mark(result, worst)], layout, wide=True, is_world=True)
 
@@ -140,7 +140,7 @@ def _region(result: Result, worst: int) -> Plot:
         "xaxis": {"range": [middle_deg - reach_deg, middle_deg + reach_deg], "zeroline": False},
         "yaxis": {"range": [-reach_deg / 2, reach_deg / 2], "scaleanchor": "x"},
     }
-    caption = "The northbound tracks of the grid, and the passes flown in the cycle about the worst node."
+    caption = "The northbound tracks of the reference grid, and the passes flown in the cycle around the worst node."
     return Plot("The grid", caption, _EAST, _NORTH, traces, layout, height_px=_DETAIL_PX)
 
 
@@ -173,7 +173,7 @@ def _close_up(result: Result, counted: NDArray[np.intp], worst: int) -> Plot:
         "yaxis": {"range": [-reach_m / 3 / metres, reach_m / 3 / metres], "scaleanchor": "x"},
     }
     caption = (
-        f"{len(some)} passes, to scale, each against its own track of the grid. The extremes: "
+        f"{len(some)} passes are drawn to scale, each relative to its own reference track. The extremes are "
         f"{length(track_m[west])} on day {day[west]:.1f} and {length(track_m[east])} on day {day[east]:.1f}."
     )
     return Plot(

@@ -33,23 +33,27 @@ def _limits(result: Result) -> str:
 def verdict(result: Result) -> Verdict:
     summary, nodes = result.summary, len(counted_nodes(result))
     kept = kept_of(result.scenario)
-    track = f"The run holds no ascending node, where {kept.symbol} is measured."
+    track = f"The run contains no ascending node, where {kept.symbol} is measured."
     if nodes:
-        track = f"The {kept.name} was in its band at {share_in_band(result)} of the {nodes:,} nodes that count."
+        track = (
+            f"The {kept.name} was in its band at {share_in_band(result)} of the {nodes:,} ascending nodes that are "
+            "assessed."
+        )
     if (status := summary["status"]) != "done":
         causes = result.events["detail"][result.events["event"] == status]
         flown = (
             "".join(f"{cause.rstrip('.')}. " for cause in causes[-1:])
-            + f"It flew {summary['days']:.4g} of {result.scenario.days:g} days, and all figures are of those."
+            + f"The run covered {summary['days']:.4g} of {result.scenario.days:g} days, and all figures refer to those "
+            "days."
         )
         return Verdict(Standing.CUT_SHORT, f"Ended early: {status}", f"{flown} {track}")
     if "limits_held" not in summary:
-        return Verdict(Standing.OPEN, "Not judged", f"{track} The release that flew it checked no limits.")
+        return Verdict(Standing.OPEN, "Not judged", f"{track} The release that made this run did not check limits.")
     if not summary["limits_held"]:
         kinds = ", ".join(finding["kind"] for finding in summary["findings"])
         return Verdict(Standing.BAD, "Limits broken", f"{track} Findings: {kinds}.")
     if not nodes:
-        return Verdict(Standing.OPEN, "Too short to judge", f"{track} Raise days.")
+        return Verdict(Standing.OPEN, "Too short to judge", f"{track} Raise the setting days for a longer run.")
     return Verdict(Standing.GOOD, "Limits held", f"{track} There are no findings.")
 
 
@@ -64,7 +68,7 @@ def _orbit(result: Result) -> str:
         cycle.ltdn and f"LTDN {cycle.ltdn}",
         cycle.slot_node_deg and f"in a plane {cycle.slot_node_deg:.5g}° east of that",
         cycle.slot_phase_deg and f"in a slot {cycle.slot_phase_deg:.5g}° ahead",
-        cycle.drift_west_m and f"drifting {length(cycle.drift_west_m)} west a cycle",
+        cycle.drift_west_m and f"drifting {length(cycle.drift_west_m)} west per cycle",
         cycle.science_days and f"repositioned after every {cycle.science_days:g} days",
     ]
     return ", ".join(part for part in parts if part)
@@ -74,7 +78,7 @@ def _satellite(result: Result) -> str:
     craft = result.scenario.spacecraft
     return (
         f"{craft.mass_kg:,g} kg; {craft.drag_area_m2:g} m² for drag, Cd {craft.drag_coefficient:g}; "
-        f"{craft.srp_area_m2:g} m² for radiation, Cr {craft.srp_coefficient:g}"
+        f"{craft.srp_area_m2:g} m² for radiation pressure, Cr {craft.srp_coefficient:g}"
     )
 
 

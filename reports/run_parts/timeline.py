@@ -140,7 +140,7 @@ def _burn_panels(result: Result) -> list[Panel]:
     if moving.any():
         panels.append(_burn_panel(result, "dv_along_m_s", "Δv to reposition", moving))
     if (across := cross_m_s > _LEAST_CROSS_SHARE * along_m_s).any():
-        panels.append(_burn_panel(result, "dv_cross_m_s", "Δv across", across))
+        panels.append(_burn_panel(result, "dv_cross_m_s", "Δv cross-track", across))
     return panels
 
 
@@ -154,7 +154,7 @@ def _eclipse_panels(result: Result) -> list[Panel]:
     minutes = line("eclipse", day, duration_s / 60, GREY) | shade
     return [
         Panel(
-            "Eclipse, minutes an orbit",
+            "Eclipse, minutes per orbit",
             _ECLIPSE_PX,
             [minutes],
             {"range": [0, 1.15 * duration_s.max() / 60], "nticks": 4},
@@ -223,8 +223,11 @@ def timeline(result: Result) -> Plot:
     layout["xaxis"] = time_axis(result) | spike | {"anchor": "free", "position": 0, "showline": True, "linecolor": GREY}
     kept = kept_of(result.scenario)
     caption = f"The true {kept.symbol} at each ascending node. "
-    caption += "Below it, on the same days, are the burns, eclipses and faults."
+    caption += "The panels below show the burns, eclipses and faults on the same time axis."
     if counted_from_day(result) or not result.nodes["science"].all():
-        caption += " Grey days do not count: settling" + ", or a repositioning" * (not result.nodes["science"].all())
+        caption += (
+            " Days shaded grey are left out of the statistics, because they are settling time"
+            + " or part of a repositioning" * (not result.nodes["science"].all())
+        )
         caption += "."
     return Plot(kept.title, caption, DAYS, "", traces, layout, wide=True, height_px=total_px + _MARGINS_PX)

@@ -22,9 +22,10 @@ def _weak_thruster(mission: Mission, day: float, drag_m_s2: float) -> Finding | 
     advice = " and ".join(f"{key} = {value:g}" for key, value in short.cure.items())
     return Finding(
         "thruster-too-weak",
-        f"The burns cannot answer the drag in time. It took up to {drag_m_s2 * DAY_S:.3g} m/s a day, and they can give "
-        f"{short.sustained_m_s2 * DAY_S:.3g} at most. The limit that binds is {limit_in_words(short.limit)}. "
-        + (f"For the run's worst day, set {advice}." if advice else "Ease it."),
+        f"The thruster cannot compensate for drag in time. Drag removed up to {drag_m_s2 * DAY_S:.3g} m/s a day, and "
+        f"the burns can deliver at most {short.sustained_m_s2 * DAY_S:.3g} m/s a day. The limit that binds is "
+        f"{limit_in_words(short.limit)}. "
+        + (f"To cover the run's worst day, set {advice}." if advice else "Relax that limit."),
     )
 
 
@@ -44,30 +45,34 @@ def _weak_drag(mission: Mission, flown: Flown, from_day: float, to_day: float) -
         return None
     return Finding(
         "drag-too-weak",
-        f"Drag is too weak for prograde burns alone: it pushed the {kept.name} {kept.high} by "
-        f"{drag_m_s2 * DAY_S**2:.2g} m/day², while the Sun and the Moon, by tilting the plane, pushed it "
-        f"{kept.low if plane_m_s2 > 0 else kept.high} by {abs(plane_m_s2) * DAY_S**2:.2g}. Set "
-        "controller.retrograde = true, or keep the plane with inclination.band_m.",
+        f"Drag is too weak for control with prograde burns alone. It pushed the {kept.name} {kept.high} by "
+        f"{drag_m_s2 * DAY_S**2:.2g} m/day², while the Sun and the Moon, by changing the inclination, pushed it "
+        f"{kept.low if plane_m_s2 > 0 else kept.high} by {abs(plane_m_s2) * DAY_S**2:.2g} m/day². Set "
+        "controller.retrograde = true, or control the inclination with inclination.band_m.",
     )
 
 
 def _why_no_burn(mission: Mission, flown: Flown, happened: Counter[str]) -> str | None:
     causes = {
-        "law-failed": "The law failed. Mend it.",
-        "planning-failed": "The planning failed.",
-        "solver-failed": "A solver failed.",
-        "hold": "The ground held the burns. Shorten operations.holds.",
-        "thruster-dead": "The thruster was dead. Shorten thruster.missed.",
-        "ground-burn": "A burn of operations.ground_burns moved it, and the return took time. Shorten its hold_h"
+        "law-failed": "The control law failed. Correct the error in it.",
+        "planning-failed": "Manoeuvre planning failed.",
+        "solver-failed": "A numerical solver failed.",
+        "hold": "The ground had suspended the burns. Shorten operations.holds.",
+        "thruster-dead": "The thruster gave no thrust. Shorten thruster.missed.",
+        "ground-burn": "A burn in operations.ground_burns moved the satellite, and the return took time. Shorten that "
+        "burn's hold_h"
         + "." * mission.scenario.controller.retrograde
         + ", or set controller.retrograde = true." * (not mission.scenario.controller.retrograde),
-        "outside-burn": "A burn of operations.outside_burns moved it.",
-        "estimate-stale": "There were no recent fixes to burn on. Check [gps], or raise protection.stale_after_s.",
+        "outside-burn": "A burn in operations.outside_burns moved the satellite.",
+        "estimate-stale": "There were no recent GPS fixes from which to plan a burn. Check [gps], or raise "
+        "protection.stale_after_s.",
     }
     if not mission.law.kind.makes_burns:
-        return "There is no control. Set controller.law."
+        return "Orbit control is switched off. Set controller.law."
     if not flown.first("orbit-acquired"):
-        return "The flight program never had enough good fixes to trust its orbit. Check [gps] and [navigator]."
+        return (
+            "The flight program never had enough good fixes to trust its orbit estimate. Check [gps] and [navigator]."
+        )
     return next((cause for event, cause in causes.items() if happened[event]), None)
 
 
@@ -76,16 +81,22 @@ def _why_not_acquired(mission: Mission) -> str:
     if settings.keep == "phase":
         ahead_m = mission.initial_match.phase_m.item()
         return (
-            f"It began {length_text(abs(ahead_m))} {'ahead of' if ahead_m > 0 else 'behind'} its own place, and had "
-            "not come to rest there. Raise days, or set an earlier controller.arrive_day"
+            f"The satellite began {length_text(abs(ahead_m))} {'ahead of' if ahead_m > 0 else 'behind'} its reference "
+            "position, and had not settled there by the end of the run. Raise days, or set an earlier "
+            "controller.arrive_day"
             + ", with controller.retrograde = true" * (not settings.retrograde)
             + f". The limit that binds each manoeuvre is {_binding_limit(mission, 0.0)}."
         )
-    end = "came to rest on a track" if settings.keep == "track" else "reached its band"
-    start = f"It began {length_text(abs(high_m))} too {'high' if high_m > 0 else 'low'}, and never {end}"
+    end = "settled on a reference track" if settings.keep == "track" else "reached its band"
+    start = f"The satellite began {length_text(abs(high_m))} too {'high' if high_m > 0 else 'low'}, and never {end}"
     if high_m > 0 and not mission.scenario.controller.retrograde:
-        return f"{start}: only drag may lower it. Set controller.retrograde = true, or choose a higher cycle."
-    return f"{start}. Raise days, or ease the limit that binds each manoeuvre, which is {_binding_limit(mission, 0.0)}."
+        return (
+            f"{start}, because only drag is allowed to lower it. Set controller.retrograde = true, or choose a repeat "
+            "cycle with a higher orbit."
+        )
+    return (
+        f"{start}. Raise days, or relax the limit that binds each manoeuvre, which is {_binding_limit(mission, 0.0)}."
+    )
 
 
 def _longest_keep_out_h(mission: Mission, day: float) -> float:
@@ -101,37 +112,56 @@ def _longest_keep_out_h(mission: Mission, day: float) -> float:
 def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: float, drag_m_s2: float) -> str:
     scenario, settings, motion = mission.scenario, mission.scenario.controller, mission.motion
     if kept_out_h := _longest_keep_out_h(mission, day):
-        return f"No burn was allowed for {kept_out_h:.3g} h. Shorten controller.keep_out, or those of its file."
+        return (
+            f"No burn was allowed for {kept_out_h:.3g} h. Shorten the windows in controller.keep_out or "
+            "controller.keep_out_file."
+        )
     if happened["burn-shortened"] or (not flown.figures["burns"] and (settings.sunlit_only or settings.keep_out)):
         limit = capacity_of(mission).on_s_per_orbit(microseconds(mission.start_s + day * DAY_S)).limit
         limit = Limit.SLOTS if settings.slot_days and limit == Limit.THRUST else limit
-        return f"There was too little time to burn in. Ease {limit_in_words(limit)}, or raise thruster.thrust_n."
+        return (
+            f"There was too little time available for burns. Relax {limit_in_words(limit)}, or raise thruster.thrust_n."
+        )
     if happened["updated"]:
-        return f"An update had changed the settings, and the {settings.keep} needed time. Narrow a band by steps."
+        return (
+            f"An update had changed the settings, and the {settings.keep} needed time to follow. Narrow a band in "
+            "several steps."
+        )
     if happened["burn-capped"] or happened["daily-dv-capped"]:
         caps = {"burn-capped": Limit.LARGEST_BURN, "daily-dv-capped": Limit.DAILY_DV}
         return (
-            f"Its burns were capped. Raise {' and '.join(cap.value for event, cap in caps.items() if happened[event])}."
+            "The burns were capped by a Δv limit. Raise "
+            f"{' and '.join(cap.value for event, cap in caps.items() if happened[event])}."
         )
     if (swing_m := motion.swing_m(drag_m_s2, settings.spacing_s)) > settings.half_band_m / 5:
         return (
-            f"Between manoeuvres drag swings it by {length_text(swing_m)}, and by more when drag changes. Lower "
-            f"controller.{'slot_days' if settings.slot_days else 'min_burn_interval_h'}, or widen controller.band_m."
+            f"Between manoeuvres, drag moves the {settings.keep} by {length_text(swing_m)}, and by more when drag "
+            f"changes. Lower controller.{'slot_days' if settings.slot_days else 'min_burn_interval_h'}, or widen "
+            "controller.band_m."
         )
     if happened["burn-cut"] and not settings.retrograde:
-        return "Burns were cut, since drag was forecast to be too weak to undo them. Set controller.retrograde = true."
+        return (
+            "Burns were reduced, because the forecast drag was too weak to reverse an overshoot. Set "
+            "controller.retrograde = true."
+        )
     if (
         motion.moved_per_dv_s(1800 * settings.notice_h) * drag_m_s2 * 3600 * settings.notice_h
         > settings.half_band_m / 2
     ):
-        return "Drag changed after the burns were fixed. Lower controller.notice_h, or widen controller.band_m."
+        return "Drag changed after the burns were committed. Lower controller.notice_h, or widen controller.band_m."
     if happened["estimate-inconsistent"]:
-        return "The fixes did not fit the predicted orbit, which stopped the burns. Check [gps] and [navigator]."
+        return (
+            "The GPS fixes disagreed with the predicted orbit, so the burns were suspended. Check [gps] and "
+            "[navigator]."
+        )
     if motion.moved_per_dv_s(DAY_S) * scenario.thruster.min_dv_m_s > settings.half_band_m:
-        return "The smallest burn is too coarse for this band. Lower thruster.min_dv_m_s."
+        return "The thruster's smallest burn is too large for this band. Lower thruster.min_dv_m_s."
     if (trigger_m := earlier_trigger_m(mission, flown.peak_drag_m_s2(day - 1, day + 1))) is not None:
-        return f"The law burns too near the limit for this drag. Set controller.trigger_m = {trigger_m:g}."
-    return "The law did not answer in time. Widen controller.band_m, or try another controller.law."
+        return (
+            "The law waits until too near the edge of the band for this much drag. Set controller.trigger_m = "
+            f"{trigger_m:g}."
+        )
+    return "The law did not react in time. Widen controller.band_m, or try another controller.law."
 
 
 def causes(mission: Mission, flown: Flown, left_day: float, worst_day: float, west: bool) -> tuple[str, Finding | None]:
@@ -144,7 +174,7 @@ def causes(mission: Mission, flown: Flown, left_day: float, worst_day: float, we
     until_day = min(worst_day, left_day + _BEFORE_DAYS)
     drag_m_s2 = flown.mean_rate("dv_drag_m_s", since_day, until_day)
     if (floor := flown.first("propellant-floor")) and floor[0] <= worst_day:
-        return "The tank had run out.", None
+        return "The propellant had run out.", None
     weak = None
     if (not west or mission.acquires) and mission.law.kind.makes_burns and not _longest_keep_out_h(mission, left_day):
         weak = _weak_thruster(mission, left_day, flown.peak_drag_m_s2(since_day, min(until_day, left_day + 1)))
@@ -157,10 +187,10 @@ def causes(mission: Mission, flown: Flown, left_day: float, worst_day: float, we
     if not retrograde and (
         weak := _weak_drag(mission, flown, max(min(since_day, worst_day - _MONTH_DAYS), 0), worst_day)
     ):
-        return f"Nothing but drag can move it {kept_of(mission.scenario).high}, so burns had to be held back.", weak
+        return f"Only drag can move it {kept_of(mission.scenario).high}, so the burns had to be restricted.", weak
     if west and not retrograde:
         return (
-            "A burn, or the starting orbit, was too high for the drag that followed, and nothing but drag could bring "
-            "it back. Set controller.retrograde = true, or widen controller.band_m."
+            "A burn, or the initial state, left the orbit too high for the drag that followed, and only drag could "
+            "lower it again. Set controller.retrograde = true, or widen controller.band_m."
         ), None
     return _why_too_late(mission, flown, happened, left_day, drag_m_s2), None

@@ -10,44 +10,49 @@ from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.settings import Window
 
 _SENTENCES = {
-    EventName.ORBIT_ACQUIRED: "The estimate is trusted; burns may begin",
-    EventName.FIXES_INVALID: "{:.0f} fixes in this orbit were no possible position",
-    EventName.FIXES_STALE: "{:.0f} fixes in this orbit were no newer than the one before",
+    EventName.ORBIT_ACQUIRED: "The orbit estimate has converged, so burns may begin",
+    EventName.FIXES_INVALID: "{:.0f} fixes in this orbit gave an impossible position",
+    EventName.FIXES_STALE: "{:.0f} fixes in this orbit were no newer than the previous fix",
     EventName.FIXES_REJECTED: "{:.0f} fixes in this orbit were rejected as outliers",
-    EventName.FIX_TIME_REPAIRED: "{:.0f} stamps in this orbit disagreed with the clock",
-    EventName.NAVIGATOR_RESTARTED: "The navigator started again from the fixes",
-    EventName.ESTIMATE_STALE: "No good fix for {:.0f} s; no burns until fixes return",
-    EventName.ESTIMATE_INCONSISTENT: "The orbit is not where it was predicted; no burns until it is acquired again",
-    EventName.ESTIMATE_RECOVERED: "The estimate is trusted again",
-    EventName.DRAG_JUMP: "Drag changed abruptly; the orbit now sinks {per_day:.1f} m a day",
-    EventName.BURN_CAPPED: "{:.4g} m/s was wanted, more than the largest burn",
-    EventName.DAILY_DV_CAPPED: "{:.4g} m/s was wanted, more than is left of the day's allowance",
-    EventName.PROPELLANT_FLOOR: "{:.4g} m/s was wanted, which would take the tank below its floor",
+    EventName.FIX_TIME_REPAIRED: "{:.0f} fix time stamps in this orbit disagreed with the onboard clock",
+    EventName.NAVIGATOR_RESTARTED: "The navigator was reinitialised from the fixes",
+    EventName.ESTIMATE_STALE: "There has been no valid fix for {:.0f} s, so burns are suspended until fixes return",
+    EventName.ESTIMATE_INCONSISTENT: "The orbit disagrees with its prediction, so burns are suspended until it is "
+    "acquired again",
+    EventName.ESTIMATE_RECOVERED: "The orbit estimate is trusted again",
+    EventName.DRAG_JUMP: "Drag changed abruptly; the orbit now decays by {per_day:.1f} m a day",
+    EventName.BURN_CAPPED: "{:.4g} m/s was requested, which is more than the largest burn allowed",
+    EventName.DAILY_DV_CAPPED: "{:.4g} m/s was requested, which is more than remains of the daily Δv limit",
+    EventName.PROPELLANT_FLOOR: "{:.4g} m/s was requested, which would use the propellant reserve",
     EventName.BURN_CANCELLED: "A planned burn of {:.4g} m/s was withheld",
     EventName.BURN_MISSED: "A commanded burn did not happen",
-    EventName.THRUSTER_CALIBRATED: "The thruster gives {:.2f} times what is commanded",
-    EventName.REPOSITIONING: "Repositioning {:.0f} begins; ΔL0 is now taken against the next reference",
-    EventName.HOLD: "The ground ordered a hold",
+    EventName.THRUSTER_CALIBRATED: "The thruster is estimated to deliver {:.2f} times the commanded Δv",
+    EventName.REPOSITIONING: "Repositioning {:.0f} begins; ΔL0 is now measured against the next reference orbit",
+    EventName.HOLD: "The ground ordered a hold on all burns",
     EventName.RESUME: "The ground ordered burns to resume",
-    EventName.CLOCK_JUMP: "The clock leapt by {:+.0f} s",
+    EventName.CLOCK_JUMP: "The clock jumped by {:+.0f} s",
     EventName.LAW_FAILED: "The law failed, so no burn is made: {detail}",
     EventName.RETROGRADE_WITHHELD: "The law asked for {:.4g} m/s, but controller.retrograde is false; no burn is made",
-    EventName.BURN_SHORTENED: "{:.4g} m/s was wanted, more than the thrust gives in the time allowed",
-    EventName.BURN_CUT: "{:.4g} m/s was wanted, which would have carried it far out of its band; protection cut it",
-    EventName.TRACK_ACQUIRED: "At rest on the grid, {:+.0f} tracks east of the first; the law takes over",
+    EventName.BURN_SHORTENED: "{:.4g} m/s was requested, which is more than the thruster can deliver in the time "
+    "allowed",
+    EventName.BURN_CUT: "{:.4g} m/s was requested, which would have carried the satellite far out of its band, so the "
+    "protection reduced the burn",
+    EventName.TRACK_ACQUIRED: "The satellite has settled on the reference grid, {:+.0f} tracks east of the first, and "
+    "the law takes over",
     EventName.UPDATED: "The ground changed {detail}",
     EventName.UPDATE_REFUSED: "An update was refused, and nothing is changed: {detail}",
-    EventName.BURN_ANNOUNCED: "Fixed: {detail}",
-    EventName.BURN_REFUSED: "A manoeuvre of {:.4g} m/s did not pass the gate: {detail}",
-    EventName.BURN_PLANNED: "In the plan: {detail}",
-    EventName.PLAN_ENDED: "The plan holds {:.0f} burns",
+    EventName.BURN_ANNOUNCED: "Committed: {detail}",
+    EventName.BURN_REFUSED: "A manoeuvre of {:.4g} m/s failed the final safety check: {detail}",
+    EventName.BURN_PLANNED: "Planned: {detail}",
+    EventName.PLAN_ENDED: "The plan contains {:.0f} burns",
     EventName.GROUND_BURN: "The ground {detail} a burn of {:.4g} m/s along track",
     EventName.GROUND_BURN_REFUSED: "The ground's burn of {:.4g} m/s along track was refused: {detail}",
-    EventName.TRACK_REGAINED: "It is in its band after the ground's burn; the law takes over",
+    EventName.TRACK_REGAINED: "The satellite is in its band after the ground's burn, and the law takes over",
     EventName.SOLVER_FAILED: "A solver failed on {detail}",
-    EventName.PLANNING_FAILED: "The planning failed, so no burn is made: {detail}",
-    EventName.LAW_CHANGED: "The law changed {detail}; the estimate is kept",
-    EventName.PHASE_ACQUIRED: "At rest in its own place, {:+.0f} m ahead; the law takes over",
+    EventName.PLANNING_FAILED: "Manoeuvre planning failed, so no burn is made: {detail}",
+    EventName.LAW_CHANGED: "The law changed {detail}; the orbit estimate is kept",
+    EventName.PHASE_ACQUIRED: "The satellite has settled at its reference position, {:+.0f} m ahead of it, and the law "
+    "takes over",
 }
 
 
@@ -60,8 +65,8 @@ class LoggedEvent(NamedTuple):
 
 def _in_words(burn: BurnCommand) -> str:
     return (
-        f"burn {burn.number} ({burn.reason}) from {format_times(burn.start_us / 1e6)[0]}Z for {burn.duration_s:.1f} s, "
-        f"with {burn.dv_along_m_s:.4g} m/s along track and {burn.dv_cross_m_s:.4g} m/s across"
+        f"burn {burn.number} ({burn.reason}) from {format_times(burn.start_us / 1e6)[0]}Z for {burn.duration_s:.1f} "
+        f"s, with {burn.dv_along_m_s:.4g} m/s along track and {burn.dv_cross_m_s:.4g} m/s cross-track"
     )
 
 
@@ -85,7 +90,9 @@ def fault_windows(scenario: Scenario) -> dict[str, Sequence[Window]]:
 
 def injected_faults(scenario: Scenario) -> list[LoggedEvent]:
     return [
-        LoggedEvent(scenario.start_s + window.span_s[0], "truth", name, f"Injected for {window.hours:g} h")
+        LoggedEvent(
+            scenario.start_s + window.span_s[0], "truth", name, f"This fault was injected for {window.hours:g} h"
+        )
         for name, windows in fault_windows(scenario).items()
         for window in windows
     ]

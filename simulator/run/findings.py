@@ -23,7 +23,7 @@ _STRAYED_M = 2000.0  # of altitude, beyond what the run began with, where no lim
 _WASTEFUL = 2.0  # times the Δv that was needed
 _NEGLIGIBLE_M_S = 0.01  # of waste: a few of the smallest burns, and the thruster's errors in them
 _FAULTS = {
-    "ground-burn-refused": "Move it, or make it smaller, under operations.ground_burns.",
+    "ground-burn-refused": "Move that burn, or make it smaller, under operations.ground_burns.",
     "planning-failed": "This is a fault in Orbitkeeper: please report it, with the scenario.",
 }
 
@@ -49,8 +49,8 @@ def _track(mission: Mission, flown: Flown) -> Iterator[Finding]:
     side += " of" * (side in ("west", "east", "ahead"))
     yield Finding(
         f"{kept.name}-lost" if beyond_m[worst] > (east_m - west_m)[worst] / 2 else "band-left",
-        f"The {kept.name} was outside its band at {100 * np.mean(beyond_m > 0):.3g} % of the nodes, and "
-        f"{length_text(beyond_m[worst])} {side} it on day {day[worst]:.0f}. {cause}",
+        f"The {kept.name} was outside its band at {100 * np.mean(beyond_m > 0):.3g} % of the ascending nodes. At "
+        f"worst it was {length_text(beyond_m[worst])} {side} it, on day {day[worst]:.0f}. {cause}",
     )
     if deeper:
         yield deeper
@@ -67,8 +67,8 @@ def _shape(mission: Mission, flown: Flown) -> Iterator[Finding]:
     if breach := _worst_breach(np.hypot(flown.counted("ex"), flown.counted("ey")), limits):
         yield Finding(
             "eccentricity",
-            f"The eccentricity reached {breach[0]:.3g}, past eccentricity.limit ({breach[1]:g}): the "
-            f"burns could not steer it against radiation pressure and drag. {advice}",
+            f"The eccentricity error reached {breach[0]:.3g}, which exceeds eccentricity.limit ({breach[1]:g}). The "
+            f"burns could not control it against radiation pressure and drag. {advice}",
         )
     strayed_m = figures["altitude_max_m"] or 0.0
     first_m = np.abs(flown.tube["radial_m"][: flown.tube["day"].searchsorted(1.0)]).max(initial=0)
@@ -78,14 +78,14 @@ def _shape(mission: Mission, flown: Flown) -> Iterator[Finding]:
     if breach := _worst_breach(*np.reshape(worst, (-1, 2)).T):
         yield Finding(
             "altitude",
-            f"The altitude strayed by {length_text(breach[0])}, past eccentricity.altitude_band_m "
-            f"({breach[1]:g} m): e, and the fall between manoeuvres, were too large. {advice}",
+            f"The altitude error reached {length_text(breach[0])}, which exceeds eccentricity.altitude_band_m "
+            f"({breach[1]:g} m). The eccentricity error and the decay between manoeuvres were too large. {advice}",
         )
     elif not settings.has_limit and strayed_m > 1.2 * first_m + _STRAYED_M + meant_m and mission.law.kind.makes_burns:
         yield Finding(
             "altitude",
-            f"The altitude strayed by {length_text(strayed_m)} from the reference's, since no limit steers it. Set "
-            "eccentricity.altitude_band_m.",
+            f"The altitude differed from the reference orbit's by up to {length_text(strayed_m)}, because no limit is "
+            "set to control it. Set eccentricity.altitude_band_m.",
         )
 
 
@@ -95,9 +95,9 @@ def _plane(mission: Mission, flown: Flown) -> Iterator[Finding]:
     if breach := _worst_breach(orbit.a_m * np.radians(np.abs(flown.counted("inclination_deg"))), limits):
         yield Finding(
             "inclination",
-            f"The inclination strayed by {length_text(breach[0])}, past inclination.band_m ({breach[1]:g} m): the "
-            "burns across the track were too few or too small. Raise thruster.max_dv_m_s, allow burns at a node, or "
-            "widen the band.",
+            f"The inclination error reached {length_text(breach[0])}, which exceeds inclination.band_m ({breach[1]:g} "
+            "m). The cross-track burns were too few or too small. Raise thruster.max_dv_m_s, allow burns at a node, "
+            "or widen the band.",
         )
     if not (orbit.is_sun_synchronous and len(flown.nodes["day"])):
         return
@@ -107,11 +107,11 @@ def _plane(mission: Mission, flown: Flown) -> Iterator[Finding]:
     )
     local_s = np.unwrap(flown.nodes["ltan_s"], period=DAY_S)
     if (drift_s := float(np.abs(local_s - local_s[0]).max())) > limit_s:
-        fix = "Widen that limit, or change" if settings.band_m else "Keep the plane with"
+        fix = "Widen that limit, or change" if settings.band_m else "Control the inclination with"
         yield Finding(
             "local-time",
-            f"The local time drifted by {drift_s / 60:.3g} minutes, past {name} ({limit_s / 60:.3g} minutes), because "
-            f"the inclination left its sun-synchronous value. {fix} inclination.band_m.",
+            f"The local time drifted by {drift_s / 60:.3g} minutes, which exceeds {name} ({limit_s / 60:.3g} "
+            f"minutes), because the inclination left its sun-synchronous value. {fix} inclination.band_m.",
         )
 
 
@@ -128,8 +128,9 @@ def _tube(mission: Mission, flown: Flown) -> Iterator[Finding]:
         yield Finding(
             "tube",
             f"The satellite was up to {breach[0]:,.0f} m from the reference path, outside the tube of {breach[1]:g} m "
-            "that controller.band_m sets at all latitudes. The errors of the track, the plane and the altitude add up "
-            "there. Narrow inclination.band_m or the limit under [eccentricity], or widen controller.band_m.",
+            "that controller.band_m sets at all latitudes. The ground-track, inclination and altitude errors all add "
+            "to that distance. Narrow inclination.band_m or the limit under [eccentricity], or widen "
+            "controller.band_m.",
         )
 
 
@@ -144,9 +145,10 @@ def _waste(mission: Mission, flown: Flown) -> Iterator[Finding]:
             since = f" from day {from_day:.0f} on" if from_day else ""
             yield Finding(
                 "propellant-wasted",
-                f"The {mission.scenario.controller.keep}'s burns took {spent_m_s:.3g} m/s{since}, where drag, the "
-                f"plane's drift and the start needed about {needed_m_s:.3g}: burns were undoing one another. {fix} "
-                "controller.band_m, raise controller.min_burn_interval_h, or try another controller.law.",
+                f"The burns that control the {mission.scenario.controller.keep} used {spent_m_s:.3g} m/s{since}, but "
+                f"drag, the inclination drift and the initial offset needed only about {needed_m_s:.3g} m/s. The "
+                f"burns were undoing one another. {fix} controller.band_m, raise controller.min_burn_interval_h, or "
+                "try another controller.law.",
             )
             return
 
@@ -154,18 +156,21 @@ def _waste(mission: Mission, flown: Flown) -> Iterator[Finding]:
 def _troubles(mission: Mission, flown: Flown) -> Iterator[Finding]:
     figures, floor = flown.figures, flown.first("propellant-floor")
     if figures["status"] == "re-entered":
-        yield Finding("re-entered", f"It came down on day {figures['days']:.0f}. It needs more thrust, or more height.")
+        yield Finding(
+            "re-entered",
+            f"The satellite re-entered on day {figures['days']:.0f}. It needs more thrust or a higher orbit.",
+        )
     if fault := flown.first("law-failed"):
-        yield Finding("law-failed", f"{fault[1].rstrip('.')}. Mend the law that controller.law names.")
+        yield Finding("law-failed", f"{fault[1].rstrip('.')}. Correct the law that controller.law names.")
     for name, advice in _FAULTS.items():
         if fault := flown.first(name):
             yield Finding(name, f"On day {fault[0]:.1f}: {fault[1].rstrip('.')}. {advice}")
     if floor or (figures["burns"] and figures["propellant_left_kg"] < 1e-9 * mission.scenario.spacecraft.tank_kg):
         yield Finding(
             "tank-empty",
-            f"The tank ran out on day {floor[0] if floor else flown.burns['day'][-1]:.0f}, after "
-            f"{figures['propellant_kg']:.3g} kg. Raise spacecraft.propellant_kg or thruster.isp_s, or lower "
-            "protection.propellant_floor_kg.",
+            f"The propellant ran out on day {floor[0] if floor else flown.burns['day'][-1]:.0f}, after "
+            f"{figures['propellant_kg']:.3g} kg had been used. Raise spacecraft.propellant_kg or thruster.isp_s, or "
+            "lower protection.propellant_floor_kg.",
         )
 
 

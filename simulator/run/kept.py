@@ -10,6 +10,15 @@ from orbitkeeper.controller.settings import Keep
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenarios.settings import Scenario
 
+_DEFINITIONS = {
+    "track": "ΔL0 is the ground-track error: the distance along the equator between the ascending node and its "
+    "reference, east positive.",
+    "phase": "The phase is the distance along the orbit between the satellite and its reference position, ahead "
+    "positive.",
+    "altitude": "Δa is the mean semi-major axis minus that of the reference orbit, so it is positive when the "
+    "satellite is too high.",
+}
+
 
 class Kept(NamedTuple):
     name: Keep  # as in "the phase left its band"
@@ -34,6 +43,11 @@ class Kept(NamedTuple):
     @property
     def axis(self) -> str:
         return f"{self.symbol}, m {self.high}"
+
+    @property
+    def definition(self) -> str:
+        """A sentence for every page that shows the quantity."""
+        return _DEFINITIONS[self.name]
 
     def own(self, key: str) -> str:
         """A key or a column of the track's, such as "track_sigma_m", as it is named for this quantity."""

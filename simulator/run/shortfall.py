@@ -25,9 +25,9 @@ _ORBITS_TO_ANSWER = 2.5  # to see that the trigger is passed, to wait for a plac
 _INTERVAL, _SLOT_DAYS, _TRIGGER = "controller.min_burn_interval_h", "controller.slot_days", "controller.trigger_m"
 _WINDOWS = {
     Limit.ARCS: "the time within controller.arcs_deg",
-    Limit.SUNLIGHT: "the time in sunlight, under controller.sunlit_only",
+    Limit.SUNLIGHT: "the time in sunlight (controller.sunlit_only)",
     Limit.KEEP_OUTS: "the time between the keep-outs of controller.keep_out and controller.keep_out_file",
-    Limit.SLOTS: "the length of a slot, controller.slot_hours",
+    Limit.SLOTS: "the length of a manoeuvre slot (controller.slot_hours)",
 }
 
 

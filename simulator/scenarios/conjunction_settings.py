@@ -11,17 +11,25 @@ from orbitkeeper.support.settings import Section
 class ConjunctionSettings(Section):
     """Collision avoidance, in `operate` and in simulation."""
 
-    per_year: float = Field(0.0, ge=0, le=365, description="Simulated warnings over the threshold")
-    warning_h: float = Field(36.0, ge=2, le=24 * 7, description="From such a warning to its encounter")
-    threshold: float = Field(
-        THRESHOLD, ge=TARGETS[0], le=TARGETS[1], description="The probability of a collision at which to act"
+    per_year: float = Field(
+        0.0, ge=0, le=365, description="Number of simulated conjunction warnings per year that exceed the threshold"
     )
-    target: float = Field(TARGET, ge=TARGETS[0], le=TARGETS[1], description="An avoidance brings it down to this")
+    warning_h: float = Field(36.0, ge=2, le=24 * 7, description="Time from a simulated warning to its closest approach")
+    threshold: float = Field(
+        THRESHOLD,
+        ge=TARGETS[0],
+        le=TARGETS[1],
+        description="Collision probability above which an avoidance manoeuvre is made",
+    )
+    target: float = Field(
+        TARGET, ge=TARGETS[0], le=TARGETS[1], description="Collision probability that an avoidance manoeuvre must reach"
+    )
     radius_m: float | None = Field(
         None,
         ge=RADII_M[0],
         le=RADII_M[1],
-        description="Of both objects together, where a message gives none. Simulated warnings take 10 without it",
+        description="Combined hard-body radius of both objects, used where a message gives none. If it is not set, "
+        "simulated warnings use 10 m",
     )
 
     @model_validator(mode="after")

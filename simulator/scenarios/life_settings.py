@@ -8,17 +8,34 @@ MOST_YEARS = 30
 
 
 class LifeSettings(Section):
-    """The whole life, for `budget`. A run uses none of these."""
+    """The mission's lifetime and its uncertainties, for `budget`. A simulated run uses none of these."""
 
-    years: float | None = Field(None, ge=0.01, le=MOST_YEARS, description="From the start. Default: the run's days")
-    injection_a_m: float = Field(0.0, ge=0, le=5e4, description="The launcher's error of semi-major axis, 3σ")
-    injection_inclination_deg: float = Field(0.0, ge=0, le=1, description="Its error of inclination, 3σ")
-    disposal_years: float | None = Field(
-        None, ge=0.1, le=100, description="From the end of life to re-entry: 5 or 25. Default: no disposal is paid for"
+    years: float | None = Field(
+        None,
+        ge=0.01,
+        le=MOST_YEARS,
+        description="Mission lifetime, counted from the start. Default: the length of the run, days",
     )
-    drag_coefficient_error: float = Field(0.3, ge=0, le=2, description="Of Cd times the area, as a fraction, 3σ")
-    thrust_error: float = Field(0.1, ge=0, le=1, description="Of the thrust, likewise")
-    isp_error: float = Field(0.05, ge=0, le=1, description="Of the specific impulse, likewise")
+    injection_a_m: float = Field(0.0, ge=0, le=5e4, description="Launcher's injection error in semi-major axis, 3σ")
+    injection_inclination_deg: float = Field(
+        0.0, ge=0, le=1, description="Launcher's injection error in inclination, 3σ"
+    )
+    disposal_years: float | None = Field(
+        None,
+        ge=0.1,
+        le=100,
+        description="Time allowed from the end of life to re-entry, such as 5 or 25. Default: the budget includes no "
+        "disposal",
+    )
+    drag_coefficient_error: float = Field(
+        0.3, ge=0, le=2, description="Uncertainty of Cd times the drag area, as a fraction, 3σ"
+    )
+    thrust_error: float = Field(0.1, ge=0, le=1, description="Uncertainty of the thrust, as a fraction, 3σ")
+    isp_error: float = Field(0.05, ge=0, le=1, description="Uncertainty of the specific impulse, as a fraction, 3σ")
     avoidance_dv_m_s: float | None = Field(
-        None, ge=0, le=100, description="Of one collision avoidance and its return. Default: as the budget's page says"
+        None,
+        ge=0,
+        le=100,
+        description="Δv of one collision avoidance, including the return. Default: the value under Assumptions on the "
+        "budget's page",
     )

@@ -23,7 +23,10 @@ def with_nearest_cycle(reference: Any) -> Any:
         inclination_deg = None
     cycle = dict(zip(CYCLE_KEYS, nearest_cycle(altitude_km, inclination_deg), strict=True))
     if any(reference.get(key, value) != value for key, value in cycle.items()):
-        raise ValueError("altitude_km stands for another cycle. Give it, or revolutions and cycle_days, but not both.")
+        raise ValueError(
+            "altitude_km selects a different repeat cycle. Give either altitude_km, or revolutions and cycle_days, but "
+            "not both."
+        )
     return reference | cycle
 
 
@@ -33,8 +36,8 @@ def check_places(scenario: Any) -> None:
     has_slot = cycle.slot_phase_deg is not None or cycle.slot_node_deg is not None
     if not cycle.repeats and (has_slot or scenario.controller.keep != "track" or scenario.initial.phase_offset_deg):
         raise ValueError(
-            "a phase, an altitude or a slot needs a reference that repeats. Leave out reference.drift_west_m and "
-            "reference.science_days."
+            "keeping a phase, an altitude or a slot needs a reference that repeats. Leave out reference.drift_west_m "
+            "and reference.science_days."
         )
     if has_slot and not cycle.has_longitude:
-        raise ValueError("a slot is counted from a place of its own. Give reference.node_longitude_deg too.")
+        raise ValueError("a slot is measured from a fixed reference position. Give reference.node_longitude_deg too.")

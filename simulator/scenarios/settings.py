@@ -47,22 +47,28 @@ def local_time_h(text: str) -> float:
 
 
 class Spacecraft(Section):
-    """The satellite, as a sphere."""
+    """The satellite, which is modelled as a sphere."""
 
-    mass_kg: float = Field(ge=0.1, le=1e6, description="At the start, with propellant")
-    drag_area_m2: float = Field(ge=0, le=1e4, description="Facing the wind")
-    drag_coefficient: float = Field(2.2, ge=0, le=10, description="Cd")
-    srp_area_m2: float = Field(ge=0, le=1e4, description="Facing the Sun")
-    srp_coefficient: float = Field(1.3, ge=0, le=5, description="Cr: 1 absorbs all light, 2 mirrors it")
-    propellant_kg: float | None = Field(None, ge=0, description="In the tank at the start. Default: 15 % of the mass")
+    mass_kg: float = Field(ge=0.1, le=1e6, description="Mass at the start, including propellant")
+    drag_area_m2: float = Field(ge=0, le=1e4, description="Cross-sectional area for atmospheric drag")
+    drag_coefficient: float = Field(2.2, ge=0, le=10, description="Drag coefficient, Cd")
+    srp_area_m2: float = Field(ge=0, le=1e4, description="Cross-sectional area for solar radiation pressure")
+    srp_coefficient: float = Field(
+        1.3, ge=0, le=5, description="Radiation pressure coefficient, Cr: 1 absorbs all light, and 2 reflects it all"
+    )
+    propellant_kg: float | None = Field(
+        None, ge=0, description="Propellant in the tank at the start. Default: 15 % of the mass"
+    )
     object_id: Annotated[str | None, AFTER_SECOND] = Field(
-        None, max_length=40, description='OBJECT_ID in the OEM and OPM files written, such as "2016-011A"'
+        None, max_length=40, description='OBJECT_ID to write in OEM and OPM files, such as "2016-011A"'
     )
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
         if max(self.drag_area_m2, self.srp_area_m2) > 5 * self.mass_kg:
-            raise ValueError("over 5 m² for each kg is a sail, which is not modelled. Areas are in m², the mass in kg.")
+            raise ValueError(
+                "an area of over 5 m² per kg is a sail, which is not modelled. Give the areas in m² and the mass in kg."
+            )
         if self.tank_kg >= self.mass_kg:
             raise ValueError("propellant_kg is part of mass_kg, so it must be less.")
         return self
@@ -81,49 +87,90 @@ class Spacecraft(Section):
 
 
 class Onboard(Section):
-    """What the ground believes, and tells the flight program. Its beliefs about the receiver are under [navigator]."""
+    """What the flight program is told about the satellite. Its model of the receiver is under [navigator]."""
 
     mass_kg: Annotated[float | None, LATER] = Field(
-        None, ge=0.1, le=1e6, description="Burns are sized for it. Default: the true one"
+        None, ge=0.1, le=1e6, description="Mass that the flight program uses to size burns. Default: the true mass"
     )
-    drag_area_m2: Annotated[float | None, LATER] = Field(None, ge=0, le=1e4, description="Default: the true one")
+    drag_area_m2: Annotated[float | None, LATER] = Field(
+        None, ge=0, le=1e4, description="Drag area that the flight program assumes. Default: the true area"
+    )
     srp_area_m2: Annotated[float | None, LATER] = Field(
-        None, ge=0, le=1e4, description="Default: eccentricity.srp_area_m2, or the true one"
+        None,
+        ge=0,
+        le=1e4,
+        description="Radiation pressure area that the flight program assumes. Default: eccentricity.srp_area_m2, or "
+        "else the true area",
     )
 
 
 class ReferenceSettings(Section):
-    """The repeating, frozen orbit to be held."""
+    """The reference orbit to be kept, which is frozen and has a repeating ground track."""
 
-    revolutions: int = Field(ge=1, le=10**6, description="In one cycle")
-    cycle_days: int = Field(ge=1, le=10**5, description="Its length, in turns of the Earth under the node")
+    revolutions: int = Field(ge=1, le=10**6, description="Number of revolutions in one repeat cycle")
+    cycle_days: int = Field(
+        ge=1,
+        le=10**5,
+        description="Length of the repeat cycle, in nodal days (turns of the Earth relative to the orbit's node)",
+    )
     altitude_km: Annotated[float | None, LATER, AFTER_SECOND] = Field(
-        None, ge=180, le=5500, description="In place of those two: the nearest cycle of up to 35 days is taken"
+        None,
+        ge=180,
+        le=5500,
+        description="Alternative to revolutions and cycle_days: selects the repeat cycle of up to 35 days that is "
+        "nearest this altitude",
     )
     ltan: str | None = Field(None, description='Mean local time of the ascending node, such as "22:30"')
-    ltdn: str | None = Field(None, description="Or that of the descending node")
+    ltdn: str | None = Field(None, description="Mean local time of the descending node, as an alternative to ltan")
     inclination_deg: Annotated[float | None, LATER] = Field(
-        None, ge=20, le=160, description="Or, if it is not sun-synchronous, its mean inclination"
+        None,
+        ge=20,
+        le=160,
+        description="Mean inclination of an orbit that is not sun-synchronous, as an alternative to ltan",
     )
     node_longitude_deg: float | None = Field(
-        None, ge=-360, le=360, description="Of the first ascending node. Default: on the initial orbit, or 0"
+        None,
+        ge=-360,
+        le=360,
+        description="Longitude of the first ascending node. Default: that of the initial orbit if one is given, or "
+        "else 0",
     )
     descending_node_longitude_deg: Annotated[float | None, LATER] = Field(
-        None, ge=-360, le=360, description="Or that of the first descending node"
+        None,
+        ge=-360,
+        le=360,
+        description="Longitude of the first descending node, as an alternative to node_longitude_deg",
     )
     slot_phase_deg: Annotated[float | None, LATER, AFTER_SECOND] = Field(
-        None, ge=-360, le=360, description="In a fleet: the satellite's own place is this far ahead of that orbit's"
+        None,
+        ge=-360,
+        le=360,
+        description="In a fleet, how far the satellite's slot is ahead of the reference position along the orbit",
     )
     slot_node_deg: Annotated[float | None, LATER, AFTER_SECOND] = Field(
-        None, ge=-360, le=360, description="And its plane this far east"
+        None,
+        ge=-360,
+        le=360,
+        description="In a fleet, how far the satellite's orbit plane is east of the reference plane",
     )
-    drift_west_m: float = Field(0.0, ge=-1e5, le=1e5, description="How far the track moves in each cycle")
+    drift_west_m: float = Field(
+        0.0, ge=-1e5, le=1e5, description="Westward drift of the reference ground track in each cycle"
+    )
     science_days: float | None = Field(
-        None, ge=5, le=1e4, description="Between repositionings. Default: there are none"
+        None,
+        ge=5,
+        le=1e4,
+        description="Length of the science phase between repositionings. Default: there are no repositionings",
     )
-    repositioning_days: float = Field(9.0, ge=3, le=100, description="How long each takes; its errors are not counted")
-    shift_west_m: float = Field(0.0, ge=-3e5, le=3e5, description="How far it moves the track")
-    stop_days: Pair = Field([5.0, 7.0], description="Its two stop burns, in days after its start burn")
+    repositioning_days: float = Field(
+        9.0, ge=3, le=100, description="Duration of each repositioning. Errors during it are not counted"
+    )
+    shift_west_m: float = Field(
+        0.0, ge=-3e5, le=3e5, description="Westward shift of the ground track at each repositioning"
+    )
+    stop_days: Pair = Field(
+        [5.0, 7.0], description="Times of a repositioning's two stop burns, in days after its start burn"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -152,7 +199,8 @@ class ReferenceSettings(Section):
             raise ValueError("shift_west_m needs science_days, the time between repositionings.")
         if not 1 <= self.stop_days[0] <= self.stop_days[1] - 1 <= self.repositioning_days - 2:
             raise ValueError(
-                "the start, the two stop_days and the end of repositioning_days must be a day apart or more."
+                "a repositioning's start, its two stop_days and its end (repositioning_days) must be at least a day "
+                "apart."
             )
         return self
 
@@ -175,24 +223,38 @@ class ReferenceSettings(Section):
 
 
 class Initial(Section):
-    """Where the run starts: on the reference, unless offsets, a state or a file are given."""
+    """The initial state. The run starts on the reference orbit, unless offsets, a state or a file are given."""
 
-    track_offset_m: float = Field(0.0, ge=-1e5, le=1e5, description="ΔL0, east positive")
-    a_offset_m: float = Field(0.0, ge=-3e4, le=3e4, description="Mean semi-major axis over the reference's")
+    track_offset_m: float = Field(
+        0.0,
+        ge=-1e5,
+        le=1e5,
+        description="Initial ground-track error ΔL0: the distance along the equator from the reference node, east "
+        "positive",
+    )
+    a_offset_m: float = Field(
+        0.0, ge=-3e4, le=3e4, description="Initial mean semi-major axis minus that of the reference orbit"
+    )
     phase_offset_deg: Annotated[float, LATER, AFTER_SECOND] = Field(
-        0.0, ge=-360, le=360, description="Along the orbit, from its own place; ahead is positive"
+        0.0, ge=-360, le=360, description="Initial angle along the orbit from the reference position, ahead positive"
     )
     inclination_offset_deg: Annotated[float, LATER, AFTER_SECOND] = Field(
-        0.0, ge=-0.3, le=0.3, description="Over the reference's"
+        0.0, ge=-0.3, le=0.3, description="Initial inclination minus that of the reference orbit"
     )
     frame: Literal["GCRF", "ITRF"] | None = Field(
-        None, description="Of position_m and velocity_m_s, or of a file that is a table"
+        None, description="Reference frame of position_m and velocity_m_s, or of the file if it is a table"
     )
-    position_m: Triple | None = Field(None, description="An osculating state at the start")
-    velocity_m_s: Triple | None = Field(None, description="In ITRF, relative to the turning Earth")
-    file: str | None = Field(None, description="Or any orbit file. With no start given, the run begins where it does")
+    position_m: Triple | None = Field(None, description="Osculating position at the start")
+    velocity_m_s: Triple | None = Field(
+        None, description="Osculating velocity at the start. In ITRF it is relative to the rotating Earth"
+    )
+    file: str | None = Field(
+        None,
+        description="Orbit file that gives the initial state, in any supported format. If start is not set, the run "
+        "begins where the file does",
+    )
     satellite: Annotated[str | int | None, LATER] = Field(
-        None, description="Its name or number, if the file holds many"
+        None, description="Name or catalogue number of the satellite, if the file holds several"
     )
 
     @field_validator("frame", mode="before")
@@ -204,7 +266,7 @@ class Initial(Section):
     def _one_orbit(self) -> Self:
         given = [value is not None for value in (None if self.file else self.frame, self.position_m, self.velocity_m_s)]
         if self.satellite is not None and not self.file:
-            raise ValueError("satellite picks one from a file. Give file too.")
+            raise ValueError("satellite selects one satellite from an orbit file. Give file too.")
         if any(given) and not all(given):
             raise ValueError('a state needs all of frame ("GCRF" or "ITRF"), position_m and velocity_m_s.')
         offsets = self.track_offset_m, self.a_offset_m, self.phase_offset_deg, self.inclination_offset_deg
@@ -227,52 +289,71 @@ def check_state(state: np.ndarray, earth_fixed: bool) -> None:
     if speed_m_s < 20 and radius_m < 3e7:
         raise ValueError(f"velocity_m_s is only {speed_m_s:.3g} m/s. It looks like km/s: multiply by 1000.")
     if speed_m_s > 1.35 * math.sqrt(EARTH_GM_M3_S2 / radius_m):
-        raise ValueError(f"velocity_m_s is {speed_m_s:.6g} m/s, which leaves the Earth's neighbourhood.")
+        raise ValueError(f"velocity_m_s is {speed_m_s:.6g} m/s, which is too fast for an orbit near the Earth.")
     with np.errstate(all="ignore"):
         elements = osculating_ecef(state) if earth_fixed else osculating(state)
     perigee_km = (elements.a_m * (1 - math.hypot(elements.ex, elements.ey)) - EARTH_RADIUS_M) / 1e3
     if not perigee_km > 120:
         raise ValueError(
-            f"this state's perigee is at {perigee_km:.0f} km; it must be above 120. Check frame and units."
+            f"this state's perigee is at {perigee_km:.0f} km; it must be above 120 km. Check frame and units."
         )
 
 
 class Environment(Section):
-    """The forces of the truth."""
+    """The force model and the space weather of the simulated true orbit."""
 
-    gravity: str = Field("40x40", description='Degree x order up to "70x70", or "j2j3"')
-    gravity_file: str | None = Field(None, description="An ICGEM file. Default: EGM2008")
-    third_body: bool = Field(True, description="The Sun's and the Moon's gravity")
-    tides: Annotated[bool, LATER] = Field(False, description="The solid Earth's, which need third_body")
-    srp: bool = Field(True, description="Solar radiation pressure")
+    gravity: str = Field("40x40", description='Gravity field, as degree x order up to "70x70", or "j2j3"')
+    gravity_file: str | None = Field(None, description="Gravity model, as an ICGEM file. Default: EGM2008")
+    third_body: bool = Field(True, description="Whether to model the gravity of the Sun and the Moon")
+    tides: Annotated[bool, LATER] = Field(
+        False, description="Whether to model solid Earth tides. They also need third_body"
+    )
+    srp: bool = Field(True, description="Whether to model solar radiation pressure")
     atmosphere: str = Field(
         "nrlmsise00",
         max_length=4096,
-        description='For drag: "nrlmsise00", "none", or your own model as "file.py:function", which is run',
+        description='Density model for drag: "nrlmsise00", "none", or your own as "file.py:function", whose code is '
+        "run",
     )
     space_weather: str = Field(
         "observed",
-        description='"observed", "future", "compressed-cycle", "ecss-low", "ecss-high", an exosphere like "1000K", '
-        "or a file",
+        description='Source of solar and geomagnetic activity: "observed", "future" (a random solar-activity '
+        'scenario), "compressed-cycle", "ecss-low", "ecss-high", an exospheric temperature such as '
+        '"1000K", or a file',
     )
     weather_known_until: Annotated[Moment | None, LATER, AFTER_SECOND] = Field(
-        None, description='After this day, "future" is drawn by the seed. Default: the last observed day'
+        None,
+        description='Last day of observed weather when space_weather is "future". Later days are drawn at random from '
+        "the seed. Default: the last observed day",
     )
     weather_percentile: Annotated[int, LATER, AFTER_SECOND] = Field(
-        50, ge=1, le=99, description="Which columns of an MSAFE file are read, such as 5, 50 or 95"
+        50, ge=1, le=99, description="Percentile to read from an MSAFE forecast file, such as 5, 50 or 95"
     )
     density_noise: float = Field(
-        0.0, ge=0, le=1, description="What the model misses, as a fraction: log-normal, with a day's memory"
+        0.0,
+        ge=0,
+        le=1,
+        description="Random error of the density model, as a fraction (1σ). It is log-normal, with a correlation time "
+        "of one day",
     )
     density_drift: Annotated[bool, LATER] = Field(
-        False, description="Adds the model's slow error, which follows the solar cycle and wanders for months"
+        False,
+        description="Whether to add the density model's slow error, which follows the solar cycle and drifts over "
+        "months",
     )
     seed: Annotated[int | None, LATER, AFTER_SECOND] = Field(
-        None, ge=0, lt=2**63, description="Of the weather and the density's errors. Default: the scenario's"
+        None,
+        ge=0,
+        lt=2**63,
+        description="Random seed of the space weather and the density errors. Default: the scenario's seed",
     )
-    density_scale: Annotated[float, LATER] = Field(1.0, ge=0.01, le=100, description="Multiplies the model")
+    density_scale: Annotated[float, LATER] = Field(
+        1.0, ge=0.01, le=100, description="Constant factor that multiplies the model's density"
+    )
     density_file: Annotated[str | None, LATER] = Field(
-        None, description="Multiplies the model too: a table with the columns utc and ratio, interpolated in time"
+        None,
+        description="Table of further factors that multiply the model's density, with the columns utc and ratio. It is "
+        "interpolated in time",
     )
 
     @field_validator("atmosphere")
@@ -308,27 +389,46 @@ PRESETS = {
 
 
 class TimeJump(Window):
-    seconds: float = Field(ge=-1e9, le=1e9, description="Added to the receiver's stamps")
+    seconds: float = Field(ge=-1e9, le=1e9, description="Offset added to the receiver's time stamps")
 
 
 class Gps(Section):
-    """The receiver, and its faults."""
+    """The GPS receiver and its faults."""
 
-    preset: Literal["modern", "sa", "diode"] = Field("modern", description="Sets the next four figures")
-    position_noise_m: float | None = Field(None, ge=0, le=1e4, description="White, per axis")
-    velocity_noise_m_s: float | None = Field(None, ge=0, le=100, description="White, per axis")
-    bias_m: float | None = Field(None, ge=0, le=1e4, description="Per axis; it jumps every 1 to 15 minutes")
-    interval_s: float | None = Field(None, ge=0.5, le=DAY_S, description="Between fixes")
-    on_minutes: Annotated[float | None, LATER] = Field(
-        None, ge=0.1, le=1440, description="It is powered this long in each orbit. Default: always"
+    preset: Literal["modern", "sa", "diode"] = Field(
+        "modern",
+        description="Receiver type, which sets the defaults of position_noise_m, velocity_noise_m_s, bias_m and "
+        "interval_s",
     )
-    velocity: bool = Field(True, description="Whether fixes hold a velocity")
-    outages: list[Window] = Field([], max_length=10**4, description="No fixes: [{ day = 30, hours = 8 }]")
-    outlier_fraction: float = Field(0.0, ge=0, le=1, description="The share of fixes that are grossly wrong")
-    outlier_m: float = Field(30e3, ge=0, le=1e8, description="Their error, per axis")
-    frozen: list[Window] = Field([], max_length=10**4, description="The last fix repeats: [{ day = 30, hours = 2 }]")
+    position_noise_m: float | None = Field(None, ge=0, le=1e4, description="White noise of the position, per axis (1σ)")
+    velocity_noise_m_s: float | None = Field(
+        None, ge=0, le=100, description="White noise of the velocity, per axis (1σ)"
+    )
+    bias_m: float | None = Field(
+        None, ge=0, le=1e4, description="Position bias per axis, which jumps to a new value every 1 to 15 minutes"
+    )
+    interval_s: float | None = Field(None, ge=0.5, le=DAY_S, description="Time between fixes")
+    on_minutes: Annotated[float | None, LATER] = Field(
+        None,
+        ge=0.1,
+        le=1440,
+        description="Time for which the receiver is powered in each orbit. Default: it is always on",
+    )
+    velocity: bool = Field(True, description="Whether fixes include a velocity")
+    outages: list[Window] = Field(
+        [], max_length=10**4, description="Periods with no fixes, such as [{ day = 30, hours = 8 }]"
+    )
+    outlier_fraction: float = Field(0.0, ge=0, le=1, description="Fraction of the fixes that are outliers")
+    outlier_m: float = Field(30e3, ge=0, le=1e8, description="Position error of an outlier, per axis")
+    frozen: list[Window] = Field(
+        [],
+        max_length=10**4,
+        description="Periods in which the receiver repeats its last fix, such as [{ day = 30, hours = 2 }]",
+    )
     time_jumps: list[TimeJump] = Field(
-        [], max_length=10**4, description="Wrong stamps: [{ day = 30, hours = 2, seconds = 18 }]"
+        [],
+        max_length=10**4,
+        description="Periods with wrong time stamps, such as [{ day = 30, hours = 2, seconds = 18 }]",
     )
 
     @property
@@ -338,34 +438,52 @@ class Gps(Section):
 
 
 class Thruster(Section):
-    """The thruster, and its errors."""
+    """The thruster, its limits and its errors."""
 
-    min_dv_m_s: float = Field(1e-4, ge=0, le=10, description="The smallest burn")
-    max_dv_m_s: float = Field(0.5, gt=0, le=100, description="The largest")
-    scale: float = Field(1.0, ge=0, le=10, description="True over commanded Δv; unknown on board")
-    noise: float = Field(0.03, ge=0, le=0.5, description="Each burn's own error, as a fraction")
+    min_dv_m_s: float = Field(1e-4, ge=0, le=10, description="Δv of the smallest possible burn")
+    max_dv_m_s: float = Field(0.5, gt=0, le=100, description="Δv of the largest allowed burn")
+    scale: float = Field(
+        1.0,
+        ge=0,
+        le=10,
+        description="Ratio of the delivered Δv to the commanded Δv. The flight program is not told this",
+    )
+    noise: float = Field(0.03, ge=0, le=0.5, description="Random error in the size of each burn, as a fraction (1σ)")
     isp_s: float = Field(220.0, ge=10, le=2e4, description="Specific impulse")
     thrust_n: Annotated[float | None, LATER] = Field(
-        None, ge=1e-6, le=1e5, description="Burns then last, centred on their time. Default: they are impulses"
+        None,
+        ge=1e-6,
+        le=1e5,
+        description="Thrust. If it is set, each burn has a finite duration, centred on its planned time. Default: "
+        "burns are impulsive",
     )
     max_burn_s: Annotated[float | None, LATER] = Field(
         None,
         ge=1,
         le=1e6,
-        description="With thrust_n: the longest single burn. It does not limit how many an orbit has",
+        description="Duration of the longest single burn. It needs thrust_n, and does not limit the number of burns "
+        "in an orbit",
     )
     max_on_s_per_orbit: Annotated[float | None, LATER, AFTER_SECOND] = Field(
-        None, ge=1, le=1e5, description="With thrust_n: the duty limit, as the most thrusting in any one nodal period"
+        None, ge=1, le=1e5, description="Duty limit: the most thrusting time in any one nodal period. It needs thrust_n"
     )
     min_rest_s: Annotated[float, LATER, AFTER_SECOND] = Field(
-        0.0, ge=0, le=DAY_S, description="From the end of one burn to the start of the next"
+        0.0, ge=0, le=DAY_S, description="Minimum time from the end of one burn to the start of the next"
     )
     misalignment_deg: Annotated[float, LATER] = Field(
-        0.0, ge=-10, le=10, description="About the radial axis, turning +cross toward +along; unknown on board"
+        0.0,
+        ge=-10,
+        le=10,
+        description="Fixed thrust misalignment about the radial axis, positive from +cross-track toward +along-track. "
+        "The flight program is not told this",
     )
-    pointing_noise_deg: Annotated[float, LATER] = Field(0.0, ge=0, le=10, description="Each burn's own, per axis")
+    pointing_noise_deg: Annotated[float, LATER] = Field(
+        0.0, ge=0, le=10, description="Random pointing error of each burn, per axis (1σ)"
+    )
     missed: list[Window] = Field(
-        [], max_length=10**4, description="Burns are acknowledged but give no thrust: [{ day = 30, hours = 24 }]"
+        [],
+        max_length=10**4,
+        description="Periods in which burns are acknowledged but give no thrust, such as [{ day = 30, hours = 24 }]",
     )
 
     @model_validator(mode="after")
@@ -379,15 +497,20 @@ class Thruster(Section):
 
 
 class OutsideBurn(Section):
-    day: float = Field(gt=0, le=1e5, description="When, in days from the start")
-    dv_along_m_s: float = Field(0.0, ge=-100, le=100, description="Along track")
-    dv_cross_m_s: float = Field(0.0, ge=-100, le=100, description="Along the orbit's normal")
+    day: float = Field(gt=0, le=1e5, description="Time of the burn, in days from the start")
+    dv_along_m_s: float = Field(0.0, ge=-100, le=100, description="Along-track Δv")
+    dv_cross_m_s: float = Field(0.0, ge=-100, le=100, description="Cross-track Δv, along the orbit normal")
 
 
 class ScheduledGroundBurn(OutsideBurn):
-    hold_h: float = Field(0.0, ge=0, le=24 * 366, description="The controller makes no burn for this long after it")
+    hold_h: float = Field(
+        0.0, ge=0, le=24 * 366, description="Time after this burn for which the controller makes no burn"
+    )
     reported_after_h: float | None = Field(
-        None, ge=0, le=24 * 30, description="The ground makes it by itself, and reports it this much later"
+        None,
+        ge=0,
+        le=24 * 30,
+        description="If it is set, the ground makes the burn itself and reports it to the controller this much later",
     )
 
     @model_validator(mode="after")
@@ -398,8 +521,10 @@ class ScheduledGroundBurn(OutsideBurn):
 
 
 class ScheduledUpdate(Section):
-    day: float = Field(gt=0, le=1e5, description="When, in days from the start")
-    set: dict[str, JsonValue] = Field(min_length=1, description="Keys of the flight program, with their new values")
+    day: float = Field(gt=0, le=1e5, description="Time of the update, in days from the start")
+    set: dict[str, JsonValue] = Field(
+        min_length=1, description="Settings of the flight program to change, with their new values"
+    )
 
     @field_validator("set", mode="before")
     @classmethod
@@ -413,38 +538,51 @@ class ScheduledUpdate(Section):
     @classmethod
     def _fits_a_message(cls, changes: dict[str, JsonValue]) -> dict[str, JsonValue]:
         if len(json.dumps(changes)) > UPDATE_BYTES:
-            raise ValueError(f"an update may be {UPDATE_BYTES} characters long. Split it.")
+            raise ValueError(f"an update may be at most {UPDATE_BYTES} characters long. Split it.")
         return changes
 
 
 class Operations(Section):
-    """What the ground does."""
+    """Commands and burns from the ground during the run."""
 
-    holds: list[Window] = Field([], max_length=10**4, description="A hold, then a resume: [{ day = 30, hours = 48 }]")
+    holds: list[Window] = Field(
+        [],
+        max_length=10**4,
+        description="Periods in which the ground suspends all burns, such as [{ day = 30, hours = 48 }]",
+    )
     outside_burns: list[OutsideBurn] = Field(
-        [], max_length=10**4, description="The controller is not told of these: [{ day = 30, dv_along_m_s = 0.02 }]"
+        [],
+        max_length=10**4,
+        description="Burns that the controller is not told about, such as [{ day = 30, dv_along_m_s = 0.02 }]",
     )
     updates: Annotated[list[ScheduledUpdate], LATER] = Field(
-        [], max_length=1000, description="Changes in flight: [{ day = 30, set = { controller.band_m = [-50, 50] } }]"
+        [],
+        max_length=1000,
+        description="Changes of settings in flight, such as [{ day = 30, set = { controller.band_m = [-50, 50] } }]",
     )
     ground_burns: Annotated[list[ScheduledGroundBurn], LATER, AFTER_SECOND] = Field(
         [],
         max_length=10**4,
-        description="The controller is told of these, holds, and returns: [{ day = 30, dv_along_m_s = 0.03, "
-        "hold_h = 12 }]. Also dv_cross_m_s; and reported_after_h, for one that the ground makes by itself",
+        description="Burns that the ground orders, such as [{ day = 30, dv_along_m_s = 0.03, hold_h = 12 }]. The "
+        "controller is told of each, waits for hold_h, and then returns to the band. An entry may also have "
+        "dv_cross_m_s, and reported_after_h if the ground makes the burn itself",
     )
 
 
 class Scenario(Section):
-    """Everything that decides a run."""
+    """A scenario holds every setting that determines a run."""
 
-    format_version: int = Field(FORMAT_VERSION, ge=1, description="Of this file")
-    name: str = Field("scenario", min_length=1, max_length=200, description="Shown in reports. Default: the file's")
-    description: str = Field("", max_length=2000, description="Likewise")
-    start: datetime = Field(description="UTC")
-    days: float = Field(365.0, ge=1e-3, le=MAX_DAYS, description="The run's length")
-    seed: int = Field(1, ge=0, lt=2**63, description="Of every random source")
-    settle_days: float = Field(10.0, ge=0, description="Left out of the summary's error figures")
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="Version of this file's format")
+    name: str = Field(
+        "scenario", min_length=1, max_length=200, description="Name shown in reports. Default: the file's name"
+    )
+    description: str = Field("", max_length=2000, description="Description shown in reports")
+    start: datetime = Field(description="Start of the run, in UTC")
+    days: float = Field(365.0, ge=1e-3, le=MAX_DAYS, description="Length of the run")
+    seed: int = Field(1, ge=0, lt=2**63, description="Seed of all the random numbers")
+    settle_days: float = Field(
+        10.0, ge=0, description="Settling time at the start, which is left out of the summary's error statistics"
+    )
     spacecraft: Spacecraft
     onboard: Annotated[Onboard, LATER] = Field(default_factory=Onboard.model_construct)
     reference: ReferenceSettings | None = None
@@ -467,7 +605,9 @@ class Scenario(Section):
     @classmethod
     def _readable(cls, version: int) -> int:
         if version > FORMAT_VERSION:
-            raise ValueError(f"a later release wrote this (this one reads {FORMAT_VERSION}). Upgrade Orbitkeeper.")
+            raise ValueError(
+                f"a later release wrote this file (this release reads format {FORMAT_VERSION}). Upgrade Orbitkeeper."
+            )
         return version
 
     @field_validator("start", mode="before")

@@ -64,6 +64,6 @@ def test_a_track_that_is_out_is_said_to_be_out(scenario, unaided, law):
     file = unaided(initial__track_offset_m=3200)
     assessed = orbitkeeper.assess(file, scenario(controller__law=law, controller__band_m=[-1000, 1000]))
     assert assessed.summary["advice"]["leaves_band_utc"] == assessed.summary["end_utc"]
-    assert headline(assessed)["out of band, if left alone"] == "it is out already"
-    assert "out of band, earliest to latest" not in headline(assessed)
+    assert headline(assessed)["leaves the band, with no burn"] == "already outside"
+    assert "band exit, earliest to latest" not in headline(assessed)
     assert advice_verdict(assessed).words.startswith("The track is out of its band")

@@ -48,16 +48,22 @@ def test_a_mission_gets_its_own_cycle_and_what_is_set_is_no_longer_a_guess(tmp_p
     assert made.summary["inclination_deg"] == pytest.approx(66.04, abs=0.002)
     assert "spacecraft.mass_kg" not in made.summary["fill_in"]
     assert all(
-        words in made.text for words in ("mass_kg = 510", "on_minutes = 20", "FILL IN: facing the wind", "Others near")
+        words in made.text
+        for words in (
+            "mass_kg = 510",
+            "on_minutes = 20",
+            "FILL IN: the cross-section for drag",
+            "Other repeat cycles nearby",
+        )
     )
 
 
 def test_init_refuses_with_the_reason_and_overwrites_nothing(many, tmp_path):
     (tmp_path / "oval.tle").write_text(element_set(1, 900, 50, 0.05))
     (tmp_path / "flat.tle").write_text(element_set(1, 600, 6, 0.001))
-    for file, message in (("many.tle", "SAT-"), ("oval.tle", "e under"), ("flat.tle", "from 20 to 160")):
+    for file, message in (("many.tle", "SAT-"), ("oval.tle", "eccentricity under"), ("flat.tle", "from 20 to 160")):
         with pytest.raises(orbitkeeper.InputError, match=message):
             orbitkeeper.init(tmp_path / file, tmp_path / "new.toml")
-    with pytest.raises(orbitkeeper.InputError, match="this exists"):
+    with pytest.raises(orbitkeeper.InputError, match="this file already exists"):
         orbitkeeper.init(many, many, 40001)
     assert not (tmp_path / "new.toml").exists()

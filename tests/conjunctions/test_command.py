@@ -32,7 +32,7 @@ def test_an_event_is_judged_by_its_newest_message(message, save):
     assert [row["message_id"] for row in (first, *others)] == ["newest", "other object", "next orbit"]
     assert [row["message_id"] for row in first["history"]] == ["oldest", "middle", "newest"]
     assert first["miss_m"] == pytest.approx(90)
-    assert summary["notices"] == ["1 of the 6 messages repeat another, and are counted once."]
+    assert summary["notices"] == ["1 of the 6 messages are duplicates, and are counted only once."]
 
 
 def test_unknown_objects_in_different_planes_are_different_events(message, save):

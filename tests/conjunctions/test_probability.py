@@ -208,4 +208,4 @@ def test_a_stand_in_covariance_never_lowers_the_standards_example(shared):
     """Its velocity correlations are over 1, so the 3D figure has only a stand-in to go on."""
     (row,) = orbitkeeper.conjunction(shared / "conjunctions" / "ccsds" / "CDMExample1.txt", 10).summary["conjunctions"]
     assert row["pc"] >= row["pc_2d"]
-    assert "stand-in" in row["caveat"]
+    assert "an assumed velocity covariance" in row["caveat"]

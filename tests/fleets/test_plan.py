@@ -64,21 +64,27 @@ def test_an_orbit_under_initial_places_the_first_slot(fleet_file):
         ),
         ("[pattern]\nsatellites = 6\nplanes = 3\nphasing = 3", "phasing must be from 0 to 2"),
         ("[pattern]\nsatellites = 100000", "less than or equal to 1000"),
-        (PAIR + "phase_deg = 360", "line 7: A and B are in one slot"),
-        (PAIR + "lag_s = 0", "A and B are in one slot"),
-        ('[pattern]\nsatellites = 4\n[[satellite]]\nname = "1-2"\nphase_deg = -180', "1-2 and 1-3 are in one slot"),
+        (PAIR + "phase_deg = 360", "line 7: A and B are in the same slot"),
+        (PAIR + "lag_s = 0", "A and B are in the same slot"),
+        (
+            '[pattern]\nsatellites = 4\n[[satellite]]\nname = "1-2"\nphase_deg = -180',
+            "1-2 and 1-3 are in the same slot",
+        ),
         (PAIR.replace("B", "a") + "phase_deg = 5", "two satellites are named a"),
         (PAIR + "lag_s = 30\nphase_deg = 5", "lag_s fixes both"),
-        (PAIR + 'lag_s = 30\nfollows = "C"', "follows 'C', which is no satellite"),
-        (PAIR + 'lag_s = 30\nfollows = "B"', "in a circle"),
+        (PAIR + 'lag_s = 30\nfollows = "C"', "follows 'C', which is not a satellite"),
+        (PAIR + 'lag_s = 30\nfollows = "B"', "form a circle"),
         (PAIR + "phase = 5", r"line 9: satellite\[2\].phase is not a setting. Did you mean phase_deg"),
         (PAIR + 'lag_s = 9\nset = { "spacecraft.mass" = 9 }', "line 10: B: spacecraft.mass is not a setting"),
-        (PAIR + "lag_s = 9\nset = { start = 2024-02-02 }", "all start together"),
+        (PAIR + "lag_s = 9\nset = { start = 2024-02-02 }", "all satellites start together"),
         ('[[satellite]]\nname = "../A"', "cannot name a folder"),
         ("start = 2041-09-01\n" + PAIR + "lag_s = 9", "space_weather"),
         ("days = 3", "there is no satellite"),
         (PAIR + 'lag_s = 9\nset = { "controller.keep" = "track" }\n[deployment]\ndays = 9', "B does not keep a phase"),
-        ('"environment.atmosphere" = "none"\n' + PAIR + "phase_deg = 90\n[deployment]\ndays = 99", "No time will do"),
+        (
+            '"environment.atmosphere" = "none"\n' + PAIR + "phase_deg = 90\n[deployment]\ndays = 99",
+            "No deployment time is long enough",
+        ),
     ],
 )
 def test_a_bad_file_is_refused_with_its_place_and_the_fix(fleet_file, text, words):
@@ -107,7 +113,7 @@ def test_the_shortest_time_that_is_named_will_do_and_a_day_less_is_refused(fleet
 
     with pytest.raises(orbitkeeper.InputError, match="too short for B") as refusal:
         plan(3)
-    days = int(re.search(r"will do is (\d+) days", str(refusal.value))[1])
+    days = int(re.search(r"deployment takes (\d+) days", str(refusal.value))[1])
     with pytest.raises(orbitkeeper.InputError, match="too short"):
         plan(days - 1)
     result = orbitkeeper.simulate(plan(days).members[1].scenario)

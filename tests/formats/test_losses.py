@@ -102,7 +102,7 @@ def test_a_damaged_element_set_costs_only_itself(saved, caplog, content):
     ids=lambda _: "",
 )
 def test_a_file_that_is_cut_or_has_lost_its_place_is_refused(saved, content):
-    with pytest.raises(InputError, match=r"line \d+: .*(cut short|line lost|expected numbers)"):
+    with pytest.raises(InputError, match=r"line \d+: .*(cut short|line missing|expected numbers)"):
         read_orbit(saved(content))
 
 
@@ -134,7 +134,7 @@ def test_one_sparse_state_without_a_velocity_costs_only_itself(saved, caplog):
             text("tod_of_epoch.oem").replace("META_STOP", "USEABLE_START_TIME = 2018-12-24T21:58:00\nMETA_STOP"),
             "3 outside",
         ),
-        (text("prediction.cpf").replace("\n10 0 60370 60.", "\n1O 0 60370 60."), "1 of no known type"),
+        (text("prediction.cpf").replace("\n10 0 60370 60.", "\n1O 0 60370 60."), "1 of an unknown type"),
     ],
     ids=lambda _: "",
 )
@@ -172,7 +172,7 @@ FUZZED = """gmat_report.txt modified_itc.txt states.ocm prediction.cpf header_fr
 
 
 def damaged(content, draw):
-    """A few of: a byte changed, a stretch or a word replaced, a line lost or repeated, the end cut off."""
+    """A few of: a byte changed, a stretch or a word replaced, a line missing or repeated, the end cut off."""
     for _ in range(draw.randint(1, 3)):
         at, lines, words = draw.randrange(len(content) + 1), content.splitlines(True), content.split(b" ")
         line, word = draw.randrange(len(lines) + 1), draw.randrange(len(words))

@@ -41,7 +41,7 @@ def test_a_stray_quote_swallows_no_keep_out(saved, labels):
 
 @pytest.mark.parametrize("last", ["Lima", '"Lima"', 'dish 12"'])
 def test_a_stray_quote_that_hides_the_times_is_named_with_its_line(saved, last):
-    with pytest.raises(InputError, match="line 4: a quotation mark has no partner"):
+    with pytest.raises(InputError, match="line 4: a quotation mark is never closed"):
         read_keep_outs(saved(schedule(['"Rome\nnorth"', '"Oslo', last], 0)))
 
 

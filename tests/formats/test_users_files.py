@@ -115,7 +115,7 @@ REFUSED = {
     "SGP4-XP": text("omm.json").replace('"BSTAR"', '"MEAN_ELEMENT_THEORY": "SGP4-XP", "BTERM"'),
     "'43458.9' is not a time": text("week_10_bit_and_utc.csv").replace("2018-12-24T21:55:23", "43458.9"),
     "JSON is cut short": text("omm.json")[:-20],
-    "EPOCH is no full time": text("omm.csv").replace("2019-05-01T03:41:46.711104", "41:46.7"),
+    "EPOCH is not a full date and time": text("omm.csv").replace("2019-05-01T03:41:46.711104", "41:46.7"),
     "line 3: 4 points.*cut short": text("stk.e").replace("Points 3", "Points 4"),
     "CENTRALBODY is 'MARS'": text("stk.e").replace("Earth", "Mars"),
     "20 damaged": text("bestxyz.log").replace("COM1", "COM2"),

@@ -34,7 +34,7 @@ def test_a_state_folder_that_is_removed_is_made_again(tmp_path, caplog):
     shutil.rmtree(store.folder)
     store.save(CHECKPOINT)
     assert store.load() == CHECKPOINT
-    assert "is made again" in caplog.text
+    assert "has been created again" in caplog.text
 
 
 def test_a_save_that_fails_gives_the_fix(tmp_path, monkeypatch):

@@ -197,7 +197,7 @@ def test_sigterm_with_a_full_disk_says_so_and_keeps_the_last_good_state(board, t
     os.close(far)
     assert (kinds - {Kind.BUSY}, process.returncode) == ({Kind.STATUS}, 1)
     assert "Traceback" not in said
-    assert "cannot be saved (File too large). The last good one, from input 1, is kept" in said
+    assert "cannot be saved (File too large). The last good state, from input 1, is kept" in said
     assert (tmp_path / STATE_FILE).read_bytes() == good
     assert not list(tmp_path.glob("*.part"))
 

@@ -111,7 +111,7 @@ def test_a_lead_within_the_scatter_is_no_win_but_a_steady_one_under_wide_scatter
 
     mixed, steady = result(20, 42, 97), result(13, 53.1, 92.9)  # each is 3 m behind in the mean
     assert (mixed.summary["recommended"], mixed.ranking["against_first"][1:3]) == (None, ["within-scatter", "worse"])
-    assert mixed.summary["verdict"].startswith("No clear winner: 2 choices")
+    assert mixed.summary["verdict"].startswith("No clear winner: 2 candidates")
     assert steady.summary["recommended"] == "law = constant"
 
 
@@ -136,7 +136,9 @@ def test_if_none_held_none_is_recommended(study):
         constant=flown(1, in_band=0.2), variable=flown(9, in_band=0.9), adaptive=failed("x"), predictive=failed("x")
     )
     summary = study(LAWS, outcomes).summary
-    assert summary["verdict"].startswith("None of the 4 choices held its limits. The nearest is law = variable")
+    assert summary["verdict"].startswith(
+        "None of the 4 candidates stayed within its limits. The nearest miss is law = variable"
+    )
     assert (summary["recommended"], summary["front"]) == (None, [])
 
 

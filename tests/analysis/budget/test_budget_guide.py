@@ -90,11 +90,11 @@ def test_the_disposal_is_the_least_that_reaches_nine_in_ten(summary, futures):
 def test_the_page_gives_the_answer_then_the_table_then_the_assumptions(flown, summary):
     page = (flown[1] / "report.html").read_text("utf-8").rpartition("<body>")[2]
     order = [
-        "it complies with a probability",
+        "the mission then complies with a probability",
         "<h2>Budget",
         "<h2>Assumptions",
         "<h2>Solar flux",
-        "The Sun matters most",
+        "Solar activity is the largest source of uncertainty",
     ]
     places = [page.index(words) for words in order]
     assert places == sorted(places)

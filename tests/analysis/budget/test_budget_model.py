@@ -37,7 +37,7 @@ def test_the_closed_loop_flies_the_very_futures_that_were_budgeted(proved, tmp_p
     save_budget(proved, tmp_path)
     assert orbitkeeper.load_scenario(tmp_path / "proof-p95.toml").seed == high["seed"]
     assert f"seed {high['seed']}" in budget_text(proved)
-    assert "With only 40 futures" in (tmp_path / "report.html").read_text("utf-8")
+    assert "With only 40 Monte Carlo samples" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_result_prints_its_answer(proved):

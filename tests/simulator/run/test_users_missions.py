@@ -73,7 +73,8 @@ def test_local_time_that_drifts_is_a_finding_and_the_screen_gives_the_whole_budg
     screen = command(*words, "--check", status=3).stdout
     assert screen.startswith(("local-time: ", "band-left: ", "track-lost: "))
     assert all(
-        label in screen for label in ("local-time: ", "Δv across", "propellant used", "propellant left", "tank lasts")
+        label in screen
+        for label in ("local-time: ", "Δv cross-track", "propellant used", "propellant left", "tank lasts")
     )
 
 

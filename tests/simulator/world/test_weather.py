@@ -90,7 +90,7 @@ def test_a_mean_of_fewer_than_81_days_gets_a_notice(tmp_path, caplog):
 
 
 def test_another_centres_table_is_not_called_cut_short():
-    with pytest.raises(InputError, match=r"line 3: not a table that is read. Use CelesTrak's.*GFZ's.*MSAFE"):
+    with pytest.raises(InputError, match=r"line 3: this is not a supported table. Use CelesTrak's.*GFZ's.*MSAFE"):
         weather_at("2023-10-03", FILES / "swpc_daily_solar.txt")
 
 
