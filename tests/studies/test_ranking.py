@@ -209,7 +209,7 @@ def test_infeasible_trials_are_off_the_front_in_the_data_and_the_plot(study, sav
     outcomes = by_trial(*trials, failed("re-entered"), untuned=flown(50, 9), unseen=flown(12, 8))
     _, plots, summary = saved(study(f'{SEARCH}minimise = ["track_rms_m", "burns"]\n{IN_BAND}', outcomes))
     assert summary["front"] == ["trial 2", "trial 3"]
-    assert [(one["x"], one["y"]) for one in plots["Trade-off"] if one["name"] == "front"] == [([4, 8], [20, 10])]
+    assert [(one["x"], one["y"]) for one in plots["Trade-off"] if one["name"] == "Pareto front"] == [([4, 8], [20, 10])]
     assert [one["name"] for one in summary["ranking"]][-3:] == ["trial 5", "trial 1", "trial 6"]
     assert (summary["recommended"], summary["winner"]["confirmed"], summary["limits_held"]) == ("trial 2", True, True)
 
@@ -239,7 +239,7 @@ def test_with_no_feasible_trial_the_nearest_is_named(study, saved):
     result = study(f'{SEARCH}minimise = ["track_rms_m"]\nconstraints.burns.max = 2', outcomes)
     text, _, summary = saved(result)
     assert "<h2>No winner: none of the 8 trials met the constraints." in text
-    assert re.search(r"nearest is trial 2 .*burns is 3, and must be at most 2", summary["verdict"])
+    assert re.search(r"nearest miss is trial 2 .*burns is 3, and must be at most 2", summary["verdict"])
     assert (summary["recommended"], summary["winner"], summary["front"], result.winner) == (None, None, [], None)
 
 

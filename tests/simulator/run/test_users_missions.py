@@ -87,7 +87,9 @@ def test_the_budget_counts_the_burns_across_the_track(tmp_path):
     assert summary["dv_cross_m_s"] > summary["dv_along_m_s"]
     assert summary["tank_years"] == pytest.approx(120 / summary["propellant_kg"] * 150 / 365.24, rel=1e-3)
     orbitkeeper.save_run(result, tmp_path)
-    assert f"<b>{summary['dv_cross_m_s']:.3g} m/s</b><span>Δv across" in (tmp_path / "report.html").read_text("utf-8")
+    assert f"<b>{summary['dv_cross_m_s']:.3g} m/s</b><span>Δv cross-track" in (tmp_path / "report.html").read_text(
+        "utf-8"
+    )
 
 
 @pytest.mark.parametrize(
