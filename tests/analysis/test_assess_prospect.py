@@ -63,4 +63,4 @@ def test_the_plot_marks_the_burn_and_shades_two_sigmas(assessed):
 def test_no_burn_is_not_called_good_when_the_track_leaves_its_band(scenario, file):
     left_alone = orbitkeeper.assess(file, scenario(controller__law="off", **DRIFTING))
     assert "out of its band from 2002-01-0" in advice_verdict(left_alone).words
-    assert [plot.title for plot in advice_plots(left_alone)] == ["The track ahead"]
+    assert [plot.title for plot in advice_plots(left_alone)] == ["Forecast of the track"]

@@ -57,7 +57,7 @@ def test_a_thruster_and_a_tank_that_are_too_small_are_named(weak):
     assert (thruster["cannot_keep_up"], weak.summary["tank"]["runs_dry"]) == (1, 1)
     assert verdict(weak).standing == Standing.BAD
     assert "runs dry" in verdict(weak).reason
-    assert "thruster.thrust_n binds" in verdict(weak).reason
+    assert "limited by thruster.thrust_n" in verdict(weak).reason
 
 
 def test_the_natural_lifetime_is_that_of_the_finer_model(weak):
