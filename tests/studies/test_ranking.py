@@ -111,7 +111,7 @@ def test_a_lead_within_the_scatter_is_no_win_but_a_steady_one_under_wide_scatter
 
     mixed, steady = result(20, 42, 97), result(13, 53.1, 92.9)  # each is 3 m behind in the mean
     assert (mixed.summary["recommended"], mixed.ranking["against_first"][1:3]) == (None, ["within-scatter", "worse"])
-    assert mixed.summary["verdict"].startswith("No clear winner: 2 choices")
+    assert mixed.summary["verdict"].startswith("No clear winner: 2 candidates")
     assert steady.summary["recommended"] == "law = constant"
 
 
@@ -136,7 +136,9 @@ def test_if_none_held_none_is_recommended(study):
         constant=flown(1, in_band=0.2), variable=flown(9, in_band=0.9), adaptive=failed("x"), predictive=failed("x")
     )
     summary = study(LAWS, outcomes).summary
-    assert summary["verdict"].startswith("None of the 4 choices held its limits. The nearest is law = variable")
+    assert summary["verdict"].startswith(
+        "None of the 4 candidates stayed within its limits. The nearest miss is law = variable"
+    )
     assert (summary["recommended"], summary["front"]) == (None, [])
 
 
@@ -207,7 +209,7 @@ def test_infeasible_trials_are_off_the_front_in_the_data_and_the_plot(study, sav
     outcomes = by_trial(*trials, failed("re-entered"), untuned=flown(50, 9), unseen=flown(12, 8))
     _, plots, summary = saved(study(f'{SEARCH}minimise = ["track_rms_m", "burns"]\n{IN_BAND}', outcomes))
     assert summary["front"] == ["trial 2", "trial 3"]
-    assert [(one["x"], one["y"]) for one in plots["Trade-off"] if one["name"] == "front"] == [([4, 8], [20, 10])]
+    assert [(one["x"], one["y"]) for one in plots["Trade-off"] if one["name"] == "Pareto front"] == [([4, 8], [20, 10])]
     assert [one["name"] for one in summary["ranking"]][-3:] == ["trial 5", "trial 1", "trial 6"]
     assert (summary["recommended"], summary["winner"]["confirmed"], summary["limits_held"]) == ("trial 2", True, True)
 
@@ -237,7 +239,7 @@ def test_with_no_feasible_trial_the_nearest_is_named(study, saved):
     result = study(f'{SEARCH}minimise = ["track_rms_m"]\nconstraints.burns.max = 2', outcomes)
     text, _, summary = saved(result)
     assert "<h2>No winner: none of the 8 trials met the constraints." in text
-    assert re.search(r"nearest is trial 2 .*burns is 3, and must be at most 2", summary["verdict"])
+    assert re.search(r"nearest miss is trial 2 .*burns is 3, and must be at most 2", summary["verdict"])
     assert (summary["recommended"], summary["winner"], summary["front"], result.winner) == (None, None, [], None)
 
 

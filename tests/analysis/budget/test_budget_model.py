@@ -37,7 +37,7 @@ def test_the_closed_loop_flies_the_very_futures_that_were_budgeted(proved, tmp_p
     save_budget(proved, tmp_path)
     assert orbitkeeper.load_scenario(tmp_path / "proof-p95.toml").seed == high["seed"]
     assert f"seed {high['seed']}" in budget_text(proved)
-    assert "With only 40 futures" in (tmp_path / "report.html").read_text("utf-8")
+    assert "With only 40 Monte Carlo samples" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_result_prints_its_answer(proved):
@@ -57,7 +57,7 @@ def test_a_thruster_and_a_tank_that_are_too_small_are_named(weak):
     assert (thruster["cannot_keep_up"], weak.summary["tank"]["runs_dry"]) == (1, 1)
     assert verdict(weak).standing == Standing.BAD
     assert "runs dry" in verdict(weak).reason
-    assert "thruster.thrust_n binds" in verdict(weak).reason
+    assert "limited by thruster.thrust_n" in verdict(weak).reason
 
 
 def test_the_natural_lifetime_is_that_of_the_finer_model(weak):
