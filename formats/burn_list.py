@@ -69,10 +69,10 @@ def _rows(block: Block, middles: TableTimes) -> Array:
         times_s = middles_s
     is_blank, dv_m_s = np.isnan(dv_m_s), np.nan_to_num(dv_m_s, posinf=2 * LARGEST_M_S, neginf=2 * LARGEST_M_S)
     checks = (
+        ((duration_s < 0) | (duration_s > LONGEST_S), "the duration is not between 0 s and a day. Check its unit"),
         (~plausible_times(times_s), "the time is not between 1955 and 2096"),
         (is_blank.any(axis=1) & ~dv_m_s.any(axis=1), "this burn has no Δv. Fill it in, or remove the row"),
         (np.abs(dv_m_s).max(axis=1) > LARGEST_M_S, f"the Δv is over {LARGEST_M_S:g} m/s. Check its unit"),
-        ((duration_s < 0) | (duration_s > LONGEST_S), "the duration is not between 0 s and a day. Check its unit"),
     )
     for is_wrong, problem in checks:
         if is_wrong.any():

@@ -18,6 +18,7 @@ _STALE_WEATHER_DAYS = 3
 _LOST_TAIL_S = 1200.0
 _FAR_FROM_MODEL = 5.0
 _MOST_NAMED = 3
+_OPPOSED = 1.1  # burns that total this much more than their net Δv are described by both
 
 
 def next_manoeuvre(burns: Sequence[Row]) -> list[Row]:
@@ -30,7 +31,10 @@ def next_manoeuvre(burns: Sequence[Row]) -> list[Row]:
 def size_in_words(burns: Sequence[Row]) -> str:
     along_m_s, cross_m_s = (sum(burn[key] for burn in burns) for key in ("dv_along_m_s", "dv_cross_m_s"))
     across = f" and {cross_m_s:+.3g} m/s cross-track" if abs(cross_m_s) > max(0.1 * abs(along_m_s), 1e-3) else ""
-    return f"{1e3 * along_m_s:+,.1f} mm/s along track{across}" + f" in {len(burns)} burns" * (len(burns) > 1)
+    words = f"{1e3 * along_m_s:+z,.1f} mm/s along track{across}" + f" in {len(burns)} burns" * (len(burns) > 1)
+    spent_m_s = sum(abs(burn["dv_along_m_s"]) for burn in burns)
+    is_opposed = not across and spent_m_s > _OPPOSED * abs(along_m_s)
+    return f"a net {words} that total {1e3 * spent_m_s:,.1f} mm/s" if is_opposed else words
 
 
 def _described(burns: Sequence[Row]) -> str:

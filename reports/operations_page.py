@@ -87,9 +87,9 @@ def next_step(plan: DailyPlan) -> str:
     reasons = " and ".join(dict.fromkeys(burn["reason"] for burn in burns))
     words = f"Burn {size_in_words(burns)} at {_when(burns[0]['start_utc'])}, for {reasons}"
     if burns[0]["fixed"]:
-        return f"{words}. The burn is committed"
+        return f"{words}. The burn is fixed"
     fixed_utc = format_time(parse_time(burns[0]["start_utc"]) - notice_s)
-    return f"{words}. The burn becomes committed at {_when(fixed_utc)}" if notice_s else words
+    return f"{words}. The burn becomes fixed at {_when(fixed_utc)}" if notice_s else words
 
 
 def standing_in_words(plan: DailyPlan) -> str:
@@ -126,7 +126,7 @@ def _track_plot(plan: DailyPlan) -> Plot:
     ]
     if burns := plan.summary["burns"]:
         traces.append(line("with no burn", day[ahead], nodes["unaided_m"][ahead], GREY, dash="dot", width=2))
-    for name, is_fixed, symbol in (("committed burn", True, "diamond"), ("planned burn", False, "diamond-open")):
+    for name, is_fixed, symbol in (("fixed burn", True, "diamond"), ("planned burn", False, "diamond-open")):
         if len(
             days := np.array(
                 [(parse_time(one["start_utc"]) - now_s) / DAY_S for one in burns if one["fixed"] == is_fixed]
@@ -192,7 +192,7 @@ def _burn_table(title: str, burns: list[Row]) -> TextTable:
         "along track, mm/s": [round(1e3 * burn["dv_along_m_s"], 3) for burn in burns],
         "cross-track, mm/s": [round(1e3 * burn["dv_cross_m_s"], 3) for burn in burns],
         "reason": [burn["reason"] for burn in burns],
-        "state": [burn.get("state") or ("committed" if burn["fixed"] else "may change") for burn in burns],
+        "state": [burn.get("state") or ("fixed" if burn["fixed"] else "may change") for burn in burns],
     }
     return text_table(title, columns, "plan.json")
 

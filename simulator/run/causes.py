@@ -148,7 +148,7 @@ def _why_too_late(mission: Mission, flown: Flown, happened: Counter[str], day: f
         motion.moved_per_dv_s(1800 * settings.notice_h) * drag_m_s2 * 3600 * settings.notice_h
         > settings.half_band_m / 2
     ):
-        return "Drag changed after the burns were committed. Lower controller.notice_h, or widen controller.band_m."
+        return "Drag changed after the burns were fixed. Lower controller.notice_h, or widen controller.band_m."
     if happened["estimate-inconsistent"]:
         return (
             "The GPS fixes disagreed with the predicted orbit, so the burns were suspended. Check [gps] and "

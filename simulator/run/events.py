@@ -41,7 +41,7 @@ _SENTENCES = {
     "the law takes over",
     EventName.UPDATED: "The ground changed {detail}",
     EventName.UPDATE_REFUSED: "An update was refused, and nothing is changed: {detail}",
-    EventName.BURN_ANNOUNCED: "Committed: {detail}",
+    EventName.BURN_ANNOUNCED: "Fixed: {detail}",
     EventName.BURN_REFUSED: "A manoeuvre of {:.4g} m/s failed the final safety check: {detail}",
     EventName.BURN_PLANNED: "Planned: {detail}",
     EventName.PLAN_ENDED: "The plan contains {:.0f} burns",

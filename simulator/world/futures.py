@@ -1,4 +1,4 @@
-"""Possible futures of the Sun, which go on from the last day that is known. docs/budget.md gives the method.
+"""Possible futures of the Sun, which go on from the last day that is known. docs/method/budget.md gives the method.
 
 The 81-day level follows cycles of drawn size and length, with a scatter that has memory. The days within each 81 are
 real ones from the same phase of a past cycle, so the storms and the 27-day swing are the Sun's own.

@@ -13,6 +13,7 @@ from orbitkeeper.formats.burn_list import read_burn_table
 from orbitkeeper.formats.ccsds import read_opm
 from orbitkeeper.formats.kinds import Kind, kind_of
 from orbitkeeper.operations.prediction import whole_minutes_s
+from orbitkeeper.operations.remarks import size_in_words
 
 FILES = Path(__file__).parent.parent / "data" / "files"
 NOON_S = parse_time("2024-07-14T12:00:00")
@@ -106,3 +107,9 @@ def test_the_minutes_stay_whole_across_a_leap_second():
     stamps = format_times(whole_minutes_s(parse_time("2016-12-31T11:59:10"), 1))
     assert stamps[0] == "2016-12-31T12:00:00.000"
     assert {stamp[-6:] for stamp in stamps} == {"00.000"}
+
+
+def test_opposed_burns_are_not_described_as_no_burn():
+    pair = [{"dv_along_m_s": dv_m_s, "dv_cross_m_s": 0.0} for dv_m_s in (0.005, -0.005)]
+    assert size_in_words(pair) == "a net +0.0 mm/s along track in 2 burns that total 10.0 mm/s"
+    assert size_in_words(pair[:1]) == "+5.0 mm/s along track"
