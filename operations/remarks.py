@@ -53,7 +53,7 @@ def _change_of_manoeuvre(before: Sequence[Row], now: Sequence[Row]) -> str:
         return (
             f"The plan has a new manoeuvre: {_described(now)}."
             if now
-            else f"The manoeuvre of {_described(before)} is no longer planned."
+            else f"A manoeuvre is no longer planned: {_described(before)}."
         )
     late_s = parse_time(now[0]["start_utc"]) - parse_time(before[0]["start_utc"])
     old, new = (sum(complex(one["dv_along_m_s"], one["dv_cross_m_s"]) for one in burns) for burns in (before, now))

@@ -96,7 +96,7 @@ def _marks(entries: Sequence[Ranked], chosen: str | None = None) -> list[str]:
 def _tally(ranked: Sequence[Ranked]) -> str:
     counts = Counter(one.status for one in ranked)
     if set(counts) == {Status.HELD}:
-        return f"All {len(ranked):,} candidates stayed within their limits."
+        return f"{'Both' if len(ranked) == 2 else f'All {len(ranked):,}'} candidates stayed within their limits."
     *others, last = (f"{count:,} {_OUTCOMES[status]}" for status, count in counts.items())
     return f"Of the {len(ranked):,} candidates, {', '.join(others)}{' and ' * bool(others)}{last}."
 
