@@ -30,6 +30,7 @@ from orbitkeeper.reports.page import (
     line,
     minute,
     points,
+    probability_text,
     ribbon,
     text_table,
 )
@@ -42,7 +43,7 @@ _DAYS = "days from now"
 
 
 def _pc(value: float | None) -> str:
-    return "none" if value is None else f"{value:.1e}" if value > 1e-30 else "under 1e-30"
+    return "none" if value is None else probability_text(value)
 
 
 def _when(utc: str | None) -> str:

@@ -24,6 +24,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY)
 INK = "#1c2733"
+NEGLIGIBLE_PROBABILITY = 1e-12
 MOST_ROWS = 500
 MOST_POINTS = 6000  # of a line: several to a pixel, and a year's nodes whole
 DAYS = "days from the start"
@@ -181,6 +182,11 @@ def text_table(title: str, columns: Mapping[str, Any], file: str = "") -> TextTa
     )
     cells = [[figure(cell, digits=5) if isinstance(cell, float | None) else cell for cell in row] for row in rows]
     return TextTable(title, note, list(columns), cells)
+
+
+def probability_text(probability: float) -> str:
+    """Far out in a Gaussian's tail, the digits mean nothing."""
+    return f"under {NEGLIGIBLE_PROBABILITY:g}" if probability < NEGLIGIBLE_PROBABILITY else f"{probability:.1e}"
 
 
 def figure(value: float | None, unit: str = "", digits: int = 3) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from orbitkeeper.formats.output import Content, OutputFolder
 from orbitkeeper.formats.unfinished import folder_for
-from orbitkeeper.reports.page import Page, Plot, figure, render, text_table
+from orbitkeeper.reports.page import Page, Plot, figure, probability_text, render, text_table
 from orbitkeeper.reports.run_parts.acquisition import acquisition_plots, after_acquisition
 from orbitkeeper.reports.run_parts.altitude import altitude_plot
 from orbitkeeper.reports.run_parts.budget import budget_tables
@@ -62,7 +62,7 @@ def headline(result: Result) -> dict[str, str]:
     if summary.get("avoidances") is not None:
         lines["collision avoidances"] = f"{summary['avoidances']:,}, for {figure(summary['dv_avoidance_m_s'], 'm/s')}"
         if summary["pc_max_after"] is not None:
-            lines["highest remaining probability"] = f"{summary['pc_max_after']:.1e}"
+            lines["highest remaining probability"] = probability_text(summary["pc_max_after"])
     if link := summary.get("link"):
         lines |= {
             "board": "emulated" if link["emulated"] else link["board_machine"],

@@ -27,7 +27,7 @@ from orbitkeeper.operations.determination.first_orbit import first_orbit
 from orbitkeeper.operations.determination.noise import first_noise
 from orbitkeeper.operations.determination.positions import Mask, Positions
 from orbitkeeper.operations.determination.solver import Fit, fit
-from orbitkeeper.operations.determination.unknowns import DELAY, SIDEWAYS, SIZE, BurnUnknowns, Group, Unknowns
+from orbitkeeper.operations.determination.unknowns import DELAY, SIDEWAYS, SIZE, UPWARD, BurnUnknowns, Group, Unknowns
 from orbitkeeper.support.errors import InputError, RunError
 
 FEWEST_POINTS = 12
@@ -71,6 +71,14 @@ def _unplanned_unknowns(guess: StatedBurn, thruster: ThrusterBelief) -> BurnUnkn
     lasting = guess._replace(duration_s=guess.size_m_s * thruster.seconds_per_m_s)
     sigmas = np.array([_FREE_UNPLANNED] * DELAY + [_FREE_DELAY_S])
     return BurnUnknowns(lasting, Group(np.zeros(4), sigmas), is_expected=False)
+
+
+def _suspected_unknowns(guess: StatedBurn, thruster: ThrusterBelief, kind: ArcKind) -> BurnUnknowns:
+    """Data that cannot find a burn cannot turn a small one either: the fit would add its noise to the burn's size."""
+    burn = _unplanned_unknowns(guess, thruster)
+    if not (kind.finds_burns or guess.cross_m_s):
+        burn.group.sigmas[[SIDEWAYS, UPWARD]] = 0.0
+    return burn
 
 
 def _rejected_ends(found: Fit) -> Mask | None:
@@ -205,7 +213,10 @@ def determine(
     unknowns.drag_variation.sigmas[:], unknowns.radial_bias.sigmas[:] = _FREE_DRAG, kind.radial_bias_m
     unknowns.thrust_scale = Group(np.array([thruster.scale]), np.zeros(1))
     within = [one for one in expected if one.commanded.span_s[1] > first.time_s and one.commanded.span_s[0] < end_s]
-    unknowns.burns = [*map(_expected_unknowns, within), *(_unplanned_unknowns(one, thruster) for one in suspected)]
+    unknowns.burns = [
+        *map(_expected_unknowns, within),
+        *(_suspected_unknowns(one, thruster, kind) for one in suspected),
+    ]
     try:
         arc = _Arc(unknowns, positions, thruster, kind)
         if kind.finds_burns:

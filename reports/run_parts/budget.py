@@ -4,7 +4,7 @@ import numpy as np
 
 from orbitkeeper.astro.constants import DAY_S, STANDARD_GRAVITY_M_S2, YEAR_S
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.reports.page import MOST_ROWS, TextTable, figure
+from orbitkeeper.reports.page import MOST_ROWS, TextTable, figure, probability_text
 from orbitkeeper.reports.run_parts.acquisition import acquired_by_day
 from orbitkeeper.simulator.run.result import Result
 
@@ -74,10 +74,10 @@ def _encounters(result: Result) -> TextTable:
     encounters, target = result.summary["encounters"], result.scenario.conjunctions.target
     rows = [
         [
-            row["tca_utc"],
-            f"{row['pc_first']:.1e}",
+            row["tca_utc"][:16].replace("T", " "),
+            probability_text(row["pc_first"]),
             "yes" if row["avoided"] else "no",
-            f"{row['pc_after']:.1e}" + ", over the target" * (not row["pc_after"] <= target),
+            probability_text(row["pc_after"]) + ", over the target" * (not row["pc_after"] <= target),
             figure(row["miss_m"]),
         ]
         for row in encounters[:MOST_ROWS]
@@ -87,7 +87,13 @@ def _encounters(result: Result) -> TextTable:
         "last probability uses the last message and the satellite's true orbit after its burns."
     )
     note += f" The first {MOST_ROWS} are shown; summary.json has them all." * (len(encounters) > MOST_ROWS)
-    header = ["closest approach", "first probability", "avoided by a burn", "last probability", "true miss distance, m"]
+    header = [
+        "closest approach, UTC",
+        "first probability",
+        "avoided by a burn",
+        "last probability",
+        "true miss distance, m",
+    ]
     return TextTable("Conjunctions", note, header, rows)
 
 

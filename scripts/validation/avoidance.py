@@ -10,6 +10,7 @@ import numpy as np
 import orbitkeeper
 from orbitkeeper.conjunctions import answer
 from orbitkeeper.conjunctions.cost import Cost
+from orbitkeeper.reports.page import probability_text
 from validation import table
 from validation.runs import scenario
 
@@ -41,7 +42,7 @@ def row(case):
         summary = orbitkeeper.simulate(settings).summary
     warned = [""] * 4
     if way != NONE:
-        warned = [len(summary["encounters"]), summary["avoidances"], f"{summary['pc_max_after']:.0e}"]
+        warned = [len(summary["encounters"]), summary["avoidances"], probability_text(summary["pc_max_after"])]
         warned.append(f"{1e3 * summary['dv_avoidance_m_s']:.0f}")
     days_out = (1 - summary["track_in_band"]) * (settings.days - settings.settle_days)
     return [law, seed, way, *warned, f"{1e3 * summary['dv_along_m_s']:.0f}", summary["manoeuvres"], f"{days_out:.1f}"]
@@ -56,6 +57,10 @@ least impulse, and undoes it just after the encounter. The probability is by the
 truly took it. The [probability itself](conjunctions.md#measured-figures) is checked against NASA's cases.
 
 {table(header, rows)}
+
+The saving is small here, because Sentinel-3 meets so little drag: a year of it equals about five avoidances, so few of them can
+replace a keeping burn. Both ways make their burn early, on a wide covariance, which is why the last probability is so far under the
+target of 1e-6.
 """
 
 

@@ -19,6 +19,7 @@ from validation import table
 SENTINEL_3A, JASON_2 = "orbits/ssas3a20.b18358.e19003.DG_.sp3", "orbits/grgja203.b08243.e08247.D_S.sp3"
 GRACE_A = {"spacecraft.mass_kg": 480.0, "spacecraft.drag_area_m2": 1.0, "spacecraft.srp_area_m2": 4.0}
 REAL = {"controller.law": "off", "environment.gravity": "70x70", "environment.tides": True}
+CANCELLING = 0.05  # burns whose net Δv is under this share of their total
 SHADOW_LEAD_DAYS = 1.0  # each plan is made this long before one of the scenario's weekly slots
 
 
@@ -62,9 +63,10 @@ def real_orbits(data: Path) -> str:
 
 
 def _keeping_advice(summary):
-    """The next manoeuvre, unless it is only for the eccentricity."""
+    """The next manoeuvre, unless its burns cancel each other, and so are only for the eccentricity."""
     burns = next_manoeuvre(summary["burns"])
-    return burns if any(burn["reason"] != "eccentricity" for burn in burns) else []
+    dv_m_s = np.array([complex(burn["dv_along_m_s"], burn["dv_cross_m_s"]) for burn in burns])
+    return burns if abs(dv_m_s.sum()) > CANCELLING * np.abs(dv_m_s).sum() else []
 
 
 def shadow(data: Path) -> str:

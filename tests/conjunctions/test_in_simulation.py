@@ -45,7 +45,7 @@ def test_the_runs_page_and_a_study_show_what_avoidance_cost(fly, tmp_path):
     spending, _, encounters = run_page(run).key_tables
     (row,) = (row for row in spending.rows if row[0] == "collision avoidance")
     assert float(row[2]) == pytest.approx(run.summary["dv_avoidance_m_s"], rel=0.01)
-    assert [row[0] for row in encounters.rows] == [row["tca_utc"] for row in run.summary["encounters"]]
+    assert [row[0][:10] for row in encounters.rows] == [row["tca_utc"][:10] for row in run.summary["encounters"]]
     assert {"avoidances", "dv_avoidance_m_s", "pc_max_after"} <= set(FIGURES) & set(run.summary)
 
 

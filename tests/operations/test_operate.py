@@ -4,6 +4,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -185,6 +186,14 @@ def test_element_sets_alone_give_a_plan_that_says_how_little_it_knows(shared, tm
     assert "element-sets" in [alert["kind"] for alert in summary["alerts"]]
     assert summary["sigma_along_m"]["0 d"] > 100
     assert summary["seen_burns"][-1]["dv_cross_m_s"] == pytest.approx(2.13, rel=0.1)
+
+
+def test_a_small_burn_in_element_sets_gets_no_direction_from_their_noise(tmp_path):
+    """Sentinel-3A's operator logged 5.7 mm/s along track on 13 June. This is the README's command."""
+    history = Path(__file__).parents[2] / "examples" / "history.tle"
+    (burn,) = orbitkeeper.operate(tmp_path, history, "sentinel-3", "2019-06-28").summary["seen_burns"]
+    assert (burn["utc"][:10], burn["planned"], burn["dv_cross_m_s"]) == ("2019-06-13", False, 0)
+    assert burn["dv_along_m_s"] == pytest.approx(0.0057, rel=0.15)
 
 
 def test_a_burn_that_element_sets_measured_goes_on_calibrating_the_thruster(shared, tmp_path):
