@@ -8,7 +8,7 @@ import typer
 
 import orbitkeeper
 from orbitkeeper.cli.display import progress_bar, show
-from orbitkeeper.cli.options import LIMIT_BROKEN, Check, Json, OutFolder, checked_folder
+from orbitkeeper.cli.options import LIMIT_BROKEN, Check, Json, OutFolder, Scheduler, Workers, checked_folder
 from orbitkeeper.support.errors import RunError
 
 
@@ -24,14 +24,8 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Also write each satellite's true orbit to this folder, as NAME.oem in ITRF."),
     ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The number of worker processes on this machine. Default: one per core."),
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="The address of a Dask cluster to use instead of this machine."),
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     no_report: Annotated[
         bool, typer.Option("--no-report", help="Do not write a report page for each satellite.")
     ] = False,

@@ -37,6 +37,12 @@ Loopback = Annotated[
 Baud = Annotated[int, typer.Option(metavar="B", help="The baud rate, which must be the same at both ends.")]
 Patience = Annotated[float, typer.Option(metavar="S", help="Seconds to wait for a link that has gone silent.")]
 MaxDays = Annotated[int, typer.Option(metavar="D", help="The longest repeat cycle to consider, in days.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="The number of worker processes on this machine. Default: one per core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="The address of a Dask cluster to use instead of this machine.")
+]
 Check = Annotated[bool, typer.Option("--check", help="Exit with status 3 if a limit was broken.")]
 LIMIT_BROKEN = 3
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]

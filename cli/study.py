@@ -5,7 +5,7 @@ import typer
 
 import orbitkeeper
 from orbitkeeper.cli.display import progress_bar, show
-from orbitkeeper.cli.options import LIMIT_BROKEN, Check, Json, OutFolder, checked_folder
+from orbitkeeper.cli.options import LIMIT_BROKEN, Check, Json, OutFolder, Scheduler, Workers, checked_folder
 from orbitkeeper.support.errors import RunError
 
 
@@ -14,14 +14,8 @@ def command(
         Path, typer.Argument(metavar="STUDY.toml", help="The study file, which says what to vary and how.")
     ],
     out: OutFolder = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="The number of worker processes on this machine. Default: one per core."),
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="The address of a Dask cluster to use instead of this machine."),
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     stored: Annotated[
         bool,
         typer.Option(
