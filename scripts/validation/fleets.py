@@ -105,5 +105,6 @@ anything of the other. Each row is of {len(TANDEM_SEEDS)} seeds; the flown lag i
 
 {table("each keeps | lag, s RMS: median, worst | 3B's manoeuvres | tracks apart, m at worst | ΔL0, m at worst", tandems)}
 
-Two that keep only their tracks may turn their planes in different weeks. Their nodes then drift apart, and the lag with them.
+Two that keep only their tracks may correct their planes in different weeks, or by different amounts. Their nodes then drift apart, and
+the lag with them. Two that keep their phases hold the lag, and the drift of the nodes then shows in their tracks.
 """
