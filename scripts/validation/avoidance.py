@@ -14,8 +14,14 @@ from orbitkeeper.reports.page import probability_text
 from validation import table
 from validation.runs import scenario
 
-RUN, PER_YEAR = "sentinel-3", 12
-CASES = (("predictive", 1), ("predictive", 2), ("economy", 2), ("economy", 3))  # a law and a seed
+PER_YEAR = 12
+CASES = (  # a run and a seed
+    ("sentinel-3", 1),
+    ("sentinel-3", 2),
+    ("sentinel-3 law=economy", 2),
+    ("sentinel-3 law=economy", 3),
+    ("cbers law=economy band=[-1000,1000] controller.retrograde=true", 1),
+)
 NONE, OURS, PLAIN = "no warnings", "within the keeping", "least impulse, then a return"
 
 
@@ -36,8 +42,8 @@ class PlainAvoider(answer.Avoider):
 
 
 def row(case):
-    (law, seed), way = case
-    settings = scenario(f"{RUN} law={law} conjunctions.per_year={PER_YEAR * (way != NONE)}", seed)
+    (run, seed), way = case
+    settings = scenario(f"{run} conjunctions.per_year={PER_YEAR * (way != NONE)}", seed)
     with patch("orbitkeeper.simulator.run.avoidance.Avoider", PlainAvoider if way == PLAIN else answer.Avoider):
         summary = orbitkeeper.simulate(settings).summary
     warned = [""] * 4
@@ -45,22 +51,30 @@ def row(case):
         warned = [len(summary["encounters"]), summary["avoidances"], probability_text(summary["pc_max_after"])]
         warned.append(f"{1e3 * summary['dv_avoidance_m_s']:.0f}")
     days_out = (1 - summary["track_in_band"]) * (settings.days - settings.settle_days)
-    return [law, seed, way, *warned, f"{1e3 * summary['dv_along_m_s']:.0f}", summary["manoeuvres"], f"{days_out:.1f}"]
+    return [
+        f"`{run}`",
+        seed,
+        way,
+        *warned,
+        f"{1e3 * summary['dv_along_m_s']:.0f}",
+        summary["manoeuvres"],
+        f"{days_out:.1f}",
+    ]
 
 
 def text(rows):
-    header = "law | seed | way | encounters | avoided by a burn | highest probability after | avoidance burns, mm/s | all burns along track, mm/s | manoeuvres | days out of band"
+    header = "run | seed | way | encounters | avoided by a burn | highest probability after | avoidance burns, mm/s | all burns along track, mm/s | manoeuvres | days out of band"
     return f"""## Collision avoidance
 
-A year of `{RUN}` with `conjunctions.per_year={PER_YEAR}`. The plain way has the same messages, margins and windows, but always takes the
+Each row is a year, with `conjunctions.per_year={PER_YEAR}`. The plain way has the same messages, margins and windows, but always takes the
 least impulse, and undoes it just after the encounter. The probability is by the last message, with the satellite where its burns
-truly took it. The [probability itself](conjunctions.md#measured-figures) is checked against NASA's cases.
+truly took it. The [probability itself](conjunctions.md#validation) is checked against NASA's cases.
 
 {table(header, rows)}
 
-The saving is small here, because Sentinel-3 meets so little drag: a year of it equals about five avoidances, so few of them can
-replace a keeping burn. Both ways make their burn early, on a wide covariance, which is why the last probability is so far under the
-target of 1e-6.
+The saving comes from avoidances that also compensate drag. It is small for Sentinel-3, whose drag over a year equals only about
+five avoidances, and large for CBERS at solar maximum. Both ways burn early, on a wide covariance, which is why the last probability is
+so far under the target of 1e-6.
 """
 
 
