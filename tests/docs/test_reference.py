@@ -185,7 +185,7 @@ def test_a_weather_file_with_the_columns_that_the_settings_page_needs_is_read(tm
     lines = [",".join(needed), *(f"2030-01-{day:02},123,9" for day in range(1, 29))]
     (file := tmp_path / "weather.csv").write_text("\n".join(lines))
     indices = orbitkeeper.weather_at("2030-01-15", file)
-    assert (123 in indices.values(), 9 in indices.values()) == (True, True)
+    assert (indices["f107"], set(indices["ap"])) == (123, {9})
 
 
 def test_the_settings_page_lists_every_law():
