@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from orbitkeeper.support.compilation import tell_watchers, wait_for_helper
+from orbitkeeper.support.compiler import declare_part, link_runtime, pipeline
 from orbitkeeper.support.errors import notices
-from orbitkeeper.support.numba_check import imported_numba, is_usable
+from orbitkeeper.support.numba_check import imported_numba, is_known, is_usable
 from orbitkeeper.support.storage import cache_folder
 
 numba, FunctionCache = imported_numba()
@@ -24,7 +25,6 @@ _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(rb"^from orbitkeeper\.([\w.]+) import", re.MULTILINE)
 _FAST_MATH = {"contract", "arcp", "nsz"}  # none of these assumes that NaN is absent
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPERS: list[Any] = []  # numba holds them only weakly
 
 
 @functools.cache
@@ -63,7 +63,10 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc, valid-type]
 
     def _load(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            if not is_known(numba.__version__):
+                return super().load_overload(signature, context)
+            link_runtime()
+            return self._load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()
@@ -78,7 +81,7 @@ def kernel(function: Function, allocates: bool = False) -> Function:
     """Compile a function that Python calls, and keep the result in the user's cache."""
     if numba is None or numba.config.DISABLE_JIT:
         return function
-    compiled = numba.njit(function, _nrt=allocates, **_OPTIONS)
+    compiled = numba.njit(function, _nrt=allocates, pipeline_class=pipeline(), **_OPTIONS)
     own_setting = numba.config.CACHE_DIR
     with suppress(OSError, RuntimeError):  # nowhere to write: compile in each process
         folder = kernel_folder(function.__module__.removeprefix("orbitkeeper."))
@@ -103,11 +106,7 @@ def inline(function: Function) -> Function:
     caller, and `njit` for each constant that it is called with.
     """
     if numba is not None and not numba.config.DISABLE_JIT:
-        compiled = numba.njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
-        template = compiled.get_call_template
-        compiled.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
-        _HELPERS.append(compiled)
-        numba.core.typing.templates.infer_global(function, numba.types.Dispatcher(compiled))
+        declare_part(function, function, _OPTIONS | {"forceinline": True, "_nrt": False})
     return function
 
 
@@ -116,8 +115,7 @@ def compiled_form(loops: Callable[..., Any]) -> Callable[[Function], Function]:
 
     def register(function: Function) -> Function:
         if numba is not None:
-            options = _OPTIONS | {"fastmath": _FAST_MATH | {"reassoc"}, "_nrt": True}
-            numba.extending.overload(function, jit_options=options)(functools.wraps(loops)(lambda *_types: loops))
+            declare_part(function, loops, _OPTIONS | {"fastmath": _FAST_MATH | {"reassoc"}, "_nrt": True})
         return function
 
     return register

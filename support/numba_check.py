@@ -28,11 +28,15 @@ def imported_numba() -> tuple[Any, Any]:
     return numba, FunctionCache
 
 
+def is_known(version: str) -> bool:
+    return tuple(map(int, re.findall(r"\d+", version)[:2])) <= NEWEST_KNOWN
+
+
 def is_usable(version: str, trial: Callable[[], None]) -> bool:
     """A newer numba than is known must first get through `trial`. That it has is remembered."""
     passed = cache_folder() / "kernels" / f"numba-{version}-works"
     with suppress(OSError):
-        if tuple(map(int, re.findall(r"\d+", version)[:2])) <= NEWEST_KNOWN or passed.exists():
+        if is_known(version) or passed.exists():
             return True
     try:
         trial()

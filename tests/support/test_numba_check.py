@@ -8,7 +8,7 @@ from orbitkeeper.support.numba_check import is_usable
 CHANGED_NUMBA = """
 import numba
 numba.__version__ = "9.0.0"
-del numba.core.dispatcher._DispatcherBase.get_call_template
+del numba.core.codegen.JITCodeLibrary
 from orbitkeeper.astro.shadow import sunlight
 from orbitkeeper.support import jit, lanes
 print(jit.HAVE_NUMBA, sunlight((7e6, 0.0, 0.0), (1.5e11, 0.0, 0.0)))
