@@ -6,7 +6,7 @@ with a float on the right. Loads and stores check no bounds.
 """
 
 import operator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from orbitkeeper.support.plain import Array
 WIDTH = 8
 _LINE_BYTES = 64
 Lanes = Array
+Eight = tuple[float, float, float, float, float, float, float, float]
 
 
 def load_lanes(flat: Array, at: int) -> Lanes:
@@ -34,6 +35,14 @@ def same_lanes(value: float | np.float32) -> Lanes:
 def gather_lanes(flat: Array, at: int, stride: int) -> Lanes:
     """Eight values `stride` apart: a matrix's column."""
     return flat[at : at + WIDTH * stride : stride].copy()
+
+
+def lanes_of(values: Eight) -> Lanes:
+    return np.array(values)
+
+
+def values_of(lanes: Lanes) -> Eight:
+    return cast(Eight, tuple(lanes.tolist()))
 
 
 def aligned(values: Array) -> Array:
@@ -88,6 +97,13 @@ if HAVE_NUMBA:
         steps = [builder.mul(stride, stride.type(lane)) for lane in range(WIDTH)]
         return _built(builder, [builder.load(builder.gep(first, [step])) for step in steps])
 
+    def _packed(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _built(builder, [builder.extract_value(arguments[0], lane) for lane in range(WIDTH)])
+
+    def _unpacked(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [builder.extract_element(arguments[0], ir.IntType(32)(lane)) for lane in range(WIDTH)]
+        return context.make_tuple(builder, signature.return_type, values)
+
     def _arithmetic(instruction: str) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             left, right = arguments
@@ -110,6 +126,9 @@ if HAVE_NUMBA:
     _declare(store_lanes, _store, *(types.none(_FLAT, types.intp, lanes) for lanes, _ in _KINDS))
     _declare(same_lanes, _same, *(lanes(number) for lanes, number in _KINDS))
     _declare(gather_lanes, _gather, _LANES(_FLAT, types.intp, types.intp))
+    _EIGHT = types.UniTuple(types.float64, WIDTH)
+    _declare(lanes_of, _packed, _LANES(_EIGHT))
+    _declare(values_of, _unpacked, _EIGHT(_LANES))
     _PAIRS = [lanes(lanes, right) for lanes, _ in _KINDS for right in (lanes, types.float64)]
     for _function, _instruction in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
         _declare(_function, _arithmetic(_instruction), *_PAIRS)
