@@ -1,6 +1,7 @@
 """UT1 and polar motion from the IERS tables in astropy-iers-data."""
 
 import functools
+import inspect
 from pathlib import Path
 
 import astropy_iers_data
@@ -10,12 +11,12 @@ import numpy as np
 from orbitkeeper.astro.constants import ARCSEC_RAD, DAY_S
 from orbitkeeper.astro.time import GPS_EPOCH_MJD, format_time, gps_from_calendar
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.cached import cached_arrays
 from orbitkeeper.support.errors import notices
 
 
-@functools.cache
-def _table() -> tuple[Array, Array, Array, Array]:
-    """GPS time, UT1 - GPS, and the pole's x and y: the C04 series, then Bulletin A with its forecast."""
+def _read_table() -> Array:
+    """A row each for GPS time, UT1 - GPS, and the pole's x and y: the C04 series, then Bulletin A with its forecast."""
     final = np.loadtxt(astropy_iers_data.IERS_B_FILE, usecols=(4, 5, 6, 7))
     rapid = [
         (float(line[7:15]), float(line[18:27]), float(line[37:46]), float(line[58:68]))
@@ -26,7 +27,16 @@ def _table() -> tuple[Array, Array, Array, Array]:
     year, month, day, _ = erfa.jd2cal(2400000.5, mjd)
     gps_s = gps_from_calendar(year, month, day, 0, 0, 0.0)
     # UT1 - UTC jumps at each leap second; UT1 - GPS is smooth, so that is what is interpolated.
-    return gps_s, (mjd - GPS_EPOCH_MJD) * DAY_S + ut1_utc_s - gps_s, x_arcsec * ARCSEC_RAD, y_arcsec * ARCSEC_RAD
+    ut1_gps_s = (mjd - GPS_EPOCH_MJD) * DAY_S + ut1_utc_s - gps_s
+    return np.array([gps_s, ut1_gps_s, x_arcsec * ARCSEC_RAD, y_arcsec * ARCSEC_RAD])
+
+
+@functools.cache
+def _table() -> Array:
+    """The IERS files are 9 MB of text, which is slow to read for each run."""
+    data = astropy_iers_data.IERS_A_FILE, astropy_iers_data.IERS_B_FILE, astropy_iers_data.IERS_LEAP_SECOND_FILE
+    code = __file__, inspect.getfile(gps_from_calendar)
+    return cached_arrays("earth-orientation", (*data, *code), lambda: {"table": _read_table()})["table"]
 
 
 def earth_orientation(gps_s: Array) -> tuple[Array, Array, Array]:

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -21,7 +22,8 @@ def source_digest(sources: Iterable[bytes]) -> str:
 @functools.cache
 def release() -> str:
     """The version, and a digest of the package's code and tables: "0.3.0+3f9c0a1b2d4e"."""
-    # The top level is listed apart, because a recursive glob does not follow an editable install's links.
-    files = [file for entry in _PACKAGE.iterdir() for file in (entry.rglob("*") if entry.is_dir() else [entry])]
-    files = sorted((file for file in files if file.suffix in _DECIDE_RESULTS), key=Path.as_posix)
-    return f"{VERSION}+{source_digest(file.read_bytes() for file in files)[:12]}"
+    files = []
+    for folder, inner, names in os.walk(_PACKAGE, followlinks=True):  # an editable install's folders are links
+        inner[:] = set(inner) - {"__pycache__"}
+        files += [Path(folder, name) for name in names if name.endswith(_DECIDE_RESULTS)]
+    return f"{VERSION}+{source_digest(file.read_bytes() for file in sorted(files, key=Path.as_posix))[:12]}"

@@ -16,7 +16,7 @@ _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGH
 
 
 def cache_folder() -> Path:
-    """Where compiled kernels and reference orbits are kept. It may be missing or unwritable."""
+    """Where compiled kernels, reference orbits and tables are kept. It may be missing or unwritable."""
     return Path(os.environ.get("ORBITKEEPER_CACHE") or platformdirs.user_cache_dir("orbitkeeper"))
 
 

@@ -15,6 +15,7 @@ from orbitkeeper.astro.time import parse_time, unix_seconds
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.weather import MEDIAN, WeatherRows, read_weather
 from orbitkeeper.simulator.scenarios.weather_names import FUTURE, NAMED_SOURCES, STEADY, is_named
+from orbitkeeper.support.cached import Arrays, cached_arrays
 from orbitkeeper.support.errors import InputError, notices
 
 OBSERVED_FILE = Path(__file__).parent / "data" / "space_weather.npz"
@@ -62,7 +63,7 @@ class SpaceWeather:
     @functools.cached_property
     def _ap_day_means(self) -> Array:
         """The mean of each value and the seven before it."""
-        means: Array = sliding_window_view(np.pad(self.ap, (7, 0), mode="edge"), 8).mean(axis=1)
+        means: Array = np.convolve(np.pad(self.ap, (7, 0), mode="edge"), np.full(8, 1 / 8), "valid")
         return means
 
     def indices(self, unix_s: Array) -> Indices:
@@ -125,7 +126,7 @@ def daily_weather(rows: WeatherRows, name: str) -> SpaceWeather:
         return out
 
     flux = spread(rows.flux, 0.0)
-    typical = np.median(sliding_window_view(np.pad(flux, 3, mode="reflect"), 7), axis=1)
+    typical = np.sort(sliding_window_view(np.pad(flux, 3, mode="reflect"), 7))[:, 3]  # the week's median
     burst = flux > _BURST_RATIO * typical
     flux = np.interp(days, days[~burst], flux[~burst])
     half = _MEAN_DAYS // 2
@@ -159,9 +160,24 @@ def shipped_rows() -> WeatherRows:
         return WeatherRows(*(np.round(file[key].astype(float), 1) for key in WeatherRows._fields))
 
 
+def _observed_arrays() -> Arrays:
+    table = daily_weather(shipped_rows(), "observed")
+    masks, texts = zip(*table.assumptions, strict=True)
+    daily = np.array([table.flux, table.flux_mean, table.daily_ap])
+    return {
+        "first_day": np.array(table.first_day),
+        "daily": daily,
+        "ap": table.ap,
+        "masks": np.array(masks),
+        "texts": np.array(texts),
+    }
+
+
 @functools.cache
 def _observed() -> SpaceWeather:
-    return daily_weather(shipped_rows(), "observed")
+    arrays = cached_arrays("space-weather", (OBSERVED_FILE, __file__), _observed_arrays)
+    (flux, flux_mean, daily_ap), notes = arrays["daily"], zip(arrays["masks"], arrays["texts"].tolist(), strict=True)
+    return SpaceWeather("observed", int(arrays["first_day"]), flux, flux_mean, daily_ap, arrays["ap"], tuple(notes))
 
 
 @functools.cache
