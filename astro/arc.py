@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from orbitkeeper.astro.sky import Table
-from orbitkeeper.astro.vectors import Array, Vector, add, load, store
+from orbitkeeper.astro.vectors import Array, Vector, store
 from orbitkeeper.support.jit import inline, kernel, unsigned
+from orbitkeeper.support.lanes import lanes_of, same_lanes, values_of
 
 MARGIN = 4
 """Rows that an arc needs on each side of the times that it serves."""
@@ -30,11 +31,12 @@ def state_at(arc: Table, time_s: float) -> tuple[Vector, Vector]:
         (x - 7) * p45 * low / -720,
         (x - 6) * p45 * low / 5040,
     )
-    r = v = (0.0, 0.0, 0.0)
+    state = same_lanes(0.0)
     for j in range(8):
         row = arc.rows[unsigned(first + j)]
-        r, v = add(r, load(row, 0), weights[j]), add(v, load(row, 3), weights[j])
-    return r, v
+        state = state + lanes_of((row[0], row[1], row[2], row[3], row[4], row[5], 0.0, 0.0)) * weights[j]
+    rx, ry, rz, vx, vy, vz, _, _ = values_of(state)
+    return (rx, ry, rz), (vx, vy, vz)
 
 
 @kernel

@@ -56,8 +56,8 @@ def osculating(states: Array) -> Elements:
 def eccentricity(state: Array) -> float:
     """Of one inertial state."""
     r, v = state[:3], state[3:6]
-    e = (v @ v / EARTH_GM_M3_S2 - (r @ r) ** -0.5) * r - r @ v / EARTH_GM_M3_S2 * v
-    return float((e @ e) ** 0.5)
+    e = (v.dot(v) / EARTH_GM_M3_S2 - r.dot(r) ** -0.5) * r - r.dot(v) / EARTH_GM_M3_S2 * v
+    return float(e.dot(e) ** 0.5)
 
 
 def osculating_ecef(states_ecef: Array) -> Elements:

@@ -13,7 +13,7 @@ from orbitkeeper.astro.constants import EARTH_GM_M3_S2, FIELD_RADIUS_M
 from orbitkeeper.astro.vectors import Array, Vector, dot
 from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.jit import inline, kernel, unsigned
-from orbitkeeper.support.lanes import WIDTH, Lanes, aligned, load_lanes, same_lanes, store_lanes
+from orbitkeeper.support.lanes import WIDTH, Lanes, aligned, lanes_of, load_lanes, same_lanes, store_lanes, values_of
 
 MAX_DEGREE = 70
 EGM2008_FILE = Path(__file__).parent / "data" / "egm2008.npz"
@@ -129,6 +129,44 @@ def _sum_degrees(terms: Array, at: int, count: int, one: Lanes, powers: tuple[fl
     store_lanes(out, _POLAR_S, polar_s)
 
 
+@inline
+def _times(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
+    """The product of two complex numbers, each as its real and imaginary parts."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline
+def _total(lanes: Lanes) -> float:
+    a, b, c, d, e, f, g, h = values_of(lanes)
+    return ((a + e) + (c + g)) + ((b + f) + (d + h))
+
+
+@inline
+def _sum_orders(work: Array, orders: int, x: float, y: float) -> tuple[float, float, float, float]:
+    """The sums along x, y and z and the radial one. Order m is weighted by the powers m and m - 1 of w = x + iy."""
+    w2 = _times((x, y), (x, y))
+    w3, w4 = _times(w2, (x, y)), _times(w2, w2)
+    w5, w6, w7, w8 = _times(w4, (x, y)), _times(w4, w2), _times(w4, w3), _times(w4, w4)
+    real = lanes_of((1.0, x, w2[0], w3[0], w4[0], w5[0], w6[0], w7[0]))
+    imaginary = lanes_of((0.0, y, w2[1], w3[1], w4[1], w5[1], w6[1], w7[1]))
+    last_real = lanes_of((0.0, 1.0, x, w2[0], w3[0], w4[0], w5[0], w6[0]))
+    last_imaginary = lanes_of((0.0, 0.0, y, w2[1], w3[1], w4[1], w5[1], w6[1]))
+    m = lanes_of((0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0))
+    along_x = along_y = along_z = radial = same_lanes(0.0)
+    for group in range((orders + WIDTH - 1) // WIDTH):
+        at = group * _SUMS
+        sum_c, sum_s = load_lanes(work, at + _SUM_C), load_lanes(work, at + _SUM_S)
+        along_x = along_x + m * (sum_c * last_real + sum_s * last_imaginary)
+        along_y = along_y + m * (sum_s * last_real - sum_c * last_imaginary)
+        along_z = along_z + load_lanes(work, at + _POLAR_C) * last_real
+        along_z = along_z + load_lanes(work, at + _POLAR_S) * last_imaginary
+        radial = radial + (load_lanes(work, at + _RADIAL_C) + (m * 2.0 + 1.0) * sum_c) * real
+        radial = radial + (load_lanes(work, at + _RADIAL_S) + (m * 2.0 + 1.0) * sum_s) * imaginary
+        last_real, last_imaginary = real * w7[0] - imaginary * w7[1], real * w7[1] + imaginary * w7[0]
+        real, imaginary, m = real * w8[0] - imaginary * w8[1], real * w8[1] + imaginary * w8[0], m + float(WIDTH)
+    return _total(along_x), _total(along_y), _total(along_z), _total(radial)
+
+
 @kernel
 def harmonic_acceleration(field: Field, position_ecef_m: Vector) -> Vector:
     """All of the field but its central term."""
@@ -147,20 +185,7 @@ def harmonic_acceleration(field: Field, position_ecef_m: Vector) -> Vector:
             _sum_degrees(field.terms, at, count, same_lanes(1.0), (z_ratio, ratio2), out)
         at += count * _TERMS
 
-    along_x = along_y = along_z = radial = 0.0
-    real, imaginary, last_real, last_imaginary = 1.0, 0.0, 0.0, 0.0  # powers of ratio * (x + iy)
-    x_ratio, y_ratio, m = x * ratio, y * ratio, 0.0
-    for order in range(field.orders):
-        at = order // WIDTH * _SUMS + order % WIDTH
-        sum_c, sum_s = work[unsigned(at + _SUM_C)], work[unsigned(at + _SUM_S)]
-        along_x += m * (sum_c * last_real + sum_s * last_imaginary)
-        along_y += m * (sum_s * last_real - sum_c * last_imaginary)
-        along_z += work[unsigned(at + _POLAR_C)] * last_real + work[unsigned(at + _POLAR_S)] * last_imaginary
-        radial_c = work[unsigned(at + _RADIAL_C)] + (2 * m + 1) * sum_c
-        radial_s = work[unsigned(at + _RADIAL_S)] + (2 * m + 1) * sum_s
-        radial += radial_c * real + radial_s * imaginary
-        last_real, last_imaginary, m = real, imaginary, m + 1
-        real, imaginary = x_ratio * real - y_ratio * imaginary, x_ratio * imaginary + y_ratio * real
+    along_x, along_y, along_z, radial = _sum_orders(work, field.orders, x * ratio, y * ratio)
     radial += z_ratio * along_z
     g = field.gm_m3_s2 * inverse_r * inverse_r
     return g * (ratio * along_x - radial * x), g * (ratio * along_y - radial * y), g * (ratio * along_z - radial * z)

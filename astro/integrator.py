@@ -29,17 +29,19 @@ def _weights() -> tuple[Array, Array]:
     places = np.arange(-HALF, HALF + 2.0)
     bernoulli = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66}
     position, velocity = np.zeros((2, len(places), STENCIL))
-    for j, node in enumerate(nodes):
-        others = np.delete(nodes, j)
-        basis = polynomial.polyfromroots(others) / np.prod(node - others)
-        for k, number in bernoulli.items():
-            factor = number / math.factorial(k)
-            position[:, j] += (k - 1) * factor * polynomial.polyval(places, polynomial.polyder(basis, k - 2))
-            velocity[:, j] -= factor * polynomial.polyval(places, polynomial.polyder(basis, k - 1))
+    others = [np.delete(nodes, j) for j in range(STENCIL)]
+    basis = np.column_stack(
+        [polynomial.polyfromroots(rest) / np.prod(node - rest) for node, rest in zip(nodes, others, strict=True)]
+    )
+    for k, number in bernoulli.items():
+        factor = number / math.factorial(k)
+        position += (k - 1) * factor * polynomial.polyval(places, polynomial.polyder(basis, k - 2)).T
+        velocity -= factor * polynomial.polyval(places, polynomial.polyder(basis, k - 1)).T
     return position, velocity
 
 
 _POSITION_WEIGHTS, _VELOCITY_WEIGHTS = _weights()
+_FROM_THE_MIDDLE = np.arange(-HALF, HALF + 1.0)[:, None]  # steps, for each row of the stencil
 _EXTRAPOLATION = np.array([(-1.0) ** j * math.comb(STENCIL, j) for j in range(STENCIL)])
 
 
@@ -77,9 +79,10 @@ def _carry_sums(known: Array, row: Array, direction: float) -> None:
 def guess_start(state: Array, gm_m3_s2: float, step_s: float, length: int, columns: int = COLUMNS) -> Array:
     """A table of `length` rows with `state` in row HALF, and circular motion around it."""
     rows = np.zeros((length, columns))
-    rate = math.sqrt(gm_m3_s2 / float(state[:3] @ state[:3]) ** 1.5)
-    angle = rate * step_s * np.arange(-HALF, HALF + 1.0)[:, None]
-    quarter_on = np.concatenate([state[3:] / rate, -state[:3] * rate])
+    x, y, z, vx, vy, vz = state.tolist()
+    rate = math.sqrt(gm_m3_s2 / math.hypot(x, y, z) ** 3)
+    angle = rate * step_s * _FROM_THE_MIDDLE
+    quarter_on = vx / rate, vy / rate, vz / rate, -x * rate, -y * rate, -z * rate
     rows[:STENCIL, :6] = np.cos(angle) * state + np.sin(angle) * quarter_on
     return rows
 

@@ -39,11 +39,12 @@ def rough_height_m(position_m: Vector) -> float:
 
 @inline
 def zonal_gravity(position_m: Vector) -> Vector:
-    inverse_r2 = 1.0 / dot(position_m, position_m)
+    r2 = dot(position_m, position_m)
+    inverse_r2, r = 1.0 / r2, math.sqrt(r2)  # neither waits for the other
     z = position_m[2]
     sin2, ratio2 = z * z * inverse_r2, FIELD_RADIUS_M**2 * inverse_r2
     j2, j3 = 1.5 * J2 * ratio2, 2.5 * J3 * ratio2 * FIELD_RADIUS_M
-    g = -EARTH_GM_M3_S2 * inverse_r2 * math.sqrt(inverse_r2)
+    g = (-EARTH_GM_M3_S2 * inverse_r2) * (inverse_r2 * r)
     radial = g * (1 + j2 * (1 - 5 * sin2) + j3 * z * inverse_r2 * (3 - 7 * sin2))
     return radial * position_m[0], radial * position_m[1], radial * z + g * (2 * j2 * z + j3 * (3 * sin2 - 0.6))
 

@@ -57,7 +57,7 @@ class MeanOrbit:
     def oblateness(self) -> float:
         return J2 * (EARTH_RADIUS_M / self.a_m) ** 2
 
-    def true_angle_rad(self, even_rad: Array) -> Array:
+    def true_angle_rad(self, even_rad: Array | float) -> Array:
         """The argument of latitude, from an angle that grows evenly from the node. The perigee is frozen at ±90°."""
         angle: Array = even_rad + 2 * self.e * (1 - np.cos(even_rad))
         return angle

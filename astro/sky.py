@@ -119,7 +119,7 @@ def _convert(sky: Table, times_s: Array, states: Array, to_earth: bool, out: Arr
 
 
 def _converted(sky: Table, times_s: Array | float, states: Array, to_earth: bool) -> Array:
-    rows = np.ascontiguousarray(np.atleast_2d(states), float)
+    rows = np.ascontiguousarray(states if states.ndim == 2 else states[None], float)
     out = np.empty((len(rows), 6))
     _convert(sky, np.ascontiguousarray(times_s, float), rows, to_earth, out)
     return out if states.ndim == 2 else out[0]

@@ -29,10 +29,11 @@ _ISO = re.compile(
 
 @functools.cache
 def _load_leap_seconds() -> None:
-    """Give ERFA the IERS table, which is newer than its own."""
+    """Give ERFA the IERS table, which may be newer than its own."""
     rows = np.loadtxt(Path(astropy_iers_data.IERS_LEAP_SECOND_FILE), usecols=(3, 2, 4))
     table = np.array([tuple(row) for row in rows], dtype=[("year", "i4"), ("month", "i4"), ("tai_utc", "f8")])
-    erfa.leap_seconds.update(table)
+    if not set(table.tolist()) <= set(erfa.leap_seconds.get().tolist()):  # updating is slow
+        erfa.leap_seconds.update(table)
 
 
 def gps_from_calendar(
@@ -87,12 +88,9 @@ def julian_date(gps_s: ArrayLike, scale: str) -> tuple[Array, Array]:
 def format_times(gps_s: ArrayLike, scale: str = "UTC", decimals: int = 3) -> list[str]:
     """ISO 8601 stamps without a zone letter."""
     year, month, day, clock, _ = erfa.ufunc.d2dtf(scale.encode(), decimals, *julian_date(np.ravel(gps_s), scale))
-    return [
-        f"{y:04}-{mo:02}-{d:02}T{h:02}:{mi:02}:{s:02}" + (f".{fraction:0{decimals}}" if decimals else "")
-        for y, mo, d, (h, mi, s, fraction) in zip(
-            year.tolist(), month.tolist(), day.tolist(), clock.tolist(), strict=True
-        )
-    ]
+    fields = [year, month, day, *(clock[name] for name in "hms"), *([clock["f"]] if decimals else [])]
+    form = "%04d-%02d-%02dT%02d:%02d:%02d" + (f".%0{decimals}d" if decimals else "")  # faster than an f-string
+    return [form % stamp for stamp in zip(*(field.tolist() for field in fields), strict=True)]
 
 
 def format_time(gps_s: float) -> str:
