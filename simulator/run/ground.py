@@ -49,6 +49,8 @@ class GroundStation:
 
     def sent_by(self, clock_us: int) -> tuple[tuple[Order | GroundBurn, ...], tuple[Update, ...]]:
         """The orders and the updates that have not been handed over before."""
+        if not self._messages:
+            return (), ()
         sent = []
         while self._messages and self._messages[0].time_us <= clock_us:
             sent.append(self._messages.popleft())

@@ -1,10 +1,11 @@
 """The closed loop: truth, receiver, flight program, thruster."""
 
+import bisect
 import math
 from typing import TYPE_CHECKING
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.time import microseconds
+from orbitkeeper.astro.time import NEVER_US, microseconds
 from orbitkeeper.controller.laws.interface import Law
 from orbitkeeper.controller.messages import BurnAck, EventName, Flight, Inputs, Outputs
 from orbitkeeper.simulator.feasibility import notice_if_unholdable
@@ -41,7 +42,7 @@ class ClosedLoop:
         self.clock_us = self._quiet_until_us = microseconds(mission.start_s)
         self._end_us = microseconds(mission.end_s)
         self._longest_leg_us = microseconds(min(_LONGEST_LEG_FIXES * scenario.gps.figures.interval_s, 2 * DAY_S))
-        self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]]
+        self._stages_us = [microseconds(stage.from_s) for stage in mission.stages[1:]] + [NEVER_US]
         self._ground = GroundStation(scenario)
         self._desk: AvoidanceDesk | None = None
         self._last_number = 0
@@ -84,7 +85,7 @@ class ClosedLoop:
         until_us = min(self._end_us, self.clock_us + leg_us, max(self._quiet_until_us, self.clock_us + 1_000_000))
         until_us = min(until_us, self._thruster.next_change_us, self._ground.next_urgent_us)
         until_us = min(until_us, self._desk.next_us) if self._desk else until_us
-        until_us = min([until_us, *(time_us for time_us in self._stages_us if time_us > self.clock_us)])
+        until_us = min(until_us, self._stages_us[bisect.bisect(self._stages_us, self.clock_us)])
         leg = self._truth.advance(until_us / 1e6)
         self.clock_us = microseconds(leg.end_s) if self._truth.reentered else until_us
         self._thruster.watch(self._truth, leg)

@@ -1,6 +1,8 @@
 """Measures the true orbit against the reference. Every reported error comes from here."""
 
+import bisect
 import math
+from itertools import groupby
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from orbitkeeper.controller.messages import Telemetry
 from orbitkeeper.controller.settings import Keep
 from orbitkeeper.simulator.run.rows import Rows
 from orbitkeeper.simulator.stages import Stage
-from orbitkeeper.simulator.world.truth import Leg
+from orbitkeeper.simulator.world.truth import Leg, joined
 from orbitkeeper.support.jit import kernel
 
 TUBE_STEP_S = 173.0  # 10° of the orbit, and no divisor of any period
@@ -56,6 +58,7 @@ class Monitor:
         """
         self._any_track, self._off_track = any_track, keep != "track"
         self._stages, self._start_s = stages, stages[0].from_s
+        self._stage_starts_s = [stage.from_s for stage in stages]
         self._stage, self._reference_s = -1, 0.0
         self._next_node: int | None = None
         self._legs: list[Leg] = []
@@ -78,24 +81,36 @@ class Monitor:
     def _measure(self) -> None:
         if not self._legs:
             return
-        positions = np.vstack([np.empty((0, 4)), *(record.navigation for record in self._waiting)])
-        counts = [len(record.navigation) for record in self._waiting]
-        positions[:, 0] += np.repeat([record.time_us / 1e6 for record in self._waiting], counts)
-        edges = positions[:, 0].searchsorted([leg.end_s for leg in self._legs]).tolist()
-        for index, (leg, first, end) in enumerate(zip(self._legs, [0, *edges], edges, strict=False)):
-            if end > first:
-                times_s = positions[first:end, 0].copy()
-                errors_m = np.linalg.norm(positions[first:end, 1:] - sample(leg.itrf, times_s)[:, :3], axis=1)
-                self._navigation.extend(np.column_stack([times_s, errors_m]))
-            if index >= self._measured:
-                self._measure_leg(leg)
+        unmeasured = self._legs[self._measured :]
+        if not self._any_track:  # otherwise each leg is compared with the track that is nearest to it
+            unmeasured = [joined(list(legs)) for _, legs in groupby(unmeasured, self._arc_of)]
+        self._measure_navigation(self._legs[: self._measured] + unmeasured)
+        for leg in unmeasured:
+            self._measure_leg(leg)
         # Telemetry comes up to a step after the positions that it holds.
         self._legs = [leg for leg in self._legs if leg.end_s > self._legs[-1].end_s - DAY_S / 4]
         self._measured, self._waiting = len(self._legs), []
 
+    def _stage_of(self, leg: Leg) -> int:
+        return bisect.bisect_left(self._stage_starts_s, leg.start_s + 1e-3) - 1
+
+    def _arc_of(self, leg: Leg) -> tuple[int, int]:
+        """Legs that share this can be measured as one."""
+        return leg.restarts, self._stage_of(leg)
+
+    def _measure_navigation(self, legs: list[Leg]) -> None:
+        positions = np.concatenate([np.empty((0, 4)), *(record.navigation for record in self._waiting)])
+        counts = [len(record.navigation) for record in self._waiting]
+        times_s = positions[:, 0] + np.repeat([record.time_us / 1e6 for record in self._waiting], counts)
+        edges = times_s.searchsorted([leg.end_s for leg in legs]).tolist()
+        spans = zip(legs, [0, *edges], edges, strict=False)
+        if true := [sample(leg.itrf, times_s[first:end]) for leg, first, end in spans if end > first]:
+            errors_m = np.linalg.norm(positions[: edges[-1], 1:] - np.concatenate(true)[:, :3], axis=1)
+            self._navigation.extend(np.column_stack([times_s[: edges[-1]], errors_m]))
+
     def _measure_leg(self, leg: Leg) -> None:
         first_s = self._start_s + self._tube_samples * TUBE_STEP_S
-        if self._stage + 1 < len(self._stages) and leg.start_s > self._stages[self._stage + 1].from_s - 1e-3:
+        if self._stage_of(leg) > self._stage:
             self._stage += 1
             # The first node is matched by its time. The others are counted, however far the orbit strays.
             self._reference_s, self._next_node = first_s - self._stages[self._stage].epoch_s, None
@@ -103,12 +118,14 @@ class Monitor:
         if len(times_s := ascending_nodes_s(leg.itrf, leg.start_s, leg.end_s)):
             if self._next_node is None:
                 self._next_node = round((times_s[0] - epoch_s) / reference.orbit.nodal_period_s)
-            there = reference.numbered_nodes(self._next_node + np.arange(len(times_s)))
+            own = sample(leg.itrf, times_s)
             if self._off_track:
-                there = match(reference, times_s - epoch_s, sample(leg.itrf, times_s)).there_ecef
+                there = match(reference, times_s - epoch_s, own).there_ecef
             elif self._any_track:
-                there = reference.numbered_nodes(reference.nearest_nodes(sample(leg.itrf, times_s)))
-            self._nodes.extend(np.column_stack([times_s, leg.drag_dv_m_s(times_s), sample(leg.itrf, times_s), there]))
+                there = reference.numbered_nodes(reference.nearest_nodes(own))
+            else:
+                there = reference.numbered_nodes(np.arange(self._next_node, self._next_node + len(times_s)))
+            self._nodes.extend(np.column_stack([times_s, leg.drag_dv_m_s(times_s), own, there]))
             self._next_node += len(times_s)
         tube = np.empty((max(math.ceil((leg.end_s - self._start_s) / TUBE_STEP_S) - self._tube_samples, 0), 2))
         if self._off_track:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ class Rows(Sequence[tuple[float, ...]]):
         return tuple(self._values[first : first + self._columns])
 
     def extend(self, rows: Array | Iterable[Sequence[float]]) -> None:
-        values = np.asarray(rows if isinstance(rows, np.ndarray) else list(rows), float).tobytes()
+        numbers = rows.astype(float, copy=False) if isinstance(rows, np.ndarray) else array("d", [*chain(*rows)])
+        values = numbers.tobytes()
         try:
             self._values.frombytes(values)
         except BufferError:  # a table that was handed out still uses it

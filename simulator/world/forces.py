@@ -12,11 +12,13 @@ from orbitkeeper.astro.integrator import (
     COLUMNS,
     HALF,
     POSITION,
+    START_ROUNDS,
     STENCIL,
     VELOCITY,
     accept,
     central_acceleration,
     predict,
+    refine_start,
 )
 from orbitkeeper.astro.motion import rough_height_m
 from orbitkeeper.astro.shadow import mean_sunlight
@@ -95,12 +97,9 @@ def _low_thrust(push: Table, time_s: float, r: Vector, v: Vector) -> Vector:
     return add(scale(unit(r), row[0]), unit(cross(cross(r, v), r)), row[1])
 
 
-@kernel
-def integrate(forces: Forces, table: Table, first: int, end: int) -> tuple[int, int]:
-    """Fill rows `first` to `end`. Returns the first row not filled, and why.
-
-    Rows of the starting stencil only get their accelerations. A later row can be asked for again after NEEDS_AIR.
-    """
+@inline
+def _fill(forces: Forces, table: Table, first: int, end: int) -> tuple[int, int]:
+    """Rows of the starting stencil only get their accelerations."""
     rows, step_s, air, gm = table.rows, table.step_s, forces.air, forces.field.gm_m3_s2
     burning = forces.burning
     for i in range(first, end):
@@ -137,3 +136,17 @@ def integrate(forces: Forces, table: Table, first: int, end: int) -> tuple[int, 
         else:
             accept(rows, i, step_s, gm, total)
     return end, DONE
+
+
+@kernel
+def integrate(forces: Forces, table: Table, first: int, end: int) -> tuple[int, int]:
+    """Fill rows `first` to `end`. Returns the first row not filled, and why. It can be asked for again after NEEDS_AIR.
+
+    With `first` at 0 and `end` at STENCIL, it iterates the starting stencil from a first guess.
+    """
+    filled, outcome = first, DONE
+    for _ in range(1 if first else START_ROUNDS):
+        filled, outcome = _fill(forces, table, first, end)
+        if not first:
+            refine_start(table.rows, table.step_s)
+    return filled, outcome

@@ -14,7 +14,7 @@ from orbitkeeper.navigator.fixes import FIX, Fixes
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.world.randomness import Source, stream
 from orbitkeeper.simulator.world.white_noise import QUANTILES, Words, draw, normal_vector
-from orbitkeeper.support.jit import kernel
+from orbitkeeper.support.jit import kernel, unsigned
 from orbitkeeper.support.settings import Window
 
 _BIAS_LASTS_S = (60.0, 900.0)
@@ -31,20 +31,25 @@ class Errors(NamedTuple):
 
 @kernel
 def _measure(itrf: Table, errors: Errors, first_us: int, interval_us: int, noise: Words, out: Fixes) -> float:
-    """Returns the sum of the squared position errors."""
-    piece, squares = 0, 0.0
+    """Returns the sum of the squared position errors. Two short loops run faster than one long one."""
     for i in range(len(out)):
         fix, time_us = out[i], first_us + i * interval_us
-        while errors.bias_until_s[piece] < time_us / 1e6:
-            piece += 1
         r, v = state_at(itrf, time_us / 1e6)
-        error_m = add(load(errors.biases_m[piece], 0), normal_vector(errors.quantiles, noise, 2 * i), errors.position_m)
         fix["clock_us"] = fix["gps_us"] = time_us
-        store(fix["position_ecef_m"], 0, add(r, error_m, 1.0))
-        store(
-            fix["velocity_ecef_m_s"], 0, add(v, normal_vector(errors.quantiles, noise, 2 * i + 1), errors.velocity_m_s)
-        )
+        store(fix["position_ecef_m"], 0, r)
+        store(fix["velocity_ecef_m_s"], 0, v)
+    piece, squares = 0, 0.0
+    for i in range(len(out)):
+        position, velocity = out[i]["position_ecef_m"], out[i]["velocity_ecef_m_s"]
+        while errors.bias_until_s[unsigned(piece)] < (first_us + i * interval_us) / 1e6:
+            piece += 1
+        bias_m = load(errors.biases_m[unsigned(piece)], 0)
+        error_m = add(bias_m, normal_vector(errors.quantiles, noise, 2 * i), errors.position_m)
         squares += dot(error_m, error_m)
+        store(position, 0, add(load(position, 0), error_m, 1.0))
+        store(
+            velocity, 0, add(load(velocity, 0), normal_vector(errors.quantiles, noise, 2 * i + 1), errors.velocity_m_s)
+        )
     return squares
 
 
@@ -83,15 +88,15 @@ class Receiver:
         return fixes
 
     def _errors_until(self, until_s: float) -> Errors:
-        """With the biases from the next fix on. They are drawn as they are needed."""
-        position_m, velocity_m_s, ends_s, biases_m, _ = self._errors
+        """With the biases up to a time. They are drawn as they are needed."""
         while self._biases_until_s <= until_s:
+            position_m, velocity_m_s, ends_s, biases_m, _ = self._errors
+            first = ends_s.searchsorted(self._next_us / 1e6)
             lengths_s = self._bias_times.uniform(*_BIAS_LASTS_S, _BIASES_A_DRAW)
-            ends_s = np.append(ends_s, self._biases_until_s + lengths_s.cumsum())
+            ends_s = np.append(ends_s[first:], self._biases_until_s + lengths_s.cumsum())
             drawn_m = self._gps.figures.bias_m * self._bias_values.standard_normal((_BIASES_A_DRAW, 3))
-            biases_m, self._biases_until_s = np.vstack([biases_m, drawn_m]), ends_s[-1]
-        first = ends_s.searchsorted(self._next_us / 1e6)
-        self._errors = Errors(position_m, velocity_m_s, ends_s[first:], biases_m[first:])
+            self._errors = Errors(position_m, velocity_m_s, ends_s, np.vstack([biases_m[first:], drawn_m]))
+            self._biases_until_s = float(ends_s[-1])
         return self._errors
 
     def _with_faults(self, fixes: Fixes) -> Fixes:

@@ -61,6 +61,10 @@ class Firing:
         return (self.start_us + self.end_us) / 2e6
 
 
+def _size(dv_m_s: Array) -> float:
+    return math.hypot(*dv_m_s.tolist())
+
+
 @kernel
 def _all_sunlit(sky: Table, times_s: Array, states_gcrf: Array) -> bool:
     lit = True
@@ -95,7 +99,8 @@ class TrueThruster:
 
     @property
     def next_change_us(self) -> int:
-        return min([NEVER_US, *(one.start_us for one in self._waiting[:1]), *(one.end_us for one in self._burning)])
+        start_us = self._waiting[0].start_us if self._waiting else NEVER_US
+        return min(start_us, *(one.end_us for one in self._burning)) if self._burning else start_us
 
     def add_outside(
         self,
@@ -153,38 +158,38 @@ class TrueThruster:
         return 0.0 if dead else fraction
 
     def _queue(self, firing: Firing) -> None:
-        if 0 < firing.duration_s < math.hypot(*firing.dv_m_s) / _IMPULSE_ABOVE_M_S2:
+        if 0 < firing.duration_s < _size(firing.dv_m_s) / _IMPULSE_ABOVE_M_S2:
             firing.brief_s = firing.duration_s
             firing.start_us = firing.end_us = (firing.start_us + firing.end_us) // 2
         bisect.insort(self._waiting, firing, key=lambda one: one.start_us)
 
     def _spent(self, dv_m_s: Array) -> float:
         """The fraction of the mass that a burn uses."""
-        return -math.expm1(-math.hypot(*dv_m_s) / self._exhaust_m_s)
+        return -math.expm1(-_size(dv_m_s) / self._exhaust_m_s)
 
     def _delivered_m_s(self, firing: Firing) -> Array:
         """The valve is open for as long as the believed mass needs, and the thrust points a little astray."""
         settings, fraction, size_m_s = (
             self._settings,
             self.delivered_fraction(firing.middle_s),
-            math.hypot(*firing.dv_m_s),
+            _size(firing.dv_m_s),
         )
         if settings.thrust_n and firing.duration_s and size_m_s:
             spent = fraction * settings.thrust_n * firing.duration_s / self._exhaust_m_s / self._mass_kg
             fraction = -self._exhaust_m_s * math.log(max(1 - spent, 1e-9)) / size_m_s
         else:
             fraction *= self._believed_over_true_mass
-        noise_deg, tip_deg = settings.pointing_noise_deg * self._pointing.standard_normal(2)
+        noise_deg, tip_deg = (settings.pointing_noise_deg * one for one in self._pointing.standard_normal(2).tolist())
         turn_rad, tip_rad = math.radians(settings.misalignment_deg + noise_deg), math.radians(tip_deg)
-        along_m_s, cross_m_s, _ = firing.dv_m_s * math.cos(tip_rad)
+        along_m_s, cross_m_s, _ = (part_m_s * math.cos(tip_rad) for part_m_s in firing.dv_m_s.tolist())
         cos, sin = math.cos(turn_rad), math.sin(turn_rad)
         turned_m_s = along_m_s * cos + cross_m_s * sin, cross_m_s * cos - along_m_s * sin
-        return np.multiply(fraction, [*turned_m_s, size_m_s * math.sin(tip_rad)])
+        return np.array([fraction * part_m_s for part_m_s in (*turned_m_s, size_m_s * math.sin(tip_rad))])
 
     def _begin(self, truth: Truth, firing: Firing) -> None:
         """All its propellant is booked now. It gives less than asked, and ends sooner, if the tank runs dry."""
         dv_m_s = self._delivered_m_s(firing) if firing.number else firing.dv_m_s
-        size_m_s = math.hypot(*dv_m_s)
+        size_m_s = _size(dv_m_s)
         made_m_s = min(size_m_s, self._exhaust_m_s * math.log(self._mass_kg / self._dry_kg))
         if made_m_s < _NOTHING_M_S:
             firing.dv_m_s = np.zeros(3)
@@ -198,7 +203,7 @@ class TrueThruster:
         if firing.duration_s:
             truth.lighten(mass_ratio)
         else:
-            along_m_s, cross_m_s, radial_m_s = firing.dv_m_s
+            along_m_s, cross_m_s, radial_m_s = firing.dv_m_s.tolist()
             truth.burn(along_m_s, cross_m_s, mass_ratio, radial_m_s)
             self._finish(firing)
 
@@ -215,7 +220,7 @@ class TrueThruster:
         for firing in self._burning:
             first_flow_per_s = self._spent(firing.dv_m_s) / firing.duration_s
             own_per_s = first_flow_per_s / (1 - first_flow_per_s * (now_us - firing.start_us) / 1e6)
-            total_m_s2 += self._exhaust_m_s * own_per_s * firing.dv_m_s / math.hypot(*firing.dv_m_s)
+            total_m_s2 += self._exhaust_m_s * own_per_s * firing.dv_m_s / _size(firing.dv_m_s)
             flow_per_s += own_per_s
         along_m_s2, cross_m_s2, radial_m_s2 = total_m_s2.tolist()
         return Burning(along_m_s2, cross_m_s2, radial_m_s2, now_us / 1e6, min(flow_per_s, _FASTEST_FLOW_PER_S))

@@ -1,6 +1,7 @@
 """The true orbit, flown one leg at a time."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from orbitkeeper.astro.arc import MARGIN, sample_one
 from orbitkeeper.astro.constants import DAY_S, EARTH_RADIUS_M
 from orbitkeeper.astro.elements import eccentricity
-from orbitkeeper.astro.integrator import HALF, START_ROUNDS, STENCIL, guess_start, refine_start
+from orbitkeeper.astro.integrator import HALF, STENCIL, guess_start
 from orbitkeeper.astro.sky import Table, itrf_from_gcrf
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array, add, load, store
@@ -47,11 +48,26 @@ class Leg(NamedTuple):
     end_s: float
     gcrf: Table
     itrf: Table
+    restarts: int = 0  # of the integrator so far. Legs with the same count are parts of one smooth arc
 
     def drag_dv_m_s(self, times_s: Array) -> Array:
         """The speed that drag has taken since the run began."""
         rows = self.gcrf.rows
         return np.interp((times_s - self.gcrf.start_s) / self.gcrf.step_s, np.arange(len(rows)), rows[:, DRAG_DV])
+
+
+def _joined_table(tables: list[Table]) -> Table:
+    """Where two tables overlap, the later one's rows are the more final."""
+    parts = [one.rows[: round((after.start_s - one.start_s) / one.step_s)] for one, after in pairwise(tables)]
+    return Table(tables[0].start_s, tables[0].step_s, np.concatenate([*parts, tables[-1].rows]))
+
+
+def joined(legs: list[Leg]) -> Leg:
+    """Consecutive legs of one smooth arc, as one leg."""
+    if len(legs) == 1:
+        return legs[0]
+    gcrf, itrf = _joined_table([leg.gcrf for leg in legs]), _joined_table([leg.itrf for leg in legs])
+    return Leg(legs[0].start_s, legs[-1].end_s, gcrf, itrf, legs[0].restarts)
 
 
 class Truth:
@@ -64,6 +80,7 @@ class Truth:
         self.time_s = time_s
         self.reentered = False
         self._table: Table
+        self._restarts = 0
         self._start(state_gcrf, 0.0, new_air=True)
 
     @property
@@ -76,7 +93,11 @@ class Truth:
 
     @property
     def drag_dv_m_s(self) -> float:
-        return float(Leg(0, 0, self._table, self._table).drag_dv_m_s(np.array(self.time_s)))
+        start_s, step_s, rows = self._table
+        place = min(max((self.time_s - start_s) / step_s, 0.0), len(rows) - 1.0)
+        row = min(int(place), len(rows) - 2)
+        before_m_s, after_m_s = rows[row : row + 2, DRAG_DV].tolist()
+        return float(before_m_s + (place - row) * (after_m_s - before_m_s))
 
     def advance(self, until_s: float) -> Leg:
         """Fly to `until_s`, or as far as the orbit lasts."""
@@ -98,11 +119,12 @@ class Truth:
                 self.reentered = True
         if self.reentered:
             until_s = min(until_s, max(self.time_s, table.start_s + (filled - 2) * table.step_s))
-        self._table = table = table._replace(rows=rows[:filled])
-        times_s = table.start_s + table.step_s * np.arange(filled)
-        leg = Leg(
-            self.time_s, until_s, table, table._replace(rows=itrf_from_gcrf(self.forces.sky, times_s, table.rows))
+        start_s, step_s, rows = table.start_s, table.step_s, rows[:filled]
+        self._table = Table(start_s, step_s, rows)
+        itrf = Table(
+            start_s, step_s, itrf_from_gcrf(self.forces.sky, start_s + step_s * np.arange(float(filled)), rows)
         )
+        leg = Leg(self.time_s, until_s, self._table, itrf, self._restarts)
         self.time_s = until_s
         return leg
 
@@ -139,9 +161,8 @@ class Truth:
             self._renew_air(self.time_s, state_gcrf)
         rows = guess_start(state_gcrf, self.forces.field.gm_m3_s2, self.step_s, STENCIL, ROW_LENGTH)
         self._table = Table(self.time_s - HALF * self.step_s, self.step_s, rows)
-        for _ in range(START_ROUNDS):
-            _, outcome = integrate(self.forces, self._table, 0, STENCIL)
-            refine_start(rows, self.step_s)
+        self._restarts += 1
+        _, outcome = integrate(self.forces, self._table, 0, STENCIL)
         if outcome == NOT_FINITE:
             raise self._not_finite(self.time_s)
         self.reentered = outcome != DONE
@@ -160,7 +181,7 @@ class Truth:
     def _renew_air(self, time_s: float, state_gcrf: Array) -> None:
         if self._atmosphere is None:
             return
-        radius_m = math.sqrt(state_gcrf[:3] @ state_gcrf[:3])
+        radius_m = math.hypot(*state_gcrf[:3].tolist())
         # Density is smooth along a high, round orbit. Elsewhere it needs every step, and predictions age sooner.
         smooth = eccentricity(state_gcrf) < 0.006 and radius_m > EARTH_RADIUS_M + 250e3
         state_ecef = itrf_from_gcrf(self.forces.sky, time_s, state_gcrf)

@@ -9,7 +9,7 @@ import orbitkeeper
 from orbitkeeper.astro.elements import osculating, state_at_node
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.world.atmosphere import Atmosphere, density_noise, model_density
-from orbitkeeper.simulator.world.truth import Truth
+from orbitkeeper.simulator.world.truth import Truth, joined
 from orbitkeeper.simulator.world.weather import Indices
 
 OREKIT = Path(__file__).parents[2] / "data" / "orekit"
@@ -83,3 +83,16 @@ def test_a_truth_that_goes_nan_names_its_cause(scenario, monkeypatch):
     monkeypatch.setattr(Atmosphere, "density", lambda _self, times_s, _places: (np.nan * times_s, 0 * times_s))
     with pytest.raises(orbitkeeper.InputError, match=r"no longer a number\. The cause is the air's density"):
         orbitkeeper.simulate(scenario(days=1))
+
+
+def test_joined_legs_are_the_leg_that_is_flown_in_one_go_and_a_burn_parts_them():
+    mission = Mission(orbitkeeper.load_scenario("cbers", {"days": 1}))
+    truth, ends_s = mission.truth(), mission.start_s + np.array([1.0, 59.0, 700.0, 6001.0, 9000.0])
+    legs, whole = [truth.advance(end_s) for end_s in ends_s.tolist()], mission.truth().advance(ends_s.item(-1))
+    together = joined(legs)
+    assert together[:2] == whole[:2]
+    for ours, theirs in ((together.gcrf, whole.gcrf), (together.itrf, whole.itrf)):
+        assert ours.start_s == theirs.start_s
+        assert np.array_equal(ours.rows, theirs.rows)
+    truth.burn(0.01, 0.0, 1.0)
+    assert {leg.restarts for leg in legs} == {truth.advance(ends_s.item(-1) + 60).restarts - 1}
