@@ -12,13 +12,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.estimation.forecast import SCENARIO_WEIGHTS
 from orbitkeeper.controller.laws.interface import SolverError
+from orbitkeeper.support.solvers import load_nnls
+
+nnls = load_nnls()
 
 DISCOUNT_S = 12 * DAY_S  # the time constant of the cost's discount; later errors will be met by new plans
 RESPONSE_S = 0.05 * DAY_S  # the closed loop's shortest time constant, which sets the weight of control effort
@@ -55,7 +56,7 @@ class ScenarioPlan(NamedTuple):
 
         `price_m_s2` is the penalty on 1 m/s of eastward control, as an integral of squared error in m² s.
         """
-        wanted = self.per_error @ errors_m.ravel() - price_m_s2 * self.per_price
+        wanted = self.per_error.dot(errors_m.ravel()) - price_m_s2 * self.per_price
         most = self.scales * np.where(self.stretches_s, bounds.sustained_m_s2 * self.stretches_s, bounds.manoeuvre_m_s)
         try:
             unknowns, _ = nnls(self.triangle, wanted, maxiter=10 * len(wanted))
@@ -63,7 +64,7 @@ class ScenarioPlan(NamedTuple):
                 unknowns = self._within_bounds(wanted, most)
         except (RuntimeError, ValueError) as error:  # out of iterations, or not finite
             raise SolverError(f"the MPC's least-squares problem: {error}") from None
-        controls_m_s: Array = self.controls @ unknowns
+        controls_m_s: Array = self.controls.dot(unknowns)
         return controls_m_s
 
     def _within_bounds(self, wanted: Array, most: Array) -> Array:
@@ -126,7 +127,7 @@ def scenario_plan(opportunities_s: tuple[float, ...], horizon_s: float, retrogra
     matrix = np.vstack([fitted, effort])
     scales = np.linalg.norm(matrix, axis=0)
     q, triangle = np.linalg.qr(matrix / scales)
-    inverse = solve_triangular(triangle, np.eye(len(triangle)))
+    inverse = np.linalg.inv(triangle)
     per_error = q[: len(fitted)].T * np.outer(np.sqrt(SCENARIO_WEIGHTS), roots).ravel()
     eastward = np.arange(len(scales)) >= places.shape[2]
     per_price = inverse.T @ (eastward * discounts / scales) / 2

@@ -9,12 +9,11 @@ from the same programme.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from orbitkeeper.astro.constants import TWO_PI
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.controller.dynamics.eccentricity_model import Complex, FreeDrift
+from orbitkeeper.support.solvers import linprog
 
 MARGIN = 0.85  # the usable fraction of the limit; the rest is margin for thrust, estimation and model errors
 _SIDES = np.exp(1j * TWO_PI * np.arange(12) / 12)  # the limit as a polygon inside its circle
@@ -47,6 +46,8 @@ class Path(NamedTuple):
 
 def plan_path(free: FreeDrift, opportunities: Opportunities, start_m: complex | None, limit_m: float) -> Path | None:
     """Solve the programme, or return None if the solver fails. `start_m` is e at time zero, or None if that is free."""
+    from scipy import sparse  # slow to load
+
     count, ways = len(opportunities.times_s), 2 * _DIRECTIONS
     each, before = sparse.eye_array(count), sparse.eye_array(count, k=-1)
     angles = opportunities.arcs_rad[:, :1] + opportunities.arcs_rad[:, 1:] * np.linspace(0, 1, _DIRECTIONS)
