@@ -12,7 +12,8 @@ BELIEVED_AFTER = 3
 def in_order(fixes: Fixes, from_us: int, to_us: int) -> Fixes:
     """Drop the fixes whose arrival times are impossible: outside the span, or out of order with their neighbours."""
     clock_us = fixes["clock_us"]
-    if not len(fixes) or (from_us <= clock_us[0] and clock_us[-1] <= to_us and (clock_us[1:] >= clock_us[:-1]).all()):
+    in_span = not len(fixes) or (from_us <= clock_us.item(0) and clock_us.item(-1) <= to_us)
+    if in_span and not np.count_nonzero(clock_us[1:] < clock_us[:-1]):
         return fixes
     fixes = fixes[(clock_us >= from_us) & (clock_us <= to_us)]
     padded_us = np.concatenate([fixes["clock_us"], [to_us, to_us]])

@@ -72,7 +72,7 @@ class Controller:
 
     @property
     def next_step_us(self) -> int:
-        return self.estimator.time_us + self.estimator.step_us
+        return self.estimator.next_step_us
 
     @property
     def next_release_us(self) -> int | None:
@@ -102,7 +102,7 @@ class Controller:
             self._queue.give_up_on_acknowledgements(now_us)
         if state.dispatch.ground_orders:
             dispatcher.place_ground_burns(estimate, now_us, state.protection.ever_trusted)
-        opening_us = dispatcher.due_opening_us(now_us, self.next_step_us)
+        opening_us = dispatcher.due_opening_us(now_us, now_us + self.estimator.step_us)
         # One orbit measures a jump in drag only roughly, so the decision waits for the next orbit. It never waits twice
         # in a row, so that a long storm cannot block it.
         state.waited = opening_us is not None and estimate.step.outcome == Outcome.DRAG_JUMP and not state.waited
@@ -135,9 +135,10 @@ class Controller:
         return not busy and self.protection.allows(now_us, last_fix_us)
 
     def _estimate(self, samples: Array, last_fix_us: int | None) -> Estimate:
-        estimate = self.estimator.step(samples, self._queue.take_fired(self.estimator.time_us, self.next_step_us))
+        from_us = self.estimator.time_us
+        estimate = self.estimator.step(samples, self._queue.take_fired(from_us, from_us + self.estimator.step_us))
         outcome = estimate.step.outcome
-        self.protection.record_step(estimate.time_us, last_fix_us, bool(outcome), outcome != Outcome.INCONSISTENT)
+        self.protection.record_step(estimate.time_us, last_fix_us, outcome is not None, outcome != Outcome.INCONSISTENT)
         self.law.observe(estimate, self._planner.situation)
         return estimate
 

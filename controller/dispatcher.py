@@ -51,13 +51,10 @@ class Dispatcher:
     ) -> None:
         self._planner, self._law, self._queue, self._events, self.state = planner, law, queue, events, state
         self._capacity, self._path = planner.capacity, BurnPath(parameters, planner.capacity, events)
+        self.lead_us = self._capacity.notice_us + COMMAND_LEAD_US
+        """The time from a decision to the earliest start of its burn."""
         self.needs_orbit = bool(parameters.controller.arcs_deg or parameters.controller.sunlit_only)
         """Whether the windows depend on where the satellite is."""
-
-    @property
-    def lead_us(self) -> int:
-        """The time from a decision to the earliest start of its burn."""
-        return self._capacity.notice_us + COMMAND_LEAD_US
 
     def due_opening_us(self, now_us: int, next_step_us: int) -> int | None:
         """The next opportunity, if the next step would be too late to decide it."""

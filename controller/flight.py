@@ -1,5 +1,6 @@
 """The flight program: the navigator and the controller together, driven only by the inputs' clock."""
 
+import bisect
 import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -157,7 +158,7 @@ class FlightProgram:
         self._state.clock_us = clock_us
         outputs.events.extend(self._events)
         self._events.clear()
-        return outputs._replace(quiet_until_us=self._controller.quiet_until_us)
+        return Outputs(self._controller.quiet_until_us, *outputs[1:])
 
     def _take(self, message: _Message, now_us: int) -> None:
         controller, self._state.clock_us = self._controller, now_us
@@ -223,25 +224,24 @@ class FlightProgram:
         The navigator runs ahead in one call, as far as no new burn can begin. That is faster than alternating with the
         controller.
         """
-        controller, samples, arrivals_us = self._controller, self._state.samples, fixes["clock_us"]
-        estimates, first, done = NO_ESTIMATES, 0, 0
+        controller, samples = self._controller, self._state.samples
+        estimates, first, done, step_s = NO_ESTIMATES, 0, 0, controller.estimator.motion.step_s
+        arrivals_us = fixes["clock_us"].astype(np.int64).data  # a memoryview, for `bisect`: numpy's search is slower
         while True:
             release_us, step_us = controller.next_release_us, controller.next_step_us
             now_us = min(step_us, controller.next_recheck_us, step_us if release_us is None else release_us)
-            end = count if now_us > until_us else min(int(arrivals_us.searchsorted(now_us)), count)
+            end = count if now_us > until_us else bisect.bisect_left(arrivals_us, now_us, done, count)
             if end > done:
                 if end > (known := first + len(estimates)):
-                    quiet = min(max(int(arrivals_us.searchsorted(controller.quiet_until_us)), end), count)
+                    quiet = bisect.bisect_left(arrivals_us, controller.quiet_until_us, end, count)
                     more = self._navigator.process(fixes[known:quiet])
                     estimates, first = np.concatenate([estimates[done - first :], more]) if known > done else more, done
-                samples.add(
-                    fixes[done:end], estimates[done - first : end - first], step_us, controller.estimator.motion.step_s
-                )
+                samples.add(fixes[done:end], estimates[done - first : end - first], step_us, step_s)
                 done = end
             if now_us > until_us:
                 return
             if now_us == step_us:
-                self._step(outputs, min(arrivals_us.item(done), clock_us) if done < len(fixes) else clock_us)
+                self._step(outputs, step_us, min(arrivals_us[done], clock_us) if done < len(fixes) else clock_us)
             elif now_us != release_us:
                 controller.recheck(samples.last_good_us)
             elif command := controller.release(samples.last_good_us):
@@ -249,8 +249,8 @@ class FlightProgram:
                 if command.duration_s:
                     self._tell_navigator(command)
 
-    def _step(self, outputs: Outputs, next_input_us: int) -> None:
-        controller, now_us = self._controller, self._controller.next_step_us
+    def _step(self, outputs: Outputs, now_us: int, next_input_us: int) -> None:
+        controller = self._controller
         controller.protection.record_gap(self._state.samples.longest_gap_us)
         samples, tally = self._state.samples.take()
         if any(tally):

@@ -77,7 +77,9 @@ class Protection:
         return time_us - last_fix_us <= notice_us
 
     def _fresh(self, time_us: int, last_fix_us: int | None) -> bool:
-        return last_fix_us is not None and time_us - last_fix_us <= self._stale_after_us
+        if last_fix_us is None:
+            return False
+        return time_us - last_fix_us <= self._least_stale_us or time_us - last_fix_us <= self._stale_after_us
 
     def _trusted(self, time_us: int, last_fix_us: int | None) -> bool:
         return self.state.consistent >= _TRUSTED_AFTER and self._fresh(time_us, last_fix_us)

@@ -12,7 +12,7 @@ import numpy as np
 from orbitkeeper.astro.constants import EARTH_GM_M3_S2, EARTH_RATE_RAD_S
 from orbitkeeper.astro.vectors import Array, Vector, add, cross, dot, load, scale
 from orbitkeeper.support.jit import inline, unsigned
-from orbitkeeper.support.lanes import WIDTH, Lanes, gather_lanes, load_lanes, same_lanes, store_lanes
+from orbitkeeper.support.lanes import WIDTH, Lanes, gather_lanes, load_lanes, same_lanes, store_lanes, values_of
 
 STATES = 9
 POSITION, VELOCITY, BIAS = 0, 3, 6  # the state comes first
@@ -181,9 +181,8 @@ def correction(memory: Array, innovation_m: Vector, innovation_m_s: Vector) -> t
         by_velocity = by_velocity + _row(memory, VELOCITY + axis) * innovation_m_s[axis]
         last += (memory[element(axis, _LAST)] + memory[element(BIAS + axis, _LAST)]) * innovation_m[axis]
         last += memory[element(VELOCITY + axis, _LAST)] * innovation_m_s[axis]
-    store_lanes(memory, _GAINS, by_position + by_velocity)
-    bias = memory[_GAINS + BIAS], memory[_GAINS + BIAS + 1], last
-    return load(memory, _GAINS + POSITION), load(memory, _GAINS + VELOCITY), bias
+    x, y, z, vx, vy, vz, bias_x, bias_y = values_of(by_position + by_velocity)
+    return (x, y, z), (vx, vy, vz), (bias_x, bias_y, last)
 
 
 @inline

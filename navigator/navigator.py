@@ -53,8 +53,9 @@ class Navigator:
         estimates = np.empty(len(fixes), ESTIMATE)
         state = self.state
         extras = Extras(state.noise, state.burns.reshape(-1, BURN_COLUMNS), state.steady)
-        progress = process(self._model, state.memory, state.progress, fixes, estimates, extras)
-        state.progress = Progress(*map(int, progress))  # without numba they are numpy's, which pydantic 2.8 cannot save
+        time_us, used, rejected = process(self._model, state.memory, state.progress, fixes, estimates, extras)
+        # Without numba they are numpy's integers, which pydantic 2.8 cannot save.
+        state.progress = Progress(int(time_us), int(used), int(rejected))
         return estimates
 
     def forget(self) -> None:

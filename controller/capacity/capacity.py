@@ -57,7 +57,7 @@ class Binding(NamedTuple):
 
 
 def _tightest(amounts: dict[Limit, float]) -> Allowance:
-    limit = min(amounts, key=lambda limit: amounts[limit])
+    limit = min(amounts, key=amounts.__getitem__)
     return Allowance(amounts[limit], limit)
 
 

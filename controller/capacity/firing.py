@@ -47,7 +47,8 @@ class Burn(NamedTuple):
         return Window(self.time_us - half_us, self.time_us + half_us)
 
     def scaled(self, factor: float) -> "Burn":
-        return self._replace(along_m_s=float(self.along_m_s * factor), cross_m_s=float(self.cross_m_s * factor))
+        time_us, along_m_s, cross_m_s, reason, duration_s = self
+        return Burn(time_us, float(along_m_s * factor), float(cross_m_s * factor), reason, duration_s)
 
 
 class Engine:

@@ -1,5 +1,6 @@
 """The almanac: the modelled rates of the elements from the Sun, the Moon and radiation, tabulated for each step."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -42,6 +43,14 @@ class _Page(NamedTuple):
     sun: Complex
 
 
+@functools.lru_cache(maxsize=4)  # the runs of a study, and a controller's look ahead, ask for the same ones again
+def _ephemeris(start_us: int, step_s: float, first_step: int, steps: int) -> tuple[Array, Array, Array, Array]:
+    """The knots of a page, in steps from its first; their times; and the Sun's and the Moon's positions at them."""
+    knots = np.arange(-_KNOTS_APART, steps + 2 * _KNOTS_APART, _KNOTS_APART, dtype=float)
+    gps_s = start_us / 1e6 + (first_step + knots + 0.5) * step_s
+    return knots, gps_s, sun_m(gps_s), moon_m(gps_s)
+
+
 class Almanac:
     def __init__(
         self,
@@ -62,17 +71,17 @@ class Almanac:
             and -reference.orbit.drift_rate_m_s(parameters.quiet_decay_m_s) < _MOST_SUN_M_S2
         )
         self._steps = max(self.track_steps, math.ceil(max(seasons_s, YEAR_S * sun_may_dominate) / step_s))
+        self._a_m = reference.orbit.a_m
         self._page: _Page | None = None
 
     def rates_m_s(self, step: int, node_offset_m: float) -> Array:
         """A row of the six elements' rates for each step of the horizon, from `step` on."""
-        state = self._state
-        strayed = abs(node_offset_m / self._reference.orbit.a_m - state.node_offset_rad) > _NODE_TOLERANCE_RAD
-        if strayed or not 0 <= step - state.first_step < _PAGE_STEPS:
-            state.first_step, state.node_offset_rad = step, node_offset_m / self._reference.orbit.a_m
-            self._page = None
+        state, node_offset_rad = self._state, node_offset_m / self._a_m
+        first = step - state.first_step
+        if abs(node_offset_rad - state.node_offset_rad) > _NODE_TOLERANCE_RAD or not 0 <= first < _PAGE_STEPS:
+            state.first_step, state.node_offset_rad, first, self._page = step, node_offset_rad, 0, None
         self._page = self._page or self._compute_page()
-        return self._page.rates_m_s[step - state.first_step : step - state.first_step + self._steps]
+        return self._page.rates_m_s[first : first + self._steps]
 
     def radiation_m_s(self, step: int) -> Complex:
         """Radiation pressure's part of the eccentricity's rate, for the steps that `rates_m_s` last gave."""
@@ -89,14 +98,12 @@ class Almanac:
     def _compute_page(self) -> _Page:
         parameters, state, orbit = self._parameters, self._state, self._reference.orbit
         steps = np.arange(_PAGE_STEPS + self._steps + 1)
-        knots = np.arange(-_KNOTS_APART, len(steps) + 2 * _KNOTS_APART, _KNOTS_APART)
-        gps_s = parameters.start_us / 1e6 + (state.first_step + knots + 0.5) * self._step_s
+        knots, gps_s, sun, moon = _ephemeris(parameters.start_us, self._step_s, state.first_step, len(steps))
         first_longitude = float(longitude_rad(self._reference.node_states[0]))
         node_rad = node_right_ascension_rad(
             gps_s, parameters.stages[0].epoch_us / 1e6, first_longitude, orbit.nodal_day_s
         )
         node_rad += state.node_offset_rad
-        sun, moon = sun_m(gps_s), moon_m(gps_s)
         radiation = orbit.a_m * radiation_drift(orbit, node_rad, sun, parameters.radiation_m2_kg)[0]
         drift = radiation + parameters.third_body * orbit.a_m * lunar_drift(orbit, node_rad, moon)
         rates = plane_rates_m_s(

@@ -98,12 +98,12 @@ class RelativeMotion:
             rows = self._track_rows[steps] = np.empty((steps + 1, STATES))
             rows[0] = self.track
             for step in range(steps):
-                rows[step + 1] = rows[step] @ self.transition
+                rows[step + 1] = rows[step].dot(self.transition)
         return self._track_rows[steps]
 
     def track_change(self, jump_m: Array) -> tuple[float, float]:
         """How a jump of the six elements changes ΔL0, and its rate."""
-        shift_m, rate_change_m_s = (self.parabola[:ACCELERATION, :ELEMENTS] @ jump_m).tolist()
+        shift_m, rate_change_m_s = self.parabola[:ACCELERATION, :ELEMENTS].dot(jump_m).tolist()
         return shift_m, rate_change_m_s
 
     def drift_rate_m_s(self, delta_a_m: float, delta_inclination_rad: float = 0.0) -> float:

@@ -6,10 +6,11 @@ filter estimates the last three from the measured loss of altitude. scripts/fit_
 states the data that it uses.
 """
 
+import cmath
 import functools
 import math
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,7 @@ SEASONS = (0.10, 0.03, -0.14, -0.14)  # the cosine and sine of the year, then of
 ROTATION_DAYS = 27.0
 
 STORM, ROTATION, ROTATION_QUADRATURE, LEVEL = range(4)  # the state
+_IDENTITY = np.eye(4)
 _SUM = np.array([1.0, 1.0, 0.0, 1.0])  # the row that gives the logarithm, less the seasons
 _UNKNOWN_LEVEL_SIGMA = 1.5  # about the middle of the design range; the solar cycle alone spans a factor of 20
 # The statistics are for mean solar activity at 500 to 800 km. A factor on their variances is estimated in flight,
@@ -73,7 +75,8 @@ class DragOutlook(NamedTuple):
 
 
 def season(gps_s: Array | float) -> Array:
-    year = np.exp(1j * TWO_PI / YEAR_S * (gps_s + GPS_EPOCH_UNIX_S))
+    angle = 1j * TWO_PI / YEAR_S * (gps_s + GPS_EPOCH_UNIX_S)
+    year: Any = cmath.exp(angle) if isinstance(angle, complex) else np.exp(angle)
     logarithm: Array = ((complex(SEASONS[0], -SEASONS[1]) + complex(SEASONS[2], -SEASONS[3]) * year) * year).real
     return logarithm
 
@@ -82,7 +85,7 @@ def _transition(days: float) -> Array:
     kept, turn_rad = math.exp(-days / STATISTICS.rotation_memory_days), TWO_PI * days / ROTATION_DAYS
     cos, sin = kept * math.cos(turn_rad), kept * math.sin(turn_rad)
     storm = math.exp(-days / STATISTICS.storm_memory_days)
-    return np.array([[storm, 0, 0, 0], [0, cos, sin, 0], [0, -sin, cos, 0], [0, 0, 0, 1.0]])
+    return np.array([[storm, 0.0, 0.0, 0.0], [0.0, cos, sin, 0.0], [0.0, -sin, cos, 0.0], [0.0, 0.0, 0.0, 1.0]])
 
 
 def _noise(days: float) -> Array:
@@ -115,10 +118,10 @@ def updated(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float
     days = max(time_us - belief.time_us, 0) / 1e6 / DAY_S
     variability, evidence_days = belief.variability, belief.evidence_days
     transition = _transition(days)
-    mean = transition @ belief.mean
-    covariance = transition @ belief.covariance @ transition.T + np.diag(variability * _noise(days))
-    with_sum = covariance @ _SUM
-    expected, variance = float(_SUM @ mean + season(time_us / 1e6)), float(_SUM @ with_sum)
+    mean = transition.dot(belief.mean)
+    covariance = transition.dot(belief.covariance).dot(transition.T) + _IDENTITY * (variability * _noise(days))
+    with_sum = covariance.dot(_SUM)
+    expected, variance = float(_SUM.dot(mean)) + float(season(time_us / 1e6)), float(_SUM.dot(with_sum))
     after, variance_after = _log_posterior(expected, variance, decay_m_s, sigma_m_s)
     change, explained = after - expected, variance - variance_after
     if learns:
@@ -175,11 +178,11 @@ def _tables() -> _Tables:
 def outlook(belief: DragBelief, time_us: int, decay_m_s: float, sigma_m_s: float) -> DragOutlook:
     """Forecast the decay from `time_us` on. The forecast begins at the given estimate of the present decay."""
     tables, (_, mean, covariance, variability, _) = _tables(), updated(belief, time_us, decay_m_s, sigma_m_s)
-    variance = np.vecdot(tables.rows @ covariance, tables.rows) + variability * tables.noise
-    mean_variance = np.vecdot(tables.mean_rows @ covariance, tables.mean_rows) + variability * tables.mean_noise
-    path_m_s = np.exp(tables.rows @ mean + season(time_us / 1e6 + KNOTS_S) + (variance - mean_variance) / 2)
+    variance = np.vecdot(tables.rows.dot(covariance), tables.rows) + variability * tables.noise
+    mean_variance = np.vecdot(tables.mean_rows.dot(covariance), tables.mean_rows) + variability * tables.mean_noise
+    path_m_s = np.exp(tables.rows.dot(mean) + season(time_us / 1e6 + KNOTS_S) + (variance - mean_variance) / 2)
     path_m_s += (decay_m_s - path_m_s[0]) * tables.fading
-    return DragOutlook(path_m_s, tables.weights @ path_m_s, np.sqrt(mean_variance))
+    return DragOutlook(path_m_s, tables.weights.dot(path_m_s), np.sqrt(mean_variance))
 
 
 @dataclass

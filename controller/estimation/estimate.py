@@ -115,7 +115,7 @@ class Estimate:
     def of(cls, **values: Any) -> Self:
         """A faster constructor. That of a frozen dataclass sets its fields one by one, and takes five times as long."""
         estimate = object.__new__(cls)
-        vars(estimate).update(values)
+        object.__setattr__(estimate, "__dict__", values)
         return estimate
 
     @property
@@ -152,7 +152,7 @@ class Estimate:
     @cached_property
     def drag_outlook(self) -> DragOutlook:
         """The drag forecast, which the laws, the guard, acquisition and eccentricity targeting all share."""
-        variance = self.p[SHORT_TERM_DECAY : DECAY + 1, SHORT_TERM_DECAY : DECAY + 1].sum()
+        variance = sum(self.p.item(i, j) for i in (SHORT_TERM_DECAY, DECAY) for j in (SHORT_TERM_DECAY, DECAY))
         return outlook(self.drag, self.time_us, self.decay_m_s, math.sqrt(max(variance, 0.0)))
 
     def sigma(self, state: int) -> float:
@@ -166,7 +166,7 @@ class Estimate:
         return mean_angle_rad(self.motion, self.x, self.ahead_s(time_us), (time_us - self.epoch_us) / 1e6)
 
     def true_angle_rad(self, time_us: int) -> float:
-        return float(self.motion.orbit.true_angle_rad(np.array(self.angle_rad(time_us))))
+        return float(self.motion.orbit.true_angle_rad(self.angle_rad(time_us)))
 
     def next_node(self) -> tuple[float, int]:
         """Seconds until the next ascending node, and its number on the reference."""

@@ -29,7 +29,7 @@ from orbitkeeper.controller.estimation.burns import NOTHING_FIRED, Fired, StepBu
 from orbitkeeper.controller.estimation.calibration import Calibration, Misalignment, RadiationCalibration
 from orbitkeeper.controller.estimation.drag_process import DragState, first_belief
 from orbitkeeper.controller.estimation.estimate import Estimate, StepReport, mean_angle_rad
-from orbitkeeper.controller.estimation.orbit_filter import OrbitFilter, OrbitFilterState, Outcome
+from orbitkeeper.controller.estimation.orbit_filter import Delivery, OrbitFilter, OrbitFilterState, Outcome
 from orbitkeeper.controller.estimation.orbit_fit import angle_ahead_rad, fit_model, observe
 from orbitkeeper.controller.estimation.receiver_noise import ReceiverNoise
 from orbitkeeper.controller.estimation.samples import COLUMNS
@@ -59,9 +59,8 @@ class EstimatorState:
     last_samples: SavedArray = field(default_factory=lambda: _NO_SAMPLES)  # for a decision between two steps
 
 
-def _read_only(view: Array) -> Array:
-    """Of a view, or of an array that nothing else holds."""
-    view = np.ascontiguousarray(view)
+def _read_only(array: Array) -> Array:
+    view = array.view()
     view.setflags(write=False)
     return view
 
@@ -85,7 +84,8 @@ class Estimator:
             reference.orbit, float(round(reference.orbit.nodal_period_s)), parameters.controller.keep
         )
         self._off_track = parameters.controller.keep != "track"  # it may then fly over any track
-        self.step_us = microseconds(self.motion.step_s)
+        self._start_us, self.step_us = parameters.start_us, microseconds(self.motion.step_s)
+        self._stages, self._learns_radiation = parameters.stages, parameters.eccentricity.active
         self._filter = OrbitFilter(parameters, self.motion, state.filter)
         self._almanac = Almanac(parameters, reference, self.motion.step_s, state.almanac, forecast_s)
         self._thrust = self._calibrated_thrust()
@@ -105,7 +105,7 @@ class Estimator:
 
     def _next_stage(self) -> bool:
         """Switch to the next reference before the first burn toward it. The two differ mainly in their phase."""
-        stages, state, orbit = self._parameters.stages, self.state, self.motion.orbit
+        stages, state, orbit = self._stages, self.state, self.motion.orbit
         if state.stage + 1 == len(stages) or stages[state.stage + 1].from_us > self.time_us + 3 * self.step_us:
             return False
         state.stage += 1
@@ -118,15 +118,20 @@ class Estimator:
     @property
     def time_us(self) -> int:
         """The time that the estimate is for: the end of the last step."""
-        return self._parameters.start_us + self.state.steps * self.step_us
+        return self._start_us + self.state.steps * self.step_us
+
+    @property
+    def next_step_us(self) -> int:
+        return self._start_us + (self.state.steps + 1) * self.step_us
 
     def step(self, samples: Array, fired: list[Fired]) -> Estimate:
         """Estimate the next step. Only the parts of the burns that fall within the step are applied."""
         state, start_us = self.state, self.time_us
         end_us = start_us + self.step_us
         new_reference, state.track_changed = self._next_stage() or state.track_changed, False
-        burns, pointing_rad = NOTHING_FIRED, self._parameters.propulsion.pointing_noise_rad
+        burns = NOTHING_FIRED
         if fired:
+            pointing_rad = self._parameters.propulsion.pointing_noise_rad
             burns = step_burns(self.motion, fired, (start_us, end_us), self._angle_rad, self._thrust, pointing_rad)
         known_m_s = self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE))[0]
         self._filter.predict(known_m_s, burns)
@@ -148,8 +153,8 @@ class Estimator:
                 burns.scatter_m,
             )
             (outcome, residual_m), covariance_m2 = self._filter.update(observation), observation.covariance_m2
-            if not self._parameters.tesserals_left_out:  # otherwise the tesseral terms dominate the innovations
-                predicted_m2 = None if outcome == Outcome.INCONSISTENT else self._filter.predicted_m2
+            if not self._fit_model.tesserals_left_out:  # otherwise the tesseral terms dominate the innovations
+                predicted_m2 = None if outcome is Outcome.INCONSISTENT else self._filter.predicted_m2
                 state.noise.learn(observation, len(samples), self._fit_model.scatter_m + _LEAST_SCATTER_M, predicted_m2)
             if observation.outliers:
                 self._events.append(Event(end_us, EventName.FIXES_REJECTED, observation.outliers))
@@ -157,12 +162,12 @@ class Estimator:
         if outcome == Outcome.DRAG_JUMP:
             decay_m_s = state.filter.x.item(SHORT_TERM_DECAY) + state.filter.x.item(DECAY)
             self._events.append(Event(end_us, EventName.DRAG_JUMP, decay_m_s))
-        if state.filter.watched:
-            self._calibrate_thruster()
+        if state.filter.watched and (deliveries := self._filter.retire_burns()):
+            self._calibrate_thruster(deliveries)
             self._thrust = self._calibrated_thrust()
-        if outcome == Outcome.CONSISTENT and self._parameters.eccentricity.active:
+        if self._learns_radiation and outcome == Outcome.CONSISTENT:
             self._calibrate_radiation()
-        report = StepReport(new_reference, _read_only(samples[:]), burns.whole, outcome, residual_m, covariance_m2)
+        report = StepReport(new_reference, _read_only(samples), burns.whole, outcome, residual_m, covariance_m2)
         self.latest, state.last_samples = self._estimate(known_m_s, report), samples
         return self.latest
 
@@ -207,7 +212,7 @@ class Estimator:
         estimate = self.step(_NO_SAMPLES, list(fired))
         self.state.filter.drop_burns()
         self.state.filter.p = settled
-        return replace(estimate, p=_read_only(settled[:]))
+        return replace(estimate, p=_read_only(settled))
 
     def allow_for_unseen_burn(self) -> None:
         """Reset the filter for a burn that was reported late, so that its effect is not taken for a change of drag."""
@@ -235,7 +240,10 @@ class Estimator:
             state.filter.x = np.append(np.zeros(ELEMENTS), state.filter.x[ELEMENTS:])
 
     def _estimate(self, past_known_m_s: Array, report: StepReport) -> Estimate:
-        state = self.state
+        state, almanac = self.state, self._almanac
+        x, p, whole, steps = state.filter.x, state.filter.p, self._filter.with_known(past_known_m_s), state.steps
+        if len(x) > STATES:  # without the states of the burns
+            x, p, whole = x[:STATES], p[:STATES, :STATES].copy(), whole[:STATES]
         return Estimate.of(
             motion=self.motion,
             time_us=self.time_us,
@@ -243,13 +251,13 @@ class Estimator:
             epoch_us=self._epoch_us,
             tracks_east=state.tracks_east,
             node_longitudes_rad=self._node_longitudes_rad,
-            x=_read_only(state.filter.x[:STATES]),
-            p=_read_only(state.filter.p[:STATES, :STATES]),
-            x_with_known_rates=_read_only(self._filter.with_known(past_known_m_s)[:STATES]),
-            known_rates_m_s=self._almanac.rates_m_s(state.steps, state.filter.x.item(NODE)),
-            radiation_m_s=self._almanac.radiation_m_s(state.steps),
-            sun=self._almanac.sun(state.steps),
-            forecast_steps=self._almanac.track_steps,
+            x=_read_only(x),
+            p=_read_only(p),
+            x_with_known_rates=_read_only(whole),
+            known_rates_m_s=almanac.rates_m_s(steps, x.item(NODE)),
+            radiation_m_s=almanac.radiation_m_s(steps),
+            sun=almanac.sun(steps),
+            forecast_steps=almanac.track_steps,
             drag_level_m_s=self._filter.drag_level_m_s,
             thrust=self._thrust,
             radiation_scale=state.radiation.scale,
@@ -260,7 +268,7 @@ class Estimator:
     def _angle_rad(self, time_us: int) -> float:
         ahead_s, since_epoch_s = (time_us - self.time_us) / 1e6, (time_us - self._epoch_us) / 1e6
         mean_rad = mean_angle_rad(self.motion, self.state.filter.x, ahead_s, since_epoch_s)
-        return float(self.motion.orbit.true_angle_rad(np.array(mean_rad)))
+        return float(self.motion.orbit.true_angle_rad(mean_rad))
 
     def _calibrated_thrust(self) -> Thrust:
         calibration, misalignment = self.state.calibration, self.state.misalignment
@@ -268,9 +276,8 @@ class Estimator:
         sizes = calibration.scale, calibration.variance, calibration.proven_scale, calibration.variance + noise**2
         return Thrust(*sizes, misalignment.angle_rad, misalignment.variance)
 
-    def _calibrate_thruster(self) -> None:
+    def _calibrate_thruster(self, deliveries: list[Delivery]) -> None:
         calibration = self.state.calibration
-        deliveries = self._filter.retire_burns()
         # Against a zonal reference, the tesseral terms would be taken for thrust errors.
         for delivery in [] if self._parameters.tesserals_left_out else deliveries:
             if delivery.is_angle:

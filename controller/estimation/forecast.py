@@ -74,7 +74,7 @@ class Spread(NamedTuple):
         """The offsets from the median, east positive, at `sigmas` standard deviations, broadcast against the times."""
         sign = self.drag_sign
         from_drag_m = np.maximum(sign * self.drag_m, 0.0) * np.expm1(sign * sigmas * self.log_sigma)
-        offsets_m: Array = np.sign(sigmas) * np.hypot(from_drag_m, sigmas * self.other_sigma_m)
+        offsets_m: Array = np.copysign(np.sqrt(np.square(from_drag_m) + np.square(sigmas * self.other_sigma_m)), sigmas)
         return offsets_m
 
 
@@ -106,9 +106,9 @@ def _rows(motion: RelativeMotion, steps: int) -> _Rows:
 @functools.lru_cache(maxsize=2)  # a law and the gate ask about the same estimate in turn
 def _drift(estimate: Estimate, steps: int) -> _Drift:
     motion, rows = estimate.motion, _rows(estimate.motion, steps)
-    track_m = rows.track @ estimate.x
+    track_m = rows.track.dot(estimate.x)
     _add_known_drift(motion.parabola, estimate.known_rates_m_s[:steps], motion.step_s, track_m)
-    variances_m2 = np.vecdot(rows.at_knots @ estimate.p, rows.at_knots)
+    variances_m2 = np.vecdot(rows.at_knots.dot(estimate.p), rows.at_knots)
     return _Drift(rows.times_s, track_m, rows.knots_s, np.sqrt(np.maximum(variances_m2, 0.0)))
 
 

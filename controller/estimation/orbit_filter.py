@@ -232,7 +232,7 @@ class OrbitFilter:
     def drag_level_m_s(self) -> float:
         """The decay that scales the process noise. It follows a short-term rise in full, but only half of a fall."""
         short_term, decay = self.state.x.item(SHORT_TERM_DECAY), self.state.x.item(DECAY)
-        level: float = max(decay + max(short_term, short_term / 2), self._quiet_m_s)
+        level: float = max(decay + (short_term if short_term > 0 else short_term / 2), self._quiet_m_s)
         return level
 
     def predict(self, known_m_s: Array, fired: StepBurns = NOTHING_FIRED) -> None:
@@ -247,8 +247,8 @@ class OrbitFilter:
             for i, one in enumerate(fired.unknowns, old):
                 x[i], p[i, i] = one.prior, one.variance
             jumps = impulses[:, JUMP:].T
-            at_end = jumps - impulses[:, BURN_TIME] * (motion.rates[:ELEMENTS, :ELEMENTS] @ jumps)
-            transition[:ELEMENTS, old:] = at_end @ np.eye(len(fired.unknowns))[fired.owners]
+            at_end = jumps - impulses[:, BURN_TIME] * motion.rates[:ELEMENTS, :ELEMENTS].dot(jumps)
+            transition[:ELEMENTS, old:] = at_end.dot(np.eye(len(fired.unknowns))[fired.owners])
             state.watched += [
                 WatchedBurn(one.prior, one.variance, 0, one.is_angle, one.calibrates) for one in fired.unknowns
             ]

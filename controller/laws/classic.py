@@ -111,6 +111,7 @@ class ClassicLaw(Law):
         default = "successive" if parameters.navigator.kind == "kalman" else "semi-major-axis"
         self._successive = (self.settings.rate_source or default) == "successive"
         self._rate_error_m_s = _LUNISOLAR_RATE_M_S if parameters.third_body else _LUNISOLAR_RATE_M_S / 10
+        self._node_rate = motion.track[NODE] * motion.rates[NODE]  # gives the node's part of the rate of ΔL0
         self._in_plane = motion.track[:ELEMENTS] * (np.arange(ELEMENTS) != NODE)
 
     def prograde_dv_m_s(self, track: TrackEstimate, acceleration_m_s2: float, least_kick_m_s: float) -> float:
@@ -129,7 +130,7 @@ class ClassicLaw(Law):
         self._filter.predict(
             state["parabola"], self.motion.parabola.item(ACCELERATION, DECAY) * estimate.drag_level_m_s
         )
-        for burn in step.burns:
+        for burn in step.burns if len(step.burns) else ():
             shift_m, rate_change_m_s = self.motion.track_change(thrust.scale * burn[JUMP:])
             restart(
                 state["parabola"], shift_m, rate_change_m_s, math.sqrt(thrust.variance) / thrust.scale, -burn[BURN_TIME]
@@ -192,7 +193,7 @@ class ClassicLaw(Law):
         smooth_m, fitted_m2 = estimate.x_with_known_rates, estimate.step.fit_covariance_m2
         fitted_m = smooth_m[:ELEMENTS] + estimate.step.fit_residual_m
         in_plane_m, variance_m2 = float(in_plane.dot(fitted_m)), float(in_plane.dot(fitted_m2).dot(in_plane))
-        offset = in_plane_m + motion.track[NODE] * estimate.node_m, variance_m2 + self._node_m2(estimate)
+        offset = in_plane_m + motion.track.item(NODE) * estimate.node_m, variance_m2 + self._node_m2(estimate)
         self.state["previous"] = in_plane_m, variance_m2
         if not self._successive:
             rate_m_s = motion.drift_rate_m_s(fitted_m[A], estimate.inclination_m / orbit.a_m)
@@ -201,7 +202,7 @@ class ClassicLaw(Law):
         if previous is None:
             return TrackObservation(*offset, 0.0, _UNKNOWN_RATE_M2_S2, 0.0)
         previous_m, previous_m2 = previous
-        rate_m_s = (in_plane_m - previous_m) / motion.step_s + motion.track[NODE] * motion.rates[NODE].dot(smooth_m)
+        rate_m_s = (in_plane_m - previous_m) / motion.step_s + float(self._node_rate.dot(smooth_m))
         return TrackObservation(*offset, rate_m_s, (variance_m2 + previous_m2) / motion.step_s**2, motion.step_s / 2)
 
     def _safe_acceleration_m_s2(self, track: TrackEstimate, forecast: Forecast) -> float:

@@ -1,5 +1,6 @@
 """The Kalman filter for the parabola of ΔL0 (Orlando and Kuga, eqs. 4 and 5), which the classic laws steer by."""
 
+import functools
 import math
 from typing import NamedTuple, TypedDict
 
@@ -25,6 +26,7 @@ class Tuning(NamedTuple):
 
 
 TUNING = Tuning()
+_NO_CONTROL = np.zeros(1), np.zeros((3, 1))  # u and B. filterpy is slower with its defaults, which are scalars
 
 
 class TrackEstimate(NamedTuple):
@@ -61,7 +63,7 @@ def unknown_parabola() -> ParabolaState:
 def track_ahead(state: ParabolaState, ahead_s: float = 0.0) -> TrackEstimate:
     offset, rate, acceleration = state["x"].tolist()
     offset += (rate + acceleration * ahead_s / 2) * ahead_s
-    sigmas = (math.sqrt(max(variance, 0.0)) for variance in state["p"].diagonal().tolist())
+    sigmas = [math.sqrt(0.0 if variance < 0 else variance) for variance in state["p"].diagonal().tolist()]
     return TrackEstimate(offset, rate + acceleration * ahead_s, acceleration, *sigmas)
 
 
@@ -82,6 +84,11 @@ def lose_track(state: ParabolaState) -> None:
     state["p"][ACCELERATION, ACCELERATION] = 4 * variance
 
 
+@functools.lru_cache(maxsize=4)
+def _observation_matrix(rate_age_s: float) -> Array:
+    return np.array([[1.0, 0.0, 0.0], [0.0, 1.0, -rate_age_s]])
+
+
 class ParabolaFilter:
     def __init__(self, step_s: float, third_body: bool) -> None:
         from filterpy import kalman  # it loads scipy.stats, which the predictive law's runs can do without
@@ -94,9 +101,9 @@ class ParabolaFilter:
     def predict(self, state: ParabolaState, drag_m_s2: float) -> None:
         """`drag_m_s2` is drag's part of ΔL0'', which sets how fast it may change."""
         noise = self._noise * ((TUNING.drag_walk * drag_m_s2) ** 2 + self._walk_m_s2**2)
-        state["x"], state["p"] = self._kalman.predict(state["x"], state["p"], self._transition, noise)
+        state["x"], state["p"] = self._kalman.predict(state["x"], state["p"], self._transition, noise, *_NO_CONTROL)
 
     def update(self, state: ParabolaState, seen: TrackObservation) -> None:
-        noise = np.diag([seen.offset_variance_m2, seen.rate_variance_m2_s2])
-        h, measured = np.array([[1, 0, 0], [0, 1, -seen.rate_age_s]]), np.array([seen.offset_m, seen.rate_m_s])
+        noise = np.array([[seen.offset_variance_m2, 0.0], [0.0, seen.rate_variance_m2_s2]])
+        h, measured = _observation_matrix(seen.rate_age_s), np.array([seen.offset_m, seen.rate_m_s])
         state["x"], state["p"] = self._kalman.update(state["x"], state["p"], measured, noise, h)

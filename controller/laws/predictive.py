@@ -33,13 +33,18 @@ def _plan(settings: ControllerSettings, opportunities_s: list[float], forecast_s
     return scenario_plan(later_s, horizon_s, settings.retrograde)
 
 
+def _present_error_m(errors_m: Array) -> float:
+    """The mean over the scenarios, which are the rows."""
+    return float(sum(errors_m[:, 0].tolist()) / len(errors_m))
+
+
 def _retrograde_penalty_m_s2(settings: ControllerSettings, errors_m: Array, drift_per_dv: float) -> float:
     """The cost weight of retrograde control. Its Δv counts twice, because a prograde burn must later restore it.
 
     The weight grows with the square of the present error, as the tracking cost does. A day far outside the band is thus
     worth little more Δv than a day at its limit.
     """
-    error_scale_m2 = settings.half_band_m**2 + float(errors_m[:, 0].mean()) ** 2
+    error_scale_m2 = settings.half_band_m**2 + _present_error_m(errors_m) ** 2
     return 2 * error_scale_m2 * DAY_S / (_DAY_AT_LIMIT_M_S * -drift_per_dv)
 
 
@@ -49,8 +54,10 @@ def _deadbeat_m_s(settings: ControllerSettings, times_s: Array, errors_m: Array,
     It is zero unless the track would otherwise cross the centre sooner. Minimising the mean square error alone would
     overshoot, by about a quarter of the distance.
     """
-    now_m, next_m = errors_m.item(0), float(np.interp(wait_s, times_s, errors_m))
-    return next_m / wait_s if abs(now_m) > settings.half_band_m and now_m * next_m < 0 else 0.0
+    if not abs(now_m := _present_error_m(errors_m)) > settings.half_band_m:
+        return 0.0
+    next_m = float(np.interp(wait_s, times_s, errors_m.mean(axis=0)))
+    return next_m / wait_s if now_m * next_m < 0 else 0.0
 
 
 def planned_dv_m_s(now: Situation) -> float:
@@ -77,7 +84,7 @@ def planned_dv_m_s(now: Situation) -> float:
                 break
     if not by_orbit:
         wait_s = now.opportunities_s[1] - now.opportunities_s[0]
-        arrival_m_s = _deadbeat_m_s(settings, plan.times_s, errors_m.mean(axis=0), wait_s)
+        arrival_m_s = _deadbeat_m_s(settings, plan.times_s, errors_m, wait_s)
         if arrival_m_s and control_m_s / arrival_m_s < 1:
             control_m_s = float(np.clip(arrival_m_s, -bounds.manoeuvre_m_s * settings.retrograde, bounds.manoeuvre_m_s))
     return float(control_m_s / -now.drift_per_dv)

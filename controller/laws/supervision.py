@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import PlainSerializer
 
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import NEVER_US, microseconds
@@ -80,8 +81,19 @@ def _number(answer: Any, least: float, most: float) -> float:
 
 
 @dataclass
+class _Unpacked:
+    """A built-in law's own `state`. That is known to be plain data, so it is packed only when it is saved."""
+
+    state: Any
+
+
+def _packed(memory: Any) -> Any:
+    return pack(memory.state) if isinstance(memory, _Unpacked) else memory
+
+
+@dataclass
 class LawState:
-    memory: Any = None  # the law's `state`, packed; None until it has been prepared
+    memory: Annotated[Any, PlainSerializer(_packed)] = None  # the law's `state`, packed; None until it is prepared
     fault: str = ""  # the file and line of the last fault that was reported
     reported_us: int = -NEVER_US
     owner: str = ""  # the law that `memory` belongs to. The first two releases did not record it
@@ -126,7 +138,7 @@ class SupervisedLaw:
         """Restore the law's saved state. If another law saved it, this law starts with no memory."""
         state, fresh = self._state, self._law.state
         if state.memory is not None:
-            saved = unpack(state.memory)
+            saved = unpack(_packed(state.memory))
             has_all_keys = not isinstance(fresh, dict) or (isinstance(saved, dict) and fresh.keys() <= saved.keys())
             if state.owner == owner or (not state.owner and has_all_keys):
                 self._law.state = saved
@@ -160,8 +172,9 @@ class SupervisedLaw:
         """Call the law. If it sets `retry_after_s` during the call, that value applies to this opportunity only."""
         answer = self._ask(method, now)
         asked_s, self._law.retry_after_s = self._law.retry_after_s, self._usual_retry_s
-        with suppress(ValueError):
-            self.retry_after_s = _number(asked_s, 0, _LONGEST_RETRY_S)
+        if asked_s is not self.retry_after_s:
+            with suppress(ValueError):
+                self.retry_after_s = _number(asked_s, 0, _LONGEST_RETRY_S)
         return answer
 
     def assumed_thrust_scale(self, now: Situation, dv_m_s: float) -> float:
@@ -198,6 +211,9 @@ class SupervisedLaw:
 
     def _keep_state(self) -> None:
         """Save the law's state. One that cannot be saved is rolled back, so that a restart does not change the run."""
+        if self._built_in:
+            self._state.memory = _Unpacked(self._law.state)
+            return
         try:
             self._state.memory = pack(self._law.state)
         except (ValueError, AttributeError) as error:

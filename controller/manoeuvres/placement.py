@@ -15,5 +15,6 @@ def harmless_place(directions: Complex, error_m: complex, rise_m: float) -> int:
     """The index of the first position at which a burn leaves the eccentricity error small, or reduces it."""
     after_m = np.abs(error_m + rise_m * directions)
     wanted_share = _GOOD_ENOUGH if abs(rise_m) > _SMALL_RISE_M else 0.0
-    good_m = after_m.min() + (1 - wanted_share) * abs(abs(error_m) - after_m.min())
-    return int(np.argmax(after_m <= max(good_m, TOLERATED_M)))
+    least_m = min(after_m.tolist())
+    good_m = least_m + (1 - wanted_share) * abs(abs(error_m) - least_m)
+    return int((after_m <= max(good_m, TOLERATED_M)).argmax())

@@ -148,9 +148,11 @@ class Keeping:
         return self._track_burn(opportunity, times_us[place], planned, aimed=True)
 
     def _plane_burn(self, estimate: Estimate, places: Places) -> PlaneBurn | None:
+        if not self._parameters.inclination.band_m:
+            return None
         place, capacity = int(np.argmax(np.abs(np.cos(places.angles_rad)))), self._context.capacity
         time_us, angle_rad, engine = places.times_us[place], places.angles_rad[place], capacity.engine
-        if not self._parameters.inclination.band_m or abs(math.cos(angle_rad)) < _NEAR_NODE:
+        if abs(math.cos(angle_rad)) < _NEAR_NODE:
             return None
         next_us = max(capacity.schedule.after_manoeuvre_us(places.times_us[-1]), time_us + DAY_US)
         next_us += 2 * self._context.step_us

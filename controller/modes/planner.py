@@ -92,8 +92,12 @@ class Planner:
     def request(self, estimate: Estimate, opening_us: int) -> BurnRequest:
         """The request for an opportunity that opens within the coming step."""
         opportunity = Opportunity(estimate, opening_us, self._state.cut_short)
-        requests = (mode.request(opportunity) for mode in (self.repositioning, self.acquiring, self.returning))
-        return next(filter(None, requests), None) or self.keeping.request(opportunity)
+        return (
+            (self.repositioning.request(opportunity) if self._repositions else None)
+            or self.acquiring.request(opportunity)
+            or self.returning.request(opportunity)
+            or self.keeping.request(opportunity)
+        )
 
     def plan(self, estimate: Estimate, opening_us: int) -> list[Burn]:
         """The impulses of `request`."""
