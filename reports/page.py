@@ -7,10 +7,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from plotly.offline import get_plotlyjs
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
@@ -223,6 +221,9 @@ def plotly_description(plot: Plot) -> dict[str, Any]:
 
 
 def render(page: Page) -> str:
+    import jinja2  # these two are slow to load, and a run without a report needs neither
+    from plotly.offline import get_plotlyjs
+
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     template = environment.from_string((Path(__file__).parent / "page.html").read_text("utf-8"))
