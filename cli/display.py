@@ -1,8 +1,10 @@
 """The one look of every command: results on standard output, progress on standard error."""
 
+import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -48,39 +50,73 @@ def stop_request() -> Iterator[threading.Event]:
         watch.end()
 
 
+class _Lines:
+    """Progress where there is no terminal to redraw: a line for each quarter, and one for every few kernels."""
+
+    def __init__(self, label: str, total: float, unit: str) -> None:
+        self._label, self._total, self._unit = label, total, unit
+        self._quarters_said, self._began_s, self._began_at = 0, time.monotonic(), 0.0
+
+    def compiling(self, text: str, kernels: int) -> None:
+        if kernels % _KERNELS_A_LINE == 0:
+            print(text, file=sys.stderr)
+
+    def restart(self, done: float) -> None:
+        self._began_s, self._began_at = time.monotonic(), done
+
+    def update(self, done: float) -> None:
+        total = self._total
+        if total >= 8 and (quarters := int(4 * done / total)) > self._quarters_said:
+            self._quarters_said, timed = quarters, done - self._began_at
+            left_s = (time.monotonic() - self._began_s) * (total - done) / timed if timed > 0 else 0.0
+            left = f", {math.ceil(left_s)} s left" * (done < total)
+            print(f"{self._label}: {done:.0f} of {total:.0f} {self._unit}{left}", file=sys.stderr)
+
+
+class _Bar:
+    """Progress on a terminal."""
+
+    def __init__(self, label: str, total: float, unit: str) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+        count = TextColumn(f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}")
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), count, TimeRemainingColumn(), "left"
+        console = Console(stderr=True)
+        self.bar = Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4)
+        self._label, self._task = label, self.bar.add_task(label, total=total)
+
+    def compiling(self, text: str, _kernels: int) -> None:
+        self.bar.update(self._task, description=text)
+
+    def restart(self, done: float) -> None:
+        self.bar.reset(self._task, completed=int(done), description=self._label)
+
+    def update(self, done: float) -> None:
+        self.bar.update(self._task, completed=done)
+
+
 @contextmanager
 def progress_bar(label: str, total: float, unit: str = "days") -> Iterator[Callable[[float], bool]]:
     """Yields a function that takes the amount done, and returns whether the user has asked to stop."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
-
     from orbitkeeper.support.compilation import watch_compilation
 
-    count = TextColumn(f"{{task.completed:.0f}} of {{task.total:.0f}} {unit}")
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), count, TimeRemainingColumn(), "left"
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4)
-    task, terminal, quarters_said, kernels = bar.add_task(label, total=total), sys.stderr.isatty(), 0, 0
-    compiling = False
+    shown = _Bar(label, total, unit) if sys.stderr.isatty() else _Lines(label, total, unit)
+    kernels, compiling = 0, False
 
     def compile_next(module: str) -> None:
         nonlocal kernels, compiling
         kernels, compiling = kernels + 1, True
-        text = f"{label}: compiling kernel {kernels} ({module})"
-        bar.update(task, description=text)
-        if not terminal and kernels % _KERNELS_A_LINE == 0:
-            print(text, file=sys.stderr)
+        shown.compiling(f"{label}: compiling kernel {kernels} ({module})", kernels)
 
     def advance(done: float) -> bool:
-        nonlocal quarters_said, compiling
+        nonlocal compiling
         if compiling:  # that time says nothing of what is left
-            bar.reset(task, completed=int(done), description=label)
+            shown.restart(done)
             compiling = False
-        bar.update(task, completed=done)
-        if not terminal and total >= 8 and (quarters := int(4 * done / total)) > quarters_said:
-            quarters_said, left_s = quarters, bar.tasks[0].time_remaining
-            left = f", {left_s or 0:.0f} s left" * (done < total)
-            print(f"{label}: {done:.0f} of {total:.0f} {unit}{left}", file=sys.stderr)
+        shown.update(done)
         return stop.is_set()
 
-    with stop_request() as stop, watch_compilation(compile_next), bar if terminal else nullcontext():
+    drawing = shown.bar if isinstance(shown, _Bar) else nullcontext()
+    with stop_request() as stop, watch_compilation(compile_next), drawing:
         yield advance
