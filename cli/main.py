@@ -27,7 +27,8 @@ _STOPPED = "error: The command was stopped.\n"
 
 
 @functools.cache
-def _app() -> "typer.Typer":
+def _app(wanted: str | None = None) -> "typer.Typer":
+    """If `wanted` is one of the commands, the others are left out, since each takes time to set up."""
     import typer
 
     from orbitkeeper.cli.jobs import COMMANDS, ByJob
@@ -35,11 +36,11 @@ def _app() -> "typer.Typer":
     app = typer.Typer(
         cls=ByJob, add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
     )
-    for name in COMMANDS:
+    for name in [wanted] if wanted and wanted in COMMANDS else COMMANDS:
         app.command(name)(importlib.import_module(f"orbitkeeper.cli.{name.replace('-', '_')}").command)
 
-    def show_version(wanted: bool) -> None:
-        if wanted:
+    def show_version(asked: bool) -> None:
+        if asked:
             print(f"orbitkeeper {orbitkeeper.__version__}")
             raise typer.Exit
 
@@ -106,14 +107,14 @@ def _run() -> None:
     # Collecting among the libraries' many objects, as they load and again at exit, slows a short run.
     atexit.register(gc.freeze)
     if sys.argv[1:2] != ["board"]:  # there, memory matters more
-        gc.set_threshold(50_000)
+        gc.set_threshold(500_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console that lacks Δ must not end a run
     notices.handlers, notices.propagate = [_NoticeHandler()], False
     notices.setLevel(logging.INFO)
     try:
-        _app()(prog_name="orbitkeeper")
+        _app(*sys.argv[1:2])(prog_name="orbitkeeper")
     except (InputError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(_BAD_INPUT if isinstance(error, InputError) else _FAILED)
