@@ -1,9 +1,10 @@
-"""Our runs over satkit's open loop on the same forces: warm, on one core, by turns, and the best of three each."""
+"""Our runs over satkit's open loop on the same forces: on one core, by turns, and the best of three each."""
 
 from measure import all_cores, one_core, process, report, seconds
 
 one_core()
 
+import compileall
 import importlib.resources
 import logging
 import os
@@ -13,6 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 import astropy_iers_data
@@ -23,6 +25,16 @@ from orbitkeeper.simulator.mission import Mission
 
 FULL = Path(__file__).parent.parent / "tests" / "data" / "orekit" / "full.toml"
 ROUNDS = 3
+Timer = Callable[[], float]  # does some work, and returns the seconds that it took
+USERS_YEAR = """
+import logging, time
+import orbitkeeper
+logging.disable(logging.WARNING)
+orbitkeeper.simulate(orbitkeeper.load_scenario("cbers", {"days": 12}))
+began = time.perf_counter()
+orbitkeeper.simulate(orbitkeeper.load_scenario("cbers"))
+print(time.perf_counter() - began)
+"""
 VECTOR_CHECK = """
 import orbitkeeper
 from orbitkeeper.astro.gravity import harmonic_acceleration
@@ -54,19 +66,28 @@ def peer(scenario: orbitkeeper.Scenario, days: float):
     return lambda: satkit.propagate(state, start, end, propsettings=settings, satproperties=craft)
 
 
-def compare(what: str, limit: float, run, scenario: orbitkeeper.Scenario, also: dict | None = None) -> None:
-    """`also` names other scenarios, each with the limit of its time over this one's."""
+def warm(run, scenario: orbitkeeper.Scenario) -> Timer:
+    """Times a run in this process, where the best of several has all that a study's runs share."""
+    run(orbitkeeper.load_scenario(scenario, {"days": 12}))
+    return lambda: seconds(lambda: run(scenario))
+
+
+def users_year_s() -> float:
+    """`cbers` as it is, with its tides and lasting burns, in a new process that has flown only twelve days."""
+    return float(subprocess.run([sys.executable, "-c", USERS_YEAR], capture_output=True, text=True, check=True).stdout)
+
+
+def compare(scenario: orbitkeeper.Scenario, rows: dict[str, tuple[Timer, float]], also: dict | None = None) -> None:
+    """Each row has the limit of its time over satkit's; each of `also`, that of its time over the first row's."""
     also = also or {}
-    scenarios = [scenario, *(one for one, _ in also.values())]
-    for one in scenarios:
-        run(orbitkeeper.load_scenario(one, {"days": 12}))
     peer(scenario, 3)()
-    works = [peer(scenario, scenario.days), *(lambda one=one: run(one) for one in scenarios)]
-    rounds = [[seconds(work) for work in works] for _ in range(ROUNDS)]
-    theirs_s, ours_s, *others_s = map(min, zip(*rounds, strict=True))
-    report(what, ours_s / theirs_s, limit, f"{ours_s:.2f} s over {theirs_s:.2f} s")
-    for (name, (_, most)), other_s in zip(also.items(), others_s, strict=True):
-        report(f"  {name}, over that", other_s / ours_s, most, f"{other_s:.2f} s")
+    theirs = peer(scenario, scenario.days)
+    timers = [lambda: seconds(theirs), *(timer for timer, _ in (rows | also).values())]
+    rounds = [[timer() for timer in timers] for _ in range(ROUNDS)]
+    theirs_s, *ours_s = map(min, zip(*rounds, strict=True))
+    for (name, (_, limit)), own_s in zip((rows | also).items(), ours_s, strict=True):
+        over_s = theirs_s if name in rows else ours_s[0]
+        report(name, own_s / over_s, limit, f"{own_s:.2f} s over {over_s:.2f} s")
 
 
 def without_tides(changes: dict | None = None) -> orbitkeeper.Scenario:
@@ -83,27 +104,38 @@ def ratios(scratch: Path) -> None:
     import satkit
 
     satkit.utils.set_offline(True)
-    load = orbitkeeper.load_scenario
-    compare("propagate, a year of the full case", 0.10, orbitkeeper.propagate, load(FULL, {"days": 365}))
-    others = {
-        "with tides and lasting burns": (load("cbers"), 1.15),
-        "with the economy law": (without_tides({"controller.law": "economy"}), 1.2),
-        "with the adaptive law": (without_tides({"controller.law": "adaptive"}), 2.0),
+    load, simulate = orbitkeeper.load_scenario, orbitkeeper.simulate
+    full = load(FULL, {"days": 365})
+    compare(full, {"propagate, a year of the full case": (warm(orbitkeeper.propagate, full), 0.10)})
+    day = ["simulate", "cbers", "--no-report", "--out", scratch / "run", "--set", "days=1"]
+    rows = {
+        "cbers in closed loop, a year without tides": (warm(simulate, without_tides()), 0.12),
+        "  as a user meets it, in a new process": (users_year_s, 0.15),
+        "  with the adaptive law": (warm(simulate, without_tides({"controller.law": "adaptive"})), 0.18),
+        "the first run, which compiles, on one core": (lambda: first_run_s(scratch), 1.2),
+        "a warm day of simulate --no-report": (lambda: process(*day)[0], 0.05),
     }
-    compare("cbers in closed loop, a year without tides", 0.15, orbitkeeper.simulate, without_tides(), others)
+    also = {
+        "tides and lasting burns, over the year without": (warm(simulate, load("cbers")), 1.15),
+        "the economy law, over the predictive": (warm(simulate, without_tides({"controller.law": "economy"})), 1.2),
+    }
+    compare(without_tides(), rows, also)
     simple = without_tides({"environment.gravity": "j2j3", "environment.third_body": False})
-    compare("closed loop with J2/J3, drag and radiation", 0.45, orbitkeeper.simulate, simple)
+    compare(simple, {"closed loop with J2/J3, drag and radiation": (warm(simulate, simple), 0.45)})
+
+
+def first_run_s(scratch: Path) -> float:
+    """A year of `cbers` with its report, from an empty cache."""
+    cache = tempfile.mkdtemp(dir=scratch)
+    return process("simulate", "cbers", "--out", scratch / "run", ORBITKEEPER_CACHE=cache)[0]
 
 
 def whole_processes(scratch: Path) -> None:
     run = ["simulate", "cbers", "--no-report", "--out", scratch / "run", "--set"]
     report("--help, s", min(process("--help")[0] for _ in range(ROUNDS)), 0.3)
-    report("a warm day, s", min(process(*run, "days=1")[0] for _ in range(ROUNDS)), 2.5)
-    first = ["simulate", "cbers", "--out", scratch / "run"]
-    alone_s, _ = process(*first, ORBITKEEPER_CACHE=str(scratch / "cold"))
     with all_cores():
-        first_s = min(process(*first, ORBITKEEPER_CACHE=str(scratch / f"cold-{i}"))[0] for i in range(ROUNDS))
-    report("the first year, with compilation and the report, s", first_s, 18, f"{alone_s:.1f} s on one core")
+        report("the first run on all cores, s", min(first_run_s(scratch) for _ in range(ROUNDS)), 18)
+    process(*run, "days=1")
     (year_s, year_mb), (decade_s, decade_mb) = process(*run, "days=365"), process(*run, "days=3650")
     report("ten years over one", decade_s / year_s, 11, f"{decade_s:.1f} s over {year_s:.1f} s")
     report("memory for ten years over one", decade_mb / year_mb, 1.5, f"{decade_mb:.0f} MB over {year_mb:.0f} MB")
@@ -122,6 +154,9 @@ def vector_instructions(scratch: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    # An installed package has its bytecode. A clone has none if PYTHONDONTWRITEBYTECODE is set.
+    for source in filter(Path.is_dir, Path(orbitkeeper.__file__).parent.iterdir()):
+        compileall.compile_dir(source, quiet=2)
     parts = {"ratios": ratios, "processes": whole_processes, "vectors": vector_instructions}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
