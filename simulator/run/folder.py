@@ -20,6 +20,7 @@ from orbitkeeper.support.errors import InputError
 SAMPLES_FILE = "samples.npz"
 RECORD_FILE = "run.json"
 LIMIT_MB = 500
+_PIECE = 100_000  # values that are written at once
 _SAMPLED = ("telemetry", "tube", "navigation", "weather", "link")
 _NO_SAMPLES = {"tube": ("day", "radial_m", "cross_m", "science"), "navigation": ("day", "error_m")}
 
@@ -29,7 +30,14 @@ def write_samples(result: Result, file: BinaryIO) -> None:
     columns: dict[str, Any] = {
         f"{name}.{key}": column for name in _SAMPLED for key, column in (getattr(result, name) or {}).items()
     }
-    np.savez(file, format_version=FORMAT_VERSION, **columns)
+    # numpy's own `savez` would copy 16 MB of a strided column at a time, and twice over.
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, values in ({"format_version": FORMAT_VERSION} | columns).items():
+            column = np.asarray(values)
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array_header_1_0(entry, np.lib.format.header_data_from_array_1_0(column))
+                for piece in np.array_split(column.reshape(-1), 1 + column.size // _PIECE):
+                    entry.write(piece.tobytes())
 
 
 def record_file(record: RunRecord) -> str:

@@ -145,7 +145,8 @@ def _node_table(mission: Mission, rows: Array, telemetry: Columns) -> Columns:
 
     # What the flight program had predicted for each node, at its last step before it.
     latest = telemetry["time_us"].searchsorted(times_s * 1e6) - 1
-    told = {key: np.append(column, np.nan)[latest] for key, column in telemetry.items()}
+    needed = "node_us", "track_m", "track_sigma_m", "rate_m_s", "acceleration_m_s2"
+    told = {key: np.append(telemetry[key], np.nan)[latest] for key in needed}
     late_s = times_s - told["node_us"] / 1e6
     estimate_m = told["track_m"] + late_s * (told["rate_m_s"] + late_s * told["acceleration_m_s2"] / 2)
     estimate_m[~(told["track_sigma_m"] < 5e3)] = np.nan  # it has not yet found the orbit
@@ -218,11 +219,10 @@ def _rms(values: Array) -> float:
 
 
 def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube: Columns, navigation: Columns) -> Any:
-    nodes, navigation = (
-        {key: column[(table["day"] >= settle_days) & (table.get("science", 1) == 1)] for key, column in table.items()}
-        for table in (nodes, navigation)
-    )
-    kept, (low_m, high_m) = kept_of(scenario), scenario.on_days(nodes["day"], lambda one: one.controller.band_m).T
+    kept = kept_of(scenario)
+    counted = (nodes["day"] >= settle_days) & (nodes["science"] == 1)
+    nodes = {key: nodes[key][counted] for key in ("day", "track_m", kept.column, "ex", "ey", "ltan_s")}
+    low_m, high_m = scenario.on_days(nodes["day"], lambda one: one.controller.band_m).T
     track_m, kept_m = nodes["track_m"], nodes[kept.column]
     return {
         **dict.fromkeys(("track_in_band", *_KEPT_FIGURES, *_AVOIDANCE_FIGURES)),
@@ -232,7 +232,7 @@ def _error_figures(scenario: Scenario, settle_days: float, nodes: Columns, tube:
         kept.rms_key: _over(kept_m, _rms),
         kept.own("track_max_m"): _over(kept_m if kept.name == "track" else np.abs(kept_m), np.max),
         kept.in_band_key: _over((kept_m >= low_m) & (kept_m <= high_m), np.mean),
-        "nav_rms_m": _over(navigation["error_m"], _rms),
+        "nav_rms_m": _over(navigation["error_m"][navigation["day"] >= settle_days], _rms),
         "ecc_max": _over(np.hypot(nodes["ex"], nodes["ey"]), np.max),
         **tube_figures(scenario, tube, settle_days),
         "ltan_max_s": _over(np.abs(nodes["ltan_s"]), np.max),

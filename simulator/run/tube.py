@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.simulator.scenarios.settings import Scenario
 
-_PIECE = 50_000  # samples
+_PIECE = 10_000  # samples
 _USUAL_ALTITUDE_BAND_M = 500.0
 
 
