@@ -1,11 +1,13 @@
 """Times `operate` on a day of 10-second fixes, as the journal grows: python benchmarks/operations.py
 
-Seven weeks are really operated. Five years would take hours, so that journal is the same one with copies of one
-day's rows filed under each earlier day. It needs about 10 GB of room.
+Each figure is the best of five successive days. Seven weeks are really operated. Five years would take hours, so that
+journal is the same one with copies of one day's rows filed under each earlier day. It needs 4 GB of room.
 """
 
+import json
 import logging
-import shutil
+import math
+import os
 import sqlite3
 import tempfile
 from contextlib import closing
@@ -22,7 +24,7 @@ from orbitkeeper.operations.journal import FILE
 from orbitkeeper.operations.plans import PublishedBurn
 from orbitkeeper.operations.twin import Twin, fix_log_text
 
-WEEK, WEEKS_7, YEARS_5, REPEATS = 7, 49, 1826, 3
+WEEK, WEEKS_7, YEARS_5, REPEATS = 7, 49, 1826, 5
 MODEL_DAY = 5  # its input and its plan both have this number
 # For each table: a copy of that day's rows, numbered :copy and moved back by :back seconds.
 _COPIES = (
@@ -47,31 +49,27 @@ def add_years(folder: Path, start_s: float) -> None:
                 journal.execute(f"INSERT INTO {statement}", values | {"day": start_s // DAY_S + MODEL_DAY})
 
 
-def timed_s(folder: Path, log: Path, now_s: float) -> float:
-    times_s = []
-    for _ in range(REPEATS):
-        shutil.copytree(folder, trial := folder.with_name("trial"))
-        times_s.append(process("operate", trial, log, "--now", format_time(now_s))[0])
-        shutil.rmtree(trial)
-    return min(times_s)
-
-
 def main() -> None:
     logging.disable(logging.WARNING)
     scenario = orbitkeeper.load_scenario("cbers")
-    twin, burns, times_s = Twin(scenario, WEEKS_7 + 1), [], {}
+    first_days = {WEEK: WEEK + 1, WEEKS_7: WEEKS_7 + 1, YEARS_5: WEEKS_7 + 1 + REPEATS}
+    timed = {first + k: age for age, first in first_days.items() for k in range(REPEATS)}
+    twin, burns, times_s = Twin(scenario, max(timed)), [], dict.fromkeys(first_days, math.inf)
     with tempfile.TemporaryDirectory() as place:
         folder, log = Path(place, "satellite"), Path(place, "gps.csv")
-        for day in range(1, WEEKS_7 + 2):
+        for day in range(1, max(timed) + 1):
             now_s = scenario.start_s + day * DAY_S
             log.write_text(fix_log_text(twin.fly(now_s, [burn for burn in burns if burn.start_s < now_s])))
-            if day - 1 in (WEEK, WEEKS_7):
-                times_s[day - 1] = timed_s(folder, log, now_s)
-            if day <= WEEKS_7:
-                rows = orbitkeeper.operate(folder, log, scenario, format_time(now_s)).summary["burns"]
-                burns = [PublishedBurn(parse_time(row["start_utc"]), *list(row.values())[1:5], 0) for row in rows]
-        add_years(folder, scenario.start_s)
-        times_s[YEARS_5], size_gb = timed_s(folder, log, now_s), (folder / FILE).stat().st_size / 1e9
+            if day == first_days[YEARS_5]:
+                add_years(folder, scenario.start_s)
+            if age := timed.get(day):
+                os.sync()  # or the run would wait for earlier writes to reach the disk
+                times_s[age] = min(times_s[age], process("operate", folder, log, "--now", format_time(now_s))[0])
+            else:
+                orbitkeeper.operate(folder, log, scenario, format_time(now_s))
+            rows = json.loads((folder / "latest" / "plan.json").read_bytes())["burns"]
+            burns = [PublishedBurn(parse_time(row["start_utc"]), *list(row.values())[1:5], 0) for row in rows]
+        size_gb = (folder / FILE).stat().st_size / 1e9
     report("a day of `operate` after a week, s", times_s[WEEK], 15)
     report("after seven weeks, s", times_s[WEEKS_7], 15)
     report("after five years, s", times_s[YEARS_5], 15, f"journal of {size_gb:.1f} GB")

@@ -137,7 +137,7 @@ class _Historian:
             "SELECT min(first_s) FROM pieces WHERE kind IN (?, ?, ?) AND last_s >= ?",
             records.FIXES, records.ELEMENT_SETS, records.BURNS, earliest_s,
         )  # fmt: skip
-        done = {day for (day,) in journal.rows("SELECT day FROM days")}
+        done = {day for (day,) in journal.rows("SELECT day FROM days INDEXED BY days_settled")}
         days = [day for day in range(int(max(first_s or until_s, earliest_s) // DAY_S), end) if day not in done]
         if len(days) > _LONG_WAIT_DAYS:
             notices.info(f"Working through {len(days)} past days. This happens once.")

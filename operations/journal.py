@@ -33,6 +33,7 @@ CREATE TABLE pieces (input INTEGER, kind TEXT, first_s REAL, last_s REAL, data B
 CREATE INDEX pieces_by_time ON pieces (kind, last_s, first_s, input);
 CREATE INDEX pieces_by_input ON pieces (input);
 CREATE TABLE days (day INTEGER PRIMARY KEY, orbit BLOB);
+CREATE INDEX days_settled ON days (day);
 CREATE TABLE seen (time_s REAL, spent_m_s REAL, is_across INTEGER, burn TEXT);
 CREATE INDEX seen_by_time ON seen (time_s, spent_m_s);
 CREATE TABLE plans (

@@ -84,6 +84,12 @@ def published_before(journal: Journal, time_s: float, most: int = 1) -> list[Ent
     return entries(journal, "withheld IS NULL AND now_s < ?", time_s, most=most)
 
 
+def published_since(journal: Journal, time_s: float, most: int) -> list[Entry]:
+    """Published plans are numbered in order of time, so the older ones need not be read."""
+    older = published_before(journal, time_s)
+    return entries(journal, "withheld IS NULL AND number > ?", older[0].number if older else 0, most=most)
+
+
 def summary_of(journal: Journal, number: int) -> dict[str, Any]:
     summary: dict[str, Any] = json.loads(journal.value("SELECT summary FROM plans WHERE number = ?", number))
     return summary

@@ -87,7 +87,7 @@ def _outcome(point: dict[str, Any], history: History, sky: Table) -> dict[str, A
 def past_predictions(journal: Journal, history: History, now_s: float) -> list[dict[str, Any]]:
     """Each against the orbit as it is now determined, the oldest first. `along_m` is positive if it was ahead."""
     sky, rows = real_sky(now_s - BEHIND_S - 2 * DAY_S, now_s), []
-    for plan in reversed(plans.entries(journal, "withheld IS NULL AND now_s > ?", now_s - BEHIND_S, most=_MOST_PLANS)):
+    for plan in reversed(plans.published_since(journal, now_s - BEHIND_S + 1.0, _MOST_PLANS)):
         outcomes = (_outcome(point, history, sky) for point in plan.memory["checkpoints"])
         rows += [{"plan": plan.number} | outcome for outcome in outcomes if outcome]
     return rows
