@@ -6,7 +6,7 @@
                       -> whether to burn      eqs. 7 and 8     here
                       -> how much             eqs. 9 and 10    here, in three versions
 
-docs/papers.md sets its results beside the paper's, and lists where it departs from it.
+docs/method/papers.md sets its results beside the paper's, and lists where it departs from it.
 """
 
 import math
