@@ -12,10 +12,11 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.formats.ephemeris import StatedBurn
 from orbitkeeper.formats.weather import read_weather
 from orbitkeeper.operations import logbook
-from orbitkeeper.operations.determination.arc import NoOrbitError, determine
+from orbitkeeper.operations.determination.arc import determine
 from orbitkeeper.operations.determination.determined import DeterminedOrbit
 from orbitkeeper.operations.determination.dynamics import Dynamics
 from orbitkeeper.operations.determination.positions import Positions
+from orbitkeeper.operations.determination.solver import NoOrbitError
 from orbitkeeper.operations.known_weather import known_weather
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenarios.files import user_files

@@ -16,11 +16,12 @@ from orbitkeeper.astro.time import format_time
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.formats.ephemeris import Segment, StatedBurn
 from orbitkeeper.operations import logbook, records
-from orbitkeeper.operations.determination.arc import ArcKind, NoOrbitError, determine
+from orbitkeeper.operations.determination.arc import ArcKind, determine
 from orbitkeeper.operations.determination.burns import ExpectedBurn, SeenBurn, Sighting, ThrusterBelief
 from orbitkeeper.operations.determination.determined import DeterminedOrbit
 from orbitkeeper.operations.determination.dynamics import Dynamics
 from orbitkeeper.operations.determination.positions import Positions
+from orbitkeeper.operations.determination.solver import NoOrbitError
 from orbitkeeper.operations.element_burns import FEWEST_SETS, read_history
 from orbitkeeper.operations.journal import Journal, packed, unpacked
 from orbitkeeper.operations.known_weather import KnownWeather, known_weather

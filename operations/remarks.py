@@ -16,6 +16,7 @@ _SAME_MANOEUVRE_S = 3 * 3600.0  # burns that follow each other within this are s
 _MOVED_S, _RESIZED, _DRAG_CHANGED = 600.0, 0.05, 0.1
 _STALE_WEATHER_DAYS = 3
 _LOST_TAIL_S = 1200.0
+_POOR_FIT_M = 100.0
 _FAR_FROM_MODEL = 5.0
 _MOST_NAMED = 3
 _OPPOSED = 1.1  # burns that total this much more than their net Δv are described by both
@@ -106,6 +107,12 @@ def alerts_of_the_fit(summary: Row, history: History, weather: KnownWeather) -> 
             "Check the receiver and its clock."
         )
         alerts.append(("fixes-rejected", text))
+    if orbit.rms_m > _POOR_FIT_M and history.basis == records.FIXES:
+        text = (
+            f"The orbit fits the fixes only to {orbit.rms_m:,.0f} m RMS, whereas a GPS receiver is good to tens of "
+            "metres. Check the receiver, and that no burn is missing from the burn lists."
+        )
+        alerts.append(("poor-fit", text))
     if weather.stale_days > _STALE_WEATHER_DAYS:
         text = (
             f"The space weather is observed only until {weather.observed_until}, and a forecast is used after that. "

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
+from scipy.ndimage import binary_opening, median_filter
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.operations.determination.positions import MAD_TO_SIGMA, Mask
@@ -14,6 +14,7 @@ _FEWEST_FOR_OWN_NOISE = 20  # normal points of one source. With fewer, it is tak
 _HALF_WEIGHT_SIGMAS = 3.5  # as an RMS over the three axes: six in one axis
 _MOST_CORRELATION = 0.9
 _NEIGHBOURS, _ISOLATED_SIGMAS = 5, 15.0
+_SHORTEST_STRETCH = 3  # rejected points in a row
 
 
 class Noise(NamedTuple):
@@ -40,6 +41,12 @@ def first_noise(residuals_m: Array) -> Noise:
     usual_m = np.maximum(median_filter(steps_m, 4 * _NEIGHBOURS + 1, mode="mirror"), _LEAST_SIGMA_M)
     sigmas_m = np.full(residuals_m.shape, np.median(usual_m))
     return Noise(sigmas_m, 1.0 * (apart_m < _ISOLATED_SIGMAS * usual_m), np.ones(residuals_m.shape))
+
+
+def rejected_stretches(noise: Noise, residuals_m: Array) -> Mask:
+    """The rejected points that follow one another smoothly. A faulty receiver gives them, and so does a missed burn."""
+    stretches: Mask = binary_opening(~noise.is_good, np.ones(_SHORTEST_STRETCH)) & first_noise(residuals_m).is_good
+    return stretches
 
 
 def judged_noise(residuals_m: Array, sources: NDArray[np.int_], fitted: float, least_redundancy: float) -> Noise:

@@ -88,6 +88,15 @@ class NormalPoints(NamedTuple):
     sources: NDArray[np.int_]
     members: Mask  # for each entry of `Positions.groups`, whether it is in its point's mean
 
+    @property
+    def relative_sigmas(self) -> Array:
+        """Over that of the source's usual point. A point at the edge of a log or a gap averages fewer positions."""
+        counts, usual = self.members.sum(axis=1), np.empty(len(self.sources))
+        for own in self.sources == np.unique(self.sources)[:, None]:
+            usual[own] = np.median(counts[own])
+        ratios: Array = np.sqrt(np.maximum(usual / counts, 1.0))
+        return ratios
+
 
 def normal_points(positions: Positions, residuals_m: Array) -> NormalPoints:
     """Each is the mean of its residuals, without those that are far from their median."""

@@ -9,10 +9,11 @@ from scipy.linalg import qr, solve_triangular
 
 from orbitkeeper.astro.sky import gcrf_from_itrf
 from orbitkeeper.astro.vectors import Array
-from orbitkeeper.operations.determination.noise import Noise, first_noise, judged_noise
+from orbitkeeper.operations.determination.noise import Noise, first_noise, judged_noise, rejected_stretches
 from orbitkeeper.operations.determination.positions import Mask, Positions, normal_points, residuals_rtn_m
 from orbitkeeper.operations.determination.sensitivity import Sensitivity, half_step_times_s
 from orbitkeeper.operations.determination.unknowns import DELAY, MOST_PERIODIC_M_S2, MOST_STEADY_M_S2, Unknowns
+from orbitkeeper.support.errors import InputError, RunError
 
 _MOST_ITERATIONS = 15
 _REWEIGHTINGS = 2  # for each flight of the orbit
@@ -20,6 +21,11 @@ _SETTLED_SIGMAS = 1.0  # a step that moves the fitted positions by less than thi
 _LARGEST_LOG_DRAG_STEP, _LARGEST_DELAY_STEP_S = 1.0, 600.0  # beyond these, a step's effect is far from linear
 _LEAST_EMPIRICAL = 1e-3  # of the most
 _VARIANCE_ROUNDS = 10
+FIT_FAILURES = (RunError, InputError, np.linalg.LinAlgError)  # what a fit raises when it diverges
+
+
+class NoOrbitError(RunError):
+    """The positions give no orbit. The message says why, and reads on from "because"."""
 
 
 class Linearised:
@@ -92,11 +98,23 @@ class Fit:
         return self.linearised.residuals_m(self.problem.values)
 
 
-def _within_reach(unknowns: Unknowns, step: Array) -> float:
-    """The share of a step to take."""
-    delay_s = max((abs(step[unknowns.columns(burn.group)][DELAY]) for burn in unknowns.burns), default=0.0)
-    log_drag = float(np.abs(unknowns.log_drag_change(step)).max())
-    return 1 / max(1.0, log_drag / _LARGEST_LOG_DRAG_STEP, delay_s / _LARGEST_DELAY_STEP_S)
+class _StepLimit:
+    """A trust region. It narrows whenever a step that it had to shorten sends a burn's time back the way it came."""
+
+    def __init__(self, unknowns: Unknowns) -> None:
+        self._unknowns, self._largest_delay_s = unknowns, _LARGEST_DELAY_STEP_S
+        self._last_delays_s = np.zeros(len(unknowns.burns))
+
+    def share(self, step: Array) -> float:
+        """How much of a step to take."""
+        unknowns = self._unknowns
+        delays_s = np.array([step[unknowns.columns(burn.group)][DELAY] for burn in unknowns.burns])
+        delay_s = float(np.abs(delays_s).max(initial=0.0))
+        if delays_s @ self._last_delays_s < 0 and delay_s > self._largest_delay_s:
+            self._largest_delay_s /= 2
+        self._last_delays_s = delays_s
+        log_drag = float(np.abs(unknowns.log_drag_change(step)).max())
+        return 1 / max(1.0, log_drag / _LARGEST_LOG_DRAG_STEP, delay_s / self._largest_delay_s)
 
 
 def fit(
@@ -106,28 +124,34 @@ def fit(
     *,
     least_redundancy: float = 1.0,
     trusted: Mask | None = None,
+    trusts_stretches: bool = False,
     judge_forces: bool = False,
     iterations: int = _MOST_ITERATIONS,
 ) -> Fit:
     """Moves the unknowns to the solution. `noise` is an earlier fit's to the same positions, to start from.
 
-    `trusted` normal points are never taken for outliers.
+    `trusted` normal points are never taken for outliers. With `trusts_stretches`, only single points are.
     """
+    limit = _StepLimit(unknowns)
     while True:
         linearised, iterations = Linearised(unknowns, positions), iterations - 1
         noise = noise or first_noise(linearised.points.residuals_m)
         for _ in range(_REWEIGHTINGS):
+            if trusts_stretches:
+                trusted = rejected_stretches(noise, linearised.points.residuals_m)
             if trusted is not None:
                 noise = noise._replace(weights=np.where(trusted, 1.0, noise.weights))
             problem, earlier = LeastSquares(unknowns, linearised, noise), noise
             if judge_forces:
                 problem.judge_empirical_forces()
             residuals_m, fitted = linearised.residuals_m(problem.values), float(problem.determined.sum())
-            noise = judged_noise(residuals_m, linearised.points.sources, fitted, least_redundancy)
+            relative_sigmas = linearised.points.relative_sigmas[:, None]
+            noise = judged_noise(residuals_m / relative_sigmas, linearised.points.sources, fitted, least_redundancy)
+            noise = noise._replace(sigmas_m=noise.sigmas_m * relative_sigmas)
             if is_steady := np.abs(np.log(noise.sigmas_m / earlier.sigmas_m)).max() < math.log(1.2):
                 break
         step = problem.values - unknowns.stacked("values")
         moved_sigmas = math.sqrt(np.mean((linearised.design @ step / noise.sigmas_m) ** 2))
-        unknowns.add(_within_reach(unknowns, step) * step)
+        unknowns.add(limit.share(step) * step)
         if (has_settled := bool(is_steady and moved_sigmas < _SETTLED_SIGMAS)) or not iterations:
             return Fit(linearised, problem, noise, has_settled)

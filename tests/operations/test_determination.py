@@ -6,12 +6,13 @@ import pytest
 import orbitkeeper
 from orbitkeeper.astro.sky import itrf_from_gcrf
 from orbitkeeper.formats.ephemeris import StatedBurn
-from orbitkeeper.operations.determination.arc import NoOrbitError, determine
+from orbitkeeper.operations.determination.arc import determine
 from orbitkeeper.operations.determination.burns import ExpectedBurn, Sighting, ThrusterBelief
 from orbitkeeper.operations.determination.dynamics import Dynamics
 from orbitkeeper.operations.determination.noise import judged_noise
-from orbitkeeper.operations.determination.positions import Positions, residuals_rtn_m
+from orbitkeeper.operations.determination.positions import NORMAL_POINT_S, Positions, normal_points, residuals_rtn_m
 from orbitkeeper.operations.determination.sensitivity import Sensitivity, half_step_times_s
+from orbitkeeper.operations.determination.solver import NoOrbitError
 from orbitkeeper.operations.known_weather import known_weather
 from orbitkeeper.operations.prediction import Predictor
 from orbitkeeper.simulator.mission import Mission
@@ -96,6 +97,54 @@ def test_each_planned_burn_is_told_as_seen_or_not():
     )
     assert [burn.sighting for burn in orbit.burns] == [Sighting.SEEN, Sighting.NOT_SEEN, Sighting.ASSUMED]
     assert orbit.burns[0].fraction == pytest.approx(0.7, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "made", [(0, -0.05, 0), (0, 0.004, 0), (0, 0, 0.05), (1800, -0.05, 0)],
+    ids=["backwards", "feeble", "across", "long and backwards"],
+)  # fmt: skip
+def test_what_was_made_in_place_of_a_planned_burn_is_found(made):
+    world = World(burns=[(60_000, *made)], step_s=120)
+    orbit = world.determined([(60_000, made[0], 0.05, 0)])
+    by_sighting = {burn.sighting: burn.delivered for burn in orbit.burns}
+    assert sorted(burn.sighting for burn in orbit.burns) == [Sighting.NOT_SEEN, Sighting.UNPLANNED]
+    assert by_sighting[Sighting.UNPLANNED][2:4] == pytest.approx(made[1:], abs=1e-3)
+    assert world.end_error_m(orbit) < 2
+
+
+def test_a_burn_that_has_just_begun_is_taken_as_made_although_the_last_fix_is_far_out():
+    burn = (DAY_S + 870, 1800, 0.02, 0)
+    world = World(burns=[burn], days=1 + 1e-6)  # the last fix is alone in its normal point
+    along = world.at(world.times_s[-1:])[0, 3:]
+    world.fixes_m[-1] -= 9 * along / np.linalg.norm(along)
+    assert [one.sighting for one in world.determined([burn]).burns] == [Sighting.ASSUMED]
+
+
+def test_a_normal_point_of_few_fixes_counts_for_less():
+    times_s = np.arange(0, 10 * NORMAL_POINT_S + 1, 12.0)
+    points = normal_points(Positions.joined([(0, times_s, np.ones((len(times_s), 3)))]), np.zeros((len(times_s), 3)))
+    assert points.relative_sigmas == pytest.approx([1] * 10 + [5])
+
+
+@pytest.mark.parametrize(
+    "burns", [[(60_000, 0.01), (63_000, 0.01)], [(60_000, 0.3), (63_000, 0.3)], [(105_000, 0.02), (120_000, 0.03)],
+              [(60_000, 0.05), (72_050, -0.05)]],
+    ids=["small pair", "large pair", "both near the end", "there and back"],
+)  # fmt: skip
+def test_two_burns_close_together_are_found_in_sparse_fixes(burns):
+    world = World(burns=[(since_s, 0, along, 0) for since_s, along in burns], step_s=600)
+    orbit = world.determined()
+    assert [burn.delivered.along_m_s for burn in orbit.burns] == pytest.approx([one[1] for one in burns], rel=0.05)
+    assert world.end_error_m(orbit) < 4
+
+
+@pytest.mark.parametrize("jump_s", [0.03, 1.0])
+def test_a_jump_of_the_clock_is_not_taken_for_two_burns(jump_s):
+    world = World(step_s=600)
+    world.fixes_m[-30:] += (world.at(world.times_s + jump_s) - world.at(world.times_s))[-30:, :3]
+    orbit = world.determined()
+    assert orbit.burns == []
+    assert orbit.rejected > 20
 
 
 def test_a_great_storm_is_not_taken_for_a_burn():
