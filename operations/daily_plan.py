@@ -76,6 +76,14 @@ def _burn_table(burns: Sequence[PublishedBurn], fixed: int) -> Columns:
     }
 
 
+def _delivered_fraction(burn: SeenBurn) -> float | None:
+    """From the final fit, as the Δv beside it is. A burn's own measurement is poor if another is minutes away."""
+    if not burn.expected or burn.sighting is not Sighting.SEEN:
+        return None
+    commanded = burn.expected.commanded
+    return round(float(np.dot(burn.delivered.dv_rtn_m_s, commanded.dv_rtn_m_s)) / commanded.size_m_s**2, 4)
+
+
 def _seen_row(burn: SeenBurn) -> Row:
     shown = burn.expected.commanded if burn.expected and burn.sighting is Sighting.NOT_SEEN else burn.delivered
     start_utc, utc = (stamp + "Z" for stamp in format_times([shown.span_s[0], shown.time_s]))
@@ -88,7 +96,7 @@ def _seen_row(burn: SeenBurn) -> Row:
         "dv_radial_m_s": round(shown.radial_m_s, 7),
         "planned": burn.expected is not None,
         "reason": burn.expected.reason if burn.expected else "unplanned",
-        "delivered_fraction": round(burn.fraction, 4) if burn.sighting is Sighting.SEEN else None,
+        "delivered_fraction": _delivered_fraction(burn),
     }
 
 

@@ -40,6 +40,7 @@ def test_the_figures_are_those_of_the_truth(three_days):
     (made,), (seen,) = twin.thruster.records, summary["seen_burns"]
     assert (seen["planned"], seen["dv_along_m_s"]) == (True, pytest.approx(made.dv_along_m_s, rel=0.03))
     assert summary["thrust_scale"] == pytest.approx(0.8, abs=0.08)
+    assert seen["delivered_fraction"] == pytest.approx(0.8, abs=0.08)
     assert three_days.scenario.spacecraft.tank_kg - summary["propellant_kg"] == pytest.approx(
         twin.thruster.used_kg, rel=0.05
     )
