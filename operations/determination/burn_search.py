@@ -18,7 +18,6 @@ from orbitkeeper.operations.determination.burn_test import (
 from orbitkeeper.operations.determination.burns import ThrusterBelief
 from orbitkeeper.operations.determination.noise import first_noise, rejected_stretches
 from orbitkeeper.operations.determination.positions import Mask, Positions
-from orbitkeeper.operations.determination.sensitivity import ALONG, CROSS, RADIAL
 from orbitkeeper.operations.determination.solver import FIT_FAILURES, Fit, NoOrbitError, fit
 from orbitkeeper.operations.determination.unknowns import DELAY, SIZE, UPWARD, BurnUnknowns, Group, Unknowns
 
@@ -29,7 +28,7 @@ _CLEARLY_BETTER = 0.8  # of the residuals, which a burn on trial may bring about
 _LEAST_BROUGHT_BACK = 0.75  # the share of the rejected points at an end that one burn must explain
 _MOST_IN_SECOND_SEARCH = 4  # burns: two pairs, or one pair and the first guesses that lead to it
 _MOST_STILL_LOST = 0.05  # the share of the rejected stretches that the second search may leave
-_CANCELLED_BELOW = 0.2  # of their Δv. Burns whose net Δv is less than this leave the orbit's size unchanged
+_CANCELLED_BELOW = 0.2  # of their Δv. Burns whose net effect is less than this leave the orbit as it was
 _MOST_RADIAL = 0.2  # of their Δv. A real burn and its return are along or across the track
 _LEVEL_WITHIN_RAD = math.radians(3.0)
 _MOST_UNEVEN = 20.0  # the noise in one axis over that in another. A missed burn spoils only one or two axes
@@ -89,14 +88,19 @@ def _mimics_a_clock_jump(burns: Sequence[BurnUnknowns], found: Fit) -> bool:
     Real ones, such as an avoidance burn and its return, need no radial thrust, and the fixes follow the orbit between.
     """
     delivered = [burn.delivered(1.0) for burn in burns]
-    dv_rtn_m_s = np.array([one.dv_rtn_m_s for one in delivered])
-    total_m_s = np.hypot(dv_rtn_m_s[:, RADIAL], dv_rtn_m_s[:, ALONG]).sum()  # in the plane
-    if abs(dv_rtn_m_s[:, ALONG].sum()) > _CANCELLED_BELOW * total_m_s or np.abs(dv_rtn_m_s[:, CROSS]).sum() > total_m_s:
+    radial_m_s, along_m_s, cross_m_s = np.array([one.dv_rtn_m_s for one in delivered]).T
+    in_plane_m_s = np.hypot(radial_m_s, along_m_s).sum()
+    state = found.linearised.sensitivity.states_gcrf[0]
+    rate_rad_s = np.linalg.norm(state[3:]) / np.linalg.norm(state[:3])
+    places = np.exp(1j * rate_rad_s * np.array([one.time_s - delivered[0].time_s for one in delivered]))
+    # By Gauss's equations, these are the net changes of a / a and of the eccentricity vector, times half the speed.
+    changes_m_s = along_m_s.sum(), ((along_m_s - 0.5j * radial_m_s) * places).sum()
+    if np.abs(changes_m_s).max() > _CANCELLED_BELOW * in_plane_m_s or np.abs(cross_m_s).sum() > in_plane_m_s:
         return False
     times_s = found.linearised.points.times_s
     is_good = found.noise.is_good[(times_s > delivered[0].time_s) & (times_s < delivered[-1].time_s)]
     is_followed = is_good.sum() >= max(WITNESSES, _LEAST_BROUGHT_BACK * len(is_good))
-    return bool(np.abs(dv_rtn_m_s[:, RADIAL]).sum() > _MOST_RADIAL * total_m_s or not is_followed)
+    return bool(np.abs(radial_m_s).sum() > _MOST_RADIAL * in_plane_m_s or not is_followed)
 
 
 class FittedArc:
@@ -131,13 +135,13 @@ class FittedArc:
         self.drop_needless(self._unplanned)
         if self._may_lack_burns():
             self._search_again(_copied(before))
+        self._level_burns()
         is_no_better = not self.fit.has_settled and first_fit.has_settled and _is_as_quiet(first_fit, self.fit)
         mimics = self._clock_jump_mimics()
         if mimics or is_no_better:
             before.burns += [burn for burn in self._unplanned if not (is_no_better or burn in mimics)]
             self.unknowns, self.fit = before, first_fit
             self.refit()
-        self._level_burns()
 
     def _may_lack_burns(self) -> bool:
         sigmas_m = np.median(self.fit.noise.sigmas_m, axis=0)

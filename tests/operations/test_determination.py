@@ -128,8 +128,8 @@ def test_a_normal_point_of_few_fixes_counts_for_less():
 
 @pytest.mark.parametrize(
     "burns", [[(60_000, 0.01), (63_000, 0.01)], [(60_000, 0.3), (63_000, 0.3)], [(105_000, 0.02), (120_000, 0.03)],
-              [(60_000, 0.05), (72_050, -0.05)]],
-    ids=["small pair", "large pair", "both near the end", "there and back"],
+              [(60_000, 0.05), (72_050, -0.05)], [(60_000, 0.05), (63_000, -0.05)]],
+    ids=["small pair", "large pair", "both near the end", "there and back", "for the eccentricity"],
 )  # fmt: skip
 def test_two_burns_close_together_are_found_in_sparse_fixes(burns):
     world = World(burns=[(since_s, 0, along, 0) for since_s, along in burns], step_s=600)
