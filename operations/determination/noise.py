@@ -14,6 +14,7 @@ _FEWEST_FOR_OWN_NOISE = 20  # normal points of one source. With fewer, it is tak
 _HALF_WEIGHT_SIGMAS = 3.5  # as an RMS over the three axes: six in one axis
 _MOST_CORRELATION = 0.9
 _NEIGHBOURS, _ISOLATED_SIGMAS = 5, 15.0
+_MOST_OVER_OTHER_AXES = 30.0  # or a fit that lacks a burn gives up the axis along track, and never comes back to it
 _SHORTEST_STRETCH = 3  # rejected points in a row
 
 
@@ -31,7 +32,9 @@ class Noise(NamedTuple):
     @property
     def whitening(self) -> Array:
         """What each residual is multiplied by, for least squares."""
-        return np.sqrt(self.weights[:, None] / self.redundancy) / self.sigmas_m
+        most_m = _MOST_OVER_OTHER_AXES * np.median(self.sigmas_m, axis=1, keepdims=True)
+        whitening: Array = np.sqrt(self.weights[:, None] / self.redundancy) / np.minimum(self.sigmas_m, most_m)
+        return whitening
 
 
 def first_noise(residuals_m: Array) -> Noise:

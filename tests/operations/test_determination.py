@@ -9,7 +9,7 @@ from orbitkeeper.formats.ephemeris import StatedBurn
 from orbitkeeper.operations.determination.arc import determine
 from orbitkeeper.operations.determination.burns import ExpectedBurn, Sighting, ThrusterBelief
 from orbitkeeper.operations.determination.dynamics import Dynamics
-from orbitkeeper.operations.determination.noise import judged_noise
+from orbitkeeper.operations.determination.noise import Noise, judged_noise
 from orbitkeeper.operations.determination.positions import NORMAL_POINT_S, Positions, normal_points, residuals_rtn_m
 from orbitkeeper.operations.determination.sensitivity import Sensitivity, half_step_times_s
 from orbitkeeper.operations.determination.solver import NoOrbitError
@@ -176,6 +176,11 @@ def test_noise_with_a_memory_counts_for_less():
     assert noise.sigmas_m[0] == pytest.approx([2, 5, 1], rel=0.06)
     assert noise.redundancy[0] == pytest.approx([1, 1.6 / 0.4, 1], rel=0.15)
     assert np.flatnonzero(~noise.is_good).tolist() == [7]
+
+
+def test_an_axis_that_fits_badly_is_never_given_up():
+    noise = Noise(np.array([[100.0, 1e5, 1.0], [2.0, 5.0, 1.0]]), np.ones(2), np.ones((2, 3)))
+    assert 1 / noise.whitening == pytest.approx(np.array([[100, 3000, 1], [2, 5, 1]]))
 
 
 def test_a_burns_error_adds_to_the_covariance_as_hills_equations_say():
