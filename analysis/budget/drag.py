@@ -8,7 +8,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from orbitkeeper.analysis.budget.draws import Draws
 from orbitkeeper.analysis.budget.fit import TYPICAL_AP, TYPICAL_FLUX, calendar_terms, fit_logarithm
@@ -18,6 +17,7 @@ from orbitkeeper.analysis.deorbit.lifetime import Decay
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import unix_seconds
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.simulator.world.autoregression import autoregression
 from orbitkeeper.simulator.world.density_errors import DRIFT_MEMORY_S, DRIFT_SIGMA, ratios_for_run, solar_level
 from orbitkeeper.simulator.world.randomness import Source, stream
 from orbitkeeper.simulator.world.weather import SpaceWeather, day_of
@@ -59,11 +59,11 @@ def _terms(days: _Days, calendar: list[Array]) -> Array:
 
 
 def _hourly_process(sigma: float, memory_s: float, hours: int, random: np.random.Generator) -> Array:
-    """The truth's Gauss-Markov process from the same stream, through a filter, which is quick enough for thousands."""
+    """The truth's Gauss-Markov process from the same stream, in a form that is quick enough for thousands."""
     memory, kicks = math.exp(-_HOUR_S / memory_s), sigma * random.standard_normal(hours)
-    fresh = math.sqrt(1 - memory**2)
-    process: Array = lfilter([fresh], [1.0, -memory], kicks, zi=[(1 - fresh) * kicks[0]])[0]
-    return process
+    shocks = math.sqrt(1 - memory**2) * kicks
+    shocks[0] = kicks[0]  # it begins in its steady state
+    return autoregression(shocks, memory, 0.0)
 
 
 def density_factor(life: Life, seed: int, mean_flux: Array) -> Array:

@@ -1,5 +1,7 @@
 """Lunisolar perturbations of the orbit plane, and the precession and nutation of the equator."""
 
+import functools
+
 import erfa
 import numpy as np
 
@@ -39,11 +41,18 @@ def plane_axes(node_rad: Array, inclination_rad: float) -> tuple[Array, Array, A
     )
 
 
+@functools.lru_cache(maxsize=32)  # a budget asks for each stretch of a life many times
+def _daily_pole_rates_rad_s(first_day: int, last_day: int) -> tuple[Array, Array, Array]:
+    """The middle of each day, and the rates of the celestial pole's X and Y over it."""
+    days_s = DAY_S * np.arange(first_day, last_day + 2)
+    x, y, _ = erfa.xys00b(*julian_date(days_s, "TT"))
+    return days_s[:-1] + DAY_S / 2, np.diff(x) / DAY_S, np.diff(y) / DAY_S
+
+
 def _pole_rate_rad_s(gps_s: Array) -> Array:
     """The celestial pole's rate from precession and nutation. The series is slow, so daily values are interpolated."""
-    days_s = DAY_S * np.arange(gps_s.min() // DAY_S - 1, gps_s.max() // DAY_S + 3)
-    middles_s = days_s[:-1] + DAY_S / 2
-    x, y = (np.interp(gps_s, middles_s, np.diff(axis) / DAY_S) for axis in erfa.xys00b(*julian_date(days_s, "TT"))[:2])
+    middles_s, *rates_rad_s = _daily_pole_rates_rad_s(int(gps_s.min() // DAY_S) - 1, int(gps_s.max() // DAY_S) + 1)
+    x, y = (np.interp(gps_s, middles_s, rate_rad_s) for rate_rad_s in rates_rad_s)
     return np.column_stack([x, y, np.zeros_like(x)])
 
 

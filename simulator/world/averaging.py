@@ -22,6 +22,8 @@ def drag_rates(states_ecef: Array, density_kg_m3: Array, drag_m2_kg: float, a_m:
     h = np.cross(r, v)
     to_node = np.stack([-h[..., 1], h[..., 0], 0 * h[..., 0]], axis=-1) / np.hypot(h[..., :1], h[..., 1:2])
     ahead = np.cross(h, to_node) / np.linalg.norm(h, axis=-1, keepdims=True)
-    change = (np.cross(drag, h) + np.cross(v, np.cross(r, drag))) / EARTH_GM_M3_S2
+    # The eccentricity vector's rate is (drag × h + v × (r × drag)) / GM, with its triple products written out.
+    power, outward, climb = (np.vecdot(*pair)[..., None] for pair in ((drag, v), (drag, r), (r, v)))
+    change = (2 * power * r - outward * v - climb * drag) / EARTH_GM_M3_S2
     drift = np.vecdot(change, to_node) + 1j * np.vecdot(change, ahead)
-    return DragRates(-2 * a_m**2 / EARTH_GM_M3_S2 * np.vecdot(drag, v).mean(axis=-1), drift.mean(axis=-1))
+    return DragRates(-2 * a_m**2 / EARTH_GM_M3_S2 * power[..., 0].mean(axis=-1), drift.mean(axis=-1))

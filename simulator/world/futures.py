@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri, softmax
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.simulator.scenarios.weather_names import FUTURE
+from orbitkeeper.simulator.world.autoregression import autoregression
 from orbitkeeper.simulator.world.randomness import Source, stream
 from orbitkeeper.simulator.world.solar_cycles import (
     FLOOR_FLUX,
@@ -128,7 +128,7 @@ class Futures:
         cycle = start_days.searchsorted(days) - 1
         phase = (days - start_days[cycle]) / length_days[cycle]
         fresh = cycles.scatter * math.sqrt(1 - cycles.memory**2) * level_random.standard_normal(steps)
-        departure = lfilter([1.0], [1.0, -cycles.memory], fresh, zi=[cycles.memory * present.departure[pick]])[0]
+        departure = autoregression(fresh, cycles.memory, present.departure[pick])
         flux = np.minimum(flux_of(cycles.level(phase, sizes[cycle]) + departure), _MOST_MEAN_FLUX)
         donor, lent_from = self._lent(phase, sizes[cycle], donor_random, slack_random)
         return Levels(flux, lent_from, (sizes[cycle] / cycles.sizes[donor]) ** cycles.ap_exponent)
