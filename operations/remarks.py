@@ -110,7 +110,7 @@ def alerts_of_the_fit(summary: Row, history: History, weather: KnownWeather) -> 
     if orbit.rms_m > _POOR_FIT_M and history.basis == records.FIXES:
         text = (
             f"The orbit fits the fixes only to {orbit.rms_m:,.0f} m RMS, whereas a GPS receiver is good to tens of "
-            "metres. Check the receiver, and that no burn is missing from the burn lists."
+            "metres. Check the receiver and environment.gravity, and that no burn is missing from the burn lists."
         )
         alerts.append(("poor-fit", text))
     if weather.stale_days > _STALE_WEATHER_DAYS:

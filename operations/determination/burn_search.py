@@ -25,6 +25,7 @@ FREE_DELAY_S = 900.0  # the prior of an unplanned burn's time, as a standard dev
 _FREE_SIZE = 10.0  # and of each of its components, over the first guess of its size
 _MOST_UNPLANNED = 20
 _CLEARLY_BETTER = 0.8  # of the residuals, which a burn on trial may bring about before it is significant
+_CLOSE_S = 6000.0  # about an orbit. Burns nearer than this can stand in for each other
 _LEAST_BROUGHT_BACK = 0.75  # the share of the rejected points at an end that one burn must explain
 _MOST_IN_SECOND_SEARCH = 4  # burns: two pairs, or one pair and the first guesses that lead to it
 _MOST_STILL_LOST = 0.05  # the share of the rejected stretches that the second search may leave
@@ -136,12 +137,16 @@ class FittedArc:
         if self._may_lack_burns():
             self._search_again(_copied(before))
         self._level_burns()
-        is_no_better = not self.fit.has_settled and first_fit.has_settled and _is_as_quiet(first_fit, self.fit)
-        mimics = self._clock_jump_mimics()
-        if mimics or is_no_better:
-            before.burns += [burn for burn in self._unplanned if not (is_no_better or burn in mimics)]
-            self.unknowns, self.fit = before, first_fit
-            self.refit()
+        if not self.fit.has_settled and first_fit.has_settled and _is_as_quiet(first_fit, self.fit):
+            self._go_back_to(before, first_fit, [])
+        elif mimics := self._clock_jump_mimics():
+            self._go_back_to(before, first_fit, [burn for burn in self._unplanned if burn not in mimics])
+
+    def _go_back_to(self, before: Unknowns, first_fit: Fit, unplanned: Sequence[BurnUnknowns]) -> None:
+        """To the fit from before the search, with only these unplanned burns."""
+        before.burns = [*(burn for burn in before.burns if burn.is_expected), *unplanned]
+        self.unknowns, self.fit = before, first_fit
+        self.refit()
 
     def _may_lack_burns(self) -> bool:
         sigmas_m = np.median(self.fit.noise.sigmas_m, axis=0)
@@ -187,8 +192,11 @@ class FittedArc:
             on_trial.remove(smallest := min(needless, key=lambda burn: burn.delivered(1.0).size_m_s))
             burns, values, with_it = list(unknowns.burns), unknowns.stacked("values"), self.fit
             unknowns.burns.remove(smallest)
+            time_s = smallest.delivered(1.0).time_s
+            is_paired = any(abs(other.time_s - time_s) < _CLOSE_S for other in unknowns.delivered)
             self.refit()
-            if _noise_ratios(with_it, self.fit).prod() < _CLEARLY_BETTER and _has_witnesses(smallest, with_it):
+            is_missed = _noise_ratios(with_it, self.fit).prod() < _CLEARLY_BETTER
+            if is_paired and is_missed and _has_witnesses(smallest, with_it):
                 unknowns.burns, self.fit = burns, with_it
                 unknowns.add(values - unknowns.stacked("values"))
 

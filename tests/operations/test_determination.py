@@ -147,6 +147,13 @@ def test_a_jump_of_the_clock_is_not_taken_for_two_burns(jump_s):
     assert orbit.rejected > 20
 
 
+def test_a_coarse_gravity_field_is_a_poor_fit_and_not_a_burn():
+    world = World(step_s=600, days=3)
+    world.believed = World(step_s=600, days=3, **{"environment.gravity": "j2j3"}).believed
+    assert (orbit := world.determined()).burns == []
+    assert orbit.rms_m > 100
+
+
 def test_a_great_storm_is_not_taken_for_a_burn():
     orbit = World("cubesat", days=3, start="2003-11-19", **{"environment.density_noise": 0.4}).determined()
     assert orbit.burns == []
