@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from orbitkeeper.analysis.fitted_orbit import fitted_stretches
 from orbitkeeper.analysis.fix_noise import is_dense, white_noise
@@ -29,6 +28,7 @@ from orbitkeeper.simulator.run.result import Columns
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario, built_in_names
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.support.medians import running_median
 from orbitkeeper.support.tables import Tabular
 
 SETTLING_S = 3600.0
@@ -52,7 +52,7 @@ class Navigation(Tabular):
 def _as_received(recorded: Segment) -> Fixes:
     """A file has no flight clock, so its neighbours' stamps stand in: a stamp whole weeks from them is repaired."""
     times_s, states = np.nan_to_num(recorded.times_s).clip(-4e9, 4e9), recorded.states.copy()
-    usual_s = median_filter(times_s, 5, mode="mirror")
+    usual_s = running_median(times_s, 5)
     weeks = np.rint((times_s - usual_s) / _WEEK_S)
     weeks *= np.abs(times_s - usual_s - weeks * _WEEK_S) < 3600
     if weeks.any():

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import median_filter
 
 from orbitkeeper.astro.vectors import Array
+from orbitkeeper.support.medians import running_median
 
 WIDEST_SETS = 12  # over which a burn may be spread
 _TREND_SETS = 15  # enough to outvote a burn spread over several sets, and few enough to follow the Sun's rotation
@@ -52,7 +52,7 @@ class _Ramps(NamedTuple):
 
     @property
     def scatter_m_s(self) -> Array:
-        usual_m_s = median_filter(np.abs(self.size_m_s) / self.gain, 2 * _SCATTER_SETS, mode="mirror")
+        usual_m_s = running_median(np.abs(self.size_m_s) / self.gain, 2 * _SCATTER_SETS)
         scatter_m_s: Array = _MAD_TO_SIGMA * usual_m_s * self.gain
         return scatter_m_s
 
@@ -80,15 +80,15 @@ class Series:
     def __init__(self, times_s: Array, values_m_s: Array, least_m_s: float, decays: bool) -> None:
         spans_s = np.diff(times_s)
         rates_m_s2 = np.diff(values_m_s) / spans_s
-        usual_m_s2 = median_filter(rates_m_s2, _TREND_SETS, mode="mirror")
+        usual_m_s2 = running_median(rates_m_s2, _TREND_SETS)
         if decays:  # a long ramp outvotes the sets around it, but drag cannot make such a trend
-            usual_m_s2 = np.minimum(usual_m_s2, median_filter(rates_m_s2, _SCATTER_SETS, mode="mirror").clip(0))
+            usual_m_s2 = np.minimum(usual_m_s2, running_median(rates_m_s2, _SCATTER_SETS).clip(0))
         trend_m_s = spans_s * usual_m_s2
         changes_m_s = np.diff(values_m_s) - trend_m_s
-        self._noise_m_s = _MAD_TO_SIGMA * median_filter(np.abs(changes_m_s), _SCATTER_SETS, mode="mirror")
+        self._noise_m_s = _MAD_TO_SIGMA * running_median(np.abs(changes_m_s), _SCATTER_SETS)
         self._sigma_m_s = self._noise_m_s * np.sqrt(np.maximum(spans_s / np.median(spans_s), 1))
         self._decay_m_s, self._least_m_s = np.maximum(-trend_m_s, 0) * decays, least_m_s
-        self._level_m_s = median_filter(np.append(0, changes_m_s.cumsum()), 3, mode="nearest")  # drops a lone bad set
+        self._level_m_s = running_median(np.append(0, changes_m_s.cumsum()), 3, mode="nearest")  # drops a lone bad set
         self._times_s, self._trend_m_s = times_s, np.append(0, trend_m_s.cumsum())
 
     def size_m_s(self, step: Step) -> float:

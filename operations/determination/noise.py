@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_opening, median_filter
+from scipy.ndimage import binary_opening
 
 from orbitkeeper.astro.vectors import Array
 from orbitkeeper.operations.determination.positions import MAD_TO_SIGMA, Mask
+from orbitkeeper.support.medians import running_median
 
 _LEAST_SIGMA_M = 0.3  # the force model is no better over days, and a fit must not bend the drag to its errors
 _FEWEST_FOR_OWN_NOISE = 20  # normal points of one source. With fewer, it is taken to be like the rest
@@ -39,9 +40,9 @@ class Noise(NamedTuple):
 
 def first_noise(residuals_m: Array) -> Noise:
     """Before a fit, only a point that stands far out from its own neighbours can be called bad."""
-    apart_m = np.linalg.norm(residuals_m - median_filter(residuals_m, (_NEIGHBOURS, 1), mode="mirror"), axis=1)
+    apart_m = np.linalg.norm(residuals_m - running_median(residuals_m, _NEIGHBOURS), axis=1)
     steps_m = np.linalg.norm(np.diff(residuals_m, axis=0, prepend=residuals_m[-1:]), axis=1)
-    usual_m = np.maximum(median_filter(steps_m, 4 * _NEIGHBOURS + 1, mode="mirror"), _LEAST_SIGMA_M)
+    usual_m = np.maximum(running_median(steps_m, 4 * _NEIGHBOURS + 1), _LEAST_SIGMA_M)
     sigmas_m = np.full(residuals_m.shape, np.median(usual_m))
     return Noise(sigmas_m, 1.0 * (apart_m < _ISOLATED_SIGMAS * usual_m), np.ones(residuals_m.shape))
 
