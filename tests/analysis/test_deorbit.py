@@ -30,6 +30,7 @@ def test_a_circular_descent_costs_the_difference_of_circular_speeds(debris):
     assert (last_orbit.a_m.mean() - RADIUS_M) / 1e3 == pytest.approx(300, abs=1.5)
 
 
+@pytest.mark.validation
 def test_coasting_saves_propellant_but_not_below_the_impulsive_bound(debris):
     still = debris(environment__atmosphere="none")
     energy, propellant = (
@@ -96,6 +97,7 @@ def test_it_ends_round_where_drag_far_outweighs_the_thrust(debris, objective):
     assert (summary["perigee_km"], summary["apogee_km"]) == pytest.approx((300, 300), abs=5)
 
 
+@pytest.mark.validation
 def test_the_apogee_is_held_against_drag_unless_it_is_left_free():
     energy, propellant, free = (
         orbitkeeper.deorbit(perigee_km=180, years=(), **choice).summary
