@@ -19,7 +19,15 @@ from orbitkeeper.operations.determination.burns import ThrusterBelief
 from orbitkeeper.operations.determination.noise import first_noise, rejected_stretches
 from orbitkeeper.operations.determination.positions import Mask, Positions
 from orbitkeeper.operations.determination.solver import FIT_FAILURES, Fit, NoOrbitError, fit
-from orbitkeeper.operations.determination.unknowns import DELAY, SIZE, UPWARD, BurnUnknowns, Group, Unknowns
+from orbitkeeper.operations.determination.unknowns import (
+    DELAY,
+    POINTING_RAD,
+    SIZE,
+    UPWARD,
+    BurnUnknowns,
+    Group,
+    Unknowns,
+)
 
 FREE_DELAY_S = 900.0  # the prior of an unplanned burn's time, as a standard deviation
 _FREE_SIZE = 10.0  # and of each of its components, over the first guess of its size
@@ -31,7 +39,6 @@ _MOST_IN_SECOND_SEARCH = 4  # burns: two pairs, or one pair and the first guesse
 _MOST_STILL_LOST = 0.05  # the share of the rejected stretches that the second search may leave
 _CANCELLED_BELOW = 0.2  # of their Δv. Burns whose net effect is less than this leave the orbit as it was
 _MOST_RADIAL = 0.2  # of their Δv. A real burn and its return are along or across the track
-_LEVEL_WITHIN_RAD = math.radians(3.0)
 _MOST_UNEVEN = 20.0  # the noise in one axis over that in another. A missed burn spoils only one or two axes
 
 
@@ -164,7 +171,7 @@ class FittedArc:
             level = delivered._replace(radial_m_s=0.0)
             if not burn.is_expected and abs(delivered.radial_m_s) > _MOST_RADIAL * level.size_m_s:
                 unknowns.burns[index], levelled = unplanned_unknowns(level, self._thruster), True
-                unknowns.burns[index].group.sigmas[UPWARD] = _LEVEL_WITHIN_RAD
+                unknowns.burns[index].group.sigmas[UPWARD] = POINTING_RAD
         if levelled:
             with contextlib.suppress(*FIT_FAILURES):
                 found = fit(unknowns, self._positions, trusts_stretches=True)

@@ -8,10 +8,9 @@ import numpy as np
 from orbitkeeper.formats.ephemeris import StatedBurn
 from orbitkeeper.operations.determination.burn_search import FREE_DELAY_S, FittedArc
 from orbitkeeper.operations.determination.burns import ExpectedBurn, SeenBurn, Sighting, ThrusterBelief
-from orbitkeeper.operations.determination.unknowns import SIDEWAYS, SIZE, BurnUnknowns, Group
+from orbitkeeper.operations.determination.unknowns import POINTING_RAD, SIDEWAYS, SIZE, BurnUnknowns, Group
 
 _FREE_SIZE = 1.0  # the prior of a burn's size in the first fit, as a fraction of the commanded Δv
-_POINTING_RAD = math.radians(3.0)  # lists often leave out a burn's radial part, which is up to 2.5° on Sentinel-3A
 _PLANNED_DELAY_S, _REPORTED_DELAY_S = 5.0, 60.0  # and half the duration of a reported one, whose time may be its start
 _NEGLIGIBLE_M_S = 1e-3  # an angle or a delay whose prior moves a burn by less than this is not solved for
 _ORBIT_RATE_RAD_S = 1.1e-3  # of a low orbit, near enough for that
@@ -24,7 +23,7 @@ _MEASURED_SHARE = 0.9  # of the prior variance of a burn's size, which the data 
 def expected_unknowns(burn: ExpectedBurn) -> BurnUnknowns:
     commanded = burn.commanded
     delay_s = _REPORTED_DELAY_S + commanded.duration_s / 2 if burn.is_reported else _PLANNED_DELAY_S
-    sigmas = np.array([_FREE_SIZE, _POINTING_RAD, _POINTING_RAD, delay_s])
+    sigmas = np.array([_FREE_SIZE, POINTING_RAD, POINTING_RAD, delay_s])
     matters = commanded.size_m_s * sigmas * [np.inf, 1, 1, _ORBIT_RATE_RAD_S] > _NEGLIGIBLE_M_S
     return BurnUnknowns(commanded, Group(np.zeros(4), sigmas * matters))
 

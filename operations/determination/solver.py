@@ -136,6 +136,7 @@ def fit(
     while True:
         linearised, iterations = Linearised(unknowns, positions), iterations - 1
         noise = noise or first_noise(linearised.points.residuals_m)
+        relative_sigmas = linearised.points.relative_sigmas[:, None]
         for _ in range(_REWEIGHTINGS):
             if trusts_stretches:
                 trusted = rejected_stretches(noise, linearised.points.residuals_m)
@@ -145,7 +146,6 @@ def fit(
             if judge_forces:
                 problem.judge_empirical_forces()
             residuals_m, fitted = linearised.residuals_m(problem.values), float(problem.determined.sum())
-            relative_sigmas = linearised.points.relative_sigmas[:, None]
             noise = judged_noise(residuals_m / relative_sigmas, linearised.points.sources, fitted, least_redundancy)
             noise = noise._replace(sigmas_m=noise.sigmas_m * relative_sigmas)
             if is_steady := np.abs(np.log(noise.sigmas_m / earlier.sigmas_m)).max() < math.log(1.2):

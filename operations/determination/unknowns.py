@@ -19,6 +19,7 @@ _RADIATION_SIGMA = 0.3
 MOST_STEADY_M_S2, MOST_PERIODIC_M_S2 = 1e-8, 2e-7
 STEADY_KNOTS, PERIODIC_KNOTS = 2, 4  # each is constant over so many of the drag's intervals
 SIZE, SIDEWAYS, UPWARD, DELAY = range(4)  # a burn's unknowns
+POINTING_RAD = math.radians(3.0)  # lists often leave out a burn's radial part, which is up to 2.5° on Sentinel-3A
 
 
 @dataclass
