@@ -1,4 +1,7 @@
-"""Brings a fresh controller up to date on the ground, by showing it an orbit that has been determined there."""
+"""Brings a fresh controller up to date on the ground, by showing it an orbit that has been determined there.
+
+It is fresh each day so that its estimate depends on the data alone, whatever order they came in.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

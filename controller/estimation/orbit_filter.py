@@ -1,6 +1,9 @@
 """The orbit filter: a Kalman filter for the relative mean elements and the causes of their drift.
 
 It runs on through burns. Each burn adds a state for a few steps, which is the fraction of its Δv that was delivered.
+
+It keeps two states of drag beside the drag process, because it needs them linear to fit each orbit. It is compiled,
+unlike the classic laws' filters, because it runs under every law and numpy is slow on small matrices.
 """
 
 import math

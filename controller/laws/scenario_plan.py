@@ -19,6 +19,7 @@ from orbitkeeper.controller.estimation.forecast import SCENARIO_WEIGHTS
 from orbitkeeper.controller.laws.interface import SolverError
 from orbitkeeper.support.arrays import Array
 
+# The cost's weights were chosen on CBERS in years from 1973 to 1998, with the density's slow error on.
 DISCOUNT_S = 12 * DAY_S  # the time constant of the cost's discount; later errors will be met by new plans
 RESPONSE_S = 0.05 * DAY_S  # the closed loop's shortest time constant, which sets the weight of control effort
 _GROWTH = 1.4  # the ratio of the start times of successive intervals of continuous thrust

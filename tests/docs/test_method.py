@@ -57,6 +57,7 @@ QUOTED = {
         ("once {} fixes agree", kalman._CONFIRMED_AFTER),
         ("after {} consecutive rejections", kalman._RESTART_AFTER),
         ("more than {} hours", kalman._LONGEST_GAP_US / HOUR_US),
+        ("at most {} s apart", short_propagation.LONGEST_STEP_S),
         ("At least every {} s", steady._LONGEST_HOLD_S),
         ("with {} times the scaled variance", noise._MEDIAN),
         ("multiplied by {} if", noise._STEP),
@@ -79,6 +80,7 @@ QUOTED = {
         (r"a σ of {} and $\tau_s$ of {} days", DRAG.storm_sigma, DRAG.storm_memory_days),
         (r"a σ of {} and $\tau_r$ of {} days", DRAG.rotation_sigma, DRAG.rotation_memory_days),
         ("more than {} standard deviations above its", drag_process._SURGE_BEGINS_SIGMAS),
+        ("clipped at {} standard deviations", drag_process._OUTLIER_SIGMAS),
         ("stay {} standard deviation above", drag_process._SURGE_LASTS_SIGMAS),
         ("lasts more than {} days is believed", drag_process._LONGEST_SURGE_DAYS),
         ("{} days, and its share", drag_process.SURGE_MEMORY_S / DAY_S),
@@ -114,6 +116,7 @@ QUOTED = {
         ("under about {} m", placement.TOLERATED_M),
         ("of {} days, and is limited to {} of", plane._LOCAL_TIME_OVER_S / DAY_S, plane._LOCAL_TIME_SHARE),
         (r"${} W/(\sigma_m", plane._COUPLING_SHARE),
+        ("or to {} m/s if that is more", plane._LEAST_TRIAL_M_S),
     ],
     "faults": [
         ("from {} burns in a row", thruster_health.FAILED_AFTER),
@@ -197,11 +200,10 @@ def test_the_table_of_the_orbit_filter_is_the_codes():
 
 
 def test_each_event_that_is_named_exists():
-    in_table = {event for row in rows("manoeuvres", "condition") for event in quoted(row[-1])}
-    in_text = set(re.findall(r"event\s+`([^`]+)`", read("manoeuvres")))
-    assert in_table
-    assert in_text
-    assert in_table | in_text <= {event.value for event in EventName}
+    text = " ".join(read("manoeuvres").split())
+    named = {name for names in re.findall(r"event ((?:`[^`]+`(?:, | or )?)+)", text) for name in quoted(names)}
+    assert len(named) > 5
+    assert named <= {event.value for event in EventName}
 
 
 def test_each_fault_names_events_and_a_test_that_exist():

@@ -95,12 +95,11 @@ def section(pool: Executor) -> str:
     return f"""{picture(figure, "biomass", "Biomass's frozen eccentricity by longitude, and the Lambda path")}
 
 The limit on e is 7.092e-5. Fig. 6 is in a field of {FIELD}, which holds the cycle's resonant order, 44. The paths
-start on 1 February, under radiation pressure alone: the Lambda path from (-3.75e-5, -1.0e-4). The triangle is rigid by
-the model's construction, as in the paper; [validation.md](validation.md) checks the model against the truth.
+start on 1 February, under radiation pressure alone: the Lambda path from (-3.75e-5, -1.0e-4). Two corners of
+fig. 8's triangle are inferred from the text.
 
 {table("figure | ours | the paper | check", rows)}
 
-The check values were worked out from the paper's equations, apart from this code. In words, the paper has fig. 6's
-spread negligible beside the limit, fig. 8's first guess far over it, and the Lambda path between the centre and the
-limit in June.
+The check values were worked out from the paper's equations, apart from this code. The paper holds the December arc with
+drag make-up alone. At low solar activity that is not enough, so we add opposed burns.
 """

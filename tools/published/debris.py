@@ -150,24 +150,19 @@ def section(pool: Executor) -> str:
         max(np.ptp(kg) / np.mean(kg) for kg in np.transpose([[one.propellant_kg for one in pair] for pair in by_hour]))
         for by_hour in ([pairs[3, km, hour] for hour in LOCAL_TIMES_H] for km in HEIGHTS_KM)
     ]
-    return f"""These flights are those of `orbitkeeper deorbit --steering transverse`, with `--circular-km 300` and
-`--perigee-km 180` for the first row. They are [ground plans](../guides/deorbit.md), which know the true orbit and the
-weather to come.
+    return f"""These flights are those of [`deorbit --steering transverse`](../guides/deorbit.md).
+They use NRLMSISE-00, where the paper has Jacchia 1977.
 
 {picture(draw(pairs, saved), "debris", "Propellant and lifetime for circular and eccentric release orbits")}
 
 {table(" | ".join(["figure", "the paper", *NAMES]), rows)}
 
-- **The saving falls with height**, where the paper has one figure for all. With its 120 km rule, the eccentric orbit's
-  semi-major axis falls by 62 % as much as the circular one's at 300 km, and by 70 % at 500 km.
+- **The saving falls with height**, where the paper has one figure for all.
 - **We fly on until the perigee is reached.** Without its radial part, the plan leaves the perigee too high when its
   time is up, and the rest costs time and propellant. The paper does not say where it stops.
-- **Drag takes the apogee down on the way**, so the flown orbit need not last as long as the rule says. The rows for the
-  circular orbit of equal life allow for that.
+- **Drag takes the apogee down on the way**, so the flown orbit need not last as long as the rule says.
 - **Fig. 5.** In the paper the local time changes the propellant most in the fourth case; its text gives no figure. Ours
   spreads by up to {max(swings):.0%} of its mean there.
-- **Fig. 8.** In the paper, the bulge saves most days for an eccentric orbit at 0.04 m²/kg. It reads a lifetime off the
-  energy lost in the first orbit, as if the perigee stayed in the bulge or out of it. J2 takes the perigee round in
-  about four months. The last panel follows the orbits down: the longer an orbit lasts, the less of that saving is
-  left.
+- **Fig. 8.** The paper reads a lifetime off the energy lost in the first orbit, as if the perigee stayed in the bulge
+  or out of it. J2 takes the perigee round in about four months, so a long life keeps little of that saving.
 """

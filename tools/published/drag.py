@@ -79,12 +79,10 @@ def section(pool: Executor) -> str:
     )
     return f"""{picture(figure, "drag", "The change of e by drag and by radiation pressure round one orbit")}
 
-One orbit on 2002-09-01, in 240 steps, for 1 m² on 1000 kg with unit coefficients:
+Each row is one circular orbit on 2002-09-01, for 1 m² on 1000 kg with unit coefficients. The flux's 81-day mean is the
+centred 182, where the paper has 169. Directions run from the line of nodes.
 
 {table(header, rows)}
 
-The paper finds that Sentinel-3's drag acts more on the descending arc. It leaves directions to later work. Ours run
-from the line of nodes, as an argument of latitude does. `orbitkeeper eccentricity-map` gives them for every period and
-local time, as `drag_direction_deg` and `srp_direction_deg`, beside the sizes of figs. 5 to 11.
-[validation.md](validation.md) checks that map's nulls.
+The paper too finds that Sentinel-3's drag acts more on the descending arc.
 """

@@ -76,9 +76,7 @@ def section(pool: Executor) -> str:
 
 {table("mission | one turn, days | the paper's, days | eclipse over a year, s | the paper's, s", rows)}
 
-The paper gives Sentinel-2 one length of eclipse, without a date. Ours is for a cylindrical shadow of a sphere.
-
-Fig. 2 is Sentinel-1 under gravity and radiation pressure alone; the difference covers {FOLLOWED_DAYS} days. The paper's
-point is that the reference takes away the short-period motion. Within a day, ex swings by {swings[0]:.1e}, and its
+Fig. 2 is Sentinel-1 under gravity and radiation pressure alone; the difference covers {FOLLOWED_DAYS} days. The
+reference takes away the short-period motion. Within a day, ex swings by {swings[0]:.1e}, and its
 difference from the reference by {swings[1]:.1e}.
 """

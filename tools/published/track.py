@@ -133,20 +133,15 @@ def section(pool: Executor) -> str:
         (name, *(span(years[run].daily_range_m) for run in pair))
         for name, pair in {"Eq. 2": (UNFILTERED, FILTERED_EQ_2), "Successive ΔL0": (RAW_SUCCESSIVE, NAVIGATOR)}.items()
     ]
-    return f"""The laws `paper-variable`, `paper-constant` and `paper-adaptive` are
-[the paper's own estimator and laws](laws.md#the-paper-laws), and use nothing of our orbit filter or forecast.
-
-Each run is a simulated year of CBERS under the compressed solar cycle, with the Sun, the Moon and the solid tides. To
-fly one, give it to `orbitkeeper simulate` in `tools/published/cases`. Ranges are of the true ΔL0 on seed 1, after the
-settling days.
+    return f"""Each run is a simulated year of CBERS under [the paper's own estimator and laws](laws.md#the-paper-laws),
+with the compressed solar cycle, the Sun, the Moon and the solid tides. Its scenario is in `tools/published/cases`.
+Ranges are of the true ΔL0 on seed 1, after the settling days. DIODE is a French onboard navigator.
 
 {picture(draw(years), "track", "A year of the ground track in each of the paper's cases")}
 
 {table("case | run | the paper's range, m | ours, m | our daily mean's, m | burns", results)}
 
-The paper's range for fig. 6 is of a smoothed track. Where it gives none, it has fig. 3 east at high activity and far
-west at low, fig. 4 narrower than fig. 3, the variable law on raw GPS a little worse than fig. 5, and a fix a minute
-still under control.
+The paper's range for fig. 6 is of a smoothed track.
 
 The paper gives neither its spacecraft's area nor the limits of eqs. 7 and 8, so we tuned the limits and the filter.
 These are seeds {SEEDS[0]} to {SEEDS[-1]}, whose noise is not that of the tuning:
@@ -155,9 +150,7 @@ These are seeds {SEEDS[0]} to {SEEDS[-1]}, whose noise is not that of the tuning
 
 **On raw GPS, holding the paper's range is a matter of luck.** The paper's estimator learns the rate only from eq. 2,
 where 1 m/s of velocity noise is 16 km a day in one fix. At solar minimum, a few burns made on that noise send the
-track far west, and only drag brings it back. A search over the limits and the filter, in a linear model of the loop,
-found none that held more than half the years. The paper shows one year. With a fix a minute and a burn a day, the track
-strays by kilometres: set that beside the ±10 km that CBERS flew in.
+track far west, and only drag brings it back.
 
 ### The navigator's gain
 
@@ -166,27 +159,23 @@ same law, weather and fixes:
 
 {table("limits | raw GPS, m | navigator, m | gain", gains)}
 
-The first row is like for like, on limits tuned for raw GPS. They push the track west whenever it is past the trigger,
-which the navigator does not need. The second row is on limits that do not suit raw GPS, and so overstates the gain. The
-paper compares as the third row does, and its own ranges, 2700 m and 600 m wide, give 4.5 rather than ten. Every row
-moves with raw GPS's luck in the year.
+The first row is like for like, and the second overstates the gain, since its limits do not suit raw GPS. The paper
+compares as the third row does, and its own ranges give 4.5 rather than ten.
 
 The paper changes two things at once: it adds the navigator, and it takes the rate from successive ΔL0. Here they are
 changed one at a time, on the limits of `navigator.toml`:
 
 {table("rate from | raw GPS, m | navigator, m", sources)}
 
-The gain comes from the way the rate is found, which needs no navigator. Our explanation, which is untested, is that an
-orbit's curve fit already removes the white noise, and that the navigator removes little of the slow bias.
+The gain comes from the way the rate is found, which needs no navigator.
 
 ### What we had to choose
 
 | block | ours |
 | --- | --- |
 | Eq. 1 | Osculating angles, averaged over the orbit. That leaves out the node's shift by 2 a_e Δey / (N + P/Q) |
-| Eq. 2 | 1 + ε for the printed 1 - ε. As printed, it leaves out the Sun's and the Moon's direct pull on the node |
+| Eq. 2 | As printed, it leaves out the Sun's and the Moon's direct pull on the node |
 | Tesseral correction | A reference flown in the whole field, where the paper corrects the inclination to degree 4 |
-| Preprocessing, eqs. 5 and 6, the restart | The paper gives no tuning; [we chose one](laws.md#the-paper-laws) |
 | Eq. 9 | With a negative ΔL0'', the burn only stops the drift |
 | Protection | Our fault protection applies to these laws as to all others, and it does use the orbit filter |
 

@@ -1,4 +1,7 @@
-"""Finished runs, each on the disk from the moment that it ends."""
+"""Finished runs, each on the disk from the moment that it ends.
+
+They are rows in SQLite, and not run folders, because a study has thousands of runs and wants only their figures.
+"""
 
 import json
 import sqlite3

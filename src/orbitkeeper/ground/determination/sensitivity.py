@@ -1,7 +1,8 @@
 """How a flown orbit responds to small changes: the variational equations, under J2, along that orbit.
 
 Every cause is first turned into the change of the initial state that would have the same effect from then on. The
-transition matrix then carries that change to any later time.
+transition matrix then carries that change to any later time. J2 is enough, since the orbit itself is flown by the
+simulator's forces and its partial derivatives need only be good to a thousandth.
 """
 
 import math
