@@ -11,7 +11,7 @@ from orbitkeeper.controller.capacity.tank import Tank
 from orbitkeeper.controller.dispatcher import Dispatcher, DispatchState
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.estimation.estimator import Estimator, EstimatorState
-from orbitkeeper.controller.estimation.orbit_filter import StepOutcome
+from orbitkeeper.controller.estimation.orbit_filter import BURN_STATE_STEPS, StepOutcome
 from orbitkeeper.controller.estimation.samples import VELOCITY
 from orbitkeeper.controller.faults.limit_watch import LimitWatch, LimitWatchState
 from orbitkeeper.controller.faults.receiver_watch import ReceiverWatch, ReceiverWatchState
@@ -115,9 +115,27 @@ class Controller:
         else:
             decision_us = min(self.next_step_us, state.dispatch.recheck_us)
             quiet_us = self._planner.opening_us(decision_us + self._dispatcher.lead_us)
+            if self._awaits_verdict:
+                quiet_us = min(quiet_us, max(self.next_step_us + self._dispatcher.lead_us, self._retry_from_us))
         for order in state.dispatch.ground_orders[:1]:
             quiet_us = min(quiet_us, max(earliest_start_us(order, period_s), self.next_step_us))
         return quiet_us
+
+    @property
+    def _awaits_verdict(self) -> bool:
+        """Whether the orbit may yet show that the last burn gave no thrust."""
+        queue = self._state.queue
+        watched = self._state.estimator.filter.watched
+        return queue.burns in [burn.number for burn in (*queue.commanded, *queue.fired)] + [one.number for one in watched]
+
+    @property
+    def _retry_from_us(self) -> int:
+        """When the last burn may be made again, if it missed.
+
+        A first miss waits out the usual time for a verdict, so that quiet can be promised after every sound burn.
+        """
+        last_us = self._state.planner.last_burn_us or 0
+        return last_us if self._thruster.health.misses else last_us + BURN_STATE_STEPS * self.estimator.step_us
 
     def step(self, samples: Array, last_fix_us: int | None) -> Telemetry:
         estimate = self._estimate_and_watch(samples, last_fix_us)
@@ -181,7 +199,7 @@ class Controller:
         elif self._valve.watch_energy(estimate, samples):
             self._receiver.believe(estimate.time_us)  # thrust is why the positions were not where they should be
         for delivery in estimate.step.missed:
-            self._dispatcher.not_made(delivery.number, estimate.time_us, "the orbit shows that it gave no thrust")
+            self._dispatcher.missed(delivery.number, estimate.time_us, self._retry_from_us)
         if estimate.step.deliveries:
             self._thruster.step(estimate)
             if health.has_failed and not had_failed:

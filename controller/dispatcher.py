@@ -120,6 +120,16 @@ class Dispatcher:
             self.state.ground_released.remove(burn)
             self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN_REFUSED, burn.dv_along_m_s, why))
 
+    def missed(self, number: int, now_us: int, retry_from_us: int) -> None:
+        """The orbit shows that a burn gave no thrust.
+
+        If that was the controller's own, and no later burn is fixed, it has not used up the least interval.
+        """
+        if any(burn.number == number for burn in self.state.ground_released):
+            self.not_made(number, now_us, "the orbit shows that it gave no thrust")
+        elif number == self._queue.state.burns:
+            self._planner.reopen_from(retry_from_us)
+
     def withdraw_from(self, first: BurnCommand, now_us: int, why: str | None = None) -> None:
         """Withdraw a burn, the rest of its manoeuvre, and the controller's later burns, which were planned on it."""
         state = self._queue.state

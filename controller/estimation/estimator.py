@@ -186,7 +186,8 @@ class Estimator:
         observation = observe(
             model, samples, end_s, predicted, burns.impulses, burns.owners, state.noise.scale, burns.scatter_m
         )
-        (outcome, residual_m), diagnosis = self._filter.update(observation), None
+        unseen_steps = max((end_us - state.seen_us) // self.step_us, 1) if state.anchors else 1
+        (outcome, residual_m), diagnosis = self._filter.update(observation, unseen_steps), None
         if outcome != StepOutcome.INCONSISTENT:
             state.anchors, state.set_aside = state.anchors + 1, False
             dropped_s = self.motion.step_s * observation.outliers / len(samples)

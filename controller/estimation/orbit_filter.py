@@ -83,12 +83,13 @@ TUNING = {
 }
 _TUNED = StateTuning(*np.array([TUNING[state] for state in range(STATES)]).T)  # each field as an array over the states
 
-_BURN_STATE_STEPS = 4  # a burn's state is kept for this many steps, within which its size becomes observable
+BURN_STATE_STEPS = 4  # a burn's state is kept for this many steps, within which its size becomes observable
 _DOUBTED_STEPS, _DECIDED_SIGMA = 2, 0.1  # a doubted burn is judged sooner, once its fraction is known this well
 _SHOWN_SIGMAS = 3.0  # a burn's Δv is taken to differ from the expected one if it is measured this far from it
 _ANOMALY_CHI2 = 20.0  # the chi-square along one candidate cause above which that cause is accepted
 _GATE = 60.0  # chi-square of six degrees of freedom, with room for the bias's heavy tails
 _LARGEST_JUMP = 4.0  # the largest change of the decay in one step of a severe storm, as a multiple of the decay
+_GAP_SHARES = (0.25, 0.5, 0.75, 1.0)  # how far back in a gap of fixes such a change is tried
 _GROSS_MISALIGNMENT_RAD = 0.1
 _AREA_MARGIN = 0.4  # the floor of the drag level, over the quiet decay; the assumed area may be twice too large
 _SECOND_ORDER_DRIFT = 20.0  # the phase's error over a step is about this times Δa² / a
@@ -260,16 +261,16 @@ class OrbitFilter:
         _with_known(x, self._known_to_rate, known_m_s)
         return x
 
-    def update(self, observation: Observation) -> tuple[StepOutcome, Array]:
+    def update(self, observation: Observation, unseen_steps: int = 1) -> tuple[StepOutcome, Array]:
         """Update the filter with one orbit's fit. Returns the outcome, and the fitted less the updated elements.
 
-        An inconsistent fit leaves the prediction as it was.
+        `unseen_steps` have passed since the last fit. An inconsistent fit leaves the prediction as it was.
         """
         state, outcome, predicted_p = self.state, StepOutcome.CONSISTENT, self.state.p
         measurement = observation.innovation_m, observation.covariance_m2, observation.sensitivity
         x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement, self.predicted_m2)
         if misfit > _ANOMALY_CHI2:
-            outcome = self._inflate_for_anomaly(observation, weight)
+            outcome = self._inflate_for_anomaly(observation, weight, unseen_steps)
             x, p, weight, misfit, residual = _updated(state.x, state.p, *measurement, np.empty(ELEMENTS))
         if not (observation.fits and misfit < _GATE):
             state.p = predicted_p
@@ -277,19 +278,22 @@ class OrbitFilter:
         state.x, state.p = x, p
         return outcome, residual
 
-    def _inflate_for_anomaly(self, observation: Observation, weight: Array) -> StepOutcome:
+    def _inflate_for_anomaly(self, observation: Observation, weight: Array, unseen_steps: int) -> StepOutcome:
         """Inflate the covariance along the likeliest cause of a large innovation: a jump in drag, or a faulty burn."""
         state, h = self.state, observation.sensitivity
-        short_term = np.zeros(len(state.x))
-        short_term[:STATES] = self._motion.transition[:, SHORT_TERM_DECAY] * _LARGEST_JUMP * self.drag_level_m_s
         # Each cause is a direction in the state space, scaled to its largest plausible size, and the burns that it
         # blames. A burn needs a little more evidence, since a failed thruster is rarer than a storm.
         errors = self.burn_errors()
-        causes: list[tuple[Array, list[WatchedBurn]]] = [(short_term, [])]
+        causes: list[tuple[Array, list[WatchedBurn]]] = [(self._drag_jump(1), [])]
         causes += [(error, [burn]) for error, burn in zip(errors, state.watched, strict=True)]
         newest = [i for i, burn in enumerate(state.watched) if not (burn.age or burn.is_angle)]
         if len(newest) > 1:  # a dead thruster fails them all
             causes.append((errors[newest].sum(axis=0), [state.watched[i] for i in newest]))
+        # A storm may also have begun at any time within a gap. A fall of drag that long ago needs no special cause.
+        for steps in sorted({math.ceil(share * unseen_steps) for share in _GAP_SHARES} - {1}):
+            storm = self._drag_jump(steps)
+            if h @ storm @ weight @ observation.innovation_m > 0:
+                causes.append((storm, []))
         best = (0.0, 0.0, 0)
         for index, (cause, blamed) in enumerate(causes):
             seen = h @ cause
@@ -306,6 +310,13 @@ class OrbitFilter:
             burn.prior_variance += variance * _largest_error(burn) ** 2
             burn.doubted = True
         return StepOutcome.DRAG_JUMP if explained and not blamed else StepOutcome.CONSISTENT
+
+    def _drag_jump(self, steps: int) -> Array:
+        """The change of the state if drag made its largest jump so many steps ago."""
+        change = np.zeros(len(self.state.x))
+        since = np.linalg.matrix_power(self._motion.transition, steps)
+        change[:STATES] = since[:, SHORT_TERM_DECAY] * _LARGEST_JUMP * self.drag_level_m_s
+        return change
 
     def burn_errors(self) -> Array:
         """A row for each watched burn: the change of the state if that burn had its largest error."""
@@ -343,7 +354,7 @@ class OrbitFilter:
         for i, burn in enumerate(state.watched, STATES):
             burn.age += 1
             is_decided = burn.doubted and burn.age >= _DOUBTED_STEPS and state.p.item(i, i) < _DECIDED_SIGMA**2
-            if burn.age < _BURN_STATE_STEPS and not is_decided:
+            if burn.age < BURN_STATE_STEPS and not is_decided:
                 kept.append(i)
             elif burn.calibrates:
                 change = state.x.item(i) - burn.prior

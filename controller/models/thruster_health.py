@@ -6,6 +6,9 @@ from orbitkeeper.astro.constants import DAY_S
 
 FAILED_AFTER = 3  # burns in a row that gave nothing. A storm can hide one burn, and perhaps two
 LONGEST_PROBE_WAIT_S = DAY_S
+# The wait for a probe, over the time that the thruster has been silent. The track's drift grows with the square of the
+# time without thrust, so a wait of a quarter adds at most 56 % to it.
+_PROBE_WAIT_SHARE = 0.25
 _PROBE_SIGMAS = 8.0  # a probe is this many times the least Δv that the orbit resolves, so that its answer is decisive
 _PROBE_DRAG_S = DAY_S / 2  # and no less than drag takes in this time, since a change of drag must not pass for it
 # A weak thruster's answer is not decisive, so the probes' evidence beyond the first of these must add up to the second.
@@ -27,8 +30,9 @@ class ThrusterHealth:
 
     @property
     def next_probe_s(self) -> float:
-        """The wait is as long as the thruster has been silent, up to a day. A short fault so costs a short wait."""
-        return self.last_tried_s + min(self.last_tried_s - self.first_miss_s, LONGEST_PROBE_WAIT_S)
+        """The wait grows with the thruster's silence, up to a day. A short fault so costs a short wait."""
+        silent_s = self.last_tried_s - self.first_miss_s
+        return self.last_tried_s + min(_PROBE_WAIT_SHARE * silent_s, LONGEST_PROBE_WAIT_S)
 
     def probe_m_s(self, drag_m_s2: float) -> float:
         return max(_PROBE_SIGMAS * self.resolution_m_s, _PROBE_DRAG_S * drag_m_s2)

@@ -140,6 +140,12 @@ class Planner:
         """The last manoeuvre is not over, so its rest need not wait for the least interval."""
         self._state.cut_short = True
 
+    def reopen_from(self, time_us: int) -> None:
+        """The last manoeuvre gave nothing, so it may be made again from this time, if no opportunity comes sooner."""
+        if time_us < self._state.next_opportunity_us:
+            self.leave_open()
+            self.wait_until(time_us)
+
     def withdrawn(self, burns: Sequence[BurnCommand], still_fixed: Sequence[BurnCommand], cut_short: bool) -> None:
         """Free the opportunity that withdrawn burns took. With `cut_short`, part of their manoeuvre has been made."""
         self.repositioning.undo_from(burns[0].start_us)
