@@ -124,9 +124,9 @@ class Controller:
     @property
     def _awaits_verdict(self) -> bool:
         """Whether the orbit may yet show that the last burn gave no thrust."""
-        queue = self._state.queue
-        watched = self._state.estimator.filter.watched
-        return queue.burns in [burn.number for burn in (*queue.commanded, *queue.fired)] + [one.number for one in watched]
+        queue, watched = self._state.queue, self._state.estimator.filter.watched
+        numbers = [burn.number for burn in (*queue.commanded, *queue.fired)] + [burn.number for burn in watched]
+        return queue.burns in numbers
 
     @property
     def _retry_from_us(self) -> int:

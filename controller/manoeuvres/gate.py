@@ -12,6 +12,7 @@ from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.laws.interface import Situation
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre, Purpose
 from orbitkeeper.controller.manoeuvres.track_guard import safe_dv_m_s
+from orbitkeeper.controller.manoeuvres.weak_thruster import safe_if_strength_returns_m_s
 from orbitkeeper.controller.messages import BurnCommand, Window
 from orbitkeeper.controller.parameters import FlightParameters
 
@@ -83,10 +84,10 @@ class Gate:
     def _lost_track(self, estimate: Estimate, manoeuvre: Manoeuvre) -> Objection | None:
         if not (along_m_s := manoeuvre.along_m_s):
             return None
-        across = [one for one, burn in zip(manoeuvre.burns, manoeuvre.burns, strict=True) if burn.is_across]
+        across = [burn for burn in manoeuvre.burns if burn.is_across]
         opportunity_after = self._capacity.schedule.after_manoeuvre_us
         now = Situation(estimate.with_fixed(across), manoeuvre.time_us, self._parameters, opportunity_after)
-        safe_m_s = safe_dv_m_s(now, along_m_s)
+        safe_m_s = safe_if_strength_returns_m_s(now, safe_dv_m_s(now, along_m_s))
         # The guard finds its limit by bisection, so a manoeuvre that was reduced to that limit may seem just over it.
         if abs(safe_m_s) >= (1 - 1e-3) * abs(along_m_s):
             return None

@@ -2,20 +2,16 @@
 
 from typing import NamedTuple
 
-from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.controller.capacity.capacity import Capacity, Limit, is_whole
 from orbitkeeper.controller.estimation.estimate import Estimate
 from orbitkeeper.controller.manoeuvres.gate import Gate
 from orbitkeeper.controller.manoeuvres.manoeuvre import Manoeuvre, Purpose
+from orbitkeeper.controller.manoeuvres.weak_thruster import least_assumed_scale
 from orbitkeeper.controller.messages import BurnCommand, Event, EventName, ExplainedEvent
 from orbitkeeper.controller.parameters import FlightParameters
 
 _SHORT_BELOW = 0.9  # an event is raised if less than this fraction of a manoeuvre can be scheduled
 _TRIES = 3  # attempts at the gate, each reduced to the net Δv that the last attempt was told is safe
-# To have made no burn would have left all of that Δv unmade, to the east. An excess adds to the westward drift of a
-# return that is already under way, so half of it takes the track about as far to the west.
-_EXCESS_SHARE = 0.5
-_WEAK_FOR_GOOD_S = 30 * DAY_S
 _CAP_EVENTS = {
     Limit.LARGEST_BURN: EventName.BURN_CAPPED,
     Limit.DAILY_DV: EventName.DAILY_DV_CAPPED,
@@ -33,19 +29,6 @@ class BurnRequest(NamedTuple):
     aimed: bool = True  # whether their positions on the orbit matter
 
 
-def _assumed_scale(estimate: Estimate, request: BurnRequest) -> float:
-    """A thruster that has weakened may regain its strength in any burn, which would then be far too large.
-
-    So the excess must stay within a share of the Δv that drag has taken since it weakened.
-    """
-    thrust, wanted_m_s = estimate.thrust, sum(impulse.size_m_s for impulse in request.impulses)
-    weak_for_s = (estimate.time_us - thrust.weakened_us) / 1e6
-    if not (thrust.former_scale and wanted_m_s and 0 <= weak_for_s < _WEAK_FOR_GOOD_S):
-        return request.assumed_scale
-    excess_m_s = _EXCESS_SHARE * estimate.drag_level_m_s / estimate.motion.orbit.a_per_dv_s * weak_for_s
-    return max(request.assumed_scale, thrust.former_scale * wanted_m_s / (wanted_m_s + excess_m_s))
-
-
 class BurnPath:
     def __init__(self, parameters: FlightParameters, capacity: Capacity, events: list[Event]) -> None:
         self._capacity, self._events, self._least_m_s = capacity, events, parameters.propulsion.min_dv_m_s
@@ -53,9 +36,9 @@ class BurnPath:
 
     def manoeuvre(self, estimate: Estimate, request: BurnRequest, now_us: int) -> Manoeuvre | None:
         """Return as much of the controller's own request as passes the gate, or None."""
-        impulses = self._capped(
-            estimate, self._commanded(request, _assumed_scale(estimate, request)), request.opening_us
-        )
+        asked_m_s = sum(impulse.size_m_s for impulse in request.impulses)
+        scale = max(request.assumed_scale, least_assumed_scale(estimate, asked_m_s))
+        impulses = self._capped(estimate, self._commanded(request, scale), request.opening_us)
         if not impulses:
             return None
         manoeuvre, cut_m_s = self._fitted(estimate, request, impulses), 0.0

@@ -26,7 +26,7 @@ def _sun_may_dominate(now: Situation) -> bool:
     return bool(drag_m_s2 + parabola.item(RATE, INCLINATION) * estimate.known_rates_m_s[:, INCLINATION].mean() < 0)
 
 
-def _bounding_tracks_m(now: Situation, stoppable: bool) -> tuple[Array, Array]:
+def _bounding_tracks_m(now: Situation, stoppable: bool, risk_recurs: bool) -> tuple[Array, Array]:
     """Return times, and the track at those times with no burn, under adverse (low) and favourable (high) drag.
 
     The times reach to the next opportunity, or to the end of the forecast if only drag could stop the track.
@@ -37,8 +37,7 @@ def _bounding_tracks_m(now: Situation, stoppable: bool) -> tuple[Array, Array]:
     times_s = now.ahead_s + max(end_s - now.ahead_s, 0.0) * _SHARES
     # If a westward error would be permanent, both tracks assume low drag.
     favourable_sigmas = _LOW_DRAG_SIGMAS if far else -_LOW_DRAG_SIGMAS
-    # A return from outside the band is planned again at every opportunity, and each plan takes the risk afresh.
-    adverse_sigmas = BRAKING_DRAG_SIGMAS if now.track_m > now.band_m[1] else _LOW_DRAG_SIGMAS
+    adverse_sigmas = BRAKING_DRAG_SIGMAS if risk_recurs else _LOW_DRAG_SIGMAS
     sigmas = np.array([[adverse_sigmas], [favourable_sigmas]]) * (not stoppable)
     return times_s, scenarios.quantiles_m(times_s, sigmas)
 
@@ -54,17 +53,20 @@ def _safe_for_altitude_m_s(now: Situation, dv_m_s: float) -> float:
     return min(rise_m, max(high_m - now.track_m, centring_rise_m(now), 0.0)) / now.rise_per_dv_s
 
 
-def safe_dv_m_s(now: Situation, dv_m_s: float) -> float:
+def safe_dv_m_s(now: Situation, dv_m_s: float, risk_recurs: bool = False) -> float:
     """The largest part of a burn that does not drive the track well past the limit that it moves toward.
 
     Reducing the burn may instead let the track out on the other side. That violation is certain, so it is accepted only
     as far as the avoided one is certain too: until the two are equal even under favourable drag.
+
+    A risk that is taken afresh at every opportunity, as in a return from outside the band, needs a wider margin.
     """
     if now.keep == "altitude":
         return _safe_for_altitude_m_s(now, dv_m_s)
     (west_m, east_m), next_s = now.band_m, now.opportunities_s[1]
     # Nothing but drag stops a track that goes west, unless burns may be retrograde.
-    times_s, tracks_m = _bounding_tracks_m(now, stoppable=dv_m_s < 0 or now.parameters.controller.retrograde)
+    stoppable = dv_m_s < 0 or now.parameters.controller.retrograde
+    times_s, tracks_m = _bounding_tracks_m(now, stoppable, risk_recurs or now.track_m > east_m)
     # Mirrored, if need be, so that the burn pushes the track down toward `low_m`.
     direction, (low_m, high_m) = (1.0, (west_m, east_m)) if dv_m_s > 0 else (-1.0, (-east_m, -west_m))
     (adverse_m, favourable_m), per_dv_s = direction * tracks_m, now.drift_per_dv * (times_s - now.ahead_s)

@@ -53,7 +53,7 @@ _SENTENCES = {
     EventName.LAW_CHANGED: "The law changed {detail}; the orbit estimate is kept",
     EventName.PHASE_ACQUIRED: "The satellite has settled at its reference position, {:+.0f} m ahead of it, and the law "
     "takes over",
-    EventName.THRUSTER_FAILED: "Alarm: {:.0f} burns in a row gave no thrust, so only a small probe is made each day",
+    EventName.THRUSTER_FAILED: "Alarm: {:.0f} burns in a row gave no thrust, so only small probes are made",
     EventName.UNCOMMANDED_THRUST: "Alarm: thrust that nobody commanded has moved the satellite by {:,.0f} m, so "
     "the thruster is "
     "isolated",
