@@ -33,7 +33,11 @@ class Flight:
             seen_m - self.filter.state.x[:ELEMENTS], np.diag(SIGMAS_M**2), np.eye(ELEMENTS, size), True, 0
         )
 
-    def step(self, commanded_m=0.0, delivered_m=0.0):
+    def step(self, commanded_m=0.0, delivered_m=0.0, unseen_steps=1):
+        self.coast(commanded_m, delivered_m)
+        return self.filter.update(self.observation(), unseen_steps)[0]
+
+    def coast(self, commanded_m=0.0, delivered_m=0.0):
         """A burn raises a at the start of the step."""
         step_s, burns = self.motion.step_s, NOTHING_FIRED
         if commanded_m:
@@ -43,7 +47,6 @@ class Flight:
         self.true_m[PHASE] -= 1.5 * 2 * np.pi / self.motion.orbit.nodal_period_s * mean_a_m * step_s
         self.true_m[A] += delivered_m - self.decay_m_s * step_s
         self.filter.predict(NOTHING_KNOWN, burns)
-        return self.filter.update(self.observation())[0]
 
     def settle(self):
         assert {self.step() for _ in range(45)} == {StepOutcome.CONSISTENT}
@@ -57,6 +60,15 @@ class Flight:
 @pytest.mark.parametrize("decay_m_day", [0.5, 3.0, 12.0])
 def test_three_days_give_the_decay(bench, decay_m_day):
     assert Flight(bench(), decay_m_day).settle().decay_m_day == pytest.approx(decay_m_day, rel=0.1, abs=0.1)
+
+
+@pytest.mark.parametrize(("factor", "outcome"), [(6, StepOutcome.DRAG_JUMP), (-6, StepOutcome.INCONSISTENT)])
+def test_a_storm_within_a_gap_is_drag_but_a_rising_orbit_is_not(bench, factor, outcome):
+    flight = Flight(bench(), 12.0).settle()
+    for step in range(11):
+        flight.decay_m_s *= factor if step == 3 else 1
+        flight.coast()
+    assert flight.step(unseen_steps=12) == outcome
 
 
 def test_an_update_equals_filterpys(bench):

@@ -47,12 +47,36 @@ def test_a_dead_thruster_is_probed_daily_and_not_charged(scenario, fly, imager):
     ((raised, cleared),) = alarms(tap.result, Alarm.THRUSTER_FAILED)
     assert (raised < 17, 35 < cleared < 36.3) == (True, True)
     probes = [one for one in tap.commands if raised < (one.time_us - tap.flight.start_us) / DAY_US < cleared]
-    assert np.diff([one.time_us for one in probes]).min() > DAY_US
+    days = np.array([(one.time_us - tap.flight.start_us) / DAY_US for one in probes])
+    assert np.diff(days[days > 19]).min() > 1  # after four days of silence
+    assert len(probes) < 1.25 * 20
     daily_drag_m_s = tap.result.summary["dv_drag_m_s"] / 90
     assert max(one.size_m_s for one in probes) < 2 * daily_drag_m_s
     assert tap.health[-1].propellant_kg == pytest.approx(tap.result.summary["propellant_left_kg"], abs=0.02)
     assert peak_m(tap.result) < 1.3 * peak_m(fly(imager, days=90, operations__holds=during(480)))
     assert peak_m(tap.result, 80) < 500
+
+
+@pytest.mark.parametrize(("name", "hours"), [("cbers", 30), ("cbers", 48), (None, 30), (None, 48)])
+def test_a_missed_burn_is_made_again_without_waiting_for_the_least_interval(fly, imager, name, hours):
+    """The wait for a probe may add 56 % to the drift of a hold."""
+    result = fly(name or imager, days=20, thruster__missed=during(hours))
+    held = fly(name or imager, days=20, operations__holds=during(hours))
+    assert "burn-cancelled" not in result.events["event"]  # as one would be that broke the promise of quiet
+    assert peak_m(result, 15) < 1.56 * peak_m(held, 15)
+
+
+def test_a_dead_thruster_raises_its_alarm_before_the_band_is_left(fly):
+    result = fly(days=20, thruster__missed=during(120))
+    ((raised, _),) = alarms(result, Alarm.THRUSTER_FAILED)
+    assert raised < result.nodes["day"][result.nodes["track_m"] > 150][0]
+
+
+def test_a_storm_that_began_in_a_gap_does_not_cost_the_orbit(fly):
+    """The great storm of 10 May 2024."""
+    result = fly("cubesat", start="2024-05-01T00:00:00Z", days=13, gps__outages=during(17, day=9.84))
+    assert "estimate-inconsistent" not in result.events["event"]
+    assert peak_m(result, 9) < 1000
 
 
 def test_a_thruster_of_a_fifth_of_its_thrust_is_calibrated_and_holds_the_band(fly, imager):

@@ -34,11 +34,11 @@ def test_three_missed_burns_are_a_failure_and_the_parts_of_one_burn_count_once()
 def test_probes_come_ever_more_seldom_until_they_are_daily():
     health, waits_h = ThrusterHealth(), []
     for number in range(3):
-        health.missed(number + 1, number * 1.5 * HOUR_S, 1e-3)
-    for _ in range(6):
+        health.missed(number + 1, number * 32 * HOUR_S, 1e-3)
+    for _ in range(4):
         waits_h.append((health.next_probe_s - health.last_tried_s) / HOUR_S)
         health.probed(health.next_probe_s)
-    assert waits_h == [3, 6, 12, 24, 24, 24]
+    assert waits_h == [16, 20, 24, 24]
 
 
 @pytest.mark.parametrize(("fraction", "sigma", "missed"), [(0.0, 0.05, True), (0.2, 0.02, False), (0.0, 0.4, False)])
