@@ -22,7 +22,7 @@ CASES = (  # a run and a seed
     ("sentinel-3 law=economy", 3),
     ("cbers law=economy band=[-1000,1000] controller.retrograde=true", 1),
 )
-NONE, OURS, PLAIN = "no warnings", "within the keeping", "least impulse, then a return"
+NONE, OURS, PLAIN = WAYS = "no warnings", "within the keeping", "least impulse, then a return"
 
 
 class PlainPlanner(avoidance_planner.AvoidancePlanner):
@@ -43,45 +43,42 @@ class PlainPlanner(avoidance_planner.AvoidancePlanner):
         return avoidance_planner._Ranked(option, len(self._uncleared(rehearsal, near_s)), Cost(size_m_s, 0.0, size_m_s))
 
 
-def row(case):
+def flown(case):
     (run, seed), way = case
     settings = scenario(f"{run} conjunctions.per_year={PER_YEAR * (way != NONE)}", seed)
-    with patch(
-        "orbitkeeper.simulator.run.avoidance.AvoidancePlanner",
-        PlainPlanner if way == PLAIN else avoidance_planner.AvoidancePlanner,
-    ):
+    planner = PlainPlanner if way == PLAIN else avoidance_planner.AvoidancePlanner
+    with patch("orbitkeeper.simulator.run.avoidance.AvoidancePlanner", planner):
         summary = orbitkeeper.simulate(settings).summary
-    warned = [""] * 4
-    if way != NONE:
-        warned = [len(summary["encounters"]), summary["avoidances"], probability_text(summary["pc_max_after"])]
-        warned.append(f"{1e3 * summary['dv_avoidance_m_s']:.0f}")
-    days_out = (1 - summary["track_in_band"]) * (settings.days - settings.settle_days)
+    return summary | {"days_out": (1 - summary["track_in_band"]) * (settings.days - settings.settle_days)}
+
+
+def row(case, summaries):
+    run, seed = case
     return [
         f"`{run}`",
         seed,
-        way,
-        *warned,
-        f"{1e3 * summary['dv_along_m_s']:.0f}",
-        summary["manoeuvres"],
-        f"{days_out:.1f}",
+        ", ".join(f"{1e3 * one['dv_along_m_s']:.0f}" for one in summaries),
+        ", ".join(f"{one['manoeuvres']}" for one in summaries),
+        ", ".join(f"{one['days_out']:.1f}" for one in summaries),
     ]
 
 
-def text(rows):
-    header = "run | seed | way | encounters | avoided by a burn | highest probability after | avoidance burns, mm/s | all burns along track, mm/s | manoeuvres | days out of band"
+def section(pool: Executor) -> str:
+    cases = list(product(CASES, WAYS))
+    summaries = dict(zip(cases, pool.map(flown, cases), strict=True))
+    rows = [row(case, [summaries[case, way] for way in WAYS]) for case in CASES]
+    warned = [summary for (_, way), summary in summaries.items() if way != NONE]
+    encounters = sum(len(summary["encounters"]) for summary in warned)
+    avoided = sum(summary["avoidances"] for summary in warned)
+    highest = probability_text(max(summary["pc_max_after"] for summary in warned))
     return f"""## Collision avoidance
 
-Each row is a year, with `conjunctions.per_year={PER_YEAR}`. The plain way has the same messages, margins and windows, but always takes the
-least impulse, and undoes it just after the encounter. The probability is by the last message, with the satellite where its burns
-truly took it. The [probability itself](conjunctions.md#validation) is checked against NASA's cases.
+Each cell gives a year flown three ways: with no warnings; with `conjunctions.per_year={PER_YEAR}`, avoided within the keeping; and avoided the plain
+way. That has the same messages, margins and windows, but always takes the least impulse, and undoes it just after the encounter.
 
-{table(header, rows)}
+{table("run | seed | Δv along track, mm/s | manoeuvres | days out of band", rows)}
 
-The saving comes from avoidances that also compensate drag. It is small for Sentinel-3, whose drag over a year equals only about
-five avoidances, and large for CBERS at solar maximum. Both ways burn early, on a wide covariance, which is why the last probability is
-so far under the target of 1e-6.
+The saving comes from avoidances that also compensate drag, so it is small for Sentinel-3 and large for CBERS at solar maximum. Of {encounters} encounters,
+{avoided} were avoided by a burn. The highest probability afterwards, by the last message and the burns as truly made, was {highest}.
+It is so low because both ways burn early, on a wide covariance.
 """
-
-
-def section(pool: Executor) -> str:
-    return text(list(pool.map(row, product(CASES, (NONE, OURS, PLAIN)))))

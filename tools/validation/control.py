@@ -16,11 +16,8 @@ CLASSIC = {  # and the paper's range
     "inpe-raw-gps law=adaptive gps.interval_s=60 hours=24": "",
     "inpe-navigator": "-300 to 300",
     "inpe-navigator law=adaptive": "",
-    **{
-        f"cbers law={law} hours=0{field}": ""
-        for field in ("", " environment.gravity=j2j3")
-        for law in ("adaptive", "variable")
-    },
+    "cbers law=adaptive hours=0": "",
+    "cbers law=variable hours=0": "",
 }
 PREDICTIVE = (
     "cbers hours=6",
@@ -108,13 +105,9 @@ def sections(flights: Flights, images: Path) -> str:
     rms, span, in_band = "{track_rms_m:.1f}", "{track_min_m:.0f} to {track_max_m:.0f}", "{track_in_band:.1%}"
     cost = "{over_drag:.3f}", "{burns}"
     compared = [row(run, rms, span, *cost) for run in laws.values()]
-    classic = [
-        row(run, span, paper, in_band, cost[0], "{nav_rms_m:.3g}", "{fix_rms_m:.3g}") for run, paper in CLASSIC.items()
-    ]
+    classic = [row(run, span, paper, in_band, "{nav_rms_m:.3g}", "{fix_rms_m:.3g}") for run, paper in CLASSIC.items()]
     predictive = [row(run, rms, FLOWN_RMS_M.get(run, ""), span, *cost) for run in PREDICTIVE]
-    steered = [
-        row(run, in_band, "{ecc_max:.2e}", MISSION_LIMITS.get(run, ""), "{altitude_in_band:.1%}") for run in STEERED
-    ]
+    steered = [row(run, in_band, "{ecc_max:.2e}", MISSION_LIMITS.get(run, "")) for run in STEERED]
     planes = [
         row(run, "{tube_rms_m:.0f}", "{tube_max_m:.0f}", tube_m, "{dv_cross_m_s:.2f}", across_m_s)
         for run, (tube_m, across_m_s) in PLANE_KEPT.items()
@@ -131,9 +124,10 @@ def sections(flights: Flights, images: Path) -> str:
         )
         for name, on, off in pairs
     ]
-    errors = [
-        (what, *(f"{flown[run, 1].summary['track_rms_m']:.1f}" for run in pair)) for what, pair in beliefs.items()
-    ]
+    worse_m = max(
+        flown[wrong, 1].summary["track_rms_m"] - flown[told, 1].summary["track_rms_m"]
+        for told, wrong in beliefs.values()
+    )
     return f"""In the names of runs, `law` is `controller.law`, `hours` is `controller.min_burn_interval_h` (0 is a burn an orbit at
 most), `band` is `controller.band_m`, and `tesserals` is `controller.tesseral_correction`. Every run has the solid tides.
 All but `inpe-*` have finite burns, pointing errors, and errors in the mass and areas that are assumed on board; those are our assumptions. Their density has
@@ -147,32 +141,30 @@ both its daily noise and its slow drift.
 
 The last row is the predictive law, and the plot is seed 1. The classic laws work from the east edge of the band, so their
 RMS is mostly that offset. Δv is below what drag takes because the Sun's tilting of the plane does part of the work. The
-constant law's one burn size is too large whenever drag falls, and fault protection then reduces it.
+constant law's one burn size is too large whenever drag falls, and the track guard then reduces it.
 
 ## The classic laws against Orlando and Kuga
 
-{table("run | range, m | the paper's, m | in band | Δv over drag | navigator's RMS, m | fixes' RMS, m", classic)}
+{table("run | range, m | the paper's, m | in band | navigator's RMS, m | fixes' RMS, m", classic)}
 
 These are our versions of the laws, and the rows have different bands. [The page on the papers](papers.md) flies the paper's own estimator and laws.
 The paper's range for the navigator is of a smoothed track, and for a fix a minute it gives none. The Sun's and the Moon's gravity is
-included. These laws do not predict its effect, but fault protection does, and it reduces some burns.
+included. These laws do not predict its effect, but the track guard does, and it reduces some burns.
 
 ## The predictive law
 
 {table("run | RMS, m | flown, m | range, m | Δv over drag | burns", predictive)}
 
 PRISMA's flown figure is for one month of 2011. Our receiver and thruster are assumptions, and may be better than its own.
-[Other years](#over-two-solar-cycles) give a wider spread than three seeds of one do.
 
-This table shows what a wrong onboard value costs on `cbers`, from day 30 on, with seed 1.
-
-{table("against what is believed | RMS when told the truth, m | RMS when not told, m", errors)}
+If the thrust or the drag area is half or twice what is believed on board, or the receiver's noise three times, the RMS of `cbers`
+from day 30 on rises by at most {worse_m:.1f} m, with seed 1.
 
 ## Eccentricity and the plane
 
-{table("run | track in band | largest e | the mission's limit | altitude within 500 m", steered)}
+{table("run | track in band | largest e | the mission's limit", steered)}
 
-Biomass's limit is on altitude, and is that of the last column. Two of these missions also keep the plane:
+Biomass's limit is 500 m in altitude, and every run keeps that at {min(figures(run)["altitude_in_band"] for run in STEERED):.1%} of its nodes. Two of these missions also keep the plane:
 
 {table("run | tube's RMS, m | its largest, m | the mission's limit, m | Δv across, m/s | flown, m/s", planes)}
 

@@ -44,7 +44,7 @@ def case_column(kelvin: int, area_over_mass: float) -> tuple[list[str], list[str
         *against_round("propellant_kg"),
         f"{plans[0]['dv_m_s'] / plans[1]['dv_m_s'] - 1:+z.0%}",
         *against_round("transfer_days"),
-        *(f"{one['apogee_km']:.0f} × {one['perigee_km']:.0f}" for one in (round_, oval, free)),
+        *(f"{one['apogee_km']:.0f} × {one['perigee_km']:.0f}" for one in (oval, free)),
     ]
     return descents, [
         f"{np.mean(losses[0]['eccentric_j_kg']) / np.mean(losses[0]['circular_j_kg']):.2f}",
@@ -58,13 +58,12 @@ def section() -> str:
     figures = {
         **{f"Perigee below a circular {km} km of equal life, km": "120" for km in HEIGHTS_KM},
         "Propellant, 800 × 180 against 300 km, as flown": "-21%",
-        "The same with `--free-apogee`": "",
+        "The same with a free apogee": "",
         "The same as planned, without drag": "",
         "Time, 800 × 180 against 300 km, as flown": "+49%",
-        "Time with `--free-apogee`": "",
-        "Release orbit for 300 km, km": "300 × 300",
+        "Time with a free apogee": "",
         "Release orbit for a perigee of 180 km, km": "800 × 180",
-        "That orbit with `--free-apogee`, km": "",
+        "That orbit with a free apogee, km": "",
     }
     columns, airs = zip(*(case_column(*case) for case in CASES), strict=True)
     header = " | ".join(["figure", "the paper", *(f"{kelvin} K, {ratio} m²/kg" for kelvin, ratio in CASES)])

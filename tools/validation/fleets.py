@@ -48,21 +48,17 @@ def kept_rows(flights: Flights) -> list[list[str]]:
     return rows
 
 
-def launch_row(seed: int) -> list[object]:
-    summary = flown(LAUNCH.format(scenario=ROOT / "tests" / "data" / "scenarios" / "electric.toml", seed=seed)).summary
-    beyond = ", ".join(f"{row['dv_along_m_s'] - row['dv_drag_m_s']:z.2f}" for row in summary["satellites"])
-    most_m, kinds = (
-        max(row["phase_max_m"] for row in summary["satellites"]),
-        [one["kind"] for one in summary["findings"]],
-    )
-    return [
-        seed,
-        f"{summary['deployed_days']:.0f}",
-        beyond,
-        f"{most_m:,.0f}",
-        f"{summary['closest_m']:,.0f}",
-        ", ".join(kinds) or "none",
-    ]
+def deployment_text() -> str:
+    scenario = ROOT / "tests" / "data" / "scenarios" / "electric.toml"
+    summaries = [flown(LAUNCH.format(scenario=scenario, seed=seed)).summary for seed in SEEDS]
+    satellites = [row for summary in summaries for row in summary["satellites"]]
+    days = max(summary["deployed_days"] for summary in summaries)
+    beyond_m_s = max(row["dv_along_m_s"] - row["dv_drag_m_s"] for row in satellites)
+    phase_m = max(row["phase_max_m"] for row in satellites)
+    closest_m = min(summary["closest_m"] for summary in summaries)
+    findings = sum(len(summary["findings"]) for summary in summaries)
+    return f"""They are there after {days:.0f} days, for at most {beyond_m_s:.2f} m/s beyond drag, with {findings} findings. They come no closer than
+{closest_m:,.0f} m, and then hold their phases within {phase_m:,.0f} m."""
 
 
 def tandem_row(keep: str, band_m: int) -> list[str]:
@@ -94,11 +90,9 @@ changed. `cbers` may burn once a day. UoSAT-12 held its phase on board to 930 m,
 
 {table("run | law | m RMS | m at worst | % in band | manoeuvres | Δv over drag's", kept_rows(flights))}
 
-Four satellites of tests/data/scenarios/electric.toml, with 1.1 mN for 95 kg, start together and are given 120 days to be 90°
-apart. Their Δv is over the whole 150 days. The weather is a smooth forecast with no storm, and the density has no slow drift,
-so the phase that follows is held more tightly than it would be in flight. Starlink's neighbours had a σ of 5.2 km in 2022.
-
-{table("seed | deployed, day | Δv beyond drag, m/s | phase then, m at worst | closest, m | findings", map(launch_row, SEEDS))}
+Four [electric satellites](#electric-thrust) start together, and are given 120 days to be 90° apart.
+{deployment_text()} That is in a smooth forecast with no storm and no drift of density, which is an easier world than flight.
+Starlink's neighbours had a σ of 5.2 km in 2022.
 
 Sentinel-3B follows 3A by 30 s for 131 days from 2018-06-07, with a tenth more drag, under the economy law. Neither is told
 anything of the other. Each row is of {len(TANDEM_SEEDS)} seeds; the flown lag is a σ, from element sets.

@@ -28,13 +28,17 @@ def text(summaries: dict[str, dict[str, Any]]) -> str:
     for own in zip(*faults, strict=True):
         alarms = dict.fromkeys(f"`{margin['alarm']}`" for margin in own if margin["alarm"])
         rows.append([f"`{own[0]['fault']}`", *map(_cell, own), ", ".join(alarms)])
-    rows.append(["the day on which each begins", *(f"{own[0]['day']:g}" for own in faults), ""])
+    days = ", ".join(f"{own[0]['day']:.0f}" for own in faults)
     return f"""## Fault margins
 
 Each cell is the longest fault that keeps the limits, by [the `faults` study](studies.md#fault-margins) with its defaults, over the scenario's own year on
-seed 1. The time to an alarm is in brackets. The imager is [120 kg at 510 km](../../tests/data/scenarios/imager.toml), with 20 mN and a band of ±500 m.
+seed 1. The faults are aimed at a burn in the year's strongest drag, on days {days}; for `cubesat` that is the great storm of May 2024.
+The time to an alarm is in brackets. The imager is [120 kg at 510 km](../../tests/data/scenarios/imager.toml), with 20 mN and a band of ±500 m.
 
 {table(" | ".join(["fault", *(f"`{name}`" for name in summaries), "alarm"]), rows)}
+
+A loss of fixes costs more than a hold, since two orbits must be seen before the next burn. So does a dead thruster, since only
+[a probe](faults.md#the-faults) shows that it is back.
 """
 
 

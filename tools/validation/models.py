@@ -12,7 +12,7 @@ from validation import table
 
 OREKIT = Path(__file__).parents[2] / "tests" / "data" / "orekit"
 SATKIT_M = {"j2j3": "0.00", "gravity": "0.09", "srp": 28, "full": 193, "storm": "4,063", "tides": 1.3, "long_burn": ""}
-DAYS = {"06-21": "21 June", "12-21": "21 December"}
+SOLSTICES = "06-21", "12-21"
 CENTRES = {  # ex and ey in 1e-5 on those days, worked out apart from this code
     "sentinel-1": ((0.0, 1.44), (-0.05, -0.90)),
     "sentinel-2": ((-1.21, 0.63), (-1.31, -0.53)),
@@ -42,19 +42,17 @@ def reference_rows() -> list[tuple[str, ...]]:
     ]
 
 
-def eccentricity_rows(name: str) -> tuple[list[list[str]], str]:
-    """The centres of rotation, and the model's miss of the free drift."""
+def eccentricity_misses(name: str) -> tuple[float, str]:
+    """The largest miss of a centre of rotation, in 1e-5, and the model's miss of the free drift."""
     year = orbitkeeper.eccentricity(load_scenario(name))
-    centres, rows = {row["date"][5:]: row for row in year.summary["icr"]}, []
-    for (date, label), (ex, ey) in zip(DAYS.items(), CENTRES[name], strict=True):
-        values = 1e5 * centres[date]["ex"], ex, 1e5 * centres[date]["ey"], ey
-        rows.append([f"`{name}`", label, *(f"{value:z.2f}" for value in values)])
+    centres = {row["date"][5:]: (1e5 * row["ex"], 1e5 * row["ey"]) for row in year.summary["icr"]}
+    centre_miss = max(math.dist(centres[date], check) for date, check in zip(SOLSTICES, CENTRES[name], strict=True))
     free = {"controller.law": "off", "reference.science_days": None, "reference.shift_west_m": 0}
     nodes = orbitkeeper.simulate(load_scenario(name, free | NO_DRIFT)).nodes
     day = nodes["day"].astype(int)
     true = (np.bincount(day, nodes["ex"]) + 1j * np.bincount(day, nodes["ey"])) / np.bincount(day)
     miss = np.abs(true - year.daily["free_ex"] - 1j * year.daily["free_ey"]).max() / np.abs(true).max()
-    return rows, f"{miss:.1%} for `{name}`"
+    return centre_miss, f"{miss:.1%} for `{name}`"
 
 
 def map_tables() -> str:
@@ -71,20 +69,16 @@ def map_tables() -> str:
         null("Drag, in the morning", "drag", middle & (hour < 12), 103, 8),
         null("Drag, in the evening", "drag", middle & (hour > 12), 107, 19),
     )
-    ratios = (
-        ("Sentinel-3", f"{ratio[(period == 101) & (hour == 22)][0]:.0f}", 15),
-        ("Aeolus", f"{ratio[(period == 91) & (hour == 18)][0]:.3f}", 0.015),
-    )
+    high, low = ratio[(period == 101) & (hour == 22)][0], ratio[(period == 91) & (hour == 18)][0]
     return f"""{table("null | period, min | the paper's, min | local time, h | the paper's, h", nulls)}
 
-{table("the cell nearest to | radiation over drag | check, roughly", ratios)}"""
+Radiation's effect is {high:.0f} times drag's near Sentinel-3's orbit, and {low:.3f} times near Aeolus's. Rough checks give 15 and 0.015."""
 
 
 def node_rows(name: str, assessed: Assessment, *checks: object) -> list[tuple[object, ...]]:
     """No burn was made in either file."""
     grid_m, track_m = assessed.nodes["grid_m"], assessed.nodes["track_m"]
     ours = {
-        "Nodes": len(grid_m),
         "East of the even grid, m": f"{grid_m.min():.0f} to {grid_m.max():.0f}",
         "RMS step from node to node against the grid, m": f"{np.sqrt(np.mean(np.diff(grid_m) ** 2)):.1f}",
         "The same against the reference, m": f"{np.sqrt(np.mean(np.diff(track_m) ** 2)):.2f}",
@@ -114,29 +108,27 @@ def flight_tables(data: Path) -> str:
     ]
     noaa = orbitkeeper.navigate(gps / "noaa20_onboard.csv").summary
     rows = [
-        *node_rows("Sentinel-3A", three, 130, "145 to 552", "66", "1.0"),
+        *node_rows("Sentinel-3A", three, "145 to 552", "66", "1.0"),
         (
             "",
             "Largest miss in a day's propagation at 70x70, m",
             f"{np.linalg.norm(misses[:, :3], axis=1).max():.1f}",
             12,
         ),
-        *node_rows("Jason-2", jason, 48, "455 to 799", "75", ""),
+        *node_rows("Jason-2", jason, "455 to 799", "75", ""),
         ("GRACE-A", "RMS error of the fixes, m", f"{grace[0]['fix_rms_m']:.1f}", 69),
         ("", "Filtered with J2 and J3, m", f"{grace[0]['nav_rms_m']:.1f}", 59),
         ("", "Filtered with 40x40, m", f"{grace[1]['nav_rms_m']:.1f}", 30),
-        ("NOAA-20", "Fixes", noaa["fixes"], ""),
-        ("", "Fixes rejected", noaa["rejected"], ""),
+        ("NOAA-20", f"Fixes rejected, of {noaa['fixes']:,}", noaa["rejected"], ""),
     ]
-    nodes = ["ours", *(f"{m:.0f}" for m in one.nodes["grid_m"])], ["check", *SENTINEL_1A_M]
-    numbers = " | ".join(f"node {number}" for number, _ in enumerate(SENTINEL_1A_M, 1))
+    apart_m = np.abs(one.nodes["grid_m"] - SENTINEL_1A_M).max()
     return f"""{table("satellite | figure | ours | check", rows)}
 
-{table(f"Sentinel-1A, m east of the grid | {numbers}", nodes)}"""
+Sentinel-1A's {len(SENTINEL_1A_M)} nodes lie {min(SENTINEL_1A_M)} to {max(SENTINEL_1A_M)} m east of the grid, and ours are within {apart_m:.1f} m of those check values."""
 
 
 def sections(data: Path) -> str:
-    centres, misses = zip(*map(eccentricity_rows, CENTRES), strict=True)
+    centres, misses = zip(*map(eccentricity_misses, CENTRES), strict=True)
     return f"""## The propagator against Orekit
 
 These are the distances from Orekit 13.1 at the last epoch of the cases in `tests/data/orekit`, which last up to ten days.
@@ -153,11 +145,8 @@ Ours are from `design`. The published values are INPE's for CBERS, and NASA's fo
 
 ## The eccentricity's model
 
-The centre of rotation is in units of 1e-5. Ours includes drag; the check values were worked out from the papers' equations,
-apart from this code. [papers.md](papers.md) has the periods, the eclipses and the Lambda path.
-
-{table("mission | day | ex | check | ey | check", (row for rows in centres for row in rows))}
-
+At the solstices, the centres of rotation of `sentinel-1`, `sentinel-2` and `biomass-tom` lie up to 9.4e-5 from the frozen point. Ours include drag, and
+are within {1e-5 * max(centres):.1e} of values that were worked out from the papers' equations, apart from this code.
 Over a year of free drift, the model's largest miss of the truth's daily mean, as a share of that drift, is
 {", ".join(misses)}.
 
