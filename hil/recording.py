@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from orbitkeeper.formats.output import SIGNATURE, binary_file
+from orbitkeeper.formats.output import SIGNATURE, binary_file, signed
 from orbitkeeper.hil.framing import MAX_BODY
 from orbitkeeper.hil.messages import PLACE
 from orbitkeeper.hil.uplink import MAX_BLOCK
@@ -17,6 +17,7 @@ LIMIT_MB = 8000
 _FORMAT_VERSION = 4  # version 1 does not name the board's release, and 2 and 3 have fewer kinds of input and record
 _MAGIC = f"{SIGNATURE}: link recording\n".encode()
 _ENTRY = struct.Struct("<BI")
+RECORDING = signed(_MAGIC)
 HEAD = _MAGIC + bytes([_FORMAT_VERSION])
 
 
@@ -29,7 +30,7 @@ def recorder(path: Path | None) -> Iterator[Callable[[int, bytes], None]]:
     if path is None:
         yield lambda _kind, _body: None
         return
-    with binary_file(path) as file:
+    with binary_file(path, RECORDING) as file:
 
         def record(kind: int, body: bytes) -> None:
             file.write(entry(kind, body))

@@ -12,6 +12,7 @@ from orbitkeeper.hil.board_laws import BoardLaws, LawRefused
 from orbitkeeper.hil.mission_file import mission_id, read_mission
 from orbitkeeper.hil.packet_line import PacketLine, open_vehicle_port
 from orbitkeeper.hil.port import DEFAULT_BAUD, SerialPort
+from orbitkeeper.hil.recording import RECORDING
 from orbitkeeper.hil.service.clock import SystemOscillator, TickedOscillator
 from orbitkeeper.hil.service.ports import ServicePorts
 from orbitkeeper.hil.service.program import KeptProgram
@@ -52,7 +53,7 @@ def _own_folder(path: Path) -> Iterator[ServiceFolder]:
 @contextmanager
 def _own_recording(path: Path) -> Iterator[Path]:
     """The lock is on a file beside the recording, which is itself renamed when it is full."""
-    check_file(path)
+    check_file(path, RECORDING)
     lock = Path(f"{os.path.realpath(path)}.lock")
     try:
         lock.parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from orbitkeeper.formats.output import binary_file, check_file
 from orbitkeeper.hil.mission_file import mission_id
-from orbitkeeper.hil.recording import BLOCK, END, HEAD, RELEASE, STATE, entry
+from orbitkeeper.hil.recording import BLOCK, END, HEAD, RECORDING, RELEASE, STATE, entry
 from orbitkeeper.hil.service.state import RecordingMark
 from orbitkeeper.support.errors import InputError, notices
 from orbitkeeper.support.release import release
@@ -16,22 +16,14 @@ LIMIT_BYTES = 100_000_000  # besides the mission; then the file is renamed, and 
 _READ_BYTES = 65536
 
 
-def _check_is_recording(path: Path) -> None:
-    check_file(path)
-    if path.exists() and path.stat().st_size:
-        with path.open("rb") as file:
-            if file.read(len(HEAD))[:-1] != HEAD[:-1]:
-                raise InputError(f"{path}: this exists, and is not a recording. Move it, or choose another name.")
-
-
 class Recorder:
     def __init__(self, path: Path, blocks: list[bytes], mark: RecordingMark, saved: bytes) -> None:
         """It goes on from `mark` if the file has that history. If not, it begins from the state `saved`."""
         self._path, self._blocks, self.mark = path, blocks, mark
         self._earlier = Path(f"{path}.1")
         self._unwritten = bytearray()
-        _check_is_recording(path)
-        _check_is_recording(self._earlier)
+        check_file(path, RECORDING)
+        check_file(self._earlier, RECORDING)
         if mark.mission != mission_id(blocks) or not self._has_history():
             self._begin(saved)
 
@@ -79,6 +71,6 @@ class Recorder:
         head = HEAD + b"".join(entry(kind, body) for kind, body in entries)
         if self._path.exists():
             self._path.replace(self._earlier)
-        with binary_file(self._path) as file:
+        with binary_file(self._path, RECORDING) as file:
             file.write(head + entry(END, b""))
         self.mark = RecordingMark(mission_id(self._blocks), len(head), zlib.crc32(head))

@@ -90,3 +90,18 @@ def test_an_oem_is_dated_when_it_is_written_unless_it_must_be_reproducible(resul
     before = datetime.now(UTC).replace(microsecond=0)
     assert before <= created() <= datetime.now(UTC)
     assert created(reproducible=True) == result.scenario.start
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("propagate", "cbers", "--out"),
+        ("simulate", "cbers", "--ephemeris"),
+        ("navigate", "fixes.csv", "--out"),
+    ],
+    ids=lambda words: words[0],
+)
+def test_an_ephemeris_never_replaces_the_scenario_that_init_wrote_and_the_user_filled_in(command_here, tmp_path, words):
+    (mine := tmp_path / "mine.toml").write_text(text := "# Written by Orbitkeeper from mine.tle\ndays = 7\n")
+    assert "mine.toml: this exists, and it is another kind" in command_here(*words, "mine.toml", status=2).stderr
+    assert mine.read_text() == text

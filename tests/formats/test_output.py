@@ -10,7 +10,9 @@ import oem
 import pytest
 
 import orbitkeeper
-from orbitkeeper.formats.output import OutputFolder, csv_text, write_file
+from orbitkeeper.formats.ccsds.oem_writer import OWN_OEM
+from orbitkeeper.formats.output import OutputFolder, csv_text, signed, write_file
+from orbitkeeper.hil.recording import recorder
 from orbitkeeper.support.storage import LOCK_FILE
 
 
@@ -24,8 +26,20 @@ def test_only_the_products_own_unedited_files_are_replaced(tmp_path):
     with pytest.raises(orbitkeeper.InputError, match="edited since"):
         OutputFolder(tmp_path, names)
     with pytest.raises(orbitkeeper.InputError, match="did not write it"):
-        write_file(tmp_path / "notes.txt", ["x"])
+        write_file(tmp_path / "notes.txt", ["x"], signed(b""))
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_single_file_replaces_only_its_own_kind_and_never_a_folders_result(tmp_path):
+    text = "CCSDS_OEM_VERS = 2.0\nCOMMENT Written by Orbitkeeper\n"
+    OutputFolder(tmp_path, ["ephemeris.oem"]).write({"ephemeris.oem": text})
+    with pytest.raises(orbitkeeper.InputError, match="one of that folder's results"):
+        write_file(tmp_path / "ephemeris.oem", [text], OWN_OEM)
+    write_file(tmp_path / "a.oem", [text], OWN_OEM)
+    write_file(tmp_path / "a.oem", [text, "again"], OWN_OEM)
+    with pytest.raises(orbitkeeper.InputError, match="another kind of file"), recorder(tmp_path / "a.oem"):
+        pass
+    assert (tmp_path / "a.oem").read_text() == text + "again"
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
@@ -33,9 +47,9 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
         yield "Written by Orbitkeeper, new"
         raise OSError(28, "No space left on device")
 
-    write_file(tmp_path / "a.oem", ["Written by Orbitkeeper, old"])
+    write_file(tmp_path / "a.oem", ["Written by Orbitkeeper, old"], signed(b""))
     with pytest.raises(orbitkeeper.InputError, match="No space"):
-        write_file(tmp_path / "a.oem", pieces())
+        write_file(tmp_path / "a.oem", pieces(), signed(b""))
     assert [path.read_text() for path in tmp_path.iterdir()] == ["Written by Orbitkeeper, old"]
 
 

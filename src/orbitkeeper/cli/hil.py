@@ -80,7 +80,7 @@ def command(
     own_options = {"--gnss": gnss, "--vehicle": vehicle, "--receiver": receiver, "--packets": packets}
     _check_flatsat(flatsat, loopback, port, own_options | {"--noise": noise, "--kills": kills})
     port, loaded = None if flatsat else chosen_port(port, loopback), scenario_from(scenario, changes)
-    folder = checked_outputs(out, f"{loaded.name}-hil", ephemeris, record, unsigned=packets)
+    folder = checked_outputs(out, f"{loaded.name}-hil", ephemeris, record, packets)
     with stop_request() as stop:
         with live_view(loaded) as watch:
             if flatsat:

@@ -29,22 +29,23 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run the flight navigator on recorded fixes."""
+    from orbitkeeper.formats.ccsds.oem_writer import OWN_OEM
     from orbitkeeper.formats.output import check_file, write_file
     from orbitkeeper.formats.text.files import readable
     from orbitkeeper.reports.navigation import headline, navigation_page
-    from orbitkeeper.reports.page import render
+    from orbitkeeper.reports.page import OWN_PAGE, render
 
-    check_file(out)
+    check_file(out, OWN_OEM)
     page = out.with_suffix(".html")
     if out.resolve() in (page.resolve(), fixes.resolve(), precise and precise.resolve()):
         raise InputError(
             f"{out}: that is the name of an input file or of the report page. Choose another name, ending in .oem."
         )
     if not no_report:
-        check_file(page)
+        check_file(page, OWN_PAGE)
     navigation = orbitkeeper.navigate(fixes, scenario_from(scenario, changes), precise)
     orbitkeeper.write_oem(navigation.ephemeris, out)
     if not no_report:
-        write_file(page, [render(navigation_page(navigation))])
+        write_file(page, [render(navigation_page(navigation))], OWN_PAGE)
     lines = headline(navigation) | ({} if no_report else {"report": readable(page)})
     show(as_json, navigation.summary, lines, Path(readable(out)))

@@ -19,11 +19,12 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Propagate the orbit with the full force model and no control."""
+    from orbitkeeper.formats.ccsds.oem_writer import OWN_OEM
     from orbitkeeper.formats.output import check_file
     from orbitkeeper.formats.unfinished import file_for
 
     loaded = scenario_from(scenario, changes)
-    check_file(out)
+    check_file(out, OWN_OEM)
     with progress_bar(loaded.name, loaded.days) as progress:
         flown = orbitkeeper.propagate(loaded, step, frame, progress)
         out = file_for(flown.status, out)

@@ -44,19 +44,20 @@ def command(
     conclude(result, folder, as_json, check)
 
 
-def checked_outputs(out: Path | None, name: str, *extras: Path | None, unsigned: Path | None = None) -> Path:
-    """`unsigned` is a file that its own writer checks."""
+def checked_outputs(out: Path | None, name: str, ephemeris: Path | None, *streams: Path | None) -> Path:
+    """`streams` are written during the run, so their own writers check them in time."""
+    from orbitkeeper.formats.ccsds.oem_writer import OWN_OEM
     from orbitkeeper.formats.output import check_file
     from orbitkeeper.simulator.run.result import RUN_FILES
 
     folder = checked_folder(out, name, RUN_FILES)
     taken = [folder.resolve(), *((folder / file).resolve() for file in RUN_FILES)]
-    for path in filter(None, [*extras, unsigned]):
-        if path is not unsigned:
-            check_file(path)
+    for path in filter(None, [ephemeris, *streams]):
         if path.resolve() in taken:
             raise InputError(f"{path}: another of the run's outputs goes there. Choose another name.")
         taken.append(path.resolve())
+    if ephemeris:
+        check_file(ephemeris, OWN_OEM)
     return folder
 
 

@@ -17,11 +17,13 @@ from orbitkeeper.support.errors import InputError
 from orbitkeeper.support.storage import atomic_writer, locked, sync_folder, uninterrupted
 
 Content = str | bytes | Callable[[BinaryIO], None]  # a function writes what is too large to hold
+FileKind = Callable[[bytes], bool]  # whether a file that begins so is one of our own, of one kind
 SIGNATURE = "Written by Orbitkeeper"
 MANIFEST = ".orbitkeeper.json"
 _MANIFEST_VERSION = 1
 _WORK = ".orbitkeeper.part"  # within a folder that is being rewritten: new/, old/, and the plan once new/ is whole
 _PLAN = "plan.json"
+_HEAD_BYTES = 200  # that tell the kind of a file
 _ROWS_AT_A_TIME = 2000  # as Python objects, a table takes many times its own memory
 
 
@@ -43,34 +45,60 @@ def _check_writable(folder: Path) -> None:
             raise InputError(f"{existing}: there is no permission to write here. Choose another place for the output.")
 
 
-def _is_signed(head: bytes) -> bool:
-    return SIGNATURE.encode() in head
+def _manifest(folder: Path) -> dict[str, list[str]]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        return {str(name): list(digests) for name, digests in manifest["files"].items()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
 
 
-def check_file(path: Path, is_ours: Callable[[bytes], bool] = _is_signed) -> None:
-    """Refuse to replace a file that lacks the product's signature. Call this before the work as well."""
+def signed(start: bytes) -> FileKind:
+    """The kind of file that begins with `start`, and has SIGNATURE near its top."""
+    return lambda head: head.startswith(start) and SIGNATURE.encode() in head
+
+
+def check_file(path: Path, kind: FileKind) -> None:
+    """Refuse to replace anything but an earlier output of this kind. Call this before the work as well.
+
+    The signature alone is not enough: a scenario from `init` has it too, and holds the user's own figures.
+    """
     _check_writable(path.parent)
-    if path.exists():
-        with _writing(path):
-            if path.is_file():
-                with path.open("rb") as file:
-                    if (head := file.read(200)) == b"" or is_ours(head):
-                        return
-        raise InputError(f"{path}: this exists, and Orbitkeeper did not write it. Move it, or choose another name.")
+    if not path.exists():
+        return
+    with _writing(path):
+        head = _head(path)
+    if path.name in _manifest(path.parent):
+        problem = "it is one of that folder's results"
+    elif head is not None and (not head or kind(head)):
+        return
+    elif head and SIGNATURE.encode() in head:
+        problem = "it is another kind of file"
+    else:
+        problem = "Orbitkeeper did not write it"
+    raise InputError(f"{path}: this exists, and {problem}. Move it, or choose another name.")
+
+
+def _head(path: Path) -> bytes | None:
+    """None for a folder or a device."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
 
 
 @contextmanager
-def binary_file(path: Path, is_ours: Callable[[bytes], bool] = _is_signed) -> Iterator[BinaryIO]:
-    """A single output. Whoever writes it puts SIGNATURE near its start, or else tells it by its start."""
-    check_file(path, is_ours)
+def binary_file(path: Path, kind: FileKind) -> Iterator[BinaryIO]:
+    """A single output, which must itself be of that kind."""
+    check_file(path, kind)
     with _writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomic_writer(path) as file:
             yield file
 
 
-def write_file(path: Path, pieces: Iterable[str]) -> None:
-    with binary_file(path) as file:
+def write_file(path: Path, pieces: Iterable[str], kind: FileKind) -> None:
+    with binary_file(path, kind) as file:
         file.writelines(piece.encode() for piece in pieces)
 
 
@@ -136,15 +164,8 @@ class OutputFolder:
         finish_rewrite(path)
         self._owned()
 
-    def _manifest(self) -> dict[str, list[str]]:
-        try:
-            manifest = json.loads((self.path / MANIFEST).read_bytes())
-            return {str(name): list(digests) for name, digests in manifest["files"].items()}
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return {}
-
     def _owned(self) -> dict[str, list[str]]:
-        known, owned = self._manifest(), {}
+        known, owned = _manifest(self.path), {}
         others = [name for name in known if name not in self._names and (self.path / name).exists()]
         if others and not any(name in known for name in self._names[:1]):
             raise InputError(
@@ -180,7 +201,7 @@ class OutputFolder:
         try:
             for part in ("old", "new"):
                 (work / part).mkdir(parents=True)
-            listed = {name: digests for name, digests in self._manifest().items() if name not in self._names}
+            listed = {name: digests for name, digests in _manifest(self.path).items() if name not in self._names}
             for name, content in files.items():
                 _write(work / "new" / name, content)
                 listed[name] = [file_digest(work / "new" / name)]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from orbitkeeper.formats.output import Content, OutputFolder, csv_text, json_text
+from orbitkeeper.formats.output import Content, OutputFolder, csv_text, json_text, signed
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY, GREY = (
@@ -27,6 +27,7 @@ INK = "#1c2733"
 MOST_ROWS = 500
 MOST_POINTS = 6000  # of a line: several to a pixel, and a year's nodes whole
 DAYS = "days from the start"
+OWN_PAGE = signed(b"<!DOCTYPE html>")
 Trace = dict[str, Any]
 
 

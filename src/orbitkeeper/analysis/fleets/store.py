@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orbitkeeper.analysis.fleets.flight import EPHEMERIS, FORMAT_VERSION, MEMBER_FILES, NODES, RECORD, TRUTH, Nodes
+from orbitkeeper.formats.ccsds.oem_writer import OWN_OEM
 from orbitkeeper.formats.output import OutputFolder, binary_file, check_file, file_digest
 from orbitkeeper.support.arrays import Array
 from orbitkeeper.support.errors import InputError
@@ -43,7 +44,7 @@ class MemberStore:
         self._oems = {name: ephemerides / f"{name}.oem" for name in self._folders} if ephemerides else {}
         self._reports = reports
         for path in self._oems.values():
-            check_file(path)
+            check_file(path, OWN_OEM)
 
     def get(self, name: str, key: str) -> FlownSatellite | None:
         """None unless this very run is stored, with all that is asked for now."""
@@ -60,7 +61,7 @@ class MemberStore:
 
     def put(self, name: str, files: Mapping[str, bytes]) -> FlownSatellite:
         if EPHEMERIS in files:
-            with binary_file(self._oems[name]) as file:
+            with binary_file(self._oems[name], OWN_OEM) as file:
                 file.write(files[EPHEMERIS])
         self._folders[name].write({file: content for file, content in files.items() if file != EPHEMERIS})
         return self._read(self._folders[name].path, json.loads(files[RECORD]))

@@ -8,10 +8,11 @@ from orbitkeeper.astro.time import format_times
 from orbitkeeper.formats.ccsds.keywords import UNIDENTIFIED
 from orbitkeeper.formats.orbits.ephemeris import Ephemeris
 from orbitkeeper.formats.orbits.identity import ANONYMOUS, Identity, nearest_ascii
-from orbitkeeper.formats.output import SIGNATURE, write_file
+from orbitkeeper.formats.output import SIGNATURE, signed, write_file
 
 ORIGINATOR = "ORBITKEEPER"
 PREDICTED = "This is a prediction, with the planned burns"
+OWN_OEM = signed(b"CCSDS_OEM_VERS")
 _BLOCK = 20_000
 _ROW = "{} {:.7f} {:.7f} {:.7f} {:.10f} {:.10f} {:.10f}\n"
 
@@ -52,4 +53,4 @@ def oem_text(ephemeris: Ephemeris, created: str | None = None) -> Iterator[str]:
 
 def write_oem(ephemeris: Ephemeris, path: str | Path, reproducible: bool = False) -> None:
     """Its CREATION_DATE is the time of writing; or, so that the file is `reproducible`, its first epoch."""
-    write_file(Path(path), oem_text(ephemeris, None if reproducible else time_of_writing()))
+    write_file(Path(path), oem_text(ephemeris, None if reproducible else time_of_writing()), OWN_OEM)

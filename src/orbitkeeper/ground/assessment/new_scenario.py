@@ -208,7 +208,7 @@ def init(
         )
     text = _text(path, settings, cycles)
     if out is not None:
-        write_file(Path(out), [text])
+        write_file(Path(out), [text], kind=lambda _head: False)
     summary = cycles[0]._asdict() | plane
     summary |= {
         "near": [cycle._asdict() for cycle in cycles[1:]],

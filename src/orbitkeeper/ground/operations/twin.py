@@ -14,7 +14,7 @@ from orbitkeeper.controller.burn import Burn
 from orbitkeeper.controller.messages import BurnCommand, Reason
 from orbitkeeper.formats.ccsds.cdm import Cdm, CdmObject
 from orbitkeeper.formats.ccsds.cdm_writer import cdm_text
-from orbitkeeper.formats.output import SIGNATURE, check_file, csv_text, write_file
+from orbitkeeper.formats.output import SIGNATURE, check_file, csv_text, signed, write_file
 from orbitkeeper.ground.conjunctions.encounter import Body, Encounter, rtn_axes
 from orbitkeeper.ground.operations import ledger
 from orbitkeeper.ground.operations.daily_run import held_journal, stored_scenario
@@ -31,6 +31,7 @@ from orbitkeeper.support.errors import InputError, RunError
 _SPARE_DAYS = 15  # of weather and Earth orientation, for the encounters that lie ahead
 _WARNING_H = (1, 168)
 _HEAD = f"# {SIGNATURE}. These are simulated.\n"
+_SAMPLE_FILE = signed(b"")  # of any kind, since its checksum tells it
 
 
 class Twin:
@@ -108,7 +109,7 @@ def _sealed(text: str) -> str:
 
 
 def _check_unedited(path: Path, new: str) -> None:
-    check_file(path)
+    check_file(path, _SAMPLE_FILE)
     old = path.read_bytes().decode(errors="replace") if path.exists() else ""
     if old not in ("", new, _sealed(re.sub(r" \(CRC [0-9a-f]{8}\)", "", old, count=1))):
         raise InputError(f"{path}: it has been edited since it was written. Move it, or choose another --out.")
@@ -146,5 +147,5 @@ def sample_day(
     for path in texts:
         _check_unedited(path, texts[path])
     for path, text in texts.items():
-        write_file(path, [_sealed(text)])
+        write_file(path, [_sealed(text)], _SAMPLE_FILE)
     return list(texts), twin.truth.time_s
