@@ -1,9 +1,10 @@
 """The parameters that the ground gives the flight program. Apart from the reference orbits, it knows nothing else."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.settings import (
     ControllerSettings,
@@ -13,6 +14,26 @@ from orbitkeeper.controller.settings import (
 )
 from orbitkeeper.navigator.settings import NavigatorSettings
 from orbitkeeper.support.settings import LATER, Section
+
+
+class ValidRange(NamedTuple):
+    least: float
+    most: float
+
+
+# What a scenario and a mission file may say of the hardware. They are wide, and only catch a wrong unit or sign.
+MASS_KG = ValidRange(0.1, 1e6)
+MIN_DV_M_S = ValidRange(0.0, 10.0)
+MAX_DV_M_S = ValidRange(0.0, 100.0)  # and not 0 itself
+THRUST_NOISE = ValidRange(0.0, 0.5)
+ISP_S = ValidRange(10.0, 2e4)
+THRUST_N = ValidRange(1e-6, 1e5)
+MAX_BURN_S = ValidRange(1.0, 1e6)
+MAX_ON_S_PER_ORBIT = ValidRange(1.0, 1e5)
+MIN_REST_S = ValidRange(0.0, DAY_S)
+POINTING_NOISE_DEG = ValidRange(0.0, 10.0)
+LEAD_S = ValidRange(10.0, 7200.0)
+FIX_INTERVAL_S = ValidRange(0.5, DAY_S)
 
 
 class Propulsion(Section):

@@ -2,24 +2,38 @@
 
 import math
 
-from orbitkeeper.astro.constants import DAY_S, STANDARD_GRAVITY_M_S2
-from orbitkeeper.controller.parameters import FlightParameters
+from orbitkeeper.astro.constants import STANDARD_GRAVITY_M_S2
+from orbitkeeper.controller.parameters import (
+    FIX_INTERVAL_S,
+    ISP_S,
+    LEAD_S,
+    MASS_KG,
+    MAX_BURN_S,
+    MAX_DV_M_S,
+    MAX_ON_S_PER_ORBIT,
+    MIN_DV_M_S,
+    MIN_REST_S,
+    POINTING_NOISE_DEG,
+    THRUST_N,
+    THRUST_NOISE,
+    FlightParameters,
+    ValidRange,
+)
 
 PROPULSION_RANGES = {
-    "min_dv_m_s": (0.0, 10.0),
-    "max_dv_m_s": (0.0, 100.0),
-    "noise": (0.0, 0.5),
-    "exhaust_m_s": (10 * STANDARD_GRAVITY_M_S2, 2e4 * STANDARD_GRAVITY_M_S2),
-    "mass_kg": (0.1, 1e6),
-    "propellant_kg": (0.0, 1e6),
-    "thrust_n": (1e-6, 1e5),
-    "max_burn_s": (1.0, 1e6),
-    "pointing_noise_rad": (0.0, math.radians(10)),
-    "max_on_s_per_orbit": (1.0, 1e5),
-    "min_rest_s": (0.0, DAY_S),
-    "lead_s": (10.0, 7200.0),
+    "min_dv_m_s": MIN_DV_M_S,
+    "max_dv_m_s": MAX_DV_M_S,
+    "noise": THRUST_NOISE,
+    "exhaust_m_s": ValidRange(*(STANDARD_GRAVITY_M_S2 * isp_s for isp_s in ISP_S)),
+    "mass_kg": MASS_KG,
+    "propellant_kg": ValidRange(0.0, MASS_KG.most),
+    "thrust_n": THRUST_N,
+    "max_burn_s": MAX_BURN_S,
+    "pointing_noise_rad": ValidRange(*map(math.radians, POINTING_NOISE_DEG)),
+    "max_on_s_per_orbit": MAX_ON_S_PER_ORBIT,
+    "min_rest_s": MIN_REST_S,
+    "lead_s": LEAD_S,
 }
-_FIX_INTERVAL_RANGE_S = (0.5, DAY_S)
 
 
 def _check_range(key: str, value: float | None, least: float, most: float) -> None:
@@ -30,7 +44,7 @@ def _check_range(key: str, value: float | None, least: float, most: float) -> No
 def check_limits(parameters: FlightParameters) -> None:
     """Raises ValueError with the key. The sections of settings have checked themselves."""
     propulsion = parameters.propulsion
-    _check_range("fix_interval_s", parameters.fix_interval_s, *_FIX_INTERVAL_RANGE_S)
+    _check_range("fix_interval_s", parameters.fix_interval_s, *FIX_INTERVAL_S)
     for key, (least, most) in PROPULSION_RANGES.items():
         _check_range(f"propulsion.{key}", getattr(propulsion, key), least, most)
     if propulsion.max_dv_m_s == 0 or propulsion.max_dv_m_s < propulsion.min_dv_m_s:

@@ -1,4 +1,4 @@
-"""What a scenario holds. Reading one from a file is in `scenario_file`."""
+"""What a scenario holds. Reading one from a file is in `files`."""
 
 import json
 import math
@@ -16,6 +16,20 @@ from orbitkeeper.astro.design import check_cycle
 from orbitkeeper.astro.elements import osculating, osculating_ecef
 from orbitkeeper.astro.gravity import parse_gravity
 from orbitkeeper.astro.time import format_times, gps_from_datetime
+from orbitkeeper.controller.parameters import (
+    FIX_INTERVAL_S,
+    ISP_S,
+    LEAD_S,
+    MASS_KG,
+    MAX_BURN_S,
+    MAX_DV_M_S,
+    MAX_ON_S_PER_ORBIT,
+    MIN_DV_M_S,
+    MIN_REST_S,
+    POINTING_NOISE_DEG,
+    THRUST_N,
+    THRUST_NOISE,
+)
 from orbitkeeper.controller.settings import (
     ControllerSettings,
     EccentricitySettings,
@@ -51,7 +65,7 @@ def local_time_h(text: str) -> float:
 class Spacecraft(Section):
     """The satellite, which is modelled as a sphere."""
 
-    mass_kg: float = Field(ge=0.1, le=1e6, description="Mass at the start, including propellant")
+    mass_kg: float = Field(ge=MASS_KG.least, le=MASS_KG.most, description="Mass at the start, including propellant")
     drag_area_m2: float = Field(ge=0, le=1e4, description="Cross-sectional area for atmospheric drag")
     drag_coefficient: float = Field(2.2, ge=0, le=10, description="Drag coefficient, Cd")
     srp_area_m2: float = Field(ge=0, le=1e4, description="Cross-sectional area for solar radiation pressure")
@@ -73,6 +87,12 @@ class Spacecraft(Section):
         description="Periods in which the vehicle reports safe mode and makes no burn, such as [{ day = 30, hours = 48 "
         "}]. An entry may also have drag_area_m2, and gps = false if there are no fixes meanwhile",
     )
+
+    @field_validator("object_id", mode="before")
+    @classmethod
+    def _number_as_text(cls, value: Any) -> Any:
+        """A catalogue number is typed without quotes."""
+        return str(value) if type(value) is int else value
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -102,7 +122,10 @@ class Onboard(Section):
     """What the flight program is told about the satellite. Its model of the receiver is under [navigator]."""
 
     mass_kg: Annotated[float | None, LATER] = Field(
-        None, ge=0.1, le=1e6, description="Mass that the flight program uses to size burns. Default: the true mass"
+        None,
+        ge=MASS_KG.least,
+        le=MASS_KG.most,
+        description="Mass that the flight program uses to size burns. Default: the true mass",
     )
     drag_area_m2: Annotated[float | None, LATER] = Field(
         None, ge=0, le=1e4, description="Drag area that the flight program assumes. Default: the true area"
@@ -428,7 +451,9 @@ class Gps(Section):
     bias_m: float | None = Field(
         None, ge=0, le=1e4, description="Position bias per axis, which jumps to a new value every 1 to 15 minutes"
     )
-    interval_s: float | None = Field(None, ge=0.5, le=DAY_S, description="Time between fixes")
+    interval_s: float | None = Field(
+        None, ge=FIX_INTERVAL_S.least, le=FIX_INTERVAL_S.most, description="Time between fixes"
+    )
     on_minutes: Annotated[float | None, LATER] = Field(
         None,
         ge=0.1,
@@ -467,35 +492,50 @@ class Gps(Section):
 class Thruster(Section):
     """The thruster, its limits and its errors."""
 
-    min_dv_m_s: float = Field(1e-4, ge=0, le=10, description="Δv of the smallest possible burn")
-    max_dv_m_s: float = Field(0.5, gt=0, le=100, description="Δv of the largest allowed burn")
+    min_dv_m_s: float = Field(
+        1e-4, ge=MIN_DV_M_S.least, le=MIN_DV_M_S.most, description="Δv of the smallest possible burn"
+    )
+    max_dv_m_s: float = Field(
+        0.5, gt=MAX_DV_M_S.least, le=MAX_DV_M_S.most, description="Δv of the largest allowed burn"
+    )
     scale: float = Field(
         1.0,
         ge=0,
         le=10,
         description="Ratio of the delivered Δv to the commanded Δv. The flight program is not told this",
     )
-    noise: float = Field(0.03, ge=0, le=0.5, description="Random error in the size of each burn, as a fraction (1σ)")
-    isp_s: float = Field(220.0, ge=10, le=2e4, description="Specific impulse")
+    noise: float = Field(
+        0.03,
+        ge=THRUST_NOISE.least,
+        le=THRUST_NOISE.most,
+        description="Random error in the size of each burn, as a fraction (1σ)",
+    )
+    isp_s: float = Field(220.0, ge=ISP_S.least, le=ISP_S.most, description="Specific impulse")
     thrust_n: Annotated[float | None, LATER] = Field(
         None,
-        ge=1e-6,
-        le=1e5,
+        ge=THRUST_N.least,
+        le=THRUST_N.most,
         description="Thrust. If it is set, each burn has a finite duration, centred on its planned time. Default: "
         "burns are impulsive",
     )
     max_burn_s: Annotated[float | None, LATER] = Field(
         None,
-        ge=1,
-        le=1e6,
+        ge=MAX_BURN_S.least,
+        le=MAX_BURN_S.most,
         description="Duration of the longest single burn. It needs thrust_n, and does not limit the number of burns "
         "in an orbit",
     )
     max_on_s_per_orbit: Annotated[float | None, LATER] = Field(
-        None, ge=1, le=1e5, description="Duty limit: the most thrusting time in any one nodal period. It needs thrust_n"
+        None,
+        ge=MAX_ON_S_PER_ORBIT.least,
+        le=MAX_ON_S_PER_ORBIT.most,
+        description="Duty limit: the most thrusting time in any one nodal period. It needs thrust_n",
     )
     min_rest_s: Annotated[float, LATER] = Field(
-        0.0, ge=0, le=DAY_S, description="Minimum time from the end of one burn to the start of the next"
+        0.0,
+        ge=MIN_REST_S.least,
+        le=MIN_REST_S.most,
+        description="Minimum time from the end of one burn to the start of the next",
     )
     misalignment_deg: Annotated[float, LATER] = Field(
         0.0,
@@ -505,7 +545,10 @@ class Thruster(Section):
         "The flight program is not told this",
     )
     pointing_noise_deg: Annotated[float, LATER] = Field(
-        0.0, ge=0, le=10, description="Random pointing error of each burn, per axis (1σ)"
+        0.0,
+        ge=POINTING_NOISE_DEG.least,
+        le=POINTING_NOISE_DEG.most,
+        description="Random pointing error of each burn, per axis (1σ)",
     )
     missed: list[Period] = Field(
         [],
@@ -513,7 +556,10 @@ class Thruster(Section):
         description="Periods in which burns are acknowledged but give no thrust, such as [{ day = 30, hours = 24 }]",
     )
     lead_s: Annotated[float, LATER] = Field(
-        60.0, ge=10, le=7200, description="Time to slew and warm up. A burn is commanded this long before it begins"
+        60.0,
+        ge=LEAD_S.least,
+        le=LEAD_S.most,
+        description="Time to slew and warm up. A burn is commanded this long before it begins",
     )
     degraded: Annotated[list[Degradation], LATER] = Field(
         [],

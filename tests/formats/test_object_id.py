@@ -1,4 +1,5 @@
 import orbitkeeper
+from orbitkeeper.cli.options import scenario_from
 
 
 def test_each_message_names_the_scenarios_satellite(tmp_path):
@@ -7,3 +8,7 @@ def test_each_message_names_the_scenarios_satellite(tmp_path):
     orbitkeeper.write_oem(orbitkeeper.navigate(tmp_path / "a.oem", flown).ephemeris, tmp_path / "b.oem")
     texts = [path.read_text() for path in tmp_path.glob("*.oem")] + [orbitkeeper.assess(tmp_path / "a.oem", flown).opm]
     assert ["OBJECT_NAME = Mine\nOBJECT_ID = 2016-011A\n" in text for text in texts] == [True] * 3
+
+
+def test_a_catalogue_number_needs_no_quotes():
+    assert scenario_from("cbers", ["spacecraft.object_id=25544"]).spacecraft.object_id == "25544"

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from orbitkeeper.studies.figures import sign
 from orbitkeeper.studies.ranges import Varying, check_figures, flattened
 from orbitkeeper.studies.review_settings import Faults, Verify
-from orbitkeeper.support.settings import Section
+from orbitkeeper.support.settings import Section, readable_version
 
 FORMAT_VERSION = 1
 MAX_RUNS = 20_000
@@ -78,7 +78,7 @@ class Optimise(Varying):
 
 
 class StudySettings(Section):
-    format_version: int = Field(FORMAT_VERSION, ge=1, le=FORMAT_VERSION, description="Version of this file's format")
+    format_version: int = Field(FORMAT_VERSION, ge=1, description="Version of this file's format")
     scenario: str = Field(
         description="Base scenario: the name of a built-in, or a TOML file whose path is relative to this file"
     )
@@ -109,6 +109,11 @@ class StudySettings(Section):
     optimise: Optimise | None = None
     verify: Verify | None = None
     faults: Faults | None = None
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        return readable_version(version, FORMAT_VERSION)
 
     @field_validator("set", "sweep", mode="before")
     @classmethod
