@@ -79,9 +79,7 @@ class ControllerSettings(Section):
         max_length=4096,
         description='The control law: a built-in one, an installed one, or "file.py:Class", whose file is run',
     )
-    keep: Annotated[Keep, LATER] = Field(
-        "track", description='The quantity to keep: the ground "track", the "phase" along the orbit, or the "altitude"'
-    )
+    keep: Annotated[Keep, LATER] = Field("track", description="The quantity to keep")
     band_m: Pair = Field(
         [-150.0, 150.0], description="The limits of the kept quantity: west and east, behind and ahead, or low and high"
     )
@@ -104,14 +102,17 @@ class ControllerSettings(Section):
         None, ge=0.1, le=90, description="Allow manoeuvres only in slots that are this far apart. Default: at any time"
     )
     first_slot_day: float | None = Field(
-        None, ge=0, le=1e5, description="When the first slot opens. Default: on day 2 at the latest"
+        None,
+        ge=0,
+        le=1e5,
+        description="When the first slot opens. Default: on day 2, or after slot_days if that is sooner",
     )
     slot_hours: float = Field(3.5, ge=0.05, le=24 * 90, description="How long a slot stays open")
     keep_out: list[KeepOut] = Field(
         [],
         max_length=1000,
-        description="Periods in which no burn is allowed: [{ day = 10, hours = 6, every_days = 1 }, "
-        "{ from = 2027-10-20T10:00:00Z, to = 2027-10-20T10:20:00Z }]",
+        description="Periods in which no burn is allowed. Each may have the dates from and to instead, and "
+        "every_days if it repeats",
     )
     keep_out_file: Annotated[str | None, LATER] = Field(
         None, description="A file of more keep-outs: a table with the columns from and to, in UTC"
@@ -130,11 +131,11 @@ class ControllerSettings(Section):
         0.018,
         ge=0.001,
         le=0.5,
-        description="Economy law: the accepted probability, per ten days, of crossing the far limit",
+        description="Economy law: the accepted probability, per ten days, of crossing a limit",
     )
     rate_source: Literal["semi-major-axis", "successive"] | None = Field(
         None,
-        description="Classic and paper laws: how the drift rate is measured. Default: successive, with a navigator",
+        description="Classic and paper laws: how the drift rate is measured, by default successive with a navigator",
     )
     trigger_m: float | None = Field(
         None, description="Classic and paper laws: burn when ΔL0 is east of this. Default: from the band"
@@ -294,5 +295,5 @@ class ProtectionSettings(Section):
         None,
         ge=1,
         le=1e6,
-        description="Inhibit burns this long after the last good fix. Default: 120 s, or the receiver's usual gap",
+        description="Inhibit burns this long after the last good fix. Default: 120 s, or more if fixes are sparse",
     )

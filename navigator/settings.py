@@ -14,7 +14,7 @@ class NavigatorSettings(Section):
     """The navigation filter between the receiver and the controller."""
 
     kind: Literal["kalman", "none"] = Field(
-        "kalman", description='The navigation filter. With "none", fixes go straight to the controller'
+        "kalman", description="The filter, without which fixes go straight to the controller"
     )
     gravity: str = Field(
         "j2j3",

@@ -1,23 +1,34 @@
 """Make docs/reference/settings.md from the models that check the files. A test fails if it is out of date."""
 
 from pathlib import Path
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from orbitkeeper.formats.text.toml import section_type
 from orbitkeeper.simulator.scenarios.files import toml_value
 from orbitkeeper.simulator.scenarios.settings import Scenario
-from orbitkeeper.studies.ranges import Range
-from orbitkeeper.studies.review_settings import FaultRate
-from orbitkeeper.studies.settings import Constraint, StudySettings
+from orbitkeeper.studies.ranges import Range, Varying
+from orbitkeeper.studies.settings import StudySettings
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference" / "settings.md"
 TEMPLATE = Path(__file__).parent / "settings_page.md"
 
 
+def choices_of(annotation: Any) -> list[str]:
+    """Of a Literal, which may be optional."""
+    if isinstance(annotation, str):
+        return [f"`{annotation}`"]
+    return [choice for part in get_args(annotation) for choice in choices_of(part)]
+
+
 def tables(model: type[BaseModel], title: str) -> list[str]:
+    """The keys that a section has from Varying are left to the table of that."""
+    shared = Varying.model_fields if Varying in model.__bases__ else {}
     rows, inner = ["| key | default | meaning |", "| --- | --- | --- |"], []
     for key, field in model.model_fields.items():
+        if key in shared:
+            continue
         if field.description is None and (section := section_type(field.annotation)):
             inner += tables(section, f"### [{key}]")
             continue
@@ -28,15 +39,15 @@ def tables(model: type[BaseModel], title: str) -> list[str]:
             if field.default in (None, {}, "")
             else f"`{toml_value(field.default)}`"
         )
-        choices = [f"`{choice}`" for choice in getattr(field.annotation, "__args__", ()) if isinstance(choice, str)]
+        choices = choices_of(field.annotation)
         rows.append(f"| `{key}` | {default} | {field.description}{': ' * bool(choices)}{', '.join(choices)} |")
     return [title, *filter(None, [model.__doc__]), "\n".join(rows), *inner]
 
 
 def page() -> str:
     parts = [*tables(Scenario, "## Scenario"), *tables(StudySettings, "## Study")]
-    parts += [*tables(Range, "### A range, under vary"), *tables(Constraint, "### A constraint")]
-    parts += tables(FaultRate, "### A fault, under faults_per_year")
+    parts += tables(Varying, "### In [monte_carlo], [optimise] and [verify]")
+    parts += tables(Range, "### A range")
     return TEMPLATE.read_text("utf-8").replace("{keys}", "\n\n".join(parts))
 
 

@@ -54,6 +54,5 @@ class Computer(Section):
     power_losses: list[Period] = Field(
         [],
         max_length=10**4,
-        description="Periods without power, such as [{ day = 30, hours = 72 }]. The flight program then restarts from "
-        "its last saved state",
+        description="Periods without power. The flight program then restarts from its last saved state",
     )

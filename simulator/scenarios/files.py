@@ -33,6 +33,7 @@ FILE_KEYS = (
     ("initial", "file"),
     ("controller", "keep_out_file"),
 )
+_PERIODS_HELP = "A list of periods is written [{ day = 30, hours = 8 }], where day counts from the start."
 _MOST_BASES = 32  # far more than a person would chain, and far fewer than would exhaust the stack
 _FREE_TEXT = {
     "base",
@@ -313,7 +314,7 @@ def scenario_toml(scenario: ScenarioLike) -> str:
                 lines.append(f"{setting:<32}  # {field.description}")
         return lines
 
-    lines = table(scenario)
+    lines = [*table(scenario), "", f"# {_PERIODS_HELP}"]
     for name, section in scenario:
         if isinstance(section, BaseModel):
             lines += ["", f"# {(type(section).__doc__ or '').splitlines()[0]}", f"[{name}]", *table(section)]

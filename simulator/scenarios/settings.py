@@ -76,7 +76,9 @@ class Spacecraft(Section):
         None, ge=0, description="Propellant in the tank at the start. Default: 15 % of the mass"
     )
     object_id: str | None = Field(
-        None, max_length=40, description='OBJECT_ID to write in OEM and OPM files, such as "2016-011A"'
+        None,
+        max_length=40,
+        description='Designator, such as "2016-011A", or catalogue number. It is the OBJECT_ID of OEM and OPM files',
     )
     burn_drag_area_m2: Annotated[float | None, LATER] = Field(
         None, ge=0, le=1e4, description="Drag area during a burn and its thruster.lead_s. Default: drag_area_m2"
@@ -84,8 +86,8 @@ class Spacecraft(Section):
     safe_modes: Annotated[list[SafeMode], LATER] = Field(
         [],
         max_length=10**4,
-        description="Periods in which the vehicle reports safe mode and makes no burn, such as [{ day = 30, hours = 48 "
-        "}]. An entry may also have drag_area_m2, and gps = false if there are no fixes meanwhile",
+        description="Periods in which the vehicle reports safe mode and makes no burn. Each may have drag_area_m2, "
+        "and gps = false if there are no fixes meanwhile",
     )
 
     @field_validator("object_id", mode="before")
@@ -197,9 +199,7 @@ class ReferenceSettings(Section):
         le=1e4,
         description="Length of the science phase between repositionings. Default: there are no repositionings",
     )
-    repositioning_days: float = Field(
-        9.0, ge=3, le=100, description="Duration of each repositioning. Errors during it are not counted"
-    )
+    repositioning_days: float = Field(9.0, ge=3, le=100, description="Duration of each repositioning")
     shift_west_m: float = Field(
         0.0, ge=-3e5, le=3e5, description="Westward shift of the ground track at each repositioning"
     )
@@ -264,8 +264,7 @@ class Initial(Section):
         0.0,
         ge=-1e5,
         le=1e5,
-        description="Initial ground-track error ΔL0: the distance along the equator from the reference node, east "
-        "positive",
+        description="Initial ground-track error ΔL0, east positive",
     )
     a_offset_m: float = Field(
         0.0, ge=-3e4, le=3e4, description="Initial mean semi-major axis minus that of the reference orbit"
@@ -285,8 +284,7 @@ class Initial(Section):
     )
     file: str | None = Field(
         None,
-        description="Orbit file that gives the initial state, in any supported format. If start is not set, the run "
-        "begins where the file does",
+        description="Orbit file that gives the initial state. If start is not set, the run begins where the file does",
     )
     satellite: Annotated[str | int | None, LATER] = Field(
         None, description="Name or catalogue number of the satellite, if the file holds several"
@@ -344,7 +342,7 @@ class Environment(Section):
     )
     gravity_file: str | None = Field(None, description="Gravity model, as an ICGEM file. Default: EGM2008")
     third_body: bool = Field(True, description="Whether to model the gravity of the Sun and the Moon")
-    tides: bool = Field(True, description="Whether to model solid Earth tides. They also need third_body")
+    tides: bool = Field(True, description="Whether to model solid Earth tides, which need third_body")
     srp: bool = Field(True, description="Whether to model solar radiation pressure")
     atmosphere: str = Field(
         "nrlmsise00",
@@ -370,13 +368,13 @@ class Environment(Section):
         0.15,
         ge=0,
         le=1,
-        description="Random error of the density model, as a fraction (1σ). It is log-normal, with a correlation time "
-        "of one day. If it is not set, `propagate` and `deorbit` use 0",
+        description="Random error of the density model, as a fraction (1σ). If it is not set, `propagate` and "
+        "`deorbit` use 0",
     )
     density_drift: bool = Field(
         True,
-        description="Whether to add the density model's slow error, which follows the solar cycle and drifts over "
-        "months. If it is not set, it is off with a density_file, and in `propagate` and `deorbit`",
+        description="Whether to add the density model's slow error. If it is not set, it is off with a "
+        "density_file, and in `propagate` and `deorbit`",
     )
     seed: Annotated[int | None, LATER] = Field(
         None,
@@ -389,8 +387,7 @@ class Environment(Section):
     )
     density_file: Annotated[str | None, LATER] = Field(
         None,
-        description="Table of further factors that multiply the model's density, with the columns utc and ratio. It is "
-        "interpolated in time",
+        description="Table of further factors on the density, with the columns utc and ratio",
     )
 
     @field_validator("atmosphere")
@@ -441,8 +438,7 @@ class Gps(Section):
 
     preset: Literal["modern", "sa", "diode"] = Field(
         "modern",
-        description="Receiver type, which sets the defaults of position_noise_m, velocity_noise_m_s, bias_m and "
-        "interval_s",
+        description="Receiver type, which sets the defaults of the next four keys",
     )
     position_noise_m: float | None = Field(None, ge=0, le=1e4, description="White noise of the position, per axis (1σ)")
     velocity_noise_m_s: float | None = Field(
@@ -461,26 +457,23 @@ class Gps(Section):
         description="Time for which the receiver is powered in each orbit. Default: it is always on",
     )
     velocity: bool = Field(True, description="Whether fixes include a velocity")
-    outages: list[Period] = Field(
-        [], max_length=10**4, description="Periods with no fixes, such as [{ day = 30, hours = 8 }]"
-    )
+    outages: list[Period] = Field([], max_length=10**4, description="Periods with no fixes")
     outlier_fraction: float = Field(0.0, ge=0, le=1, description="Fraction of the fixes that are outliers")
     outlier_m: float = Field(30e3, ge=0, le=1e8, description="Position error of an outlier, per axis")
     frozen: list[Period] = Field(
         [],
         max_length=10**4,
-        description="Periods in which the receiver repeats its last fix, such as [{ day = 30, hours = 2 }]",
+        description="Periods in which the receiver repeats its last fix",
     )
     time_jumps: list[TimeJump] = Field(
         [],
         max_length=10**4,
-        description="Periods with wrong time stamps, such as [{ day = 30, hours = 2, seconds = 18 }]",
+        description="Periods with wrong time stamps, each with the seconds that are added to them",
     )
     false_positions: Annotated[list[FalsePosition], LATER] = Field(
         [],
         max_length=10**4,
-        description="Periods in which the fixes follow a smooth but false orbit, such as [{ day = 30, hours = 12, "
-        "east_m = 5000 }]. An entry may also have ahead_m and up_m",
+        description="Periods in which the fixes follow a smooth but false orbit, each with east_m, ahead_m or up_m",
     )
 
     @property
@@ -522,8 +515,7 @@ class Thruster(Section):
         None,
         ge=MAX_BURN_S.least,
         le=MAX_BURN_S.most,
-        description="Duration of the longest single burn. It needs thrust_n, and does not limit the number of burns "
-        "in an orbit",
+        description="Duration of the longest single burn. It needs thrust_n",
     )
     max_on_s_per_orbit: Annotated[float | None, LATER] = Field(
         None,
@@ -553,7 +545,7 @@ class Thruster(Section):
     missed: list[Period] = Field(
         [],
         max_length=10**4,
-        description="Periods in which burns are acknowledged but give no thrust, such as [{ day = 30, hours = 24 }]",
+        description="Periods in which burns are acknowledged but give no thrust",
     )
     lead_s: Annotated[float, LATER] = Field(
         60.0,
@@ -564,25 +556,23 @@ class Thruster(Section):
     degraded: Annotated[list[Degradation], LATER] = Field(
         [],
         max_length=10**4,
-        description="Periods in which the thrust is scaled and nobody says so, such as [{ day = 30, hours = 480, scale "
-        "= 0.2 }]. With no hours, it is for good",
+        description="Periods in which the thrust is multiplied by scale, and nobody says so. With no hours, it is "
+        "for good",
     )
     refusals: Annotated[list[Period], LATER] = Field(
         [],
         max_length=10**4,
-        description="Periods in which the vehicle refuses each burn and says so, such as [{ day = 30, hours = 24 }]",
+        description="Periods in which the vehicle refuses each burn and says so",
     )
     stuck_open: Annotated[list[Period], LATER] = Field(
         [],
         max_length=10**4,
-        description="Periods of full thrust along track, except while the thruster is isolated, such as [{ day = 30, "
-        "hours = 12 }]. It needs thrust_n",
+        description="Periods of full thrust along track, except while the thruster is isolated. It needs thrust_n",
     )
     leaks: Annotated[list[Leak], LATER] = Field(
         [],
         max_length=10**4,
-        description="Losses of propellant, which give no thrust and show on the gauge, such as [{ day = 30, kg_per_day "
-        "= 0.05 }]. With no hours, a leak is for good",
+        description="Periods in which kg_per_day of propellant is lost, with no thrust. With no hours, it is for good",
     )
 
     @model_validator(mode="after")
@@ -631,13 +621,12 @@ class Operations(Section):
     holds: list[Hold] = Field(
         [],
         max_length=10**4,
-        description="Periods in which the ground suspends all burns, such as [{ day = 30, hours = 48 }]. An entry may "
-        "have the dates from and to instead",
+        description="Periods in which the ground suspends all burns. Each may have the dates from and to instead",
     )
     outside_burns: list[OutsideBurn] = Field(
         [],
         max_length=10**4,
-        description="Burns that the controller is not told about, such as [{ day = 30, dv_along_m_s = 0.02 }]",
+        description="Burns that the controller is not told about, each with day, and dv_along_m_s or dv_cross_m_s",
     )
     updates: Annotated[list[ScheduledUpdate], LATER] = Field(
         [],
@@ -647,9 +636,8 @@ class Operations(Section):
     ground_burns: Annotated[list[ScheduledGroundBurn], LATER] = Field(
         [],
         max_length=10**4,
-        description="Burns that the ground orders, such as [{ day = 30, dv_along_m_s = 0.03, hold_h = 12 }]. The "
-        "controller is told of each, waits for hold_h, and then returns to the band. An entry may also have "
-        "dv_cross_m_s, utc in place of day, and reported_after_h if the ground makes the burn itself",
+        description="Burns that the ground orders, each with day or utc, and dv_along_m_s or dv_cross_m_s. The "
+        "controller then waits for any hold_h. With reported_after_h, the ground makes the burn itself",
     )
     response_h: Annotated[float | None, LATER] = Field(
         None,
@@ -678,7 +666,7 @@ class Scenario(Section):
     settle_days: float = Field(
         0.0,
         ge=0,
-        description="Time after the start, or after an acquisition, that the limits and the error figures leave out",
+        description="Time after the start, or after an acquisition, that is not judged",
     )
     spacecraft: Spacecraft
     onboard: Annotated[Onboard, LATER] = Field(default_factory=Onboard.model_construct)

@@ -34,7 +34,10 @@ from orbitkeeper.controller.laws.catalogue import BUILT_IN
 from orbitkeeper.formats.text.toml import section_type
 from orbitkeeper.ground.assessment import advice, burn_finder
 from orbitkeeper.ground.determination import element_burns
+from orbitkeeper.simulator.scenarios.settings import PRESETS
 from orbitkeeper.studies.plan import load_plan
+from orbitkeeper.studies.ranges import Range
+from orbitkeeper.studies.settings import StudySettings
 
 
 def test_the_readmes_make_targets_exist():
@@ -115,10 +118,12 @@ def test_a_runs_folder_holds_what_the_reference_lists(fly, tmp_path):
         assert file.exists()
         if file.suffix == ".csv":
             columns = set(quoted(holds)) - {"flight", "ground", "truth"}
-            assert columns <= set(next(csv.reader(read(file).splitlines())))
+            assert columns == set(next(csv.reader(read(file).splitlines())))
     run, keys = orbitkeeper.load_run(folder), {key for row in rows(page, "summary key") for key in quoted(row[0])}
     only_some_runs = {"link", "step_ms_max", "encounters"}
-    assert keys - only_some_runs <= set(run.summary)
+    assert keys - only_some_runs == set(run.summary)
+    titles = {title for row in rows(REFERENCE / "pages.md", "part") for title in row[0].split(", ")}
+    assert [title for title in titles - {"Acquisition"} if f">{title}<" not in read(folder / "report.html")] == []
     notebook = {"orbitkeeper": orbitkeeper, "result": run}
     for call, _ in rows(REFERENCE / "commands.md", "call"):
         assert eval(call.strip("`").replace("runs/cbers", folder.as_posix()), notebook) is not None
@@ -180,13 +185,46 @@ def test_the_help_groups_the_commands_as_the_manual_does(command_here):
     assert len(listed) == len(rows(README, "job")) == len(JOBS)
 
 
-def test_a_weather_file_with_the_columns_that_the_settings_page_needs_is_read(tmp_path):
-    needed = [quoted(name)[0] for name, is_needed, _ in rows(REFERENCE / "settings.md", "column") if is_needed == "yes"]
+def test_a_weather_file_with_the_columns_that_the_reference_needs_is_read(tmp_path):
+    needed = [quoted(name)[0] for name, is_needed, _ in rows(REFERENCE / "files.md", "column") if is_needed == "yes"]
     lines = [",".join(needed), *(f"2030-01-{day:02},123,9" for day in range(1, 29))]
     (file := tmp_path / "weather.csv").write_text("\n".join(lines))
     indices = orbitkeeper.weather_at("2030-01-15", file)
     assert (indices["f107"], set(indices["ap"])) == (123, {9})
 
 
-def test_the_settings_page_lists_every_law():
-    assert {quoted(row[0])[0] for row in rows(REFERENCE / "settings.md", "law")} == set(BUILT_IN)
+def test_the_choice_of_a_law_names_every_law():
+    assert set(quoted(sections(METHOD / "laws.md")["which-law"])) >= set(BUILT_IN)
+
+
+def test_every_key_of_a_scenario_and_of_a_study_is_on_the_settings_page():
+    """Those of a list's items have no row, and must be named in the row of their list."""
+    page = read(REFERENCE / "settings.md")
+    every_period = {"day", "hours"}
+
+    def unnamed(model):
+        for key, field in model.model_fields.items():
+            inner = section_type(field.annotation)
+            if inner and field.description is None:
+                yield from unnamed(inner)
+            elif not (own_rows := re.findall(rf"^\| `{key}` .*", page, re.MULTILINE)):
+                yield key
+            elif inner:
+                words = set(re.findall(r"\w+", " ".join(own_rows)))
+                for name, item in inner.model_fields.items():
+                    has_its_own_table = Range in (inner, section_type(item.annotation))
+                    if not (name in words | every_period or has_its_own_table):
+                        yield f"{key}.{name}"
+
+    assert [*unnamed(orbitkeeper.Scenario), *unnamed(StudySettings)] == []
+
+
+def test_the_receivers_on_the_settings_page_are_the_presets():
+    table = rows(REFERENCE / "settings.md", "`gps.preset`")
+    listed = {quoted(name)[0]: numbers(" ".join(figures).replace("none", "0")) for name, *figures in table}
+    assert listed == {name: list(figures) for name, figures in PRESETS.items()}
+
+
+def test_every_command_but_the_boards_has_json():
+    lacking = {name for name, command in COMMANDS.items() if not any("--json" in one.opts for one in command.params)}
+    assert lacking == {"board", "fly"}

@@ -3,6 +3,7 @@ import itertools
 import os
 import shutil
 import signal
+import threading
 from contextlib import suppress
 
 import numpy as np
@@ -40,6 +41,20 @@ def test_a_single_file_replaces_only_its_own_kind_and_never_a_folders_result(tmp
     with pytest.raises(orbitkeeper.InputError, match="another kind of file"), recorder(tmp_path / "a.oem"):
         pass
     assert (tmp_path / "a.oem").read_text() == text + "again"
+
+
+def test_a_second_writer_of_a_folder_waits_for_the_first(tmp_path):
+    second = threading.Thread(target=OutputFolder(tmp_path, ["a.csv"]).write, args=[{"a.csv": "second"}])
+
+    def first(file):
+        second.start()
+        second.join(0.3)
+        file.write(b"first")
+        assert second.is_alive()
+
+    OutputFolder(tmp_path, ["a.csv"]).write({"a.csv": first})
+    second.join()
+    assert (tmp_path / "a.csv").read_text() == "second"
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):

@@ -118,7 +118,9 @@ class Verify(Varying):
         "limits",
     )
     faults_per_year: dict[str, FaultRate] = Field(
-        {}, description="Faults to draw, such as safe_modes = { rate = 4, hours = { log_uniform = [2, 72] } }"
+        {},
+        description="Faults to draw, each with its mean rate and with a value or a range for each key of its own, "
+        "such as safe_modes = { rate = 4, hours = { log_uniform = [2, 72] } }",
     )
 
     @field_validator("requirements")

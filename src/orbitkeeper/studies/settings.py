@@ -46,7 +46,9 @@ class Optimise(Varying):
     minimise: list[str] = Field([], description="Summary keys to minimise. The first objective decides the winner")
     maximise: list[str] = Field([], description="Summary keys to maximise")
     constraints: dict[str, Constraint] = Field(
-        {}, description="Constraints by summary key, such as burns = { max = 100 }"
+        {},
+        description="A min, a max, or a max_ratio to the untuned scenario, on the mean of a summary key, such as "
+        "burns = { max = 100 }",
     )
     check_seeds: list[int] | None = Field(
         None,
