@@ -18,11 +18,13 @@ import orbitkeeper
 from orbitkeeper.cli.main import app
 from orbitkeeper.hil import catalogue
 from orbitkeeper.hil.messages import Kind, decode_input
+from orbitkeeper.hil.mission_file import read_mission
 from orbitkeeper.hil.packet_line import PacketLine, UdpPort
 from orbitkeeper.hil.packets import PacketWriter, read_packet
 from orbitkeeper.hil.port import wait_for
 from orbitkeeper.hil.pseudo_terminal import Launcher, PseudoTerminal
 from orbitkeeper.hil.recording import OUTPUT, UNTIMED_FIX, read_recording
+from orbitkeeper.hil.warm_up import ensure_compiled
 
 FILES = Path(__file__).parents[1] / "data" / "files"
 
@@ -51,6 +53,7 @@ def fly_here(monkeypatch):
 
 @contextmanager
 def flying(exported, gnss, vehicle, tmp_path, **options):
+    ensure_compiled(read_mission(exported).blocks)  # here, since the quick tier cannot skip a test from another thread
     stopped = threading.Event()
     words = exported, gnss, vehicle, tmp_path / "state"
     thread = threading.Thread(target=orbitkeeper.fly, args=words, kwargs=options | {"stop": stopped.is_set})
