@@ -477,4 +477,12 @@ def flight_program(
     `law` takes the place of the scenario's. `saved` is what the program's `save` returned, to go on from there.
     Another mission's state is refused. Under another law, the estimate is kept and the law starts afresh.
     """
-    return Mission(scenario, law).flight_program(saved)
+    mission = Mission(scenario, law)
+    try:
+        return mission.flight_program(saved)
+    except ValueError as error:
+        if saved is None or isinstance(error, InputError):
+            raise
+        raise InputError(
+            "The saved state is damaged, or a later release wrote it. Give all the bytes that `save` returned."
+        ) from error

@@ -239,6 +239,11 @@ def test_another_missions_state_is_refused_with_the_difference(scenario, name, c
         orbitkeeper.flight_program(scenario(name, **changes), saved=orbitkeeper.flight_program("cbers").save())
 
 
+def test_a_state_that_is_cut_short_is_bad_input():
+    with pytest.raises(orbitkeeper.InputError, match="saved state is damaged"):
+        orbitkeeper.flight_program("cbers", saved=orbitkeeper.flight_program("cbers").save()[:-9])
+
+
 @pytest.mark.parametrize(("old", "new"), [("predictive", "economy"), ("economy", "variable")])
 def test_another_law_takes_over_with_the_estimate(scenario, old, new):
     mission = Mission(scenario(days=25, controller__law=old))
