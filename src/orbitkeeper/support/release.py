@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 FIRST_RELEASE = "0.1.0"  # its files and its board do not name their release
 
 _PACKAGE = Path(__file__).parent.parent
@@ -21,7 +21,7 @@ def source_digest(sources: Iterable[bytes]) -> str:
 
 @functools.cache
 def release() -> str:
-    """The version, and a digest of the package's code and tables: "0.3.0+3f9c0a1b2d4e"."""
+    """The version, and a digest of the package's code and tables: "0.4.0+3f9c0a1b2d4e"."""
     files = []
     for folder, inner, names in os.walk(_PACKAGE, followlinks=True):  # an editable install's folders are links
         inner[:] = set(inner) - {"__pycache__"}
