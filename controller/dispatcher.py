@@ -178,7 +178,7 @@ class Dispatcher:
         if order._replace(time_us=0) in self.state.ground_taken:  # a message that comes twice acts once
             return None
         if fault := fault_in(order, now_us, len(self.state.ground_orders)):
-            self._refuse(order, now_us, fault)
+            self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN_REFUSED, order.dv_along_m_s, fault))
             return None
         self.state.ground_taken = [*self.state.ground_taken[1 - _REMEMBERED :], order._replace(time_us=0)]
         self._capacity.ledger.keep_from(now_us)
@@ -226,4 +226,7 @@ class Dispatcher:
 
     def _refuse(self, order: GroundBurn, now_us: int, why: str) -> None:
         self.state.ground_taken = [one for one in self.state.ground_taken if one != order._replace(time_us=0)]
+        accepted = ExplainedEvent(now_us, EventName.GROUND_BURN, order.dv_along_m_s, "commanded")
+        if accepted in self._events:  # it is refused as it arrives, so the refusal is its only answer
+            self._events.remove(accepted)
         self._events.append(ExplainedEvent(now_us, EventName.GROUND_BURN_REFUSED, order.dv_along_m_s, why))

@@ -265,9 +265,10 @@ class FlightProgram:
     def _take_tank_reading(self, message: TankGauge | SetTank, now_us: int) -> None:
         is_gauge = isinstance(message, TankGauge)
         if not self._controller.tank.is_possible(message):
-            if not is_gauge:
-                why = f"a tank of {message.propellant_kg:g} kg is not between 0 and the satellite's mass"
-                self._events.append(ExplainedEvent(now_us, EventName.UPDATE_REFUSED, 0.0, why))
+            why = f"a tank of {message.propellant_kg:g} kg is not between 0 and the satellite's mass"
+            if isinstance(message, TankGauge):
+                why = f"the gauge's {message.propellant_kg:g} kg, with sigma {message.sigma_kg:g} kg, is impossible"
+            self._events.append(ExplainedEvent(now_us, EventName.UPDATE_REFUSED, 0.0, why))
             return
         correction_kg = self._controller.tank.take_reading(now_us, *message[1:])
         if abs(correction_kg) > is_gauge * _REPORTED_SHARE * self.parameters.propulsion.propellant_kg:

@@ -1,7 +1,7 @@
 """What the service does, in a line for people."""
 
 from orbitkeeper.astro.time import format_time
-from orbitkeeper.controller.messages import BurnCommand, BurnEvent, Event
+from orbitkeeper.controller.messages import BurnCommand, BurnEvent, Event, EventName
 
 
 def _burn_text(burn: BurnCommand) -> str:
@@ -16,5 +16,7 @@ def line_for(output: BurnCommand | Event) -> str:
         return f"commanded {_burn_text(output)}"
     if isinstance(output, BurnEvent):
         return f"{output.name} {_burn_text(output.burn)}"
+    if output.name == EventName.GROUND_BURN and output.detail == "commanded":
+        return f"{output.name} of {1e3 * output.value:+.2f} mm/s along track is queued, and may still be refused"
     value = f"{output.value:g}" if output.value else ""
     return f"{output.name} {output.detail or value}".rstrip()

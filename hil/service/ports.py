@@ -92,6 +92,11 @@ class ServicePorts:
         while self._receiver_bytes < total_bytes and time.monotonic() < max(self._heard_s, asked_s) + _PASS_S:
             wait_for((self._gnss,), _PASS_S)
             self._read_receiver()
+        if self._receiver_bytes < total_bytes:
+            notices.warning(
+                f"{self._gnss.name}: fewer bytes came than a TICK announced, and each such TICK waits {_PASS_S:g} s "
+                "for them. Its receiver_bytes must count only those sent since the last TICK."
+            )
 
     def _count_step(self, began_s: float) -> None:
         took_s = time.monotonic() - began_s

@@ -3,17 +3,19 @@
 import errno
 import math
 import os
+from unittest import mock
 
 import pytest
 
 import orbitkeeper
-from orbitkeeper import BurnOutcome, BurnReport, Order, SetTank, TankGauge, Update
-from orbitkeeper.controller.messages import Alarm, ClearAlarm, VehicleStatus
+from orbitkeeper import BurnOutcome, BurnReport, GroundBurn, Order, SetTank, TankGauge, Update
+from orbitkeeper.controller.messages import Alarm, ClearAlarm, EventName, ExplainedEvent, VehicleStatus
 from orbitkeeper.controller.updates import with_changes
 from orbitkeeper.hil import catalogue
 from orbitkeeper.hil.mission_file import read_mission
 from orbitkeeper.hil.packets import Packet
-from orbitkeeper.hil.service import recorder, service
+from orbitkeeper.hil.service import ports, recorder, service
+from orbitkeeper.hil.service.journal import line_for
 from orbitkeeper.hil.service.state import STATE_FILE, ServiceFolder
 from orbitkeeper.hil.uplink import encode_uplink
 
@@ -318,3 +320,31 @@ def test_a_later_releases_state_is_refused(rig):
     path.write_text(path.read_text().replace('"format_version": 1,', '"format_version": 2,', 1))
     with pytest.raises(orbitkeeper.InputError, match="a later release"):
         ServiceFolder(rig.folder).load()
+
+
+@pytest.mark.parametrize("reading", [(-1.0, 0.1), (1e4, 0.1), (1.0, -0.1)])
+def test_an_impossible_gauge_reading_is_refused_with_an_event_and_supersedes_nothing(rig, reading):
+    before_kg = rig.beat()["propellant_kg"]
+    rig.verdict(rig.packet(TankGauge(HOUR_US, *reading)))
+    assert (rig.events(), rig.beat()["propellant_kg"]) == (["update-refused"], before_kg)
+    assert "gauge" in str(rig.taken(catalogue.EVENT)[0]["detail"])
+    assert rig.verdict(rig.packet(TankGauge(0, 1.0, 0.01))) == "taken"
+
+
+def test_a_ground_burn_that_is_refused_as_it_arrives_is_never_called_commanded(rig):
+    rig.run_to(rig.now_us + 6 * HOUR_US)
+    earlier = len(rig.events())
+    rig.verdict(rig.packet(GroundBurn(rig.now_us, rig.now_us + HOUR_US, 9.0)))  # over the Δv allowed in a day
+    rig.verdict(rig.packet(GroundBurn(rig.now_us, rig.now_us + 24 * HOUR_US, 0.01)))
+    assert rig.events()[earlier:] == ["ground-burn-refused", "ground-burn"]
+    assert "may still be refused" in line_for(ExplainedEvent(0, EventName.GROUND_BURN, 0.01, "commanded"))
+
+
+@pytest.mark.parametrize(("announced", "is_noticed"), [(0, False), (100, True)])
+def test_a_tick_that_announces_bytes_which_never_come_gives_a_notice(rig, announced, is_noticed):
+    tick = {"number": 1, "oscillator": 1, "counter_us": 0, "receiver_bytes": announced}
+    gnss = mock.Mock(descriptor=None, lost=False, read=lambda _: b"")
+    vehicle = mock.Mock(damaged=0, port=gnss, read=lambda: [rig.writer.packet(catalogue.TICK, tick)])
+    with mock.patch.object(ports, "notices") as notices:
+        ports.ServicePorts(rig.service, gnss, vehicle, 0, rig.oscillator).run_once()
+    assert ("since the last TICK" in str(notices.warning.call_args_list)) == is_noticed
