@@ -6,6 +6,7 @@ from collections import Counter
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.time import microseconds
 from orbitkeeper.controller.capacity.capacity import Limit
+from orbitkeeper.controller.settings import ControllerSettings
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.culprits import KEEP_OUTS, Culprit
 from orbitkeeper.simulator.run.evidence import Finding, RunEvidence, length_text
@@ -14,7 +15,7 @@ from orbitkeeper.simulator.run.injected import FAULT_KINDS
 from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.shortfall import capacity_of, earlier_trigger_m, limit_in_words, shortfall
 
-_BEFORE_DAYS = 10.0  # what happened this long before the track left its band may be the cause
+_BEFORE_DAYS = 10.0  # an excursion builds up, and a fault or an update goes on acting, for about this long
 # With these to blame, the excursion says nothing of the thruster's strength.
 _NO_TEST = (KEEP_OUTS, "spacecraft.safe_modes", "spacecraft.propellant_kg")
 _CAP_DAYS = 1.0  # the daily Δv limit binds for this long
@@ -154,6 +155,29 @@ def _why_too_late(mission: Mission, flown: RunEvidence, happened: Counter[str], 
     return "The law did not react in time. Widen controller.band_m, or try another controller.law."
 
 
+def _windows_days(settings: ControllerSettings) -> dict[str, float]:
+    """How long before the band is left each kind of event may still be the cause."""
+    made_up_days = _CAP_DAYS + settings.spacing_s / DAY_S + settings.notice_h / 24  # by the next manoeuvre
+    return {
+        "burn-capped": made_up_days,
+        "daily-dv-capped": made_up_days,
+        "burn-shortened": made_up_days,
+        "burn-cut": _BEFORE_DAYS,
+        "updated": _BEFORE_DAYS,
+        "estimate-stale": _BEFORE_DAYS,
+        "estimate-inconsistent": _BEFORE_DAYS,
+        "law-failed": _BEFORE_DAYS,
+        "planning-failed": _BEFORE_DAYS,
+        "solver-failed": _BEFORE_DAYS,
+    }
+
+
+def suspect_events(settings: ControllerSettings, flown: RunEvidence, left_day: float, worst_day: float) -> Counter[str]:
+    """Those that came soon enough before the band was left, and before the excursion's peak."""
+    windows_days = _windows_days(settings)
+    return Counter({event: flown.happened(left_day - days, worst_day)[event] for event, days in windows_days.items()})
+
+
 def _without_the_injected(mission: Mission, happened: Counter[str]) -> Counter[str]:
     """An injected fault that was not to blame leaves events in the estimate, which are then not to blame either."""
     if any(kind.periods(mission.scenario) for kind in FAULT_KINDS if kind.key != "thruster.leaks"):
@@ -167,12 +191,7 @@ def causes(
     """Why the track left its band, as a sentence; and as a finding of its own, where the design is at fault."""
     left_day, worst_day, west = excursion.left_day, excursion.worst_day, excursion.is_raised
     since_day, retrograde = max(left_day - _BEFORE_DAYS, 0.0), mission.scenario.controller.retrograde
-    happened = _without_the_injected(mission, flown.happened(since_day, worst_day))
-    # A cap delays only the next manoeuvre, so one that bound earlier than that is not to blame.
-    settings = mission.scenario.controller
-    lately = flown.happened(left_day - _CAP_DAYS - settings.spacing_s / DAY_S - settings.notice_h / 24, worst_day)
-    for cap in ("burn-capped", "daily-dv-capped"):
-        happened[cap] = min(happened[cap], lately[cap])
+    happened = _without_the_injected(mission, suspect_events(mission.scenario.controller, flown, left_day, worst_day))
     until_day = min(worst_day, left_day + _BEFORE_DAYS)
     drag_m_s2 = flown.mean_rate("dv_drag_m_s", since_day, until_day)
     weak = None

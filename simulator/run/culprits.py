@@ -106,19 +106,29 @@ class Blame:
         return self._moved_m(-max(unanswered_m_s, 0.0), (from_day + to_day) / 2, excursion)
 
     def _pushes(self, since_day: float, excursion: Excursion) -> Iterator[tuple[float, Culprit]]:
-        """A burn across the track moves the node, and changes the drift, to either side."""
-        burns, motion = self._flown.burns, self._mission.motion
-        speed_m_s = motion.orbit.a_m * motion.orbit.rate_rad_s
+        """A ground burn that the thruster had to make in parts is weighed whole."""
+        burns = self._flown.burns
         imposed = np.isin(burns["reason"], (OUTSIDE, STUCK_OPEN, Reason.GROUND.value))
         begun_days = burns["day"] - burns["duration_s"] / 2 / DAY_S
-        for row in np.flatnonzero(imposed & (burns["day"] >= since_day) & (begun_days <= excursion.worst_day)):
-            day, turn_rad = min(burns["day"][row], excursion.worst_day), abs(burns["dv_cross_m_s"][row]) / speed_m_s
-            moved_m = self._moved_m(burns["dv_along_m_s"][row], day, excursion)
-            moved_m += abs(motion.drift_rate_m_s(0.0, turn_rad)) * (excursion.worst_day - day) * DAY_S
-            moved_m += EARTH_RADIUS_M * turn_rad * (motion.keep == "track")
-            size_m_s = math.hypot(burns["dv_along_m_s"][row], burns["dv_cross_m_s"][row])
-            gave = f"gave {size_m_s:.3g} m/s on day {begun_days[row]:.4g}"
-            yield moved_m, self._push(burns["reason"][row], gave, burns["duration_s"][row], excursion.is_raised)
+        pushes: dict[tuple[str, int], list[int]] = {}
+        for row in np.flatnonzero(imposed & (burns["day"] >= since_day) & (begun_days <= excursion.worst_day)).tolist():
+            reason = burns["reason"][row]
+            pushes.setdefault((reason, burns["manoeuvre"][row] if reason == Reason.GROUND else row), []).append(row)
+        for (reason, _), rows in pushes.items():
+            moved_m = sum(self._pushed_m(row, excursion) for row in rows)
+            size_m_s = np.hypot(burns["dv_along_m_s"][rows], burns["dv_cross_m_s"][rows]).sum()
+            when = "on" if len(rows) == 1 else f"in {len(rows)} parts from"
+            gave = f"gave {size_m_s:.3g} m/s {when} day {begun_days[rows[0]]:.4g}"
+            yield moved_m, self._push(reason, gave, burns["duration_s"][rows].sum(), excursion.is_raised)
+
+    def _pushed_m(self, row: int, excursion: Excursion) -> float:
+        """A burn across the track moves the node, and changes the drift, to either side."""
+        burns, motion = self._flown.burns, self._mission.motion
+        day = min(burns["day"][row], excursion.worst_day)
+        turn_rad = abs(burns["dv_cross_m_s"][row]) / (motion.orbit.a_m * motion.orbit.rate_rad_s)
+        moved_m = self._moved_m(burns["dv_along_m_s"][row], day, excursion)
+        moved_m += abs(motion.drift_rate_m_s(0.0, turn_rad)) * (excursion.worst_day - day) * DAY_S
+        return float(moved_m + EARTH_RADIUS_M * turn_rad * (motion.keep == "track"))
 
     def _believed_lies(self, since_day: float, excursion: Excursion) -> Iterator[tuple[float, Culprit]]:
         """False positions that raised no alarm as they began were steered by, as those at the very start must be."""

@@ -47,3 +47,7 @@ class RunEvidence(NamedTuple):
 
 def length_text(metres: float) -> str:
     return f"{metres / 1e3:,.1f} km" if metres >= 2000 else f"{metres:,.0f} m"
+
+
+def days_text(days: float) -> str:
+    return "1 day" if days == 1 else f"{days:g} days"

@@ -74,9 +74,10 @@ def write_results(result: "Result", folder: Path, ephemeris: Path | None, no_rep
 def conclude(result: "Result", folder: Path, as_json: bool, check: bool = False) -> None:
     from orbitkeeper.controller.laws.loading import short_name
     from orbitkeeper.reports.run import headline
+    from orbitkeeper.simulator.run.evidence import days_text
 
     summary, report = result.summary, folder / "report.html"
-    title = {result.scenario.name: f"{summary['days']:g} days, {short_name(result.scenario.controller.law)} law"}
+    title = {result.scenario.name: f"{days_text(summary['days'])}, {short_name(result.scenario.controller.law)} law"}
     for finding in () if as_json else summary["findings"]:
         print(textwrap.fill("{kind}: {text}".format(**finding), 110, subsequent_indent="    "), end="\n\n")
     show(as_json, summary, title | headline(result), report if report.exists() else folder)

@@ -8,6 +8,7 @@ from orbitkeeper.astro.time import format_time
 from orbitkeeper.controller.laws.loading import short_name
 from orbitkeeper.reports.page import Standing, Verdict, figure, length, minute
 from orbitkeeper.reports.run_parts.common import counted_from_day, counted_nodes, cycle_of, mean_orbit, stretches
+from orbitkeeper.simulator.run.evidence import days_text
 from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
 
@@ -108,7 +109,7 @@ def facts(result: Result) -> dict[str, str]:
         "Law": short_name(scenario.controller.law),
         "Satellite": _satellite(result),
         "Thruster": _thruster(result),
-        "Dates": f"{first} to {last} UTC, {summary['days']:.4g} days",
+        "Dates": f"{first} to {last} UTC, {days_text(round(summary['days'], 2))}",
         "Release": f"Orbitkeeper {result.record.release}" if result.record else "not recorded",
         "Limits": _limits(result) + f"; judged from day {from_day:.3g}" * (from_day > 0),
         "Run": f"{where}, seed {scenario.seed}, {summary['fixes']:,} fixes",
