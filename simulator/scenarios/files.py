@@ -103,6 +103,11 @@ def _on_base(base: Settings, settings: Settings) -> Settings:
 def _from_file(path: Path, derived: tuple[Path, ...] = ()) -> tuple[Settings, list[_Source]]:
     """A file's settings on those of its bases, and each file that was read. `derived` are the files that led to it."""
     own, text = read_toml(path)
+    if isinstance(own.get("scenario"), str):
+        raise InputError(
+            f"{path}: this names a scenario, as a study or a fleet does, but is not one. Give it to `study` or "
+            "`fleet`, or change its key scenario to base."
+        )
     if text.startswith(f"# {SIGNATURE} from "):  # while the format was 1, `init` did not write it
         own.setdefault("format_version", 1)
     own = {"name": path.stem} | _tidied(own, path.parent)

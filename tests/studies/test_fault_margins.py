@@ -35,6 +35,8 @@ def test_the_search_ends_where_everything_holds_or_nothing_does():
 
 def test_a_margin_is_never_rounded_up():
     assert [length_text(hours) for hours in (0.0041, 0.499, 19.4, 359)] == ["14 s", "29.9 min", "19.4 h", "14.9 days"]
+    breaking = [length_text(hours, round_up=True) for hours in (0.000244, 0.0194, 19.4)]
+    assert breaking == ["1 s", "1.2 min", "19.4 h"]
 
 
 @pytest.mark.parametrize("key", LASTING_FAULTS)

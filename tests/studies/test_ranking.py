@@ -229,9 +229,11 @@ def test_a_best_trial_that_breaks_a_constraint_on_unseen_years_is_not_called_the
     assert orbitkeeper.load_scenario(tmp_path / "best.toml").controller == result.winner.controller
 
 
-def test_a_gain_that_does_not_carry_over_keeps_the_untuned_scenario(study):
+def test_a_gain_that_does_not_carry_over_keeps_the_untuned_scenario(study, saved, tmp_path):
     outcomes = by_trial(flown(5), untuned=flown(50), unseen=flown(45), untuned_unseen=flown(40))
-    assert study(f'{SEARCH}minimise = ["track_rms_m"]', outcomes).summary["recommended"] == "untuned"
+    _, _, summary = saved(study(f'{SEARCH}minimise = ["track_rms_m"]', outcomes))
+    assert summary["recommended"] == "untuned"
+    assert (tmp_path / "best.toml").read_text().startswith("# Not a winner: this best trial does not beat the untuned")
 
 
 def test_with_no_feasible_trial_the_nearest_is_named(study, saved):

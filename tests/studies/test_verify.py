@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import orbitkeeper
+from orbitkeeper.reports import study_compliance
 from orbitkeeper.reports.study_screen import study_text
 from orbitkeeper.studies.job import RunOutcome, failed
 from orbitkeeper.studies.plan import load_plan
@@ -104,6 +105,40 @@ def test_a_run_that_re_enters_fails_and_one_that_was_never_flown_gives_no_answer
         summary = orbitkeeper.run_study(file, tmp_path / "died").summary
     assert (summary["passed"], summary["requirements"][0]["verdict"]) == (False, "undecided")
     assert "its worker died" in summary["ended_early"]
+
+
+def test_a_failure_names_its_requirement_and_the_plot_has_room_beside_the_limit(study_file, tmp_path):
+    with workers_that(lambda _: made_up(2**30), []):
+        study = orbitkeeper.run_study(study_file("[verify]\nrequirements.dv_along_m_s.max = 0.1"), tmp_path)
+    assert study.failures[0].text == 'The run missed the requirement "Δv along track at most 0.1 m/s", with 0.5 m/s.'
+    low, high = study_compliance.plots(study)[0].layout["xaxis"]["range"]
+    assert low < 0.09
+    assert high > 0.51
+
+
+@pytest.mark.parametrize(
+    "text", ['scenario = "cbers"\n[sweep]\ndays = [1, 2]', HEAD + "[verify]\nrequirements.days.min = 1"]
+)
+def test_runs_that_are_not_yet_stored_give_no_answer_and_are_not_failures(tmp_path, text):
+    def killed_after_one(_cluster, jobs, *_):
+        yield jobs[0], made_up(1), True
+        raise orbitkeeper.RunError("It was stopped")
+
+    (file := tmp_path / "s.toml").write_text(text)
+    with mock.patch("orbitkeeper.studies.cluster.Cluster.run", killed_after_one):
+        orbitkeeper.run_study(file, tmp_path)
+    summary = orbitkeeper.run_study(file, tmp_path, stored=True).summary
+    assert (summary["runs"], summary["failed"]) == (1, 0)
+    assert summary["verdict"].startswith("No answer yet")
+    assert "not in the store" in summary["ended_early"]
+
+
+def test_a_study_and_a_scenario_that_change_places_are_named_for_what_they_are(study_file, tmp_path):
+    with pytest.raises(orbitkeeper.InputError, match="Give it to `study`"):
+        orbitkeeper.load_scenario(study_file(""))
+    (tmp_path / "mine.toml").write_text('base = "cbers"\ndays = 3')
+    with pytest.raises(orbitkeeper.InputError, match="a scenario, not a study"):
+        load_plan(tmp_path / "mine.toml")
 
 
 def test_faults_come_at_their_rate_and_years_evenly(study_file):

@@ -31,6 +31,7 @@ def command(
     from orbitkeeper.reports.study import files_in, headline, save_study
     from orbitkeeper.reports.study_screen import study_text
     from orbitkeeper.studies.plan import load_plan
+    from orbitkeeper.studies.verdict import how_to_resume
 
     plan = load_plan(file)
     folder = checked_folder(out, file.stem, files_in(None))
@@ -43,9 +44,7 @@ def command(
         print(study_text(study), end="\n\n")
     show(as_json, study.summary, headline(study, written), written / "report.html")
     if ended := study.summary["ended_early"]:
-        raise RunError(
-            f"{ended.rstrip('.')}. The finished runs are kept in {folder}. Run the same command again to resume."
-        )
+        raise RunError(f"{ended.rstrip('.')}. The finished runs are kept in {folder}. {how_to_resume(study.summary)}")
     if stopped:
         raise RunError(f"The study was stopped after its last run. The results in {folder} are complete.")
     is_accepted = study.summary["passed"] if plan.settings.kind == "verify" else study.limits_held

@@ -11,6 +11,7 @@ from orbitkeeper.reports import study_plots, study_tables
 from orbitkeeper.reports.page import Page, render, save, text_table
 from orbitkeeper.reports.study_review import Review, review_page, review_tables
 from orbitkeeper.reports.study_tables import interval
+from orbitkeeper.simulator.run.evidence import days_text
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 from orbitkeeper.studies.figures import settings_text
 from orbitkeeper.studies.ranking import UNTUNED
@@ -21,6 +22,7 @@ from orbitkeeper.support.release import VERSION
 FILES = ("study.json", "runs.csv", "best.toml", "report.html")
 _KINDS = {"sweep": "A sweep", "monte-carlo": "A Monte Carlo study", "optimise": "A search"}
 _UNCONFIRMED = "# Not a winner: this best trial broke a constraint or a limit. See the verdict in study.json.\n"
+_NO_BETTER = "# Not a winner: this best trial does not beat the untuned scenario. See the verdict in study.json.\n"
 
 
 def _counts(study: Study | Review) -> dict[str, str]:
@@ -53,7 +55,7 @@ def headline(study: Study | Review, folder: Path = Path()) -> dict[str, str]:
 
 def _about(study: Study) -> str:
     plan, years = study.plan, study.plan.settings.years or [study.plan.base.start.year]
-    length = "" if "days" in plan.settings.varied else f" of {plan.base.days:g} days"
+    length = "" if "days" in plan.settings.varied else f" of {days_text(plan.base.days)}"
     starts = f"{years[0]}" if len(years) == 1 else f"{len(years)} years from {min(years)} to {max(years)}"
     dates = "" if "start" in plan.settings.varied else f", starting in {starts}"
     seeds = len({row.case.seed for row in study.compared})
@@ -64,7 +66,14 @@ def _about(study: Study) -> str:
 
 
 def _best_toml(study: Study) -> dict[str, str]:
-    return {"best.toml": _UNCONFIRMED * (not study.confirmed) + scenario_toml(study.winner)} if study.winner else {}
+    if not study.winner:
+        return {}
+    warning = ""
+    if not study.confirmed:
+        warning = _UNCONFIRMED
+    elif study.verdict.recommended == UNTUNED:
+        warning = _NO_BETTER
+    return {"best.toml": warning + scenario_toml(study.winner)}
 
 
 def _page(study: Study) -> Page:

@@ -13,6 +13,7 @@ from orbitkeeper.studies.statistics import column
 from orbitkeeper.studies.verification import LIMITS, NO_FINDING, Compliance, Verification, percent, runs_text, verify_of
 
 _MOST_ON_SCREEN = 10
+_PADDING = 0.06  # of an axis, at each end
 
 
 def _amount(one: Compliance, value: float | None) -> str:
@@ -65,7 +66,7 @@ def failures_table(study: Verification, brief: bool) -> StudyTable | None:
     note = "Each scenario is in the study's folder, and the command simulate flies it again."
     note += f" The first {len(shown)} of {len(ordered):,} are shown." * (len(shown) < len(ordered))
     if brief:
-        note += f" In {shown[0].file}: {shown[0].text}"
+        note += f" The first is {shown[0].file}. {shown[0].text}"
     else:
         columns.append(Column("what happened", [one.text for one in shown]))
     return StudyTable("Failures", note, columns, [""] * len(shown))
@@ -93,6 +94,13 @@ def draws_table(study: Verification) -> StudyTable:
     return StudyTable("What was drawn", "The verdict holds only for missions like these.", columns, [""] * len(drawn))
 
 
+def _padded_range(values: list[float]) -> list[float]:
+    """Plotly leaves no room beside a line, so a limit at either end would be lost in the plot's edge."""
+    low, high = float(min(values)), float(max(values))
+    padding = _PADDING * (high - low or abs(high) or 1.0)
+    return [low - padding, high + padding]
+
+
 def plots(study: Verification) -> list[Plot]:
     found = []
     for one in study.matrix:
@@ -109,7 +117,9 @@ def plots(study: Verification) -> list[Plot]:
             points("met", values[met], shares[met], BLUE),
             points("failed", values[~met], shares[~met], RED, symbol="x", size=8),
         ]
-        traces += [line("limit", [end, end], [0, 100], RED, dash="dash") for end in (low, high) if np.isfinite(end)]
+        limits = [end for end in (low, high) if np.isfinite(end)]
+        traces += [line("limit", [end, end], [0, 100], RED, width=2.5) for end in limits]
+        axis = IN_FULL | {"range": _padded_range([*values, *limits])}
         title, caption = one.in_words[0].upper() + one.in_words[1:], "Each point is one run."
-        found.append(Plot(title, caption, words.title, "runs at or below (%)", traces, {"xaxis": IN_FULL}))
+        found.append(Plot(title, caption, words.title, "runs at or below (%)", traces, {"xaxis": axis}))
     return found

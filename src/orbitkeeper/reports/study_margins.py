@@ -15,7 +15,8 @@ def _detection(margin: dict[str, Any]) -> str:
 def _detected_after(margin: dict[str, Any]) -> str:
     if (after_h := margin["detected_after_h"]) is None:
         return ""
-    return f"{after_h:,.1f} h" + " *" * (margin["breaks_h"] is not None and after_h > margin["survives_h"])
+    is_late = margin["breaks_h"] is not None and after_h > margin["survives_h"]
+    return length_text(after_h, round_up=True) + " *" * is_late
 
 
 def _recovery(margin: dict[str, Any]) -> str:
@@ -60,12 +61,12 @@ def plots(study: FaultMargins) -> list[Plot]:
     found = []
     for row in study.worst:
         margin, curves = study.record(row), row.outcome.summary["plot"]
-        looks = {"held": ("survives_h", "holds", BLUE, "solid"), "broke": ("breaks_h", "breaks", RED, "dot")}
-        traces = [
-            line(f"{length_text(margin[key])} {verb}", curves[name][0], curves[name][1], colour, dash=dash)
-            for name, (key, verb, colour, dash) in looks.items()
-            if name in curves
-        ]
+        traces = []
+        if held := curves.get("held"):
+            traces.append(line(f"{length_text(margin['survives_h'])} holds", held[0], held[1], BLUE))
+        if broke := curves.get("broke"):
+            name = f"{length_text(margin['breaks_h'], round_up=True)} breaks"
+            traces.append(line(name, broke[0], broke[1], RED, dash="dot"))
         lasts = {"type": "rect", "yref": "paper", "x0": 0, "x1": margin["survives_h"] / 24, "y0": 0, "y1": 1}
         lasts |= {"layer": "below", "line": {"width": 0}, "fillcolor": see_through(ORANGE, 0.18)}
         shapes = [*band(*study.plan.base.controller.band_m)["shapes"], lasts]

@@ -3,6 +3,7 @@
 from orbitkeeper.reports import study_compliance, study_margins
 from orbitkeeper.reports.page import Page
 from orbitkeeper.reports.study_tables import StudyTable
+from orbitkeeper.simulator.run.evidence import days_text
 from orbitkeeper.simulator.scenarios.files import scenario_toml
 from orbitkeeper.studies.fault_margins import FaultMargins
 from orbitkeeper.studies.verification import Verification
@@ -25,7 +26,7 @@ def review_page(study: Review) -> Page:
         what, plots = "A verification", study_compliance.plots(study)
     else:
         what, plots = "The fault margins", study_margins.plots(study)
-    about = f"{what} of {plan.base.name}, from simulated runs of {plan.base.days:g} days. Orbitkeeper {release()}."
+    about = f"{what} of {plan.base.name}, from simulated runs of {days_text(plan.base.days)}. Orbitkeeper {release()}."
     if codes := study.summary.get("flown_by"):
         about += f" The stored runs were made by {'; '.join(codes)}."
     lines = [about, *(kept.definition for kept in plan.all_kept)]

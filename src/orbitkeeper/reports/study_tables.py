@@ -164,9 +164,8 @@ def check_table(study: Study) -> StudyTable | None:
         *_figure_columns(study.rule.figures, entries),
     ]
     seeds, years = (", ".join(map(str, winner[key])) for key in ("unseen_seeds", "unseen_years"))
-    note = (
-        f"Rely on the unseen cases, which the search never used. Their seeds are {seeds}, and their years are {years}."
-    )
+    seeds = f"seed{'s' * (len(winner['unseen_seeds']) > 1)} {seeds}"
+    note = f"Rely on the unseen cases, which the search never used. They were flown in {years}, on {seeds}."
     return StudyTable("The best trial on unseen cases", note, columns, _marks(entries))
 
 

@@ -1,6 +1,7 @@
 """A study of the kind `faults`: for how long may each fault last before the satellite breaks a limit?"""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -11,7 +12,7 @@ from orbitkeeper.studies.job import Job
 from orbitkeeper.studies.plan import Case, StudyPlan
 from orbitkeeper.studies.review_settings import Faults
 from orbitkeeper.studies.runner import Runner, StudyRow
-from orbitkeeper.studies.verdict import StudyVerdict
+from orbitkeeper.studies.verdict import StudyVerdict, how_to_resume
 from orbitkeeper.support.tables import Tabular
 
 _NO_FAULT = ""  # the group of the runs that have none
@@ -38,12 +39,16 @@ def search_margins(plan: StudyPlan, runner: Runner) -> None:
     runner.run(searches, _task_for)
 
 
-def length_text(hours: float) -> str:
-    """Never rounded up, since it may be a margin."""
+def length_text(hours: float, round_up: bool = False) -> str:
+    """A length that holds is rounded down, and one that breaks is rounded up, so that each statement stays true."""
+
+    def whole(count: float) -> int:
+        return math.ceil(count - 1e-6) if round_up else math.floor(count + 1e-6)
+
     for unit, per_hour, from_h in (("days", 1 / 24, 240.0), ("h", 1.0, 1.0), ("min", 60.0, 1 / 60)):
         if hours >= from_h:
-            return f"{int(10 * hours * per_hour + 1e-6) / 10:g} {unit}"
-    return f"{int(3600 * hours + 1e-6)} s"
+            return f"{whole(10 * hours * per_hour) / 10:g} {unit}"
+    return f"{whole(3600 * hours)} s"
 
 
 def survives_text(margin: dict[str, Any]) -> str:
@@ -119,7 +124,7 @@ class FaultMargins(Tabular):
         name, troubles = self.plan.base.name, self._troubles()
         if self.summary["ended_early"]:
             headline = f"No answer yet: the study ended after {len(self.rows):,} of {self.plan.count:,} searches."
-            return StudyVerdict(headline, ["Run the same command again to resume."], caution=True)
+            return StudyVerdict(headline, [how_to_resume(self.summary)], caution=True)
         if not all(row.outcome.summary.get("window") for row in self.without_fault) or self.summary["failed"]:
             return StudyVerdict(f"No margin can be stated for {name}.", troubles, caution=True)
         margins = {row.case.group: row.outcome.summary for row in self.worst}

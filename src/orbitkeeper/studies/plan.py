@@ -226,6 +226,11 @@ def _line_with(text: str, key: str) -> int | None:
 
 def load_plan(path: Path) -> StudyPlan:
     content, text = read_toml(path)
+    if "scenario" not in content and content.keys() & {"base", "start", "spacecraft"}:
+        raise InputError(
+            f"{path}: this looks like a scenario, not a study. A study is a file of its own, with no base, that names "
+            'its scenario, as in scenario = "mine.toml".'
+        )
     try:
         settings = StudySettings.model_validate({key.replace("-", "_"): value for key, value in content.items()})
     except ValidationError as failure:

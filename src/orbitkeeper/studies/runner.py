@@ -7,7 +7,7 @@ from orbitkeeper.studies.cluster import Cluster, TaskFor
 from orbitkeeper.studies.job import Job, Packer, RunOutcome, failed
 from orbitkeeper.studies.plan import Case, StudyPlan
 from orbitkeeper.studies.store import RunStore
-from orbitkeeper.support.errors import InputError, notices
+from orbitkeeper.support.errors import InputError, RunError, notices
 
 
 class StudyRow(NamedTuple):
@@ -62,9 +62,7 @@ class Runner:
             if stored := self._store.by_any_code(job) if self._only_stored else self._store.get(job.key):
                 outcomes[index] = stored
                 reused += [index] * (job.key not in self._flown)
-            elif self._only_stored:
-                outcomes[index] = failed("it is not in the store")
-            else:
+            elif not self._only_stored:
                 self.outdated += self._store.by_any_code(job) is not None
                 wanted.setdefault(job, []).append(index)
         if self.outdated:
@@ -94,6 +92,8 @@ class Runner:
                 self._progress(len(self.rows) + len(outcomes))
                 if has_enough():
                     break
+            if self._only_stored and not has_enough():
+                raise RunError("Some of the study's runs are not in the store")
         finally:
             rows = [StudyRow(cases[index], outcomes[index]) for index in sorted(outcomes) if index < end]
             self.rows += rows

@@ -31,7 +31,7 @@ from orbitkeeper.studies.ranking import (
 from orbitkeeper.studies.runner import Runner, StudyRow
 from orbitkeeper.studies.statistics import grouped, importance, leaving_band, means, spread
 from orbitkeeper.studies.store import FILE, RunStore
-from orbitkeeper.studies.verdict import Check, StudyVerdict, of_choices, of_search
+from orbitkeeper.studies.verdict import Check, StudyVerdict, how_to_resume, of_choices, of_search
 from orbitkeeper.studies.verification import Verification, fly_missions, verification
 from orbitkeeper.support.errors import InputError, RunError, notices
 from orbitkeeper.support.tables import Tabular
@@ -73,9 +73,8 @@ class Study(Tabular):
     def verdict(self) -> StudyVerdict:
         if self.summary["ended_early"]:
             headline = f"No answer yet: the study ended after {len(self.rows):,} of {self.plan.settings.count:,} runs."
-            return StudyVerdict(
-                headline, ["The ranking covers only those runs. Run the same command again to resume."], caution=True
-            )
+            details = [f"The ranking covers only those runs. {how_to_resume(self.summary)}"]
+            return StudyVerdict(headline, details, caution=True)
         if self.plan.settings.optimise:
             return of_search(self.ranked, self.rule, self.check)
         return of_choices(self.ranked, self.rule)
@@ -222,7 +221,7 @@ def run_study(
             f"{folder}: none of this study's runs is stored here. Give the study file that produced this folder."
         )
     if failure := next((row.outcome.reason for row in runner.rows if row.outcome.reason), None):
-        notices.warning(f"Some runs failed, and runs.csv gives each reason. The first reason: {failure.rstrip('.')}.")
+        notices.warning(f"Some runs failed. The first reason: {failure.rstrip('.')}.")
     summary: dict[str, Any] = {
         "format_version": 1,
         "verdict": None,  # filled in below, and placed here to be read first

@@ -1,8 +1,8 @@
 """The answer to "which should I choose?", in a few sentences. The first says what matters most."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 from scipy.special import comb
 
@@ -216,3 +216,8 @@ def of_search(ranked: Sequence[Ranked], rule: Rule, check: Check | None) -> Stud
         details.append(f"The search cannot distinguish it from {_counted(close, 'other trial')}.")
     details += _trade(ranked, best, rule)
     return verdict
+
+
+def how_to_resume(summary: Mapping[str, Any]) -> str:
+    """Only a study that was made from the store alone has `flown_by`."""
+    return f"Run the same command again{' without --stored' * ('flown_by' in summary)} to resume."

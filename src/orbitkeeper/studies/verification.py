@@ -16,7 +16,7 @@ import numpy as np
 from orbitkeeper.astro.constants import DAY_S, YEAR_S
 from orbitkeeper.simulator.run.result import FIGURES
 from orbitkeeper.simulator.scenarios.settings import Scenario
-from orbitkeeper.studies.figures import amount, value_text, wording
+from orbitkeeper.studies.figures import value_text, wording
 from orbitkeeper.studies.job import RunOutcome
 from orbitkeeper.studies.plan import Case, StudyPlan
 from orbitkeeper.studies.reliability import reliability_at_least
@@ -113,8 +113,7 @@ class Compliance(NamedTuple):
         if self.key == LIMITS:
             return "the scenario's limits hold"
         ends = [(words, end) for words, end in (("at least", self.min), ("at most", self.max)) if end is not None]
-        unit = wording(self.key).unit
-        limits = " and ".join(f"{words} {wording(self.key).scale * end:,.6g} {unit}".strip() for words, end in ends)
+        limits = " and ".join(f"{words} {_in_full(self.key, end)}" for words, end in ends)
         return f"{wording(self.key).name} {limits}"
 
 
@@ -186,7 +185,8 @@ class Verification(Tabular):
             if not (keys := [key for key, one in requirements.items() if margin_of(outcome, key, one) < 0]):
                 continue
             finding = next(iter(outcome.summary.get("findings", ())), {"kind": NO_FINDING, "text": outcome.reason})
-            text = " ".join(filter(None, [*(_figure_in_words(outcome, key) for key in keys), finding["text"]]))
+            misses = [_miss_in_words(outcome, one) for one in self.matrix if one.key in keys]
+            text = " ".join(filter(None, [*misses, finding["text"]]))
             kind = finding["kind"]
             failures.append(Failure(int(case.group), case.year, case.seed, keys, kind, text, _file_of(case)))
         return failures
@@ -275,11 +275,17 @@ def _cell(value: Any) -> Any:
     return value_text(value) if isinstance(value, bool | list) else value
 
 
-def _figure_in_words(outcome: RunOutcome, key: str) -> str:
-    if key == LIMITS or outcome.reason:
+def _in_full(key: str, value: float) -> str:
+    """With enough digits to tell a near miss from its limit."""
+    return f"{wording(key).scale * value:,.6g} {wording(key).unit}".strip()
+
+
+def _miss_in_words(outcome: RunOutcome, requirement: Compliance) -> str:
+    if (key := requirement.key) == LIMITS or outcome.reason:
         return ""
-    value = outcome.summary.get(key)
-    return f"The run has no {key}." if value is None else f"The run's {wording(key).name}: {amount(key, value)}."
+    if (value := outcome.summary.get(key)) is None:
+        return f"The run has no {key}."
+    return f'The run missed the requirement "{requirement.in_words}", with {_in_full(key, value)}.'
 
 
 def verification(plan: StudyPlan, summary: dict[str, Any], rows: list[StudyRow]) -> Verification:
