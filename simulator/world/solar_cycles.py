@@ -25,16 +25,18 @@ QUIET_FLUX = 70.0  # of a Sun with no spots
 MINIMA = np.array(["1954-04-15", "1964-10-15", "1976-03-15", "1986-09-15", "1996-08-15", "2008-12-15", "2019-12-15"])
 FIRST_CYCLE = 19
 MINIMA_DAYS = MINIMA.astype("datetime64[D]").astype(int)
-# The sunspot record (WDC-SILSO, Royal Observatory of Belgium, version 2): the smoothed number at the peak of each of
-# cycles 1 to 25, and the year of the minimum that began each of cycles 1 to 19.
+# From the yearly sunspot numbers of 1700 to 2008 (NOAA's National Geophysical Data Center, public domain): the highest
+# of each of cycles 1 to 23, and the year of the lowest, which began each of cycles 1 to 19.
 _SUNSPOT_PEAKS = np.array([
-    144, 193, 264, 235, 82, 81, 119, 245, 220, 186, 234, 124, 147, 107, 176, 130, 199, 219,
-    285, 157, 233, 213, 180, 116, 161,
+    85.9, 106.1, 154.4, 132.0, 47.5, 45.8, 70.9, 138.3, 124.7, 95.8, 139.0, 63.7, 85.1, 63.5, 103.9, 77.8, 114.4, 151.6,
+    190.2, 105.9, 155.4, 157.6, 119.6,
 ])  # fmt: skip
 _EARLY_MINIMA_YEARS = np.array([
-    1755.2, 1766.5, 1775.5, 1784.7, 1798.3, 1810.6, 1823.3, 1833.9, 1843.5, 1855.9,
-    1867.2, 1878.9, 1890.2, 1902.0, 1913.6, 1923.6, 1933.8, 1944.2, 1954.3,
+    1755, 1766, 1775, 1784, 1798, 1810, 1823, 1833, 1843, 1856, 1867, 1878, 1889, 1901, 1913, 1923, 1933, 1944, 1954,
 ])  # fmt: skip
+# From 1947, the peak of cycle 18, large spots were counted more than once. That raised a peak by about a fifth
+# (Svalgaard, Cagnotti and Cortesi, "The Effect of Sunspot Weighting", arXiv:1507.01119).
+_FIRST_WEIGHTED_CYCLE, _WEIGHTING = 18, 1.2
 _PHASES = (np.arange(200) + 0.5) / 200
 _SHAPE_SMOOTHING = 0.03  # of a cycle: about four months, which takes out the single cycles' own bursts
 
@@ -148,6 +150,15 @@ def _power_law(log_sizes: Array, log_values: Array) -> tuple[float, float]:
     return float(np.polyfit(log_sizes, log_values, 1)[0]), float(np.sqrt(np.mean(np.square(errors))))
 
 
+def _early_sizes(numbers: NDArray[np.int_], sizes: Array) -> Array:
+    """Of the cycles before the flux was measured, by the ratio of size to sunspots in the cycles that have both."""
+    peaks = _SUNSPOT_PEAKS.copy()
+    peaks[_FIRST_WEIGHTED_CYCLE - 1 :] /= _WEIGHTING
+    has_both = numbers <= len(peaks)
+    early_sizes: Array = peaks[: FIRST_CYCLE - 1] * sizes[has_both].sum() / peaks[numbers[has_both] - 1].sum()
+    return early_sizes
+
+
 def past_cycles(first_day: int, flux: Array, daily_ap: Array, left_out: tuple[int, int]) -> PastCycles:
     """From the daily indices as observed. No cycle is used that has an observed day within the days `left_out`."""
     end_day, start_days = first_day + len(flux), MINIMA_DAYS.astype(float)
@@ -173,8 +184,8 @@ def past_cycles(first_day: int, flux: Array, daily_ap: Array, left_out: tuple[in
     ap_means = step_means(daily_ap)
     log_ap = np.log([ap_means[its].mean() for its in steps])
     ap_exponent, ap_scatter = _power_law(np.log(sizes), log_ap)
-    early_peaks, peaks = np.split(_SUNSPOT_PEAKS, [FIRST_CYCLE - 1])
-    early_sizes = early_peaks * sizes.sum() / peaks[used].sum()
+    numbers = FIRST_CYCLE + np.flatnonzero(used)
+    early_sizes = _early_sizes(numbers, sizes)
     size_memory = float(np.corrcoef(early_sizes[:-1], early_sizes[1:])[0, 1])
     laws = (
         shape,
@@ -185,4 +196,4 @@ def past_cycles(first_day: int, flux: Array, daily_ap: Array, left_out: tuple[in
         ap_scatter,
         Scatter.of(fits),
     )
-    return PastCycles(FIRST_CYCLE + np.flatnonzero(used), start_days, length_days, sizes, *laws)
+    return PastCycles(numbers, start_days, length_days, sizes, *laws)
