@@ -10,6 +10,7 @@ import pytest
 import orbitkeeper
 from orbitkeeper.analysis.fleets.plan import load_fleet
 from orbitkeeper.astro.elements import osculating, osculating_ecef, wrap
+from orbitkeeper.astro.grid import mean_node_s
 from orbitkeeper.simulator.mission import Mission
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "fleets"
@@ -37,6 +38,17 @@ def test_a_follower_is_where_its_leader_was(fleet_file):
         for one in (follower, leader)
     )
     assert np.linalg.norm(later[1:10, :3] - first[:9, :3], axis=1).max() < 5  # of the 228 km that they are apart
+
+
+def test_a_lag_of_many_orbits_is_timed_by_the_period_that_is_flown(fleet_file):
+    """On an inclined orbit, the period from J2 alone would put this follower over 10 km from its leader's path."""
+    text = f'{SMOOTH}"reference.inclination_deg" = 37\n{PAIR}lag_s = 43200\n'
+    members = load_fleet(fleet_file(text)).members
+    leader, follower = (Mission(member.scenario) for member in members)
+    period_s = leader.reference.span_s / len(leader.reference.node_states)
+    first_s, second_s = (one.stages[0].epoch_s + mean_node_s(one.reference) for one in (leader, follower))
+    assert math.remainder(second_s - first_s - 43200, period_s) == pytest.approx(0, abs=0.01)
+    assert members[1].orbit.nodal_period_s == pytest.approx(period_s, abs=1e-6)  # the spacing is measured by it
 
 
 def test_all_meet_the_same_density_and_each_has_its_own_seed(fleet_file):

@@ -160,4 +160,4 @@ def deployed(member: Member, start: SlotOffset, days: float) -> Member:
         transfer.way * transfer.fastest_m_s / motion.drift_rate_m_s(1.0),
         start.dv_beyond_drag_m_s(transfer),
     )
-    return Member(member.slot, load_scenario(member.scenario, changes), drift)
+    return member._replace(scenario=load_scenario(member.scenario, changes), drift=drift)

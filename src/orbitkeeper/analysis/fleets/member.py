@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from orbitkeeper.analysis.fleets.slots import Slot
-from orbitkeeper.astro.secular import MeanOrbit, first_order_orbit
+from orbitkeeper.astro.secular import MeanOrbit
+from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenarios.settings import Scenario
 
 _SLOT_KEYS = {"slot_phase_deg", "slot_node_deg"}
@@ -21,15 +22,12 @@ class DriftPlan(NamedTuple):
 class Member(NamedTuple):
     slot: Slot
     scenario: Scenario  # all that it flies by, slot and start included
+    orbit: MeanOrbit  # of its reference
     drift: DriftPlan | None = None
 
     @property
     def name(self) -> str:
         return self.slot.name
-
-    @property
-    def orbit(self) -> MeanOrbit:
-        return mean_orbit(self.scenario)
 
     @property
     def shell(self) -> str:
@@ -46,10 +44,9 @@ class Member(NamedTuple):
 
 
 def mean_orbit(scenario: Scenario) -> MeanOrbit:
-    """The reference's, from J2 and J3 alone. Its period is exact."""
-    cycle = scenario.reference
-    assert cycle
-    return first_order_orbit(cycle.revolutions / cycle.cycle_days, cycle.inclination_rad)
+    """The designed reference's. Unless the orbit is sun-synchronous, J2 alone would miss its period by tenths of a
+    second, which is kilometres along the orbit."""
+    return Mission(scenario).dated_stages[0].reference.orbit
 
 
 def planes_of(members: Sequence[Member]) -> list[list[int]]:

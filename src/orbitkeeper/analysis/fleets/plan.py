@@ -15,6 +15,7 @@ from orbitkeeper.analysis.fleets.deployment import LONGEST_DAYS, Ability, assign
 from orbitkeeper.analysis.fleets.member import Member, mean_orbit
 from orbitkeeper.analysis.fleets.settings import Deployment, FleetSettings
 from orbitkeeper.analysis.fleets.slots import Slot, slots_of
+from orbitkeeper.astro.secular import MeanOrbit
 from orbitkeeper.formats.text.toml import line_of, problems, read_toml
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.record import kept_notices
@@ -108,12 +109,12 @@ def _at_origin(shared: Scenario, settings: FleetSettings) -> Scenario:
         if not mission.cycle.has_longitude:
             values["reference"]["node_longitude_deg"] = math.degrees(mission.node_longitude_rad)
         later_s = mission.stages[0].epoch_s - Mission(Scenario.model_validate(values)).stages[0].epoch_s
-        values["reference"]["slot_phase_deg"] = -360 * later_s / mean_orbit(shared).nodal_period_s % 360
-        values["reference"]["slot_node_deg"] = 360 * later_s / mean_orbit(shared).nodal_day_s % 360
+        values["reference"]["slot_phase_deg"] = -360 * later_s / mission.reference.orbit.nodal_period_s % 360
+        values["reference"]["slot_node_deg"] = 360 * later_s / mission.reference.orbit.nodal_day_s % 360
     return Scenario.model_validate(values)
 
 
-def _member(file: _File, origin: Scenario, slot: Slot) -> Member:
+def _member(file: _File, origin: Scenario, orbit: MeanOrbit, slot: Slot) -> Member:
     """Its seed comes from its name, so that a change to the rest of the fleet leaves its run as it was."""
     cycle = Mission(origin).cycle
     changes = {
@@ -126,6 +127,7 @@ def _member(file: _File, origin: Scenario, slot: Slot) -> Member:
         raise file.refuse_satellite(slot.entry, f"{slot.name}: give its slot by phase_deg and node_deg, not {own[0]}.")
     try:
         scenario = load_scenario(origin, changes | with_full_paths(slot.changes or {}, file.path.parent))
+        own_orbit = mean_orbit(scenario) if slot.changes else orbit
     except InputError as error:
         raise file.error(
             file.line(("satellite", slot.entry or 0, "set")), f"{slot.name}: {without_origin(error)}"
@@ -134,7 +136,7 @@ def _member(file: _File, origin: Scenario, slot: Slot) -> Member:
         raise file.error(
             file.line(("set",)), f"days is {scenario.days:g}; for a fleet it must be {_LEAST_DAYS:g} or more."
         )
-    return Member(slot, scenario)
+    return Member(slot, scenario, own_orbit)
 
 
 def _check_slots(file: _File, members: list[Member]) -> None:
@@ -228,8 +230,12 @@ def load_fleet(path: str | Path, prepare: Callable[[Scenario], Scenario] = lambd
     with kept_notices() as noticed:
         settings = _settings(file, content)
         origin = _at_origin(prepare(_shared(file, settings)), settings)
-        slots = slots_of(settings, mean_orbit(origin), file.refuse_satellite)
-        members = [_member(file, origin, slot) for slot in slots]
+        try:
+            orbit = mean_orbit(origin)
+        except InputError as error:
+            raise file.error(file.line(("scenario",)), str(error)) from None
+        slots = slots_of(settings, orbit, file.refuse_satellite)
+        members = [_member(file, origin, orbit, slot) for slot in slots]
         _check_slots(file, members)
         _notice_loose_slots(members)
         missions = _checked_missions(file, members)

@@ -1,9 +1,9 @@
 """What a fleet's file holds."""
 
 import re
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from orbitkeeper.studies.ranges import flattened
 from orbitkeeper.support.settings import Section, readable_version
@@ -11,6 +11,7 @@ from orbitkeeper.support.settings import Section, readable_version
 FORMAT_VERSION = 1
 MOST_SATELLITES = 1000
 _NAME = re.compile(r"\w([\w .+-]{0,38}[\w+-])?")  # it names a folder and a file
+_Changes = Annotated[dict[str, Any], BeforeValidator(flattened)]
 
 
 class Pattern(Section):
@@ -82,12 +83,7 @@ class Satellite(Section):
     follows: str | None = Field(
         None, description="Name of the leader that lag_s refers to. Default: the scenario's reference position"
     )
-    set: dict[str, Any] = Field({}, description="Changes to the scenario for this satellite only")
-
-    @field_validator("set", mode="before")
-    @classmethod
-    def _flat(cls, table: Any) -> Any:
-        return flattened(table)
+    set: _Changes = Field({}, description="Changes to the scenario for this satellite only")
 
     @field_validator("name")
     @classmethod
@@ -118,15 +114,10 @@ class FleetSettings(Section):
     close_m: float = Field(
         1000.0, ge=0, le=1e6, description="Distance below which an approach of two satellites is reported as a finding"
     )
-    set: dict[str, Any] = Field({}, description="Changes to the scenario for all satellites")
+    set: _Changes = Field({}, description="Changes to the scenario for all satellites")
     pattern: Pattern | None = None
     deployment: Deployment | None = None
     satellite: list[Satellite] = Field([], max_length=MOST_SATELLITES)
-
-    @field_validator("set", mode="before")
-    @classmethod
-    def _flat(cls, table: Any) -> Any:
-        return flattened(table)
 
     @field_validator("format_version")
     @classmethod
