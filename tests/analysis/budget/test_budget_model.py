@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import orbitkeeper
+from orbitkeeper.analysis.budget.budget import _notice_proof
 from orbitkeeper.analysis.budget.life import Life
 from orbitkeeper.analysis.budget.plane import PlaneBudget
 from orbitkeeper.analysis.budget.start import phasing_m_s
@@ -84,10 +85,30 @@ def test_the_best_inclination_cuts_the_drift_as_for_a_parabola(scenario):
 def test_phasing_costs_two_burns_and_less_where_drag_helps(scenario):
     moving = {"controller__keep": "phase", "initial__phase_offset_deg": -90, "controller__arrive_day": 60}
     life = Life(scenario("prisma", controller__band_m=[-2000, 2000], controller__min_burn_interval_h=0, **moving))
-    still, dragged = phasing_m_s(life, np.array([[0.0] * 12, [0.5] * 12]))
+    still, dragged = phasing_m_s(life, np.array([[0.0] * 12, [0.5] * 12]), np.zeros(2))
     # A little over 2aθ/3T, since it ends early enough to settle.
     assert 1 < still / (2 * life.orbit.a_m * math.pi / 2 / (3 * 60 * 86400)) < 1.2
     assert dragged < 0.5 * still
+
+
+def test_a_start_that_is_too_high_pays_for_the_way_back_to_its_slot(scenario):
+    """It falls some hundreds of kilometres behind while it is lowered, so Hohmann's Δv alone is a tenth short."""
+    keeping = {"controller__keep": "phase", "controller__band_m": [-5000, 5000], "controller__min_burn_interval_h": 0}
+    high = scenario("prisma", days=20, initial__a_offset_m=4000, gps__interval_s=60, **keeping)
+    summary = orbitkeeper.budget(high, 0, closed_loop=True).summary
+    (flown,) = summary["proof"]
+    assert flown["flown_dv_m_s"] > 1.1 * summary["rows"]["acquisition"]["dv_m_s"]["p50"]
+    assert flown["budget_dv_m_s"] == pytest.approx(flown["flown_dv_m_s"], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("flown_m_s", "findings", "words"),
+    [(10.5, [], None), (13.3, [], "used 13.3 m/s, but the budget allows 9.6"), (5.0, ["track-lost"], "(track-lost)")],
+)
+def test_a_closed_loop_that_does_worse_than_the_budget_is_told(caplog, flown_m_s, findings, words):
+    row = {"future": "p95", "status": "done", "budget_dv_m_s": 9.6, "flown_dv_m_s": flown_m_s, "findings": findings}
+    _notice_proof(row)
+    assert [words in text and "proof-p95.html" in text for text in caplog.messages] == ([True] if words else [])
 
 
 @pytest.mark.parametrize("futures", [-1, 10_001, 2.5])

@@ -102,6 +102,21 @@ def _notice_limits(ensemble: Ensemble, futures: int) -> None:
         notices.warning("The budget uses the initial settings throughout, and ignores operations.updates.")
 
 
+def _notice_proof(row: dict[str, Any]) -> None:
+    """Where a closed loop did worse than the averaged model said."""
+    run, page = f"The closed-loop run of sample {row['future']}", f"proof-{row['future']}.html"
+    if row["status"] == "done" and row["flown_dv_m_s"] > (1 + _PROOF_TOLERANCE) * row["budget_dv_m_s"]:
+        notices.warning(
+            f"{run} used {row['flown_dv_m_s']:.3g} m/s, but the budget allows {row['budget_dv_m_s']:.3g} m/s. {page} "
+            "shows what it was spent on. Remove the cause, or cover it with life.margin."
+        )
+    if row["findings"]:
+        notices.warning(
+            f"{run} has findings ({', '.join(row['findings'])}), which the probability of complying does not count. "
+            f"{page} explains them."
+        )
+
+
 def _disposal_figures(ensemble: Ensemble, with_load: float, with_tank: float) -> dict[str, Any]:
     disposal, plan = ensemble.disposal, ensemble.disposal.plan
     return {
@@ -247,11 +262,9 @@ def budget(
     proof, runs = (
         prove(ensemble, lambda share: told(averaged_share + _PROOF_SHARE * share)) if closed_loop else ([], {})
     )
-    for row in proof:
-        if row["status"] == "done" and row["flown_dv_m_s"] > (1 + _PROOF_TOLERANCE) * row["budget_dv_m_s"]:
-            noticed.append(
-                f"The closed-loop run of sample {row['future']} used {row['flown_dv_m_s']:.3g} m/s, but the budget "
-                f"allows {row['budget_dv_m_s']:.3g} m/s. Add the difference to the propellant load."
-            )
-            notices.warning(noticed[-1])
-    return replace(result, summary=result.summary | {"proof": proof, "notices": noticed}, runs=tuple(runs.items()))
+    with kept_notices() as from_proof:
+        for row in proof:
+            _notice_proof(row)
+    return replace(
+        result, summary=result.summary | {"proof": proof, "notices": noticed + from_proof}, runs=tuple(runs.items())
+    )

@@ -9,6 +9,7 @@ from orbitkeeper.analysis.budget.draws import Draws
 from orbitkeeper.analysis.budget.life import Life
 from orbitkeeper.analysis.budget.plane import PlaneBudget
 from orbitkeeper.astro.constants import DAY_S
+from orbitkeeper.controller.manoeuvres.acquisition import FAR_M
 from orbitkeeper.controller.models.transfer import Means, best_transfer, usual_time_s
 from orbitkeeper.support.arrays import Array
 from orbitkeeper.support.errors import notices
@@ -41,24 +42,46 @@ def offsets(life: Life) -> Offsets:
     return Offsets(initial.a_offset_m, orbit.a_m * math.radians(initial.inclination_offset_deg))
 
 
-def phasing_m_s(life: Life, monthly_drag_m_s: Array) -> Array:
-    """By the flight program's own plan, under each future's drag. Only its retrograde Δv is a cost, and that twice."""
-    settings, motion = life.scenario.controller, life.motion
-    phase_m = life.mission.initial_match.phase_m.item() - settings.centre_m if settings.keep == "phase" else 0.0
-    if abs(phase_m) <= settings.half_band_m or not life.is_kept:
-        return np.zeros(len(monthly_drag_m_s))
-    within_s = settings.arrive_day * DAY_S if settings.arrive_day else usual_time_s(phase_m, life.orbit.a_m)
+def _time_to_arrive_s(life: Life, phase_m: float, rate_m_s: float, means: Means) -> float:
+    """With no day given, the flight program allows the usual time from where braking would end, and the braking's."""
+    if arrive_day := life.scenario.controller.arrive_day:
+        return arrive_day * DAY_S
+    stop_m, a_m = means.stopping_m(rate_m_s), life.orbit.a_m
+    return usual_time_s(min(abs(phase_m) + stop_m, math.pi * a_m), a_m) + 2 * stop_m / (abs(rate_m_s) or 1.0)
+
+
+def phasing_m_s(life: Life, monthly_drag_m_s: Array, too_high_m: Array) -> Array:
+    """What reaching the slot costs beyond Hohmann's Δv, by the flight program's own plan under each future's drag.
+
+    A satellite that starts too high or too low drifts from its slot until that is corrected, and must come back.
+    """
+    settings, motion, costs_m_s = life.scenario.controller, life.motion, np.zeros(len(monthly_drag_m_s))
+    if settings.keep != "phase" or not life.is_kept:
+        return costs_m_s
+    phase_m = life.mission.initial_match.phase_m.item() - settings.centre_m
+    is_away = abs(phase_m) > settings.half_band_m
     per_dv, wait_s = -motion.drift_per_dv, max(settings.spacing_s, life.orbit.nodal_period_s)
     step_m_s = per_dv * wait_s * life.capacity.sustained_m_s2(life.mission.flight_parameters.start_us).amount
-    drags_m_s2 = per_dv * monthly_drag_m_s[:, : math.ceil(within_s / life.month_s)].mean(axis=1) / life.month_s
-    all_means = (Means(wait_s, max(step_m_s, 1e-12), drag, settings.retrograde) for drag in drags_m_s2.tolist())
-    transfers = [best_transfer(motion, phase_m, 0.0, within_s, means, settings.half_band_m / 2) for means in all_means]
-    if late := sum(one.short_m > settings.half_band_m for one in transfers):
-        notices.warning(
-            f"In {late / len(transfers):.0%} of the samples, the satellite does not reach its phase within "
-            f"{within_s / DAY_S:.0f} days. Raise controller.arrive_day, or allow controller.retrograde."
+    late = 0
+    for future in np.flatnonzero(is_away | (np.abs(too_high_m) > FAR_M)).tolist():
+        rate_m_s, drags_m_s2 = (
+            motion.drift_rate_m_s(too_high_m[future]),
+            per_dv * monthly_drag_m_s[future] / life.month_s,
         )
-    return np.array([2 * settings.retrograde * one.retrograde_m_s / per_dv for one in transfers])
+        means = Means(wait_s, max(step_m_s, 1e-12), drags_m_s2[0], settings.retrograde)
+        within_s = _time_to_arrive_s(life, phase_m, rate_m_s, means)
+        means = means._replace(drag_m_s2=drags_m_s2[: math.ceil(within_s / life.month_s)].mean())
+        transfer = best_transfer(motion, phase_m, rate_m_s, within_s, means, settings.half_band_m / 2)
+        late += transfer.short_m > settings.half_band_m
+        # Retrograde Δv is paid twice, but for the part that takes out a start that is too high: that is Hohmann's.
+        costs_m_s[future] = 2 * settings.retrograde * max(transfer.retrograde_m_s - max(-rate_m_s, 0.0), 0.0) / per_dv
+    if late and (is_away or settings.arrive_day):
+        allowed = f"within {settings.arrive_day:g} days" if settings.arrive_day else "in the usual time"
+        notices.warning(
+            f"In {late / len(costs_m_s):.0%} of the samples, the satellite does not reach its phase {allowed}. "
+            "Raise controller.arrive_day, or allow controller.retrograde."
+        )
+    return costs_m_s
 
 
 def start_costs(life: Life, plane: PlaneBudget, draws: Draws, drag_m_s: Array, launcher_errs: bool) -> StartCost:
@@ -75,4 +98,5 @@ def start_costs(life: Life, plane: PlaneBudget, draws: Draws, drag_m_s: Array, l
     tilts_m = np.abs(own.inclination_m - left_m + orbit.a_m * draws.injection_inclination_rad)
     across_m_s = np.array([plane.cost_m_s(tilt_m) for tilt_m in tilts_m])
     trim_m_s = across_m_s - plane.cost_m_s(abs(own.inclination_m - left_m))
-    return StartCost(along_m_s + across_m_s, trim_m_s, phasing_m_s(life, drag_m_s), too_high_m, left_to_drag_m_s)
+    phasing = phasing_m_s(life, drag_m_s, too_high_m)
+    return StartCost(along_m_s + across_m_s, trim_m_s, phasing, too_high_m, left_to_drag_m_s)
