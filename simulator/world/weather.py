@@ -77,18 +77,22 @@ class SpaceWeather:
     def last_day(self) -> int:
         return self.first_day + len(self.flux) - 1
 
-    def check_span(self, start_s: float, end_s: float) -> None:
-        """Refuse a span that the table does not cover, and say what is assumed inside one that it does."""
+    def covered_days(self, start_s: float, end_s: float) -> slice:
+        """The days that a span needs, counted from the table's first. A span that it does not cover is refused."""
         first, last = (math.floor(s / DAY_S) for s in unix_seconds([start_s, max(start_s, end_s - 1e-3)]))
         if first < self.first_day or last > self.last_day:
             raise InputError(
                 f"the space weather ({self.name}) runs from {_date(self.first_day)} to {_date(self.last_day)}, but "
                 f"{_date(first)}{f' to {_date(last)}' * (last > first)} is needed. Choose other dates or weather."
             )
-        start = max(first - 1 - self.first_day, 0)
-        self.check_flux(slice(start, last + 1 - self.first_day))
+        return slice(max(first - 1 - self.first_day, 0), last + 1 - self.first_day)
+
+    def check_span(self, start_s: float, end_s: float) -> None:
+        """Refuse a span that the table does not cover, and say what is assumed inside one that it does."""
+        span = self.covered_days(start_s, end_s)
+        self.check_flux(span)
         for mask, assumption in self.assumptions:
-            days = np.flatnonzero(mask[start : last + 1 - self.first_day]) + start + self.first_day
+            days = np.flatnonzero(mask[span]) + span.start + self.first_day
             if len(days):
                 listed = ", ".join(map(_date, days[:4]))
                 when = listed if len(days) <= 4 else f"{len(days)} days from {_date(days[0])} to {_date(days[-1])}"
@@ -220,10 +224,12 @@ def load_weather(source: str, start_s: float, end_s: float, percentile: int = ME
 
 
 def extended_weather(source: str, start_s: float, end_s: float, percentile: int = MEDIAN) -> SpaceWeather:
-    """For lifetimes, which outlast any forecast: past its end, a table repeats its last eleven years."""
+    """For lifetimes, which outlast any forecast: past its end, a table repeats its last eleven years.
+
+    What is assumed is not yet told, since only the caller will know how much of the span it used.
+    """
     weather = _whole(source, start_s, end_s, percentile)
-    weather.check_span(start_s, start_s)
-    weather.check_flux(slice(int(unix_seconds(start_s) // DAY_S) - weather.first_day, None))
+    weather.check_flux(slice(weather.covered_days(start_s, start_s).start, None))
     known, cycle = len(weather.flux), min(len(weather.flux), 4018)
     days = np.arange(max(known, math.ceil(float(unix_seconds(end_s)) / DAY_S) - weather.first_day))
     again = np.where(days < known, days, known - cycle + (days - known) % cycle)

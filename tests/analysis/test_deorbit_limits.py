@@ -63,3 +63,12 @@ def test_a_scenarios_own_thruster_is_flown_even_if_it_has_no_limits(scenario):
     summary = orbitkeeper.deorbit(perigee_km=400, scenario=own, years=()).summary
     expected_kg = -own.spacecraft.mass_kg * math.expm1(-summary["dv_m_s"] / (200 * 9.80665))
     assert summary["propellant_kg"] == pytest.approx(expected_kg, rel=1e-3)
+
+
+def test_the_page_tells_what_was_assumed_and_what_the_tank_cannot_give(scenario, tmp_path):
+    small = scenario("cubesat", start="2031-03-01", thruster__thrust_n=0.02, spacecraft__propellant_kg=0.001)
+    plan = orbitkeeper.deorbit(perigee_km=450, scenario=small, years=(25,))
+    save_deorbit(plan, tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(words in page for words in ("tank holds 0.001 kg", "the values are a forecast", "no descent is needed"))
+    assert sum("are a forecast" in text for text in plan.summary["notices"]) == 2  # the descent, and the decay

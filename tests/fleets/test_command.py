@@ -11,6 +11,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 import orbitkeeper
 from orbitkeeper.formats.orbits.ephemeris import joined
+from orbitkeeper.reports.fleet import fleet_page
 
 FLEET = """scenario = "cubesat"
 close_m = 5000
@@ -111,7 +112,10 @@ def test_a_second_run_flies_nothing_and_shows_the_worst_first(flown, monkeypatch
     assert "closest_m" in repr(fleet)
     assert fleet.run("lead").scenario.name == "lead"
     page = (folder / "runs/fleet/report.html").read_text()
-    assert all(f"<h2>{title}</h2>" in page for title in ("Phase", "Map", "Satellites", "Propellant used", "Spacing"))
+    assert all(f"<h2>{title}</h2>" in page for title in ("Map", "Satellites", "Propellant used", "Spacing"))
+    titles = [plot.title for plot in fleet_page(fleet).plots]
+    assert titles[0] == "Distance from the slot"
+    assert "Phase" not in titles  # with no deployment, it would be flat lines
 
 
 def test_a_fleet_that_is_stopped_says_so(flown, tmp_path):

@@ -20,6 +20,7 @@ from orbitkeeper.reports.page import (
     TextTable,
     figure,
     line,
+    parted_notices,
     ribbon,
     save,
     values,
@@ -35,7 +36,7 @@ FILES = (
 )  # fmt: skip
 _PURPOSES = {
     "acquisition": "Injection and acquisition",
-    "phasing": "Phasing in a fleet",
+    "phasing": "Reaching the slot",
     "drag": "Drag",
     "track": "Orbit keeping, other than drag",
     "plane": "Inclination and local time",
@@ -213,7 +214,7 @@ def budget_page(budget: Budget) -> Page:
             "Orbit": f"{model['altitude_km']:,.0f} km, inclination {model['inclination_deg']:.2f}°",
             "Monte Carlo samples": f"{summary['futures']:,}, from seed {scenario.seed}",
         },
-        notices=summary["notices"],
+        **parted_notices(summary["notices"]),
         opening_figures=figures + [proof_table(budget)] * bool(summary["proof"]),
         opening_tables=[rules_table(budget), assumptions(budget)],
     )

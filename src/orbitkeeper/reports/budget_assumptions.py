@@ -73,7 +73,7 @@ def _environment(scenario: Scenario, model: dict[str, Any]) -> list[Row]:
         sun = (
             "Solar activity",
             drawn,
-            "F10.7 and ap since 1957, from CelesTrak's table; sunspots since 1755, from SILSO",
+            "F10.7 and ap since 1957, from CelesTrak's table; sunspots since 1755, from NOAA",
         )
     name = "NRLMSISE-00" if environment.atmosphere == "nrlmsise00" else environment.atmosphere
     scaled = f" times {environment.density_scale:g}" * (environment.density_scale != 1)
@@ -165,10 +165,12 @@ def _operations(scenario: Scenario, summary: dict[str, Any]) -> list[Row]:
     ]
     if scenario.controller.keep == "phase":
         moved = (
-            "The satellite moves from the reference altitude to its slot as the flight program would plan it, with "
-            "help from drag"
+            "The satellite moves from its injection orbit to its slot as the flight program would plan it, with help "
+            "from drag"
         )
-        rows.append(("Phasing", moved, _source(scenario, "initial.phase_offset_deg", "controller.arrive_day")))
+        rows.append(
+            ("Reaching the slot", moved, _source(scenario, "initial.phase_offset_deg", "controller.arrive_day"))
+        )
     if scenario.eccentricity.active:
         rows.append(("Eccentricity", "It follows the flight program's seasonal target path without error", _OURS))
     return rows

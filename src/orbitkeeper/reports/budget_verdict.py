@@ -141,9 +141,10 @@ def verdict(budget: Budget) -> Verdict:
             words = f"No load reaches {target}: on {_load(summary)}, the mission complies with a probability of "
             words += probability
             troubles = [*_shortfall(summary), *troubles]
+        keeps = "stays in orbit" if budget.scenario.controller.law == "off" else "keeps its orbit"
         reason = (
             f"That load is enough in {_fine_chance(compliance['covered'])} of {summary['futures']:,} Monte Carlo "
-            f"samples. The mission complies if it keeps its orbit for {summary['years']:.3g} years on that load and "
+            f"samples. The mission complies if it {keeps} for {summary['years']:.3g} years on that load and "
             f"then re-enters {within}. The target is {target}."
         )
     if unpaid:

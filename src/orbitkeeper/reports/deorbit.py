@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orbitkeeper.analysis.deorbit.lifetime import LOWEST_KM
 from orbitkeeper.analysis.deorbit.plan import Deorbit
 from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.formats.ccsds.oem_writer import oem_text
@@ -18,6 +19,7 @@ from orbitkeeper.reports.page import (
     Plot,
     figure,
     line,
+    parted_notices,
     points,
     save,
     text_table,
@@ -39,6 +41,7 @@ def headline(plan: Deorbit) -> dict[str, str]:
     return {
         "transfer": figure(summary["transfer_days"], "days"),
         "propellant": figure(summary["propellant_kg"], "kg"),
+        "Δv": figure(summary["dv_m_s"], "m/s"),
         "largest thrust": figure(1e3 * summary["max_thrust_n"], "mN"),
         "release orbit": f"{summary['apogee_km']:.0f} × {summary['perigee_km']:.0f} km",
         "lifetime after release": _duration(summary["lifetime_days"]),
@@ -61,6 +64,12 @@ def steerings(plan: Deorbit) -> dict[str, str]:
     return lines | {"cheaper steering": f"{plan.summary['cheaper_steering']}, by {figure(saving, '%', 2)}"}
 
 
+def _perigee(perigee_km: float, start_km: float) -> str:
+    if math.isnan(perigee_km):
+        return f"none above {LOWEST_KM:g} km"
+    return "no descent is needed" if perigee_km >= start_km else figure(perigee_km, "km")
+
+
 def choices(plan: Deorbit) -> dict[str, str]:
     if not (same := plan.summary.get("same_lifetime")):
         return {}
@@ -73,7 +82,7 @@ def choices(plan: Deorbit) -> dict[str, str]:
         else "over 40 years",
         "best local time for the perigee": f"{plan.summary['best_perigee_local_time_h']:g} h",
         **{
-            f"highest perigee for {row['years']:g} years": figure(row["perigee_km"], "km")
+            f"highest perigee for {row['years']:g} years": _perigee(row["perigee_km"], same["apogee_km"])
             for row in plan.summary["highest_perigees"]
         },
     }
@@ -151,7 +160,7 @@ def _page(plan: Deorbit) -> Page:
     elif is_named(weather) and weather not in NAMED_SOURCES:
         air = f"an exospheric temperature of {weather[:-1].strip()} K"
     else:
-        air = f"the space weather {weather}"
+        air = "the installed table of space weather" if weather == "observed" else f"the space weather {weather}"
     about = (
         f"The descent is simulated from {scenario.start:%Y-%m-%d} for minimum {plan.summary['objective']}, with {air}."
     )
@@ -168,6 +177,7 @@ def _page(plan: Deorbit) -> Page:
         plots,
         tables,
         warning=f"The descent ended early: {status}." * (status != "done"),
+        **parted_notices(plan.summary["notices"]),
     )
 
 

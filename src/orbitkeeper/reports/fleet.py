@@ -21,6 +21,7 @@ from orbitkeeper.reports.page import (
     figure,
     length,
     minute,
+    parted_notices,
     save,
     text_table,
 )
@@ -170,7 +171,7 @@ def fleet_page(fleet: Fleet) -> Page:
         findings=[(finding["kind"], finding["text"]) for finding in fleet.summary["findings"]],
         verdict=_verdict(fleet),
         facts=_facts(fleet),
-        notices=[*fleet.plan.notices, *satellites_notices(fleet.plan, fleet.flown)],
+        **parted_notices([*fleet.plan.notices, *satellites_notices(fleet.plan, fleet.flown)]),
     )
 
 

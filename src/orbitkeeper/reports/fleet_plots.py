@@ -19,18 +19,20 @@ from orbitkeeper.reports.page import (
     RED,
     Plot,
     Trace,
+    band,
     extremes,
     line,
     plain,
     points,
     values,
 )
-from orbitkeeper.reports.run_parts.ground_map import land
+from orbitkeeper.reports.run_parts.ground_map import WORLD_LAYOUT, land
 from orbitkeeper.support.arrays import Array
 
 _ALL_POINTS = 60_000  # of one plot's lines together
 _MOST_LABELS = 40
 _TRAIL_S = 600.0
+_BAND_IN_VIEW = 0.4  # the share of the band that the errors must use for it to be drawn; below that it flattens them
 
 
 def _thinned(fleet: Fleet, name: str, day: Array, y: Array, look: dict[str, Any]) -> Trace:
@@ -61,6 +63,24 @@ def _time_axis(fleet: Fleet) -> dict[str, Any]:
     return {"xaxis": {"range": [0, fleet.plan.days], "zeroline": False}, "showlegend": True}
 
 
+def _slot_errors(fleet: Fleet, traces: list[Trace]) -> Plot:
+    """The band is shown if all keep their phase within the same one."""
+    caption = "Each satellite's distance along the orbit from its own slot, after any deployment and settling."
+    layout = _time_axis(fleet) | {"yaxis": IN_FULL}
+    controllers = [member.scenario.controller for member in fleet.plan.members]
+    if any(one.keep != "phase" for one in controllers):
+        caption += " It is not controlled in a satellite that keeps its track or its altitude."
+    elif len({tuple(one.band_m) for one in controllers}) == 1:
+        low_m, high_m = controllers[0].band_m
+        worst_m = max(one.summary.get("phase_max_m") or 0.0 for one in fleet.flown)
+        if worst_m > _BAND_IN_VIEW * controllers[0].half_band_m:
+            layout |= band(low_m, high_m)
+            caption += " The band is shaded."
+        else:
+            caption += f" The band, {low_m:,g} to {high_m:,g} m, is wider than this view."
+    return Plot("Distance from the slot", caption, DAYS, "m ahead", traces, layout, wide=True, height_px=400)
+
+
 def _phase_plots(fleet: Fleet) -> Iterator[Plot]:
     looks, places, errors, planes, pairs = _looks(fleet), [], [], [], zip(fleet.plan.members, fleet.flown, strict=True)
     firsts = {
@@ -84,11 +104,7 @@ def _phase_plots(fleet: Fleet) -> Iterator[Plot]:
         "node."
     )
     yield Plot("Phase", caption, DAYS, "degrees ahead", places, axes, wide=True, height_px=400)
-    caption = (
-        "The distance along the orbit, whichever quantity is controlled. The deployment and the settling days are left "
-        "out."
-    )
-    yield Plot("Distance from the slot", caption, DAYS, "m ahead", errors, axes | {"yaxis": IN_FULL})
+    yield _slot_errors(fleet, errors)
     caption = (
         "Each satellite's ascending node relative to that of its slot. Lines that diverge show planes that drift apart."
     )
@@ -144,19 +160,17 @@ def _map(fleet: Fleet) -> Plot:
         if len(looks) <= _MOST_LABELS:
             mark |= {"mode": "markers+text", "text": [plain(member.name)], "textposition": "middle right"}
         traces += [trail | {"showlegend": False, "hoverinfo": "skip"}, mark | look["legend"]]
-    fitted = {"constrain": "domain", "zeroline": False}
-    layout = {
-        "xaxis": fitted | {"range": [-180, 180], "dtick": 60},
-        "yaxis": fitted | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
-    }
     caption = (
         f"Each satellite's position at the end of the run, with its track over the last {_TRAIL_S / 60:g} minutes."
     )
-    return Plot("Map", caption, "longitude, ° east", "latitude, °", traces, layout, wide=True, is_world=True)
+    return Plot("Map", caption, "longitude, ° east", "latitude, °", traces, WORLD_LAYOUT, wide=True, is_world=True)
 
 
 def fleet_plots(fleet: Fleet) -> list[Plot]:
     if not any(len(one.nodes.times_s) for one in fleet.flown):
         return []
     phase, errors, planes = _phase_plots(fleet)
-    return [phase, _map(fleet), errors, *_spacing(fleet), planes, _propellant(fleet)]
+    spreading = (
+        [phase] if fleet.plan.settings.deployment else []
+    )  # satellites that start in their slots draw flat lines
+    return [errors, *spreading, *_spacing(fleet), planes, _map(fleet), _propellant(fleet)]

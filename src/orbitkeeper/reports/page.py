@@ -29,6 +29,8 @@ MOST_POINTS = 6000  # of a line: several to a pixel, and a year's nodes whole
 DAYS = "days from the start"
 OWN_PAGE = signed(b"<!DOCTYPE html>")
 Trace = dict[str, Any]
+# These mark the notices that tell only of the shipped tables. Any other is about the user's own input or law.
+_ROUTINE_WORDS = ("Space weather, ", "Earth orientation is known")
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,12 @@ class Page:
     opening_figures: list[TextTable] = field(default_factory=list)  # tables of figures that come before any plot
     opening_tables: list[TextTable] = field(default_factory=list)  # of words; they follow those
     routine_notices: Sequence[str] = ()  # they follow the results
+
+
+def parted_notices(texts: Sequence[str]) -> dict[str, Any]:
+    """A page's `notices`, and its `routine_notices`."""
+    routine = [text for text in texts if any(words in text for words in _ROUTINE_WORDS)]
+    return {"notices": [text for text in texts if text not in routine], "routine_notices": routine}
 
 
 def plain(text: object) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from orbitkeeper.formats.unfinished import folder_for
-from orbitkeeper.reports.page import Page, Plot, figure, save, text_table
+from orbitkeeper.reports.page import Page, Plot, figure, parted_notices, save, text_table
 from orbitkeeper.reports.run_parts.acquisition import acquisition_plots, after_acquisition
 from orbitkeeper.reports.run_parts.altitude import altitude_plot
 from orbitkeeper.reports.run_parts.budget import budget_tables
@@ -23,8 +23,6 @@ from orbitkeeper.support.wording import probability_text
 
 _WHOLE_LIFE = "how long the tank lasts"
 _SHOWN_ELSEWHERE = ("limits", "judged from", "propellant left", _WHOLE_LIFE)  # in the header and the budget
-# How the notices begin that tell only of the shipped tables. Any other is about the user's own input or law.
-_ROUTINE_NOTICES = ("Space weather, ", "Earth orientation is known")
 
 
 def _alarm_lines(result: Result) -> dict[str, str]:
@@ -126,9 +124,8 @@ def run_page(result: Result) -> Page:
         findings=[(finding["kind"], finding["text"]) for finding in result.summary.get("findings", ())],
         verdict=verdict(result),
         facts=facts(result),
-        notices=[text for text in noticed if not text.startswith(_ROUTINE_NOTICES)],
-        routine_notices=[text for text in noticed if text.startswith(_ROUTINE_NOTICES)],
         key_tables=budget_tables(result),
+        **parted_notices(noticed),
     )
 
 

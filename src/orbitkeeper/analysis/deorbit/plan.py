@@ -23,6 +23,7 @@ from orbitkeeper.astro.time import format_time, gps_from_datetime
 from orbitkeeper.formats.orbits.ephemeris import Ephemeris
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.ephemeris import Progress
+from orbitkeeper.simulator.run.record import kept_notices
 from orbitkeeper.simulator.run.result import Columns
 from orbitkeeper.simulator.scenarios.files import ScenarioLike, as_scenario
 from orbitkeeper.simulator.scenarios.settings import Scenario
@@ -301,62 +302,64 @@ def deorbit(
         raise InputError(f"{steering} is not a steering mode. Use full or transverse.")
     if objective not in ("energy", "propellant"):
         raise InputError(f"{objective} is not an objective. Use energy or propellant.")
-    scenario = for_prediction(as_scenario(scenario or debris_scenario()))
-    engine, limits = _engine(scenario, max_thrust_n, isp_s), ThrustLimits.of(scenario)
-    start, decay = starting_orbit(scenario), decay_of(scenario)
-    height_km = _checked_request(start, (circular_km, perigee_km), engine, years)
-    top_km = None if perigee_km is None else (start.a_m - EARTH_RADIUS_M) / 1e3
-    full = Descent(height_km, top_km, top_km is not None and not free_apogee, objective == "propellant", engine)
-    transverse = replace(full, holding=False, transverse=True)
-    asked, other = (full, transverse) if steering == "full" else (transverse, full)
-    compare_steering &= not limits.bind
+    with kept_notices() as noticed:
+        scenario = for_prediction(as_scenario(scenario or debris_scenario()))
+        engine, limits = _engine(scenario, max_thrust_n, isp_s), ThrustLimits.of(scenario)
+        start, decay = starting_orbit(scenario), decay_of(scenario)
+        height_km = _checked_request(start, (circular_km, perigee_km), engine, years)
+        top_km = None if perigee_km is None else (start.a_m - EARTH_RADIUS_M) / 1e3
+        full = Descent(height_km, top_km, top_km is not None and not free_apogee, objective == "propellant", engine)
+        transverse = replace(full, holding=False, transverse=True)
+        asked, other = (full, transverse) if steering == "full" else (transverse, full)
+        compare_steering &= not limits.bind
 
-    def progress_of(flight: int) -> Progress | None:
-        return (lambda done: progress((flight + done) / (1 + compare_steering))) if progress else None
+        def progress_of(flight: int) -> Progress | None:
+            return (lambda done: progress((flight + done) / (1 + compare_steering))) if progress else None
 
-    if limits.bind:
-        descent, steering = replace(full, holding=False), ARCS
-        arc_s, planned, trade = schedule(descent, scenario, start, days)
-        _notice_arcs(asked, limits)
-        flown = fly_arcs(descent, scenario, decay, arc_s, planned["days"], progress)
-        if days and (taken_days := (flown.end_s - scenario.start_s) / DAY_S) > 1.02 * days:
-            notices.warning(f"Within the thruster's limits, the descent took {taken_days:.3g} days, not {days:g}.")
-    else:
-        descent, allowed_s = _scheduled(asked, start, scenario, decay, days)
-        planned, trade = _without_drag(descent, start, scenario.spacecraft.mass_kg, days)
-        flown = _flown(descent, scenario, decay, allowed_s, progress_of(0))
-    if flown.propellant_kg > (tank_kg := scenario.spacecraft.tank_kg):
-        notices.warning(
-            f"The descent takes {flown.propellant_kg:.3g} kg, but the scenario's tank holds {tank_kg:g} kg."
-        )
-    orbit = flown.orbit
-    summary: dict[str, Any] = {
-        "format_version": 1,
-        "status": flown.status,
-        "objective": objective,
-        "steering": steering,
-        "thruster_limits": limits.words() or None,
-        "transfer_days": (flown.end_s - scenario.start_s) / DAY_S,
-        "propellant_kg": flown.propellant_kg,
-        "dv_m_s": flown.dv_m_s,
-        "dv_drag_m_s": flown.dv_drag_m_s,
-        "max_thrust_n": float(np.hypot(flown.thrust["radial_n"], flown.thrust["transverse_n"]).max(initial=0)),
-        "perigee_km": orbit.perigee_km,
-        "apogee_km": orbit.apogee_km,
-        "apogee_held": descent.holding if top_km else None,
-        "arg_perigee_deg": math.degrees(np.angle(orbit.e)) % 360,
-        "ltan_h": orbit.local_rad / TWO_PI * 24 % 24,
-        "release_utc": format_time(flown.end_s),
-        "lifetime_days": 0.0 if flown.status == "re-entered" else None,
-        "without_drag": planned,
-    }
-    history: Columns = {}
-    losses: Columns = {}
-    if flown.status == "done":
-        _notice_miss(descent, orbit)
-        if decay:
-            after, history, losses = after_release(decay, orbit, flown.end_s, descent, start, years)
-            summary |= after
-        if compare_steering:
-            summary |= _compared(steering, flown, other, scenario, days, progress_of(1))
+        if limits.bind:
+            descent, steering = replace(full, holding=False), ARCS
+            arc_s, planned, trade = schedule(descent, scenario, start, days)
+            _notice_arcs(asked, limits)
+            flown = fly_arcs(descent, scenario, decay, arc_s, planned["days"], progress)
+            if days and (taken_days := (flown.end_s - scenario.start_s) / DAY_S) > 1.02 * days:
+                notices.warning(f"Within the thruster's limits, the descent took {taken_days:.3g} days, not {days:g}.")
+        else:
+            descent, allowed_s = _scheduled(asked, start, scenario, decay, days)
+            planned, trade = _without_drag(descent, start, scenario.spacecraft.mass_kg, days)
+            flown = _flown(descent, scenario, decay, allowed_s, progress_of(0))
+        if flown.propellant_kg > (tank_kg := scenario.spacecraft.tank_kg):
+            notices.warning(
+                f"The descent takes {flown.propellant_kg:.3g} kg, but the scenario's tank holds {tank_kg:g} kg."
+            )
+        orbit = flown.orbit
+        summary: dict[str, Any] = {
+            "format_version": 1,
+            "status": flown.status,
+            "objective": objective,
+            "steering": steering,
+            "thruster_limits": limits.words() or None,
+            "transfer_days": (flown.end_s - scenario.start_s) / DAY_S,
+            "propellant_kg": flown.propellant_kg,
+            "dv_m_s": flown.dv_m_s,
+            "dv_drag_m_s": flown.dv_drag_m_s,
+            "max_thrust_n": float(np.hypot(flown.thrust["radial_n"], flown.thrust["transverse_n"]).max(initial=0)),
+            "perigee_km": orbit.perigee_km,
+            "apogee_km": orbit.apogee_km,
+            "apogee_held": descent.holding if top_km else None,
+            "arg_perigee_deg": math.degrees(np.angle(orbit.e)) % 360,
+            "ltan_h": orbit.local_rad / TWO_PI * 24 % 24,
+            "release_utc": format_time(flown.end_s),
+            "lifetime_days": 0.0 if flown.status == "re-entered" else None,
+            "without_drag": planned,
+        }
+        history: Columns = {}
+        losses: Columns = {}
+        if flown.status == "done":
+            _notice_miss(descent, orbit)
+            if decay:
+                after, history, losses = after_release(decay, orbit, flown.end_s, descent, start, years)
+                summary |= after
+            if compare_steering:
+                summary |= _compared(steering, flown, other, scenario, days, progress_of(1))
+    summary["notices"] = noticed
     return Deorbit(scenario, summary, flown.thrust, flown.heights, trade, history, losses, flown.ephemeris)

@@ -42,8 +42,11 @@ def decay_of(scenario: Scenario) -> Decay | None:
 def lifetime(scenario: ScenarioLike) -> float:
     """Days until the scenario's orbit, left alone from its start, falls to 120 km. Infinite beyond 150 years."""
     scenario = as_scenario(scenario)
-    decay = decay_of(scenario)
-    return decay.life(starting_orbit(scenario), scenario.start_s).seconds / DAY_S if decay else math.inf
+    if not (decay := decay_of(scenario)):
+        return math.inf
+    life = decay.life(starting_orbit(scenario), scenario.start_s)
+    decay.air.weather.check_span(scenario.start_s, scenario.start_s + life.history[-1, 0])
+    return life.seconds / DAY_S
 
 
 def best_perigee_rad(decay: Decay | None, orbit: Orbit, time_s: float) -> float:

@@ -20,6 +20,11 @@ from orbitkeeper.support.arrays import Array
 
 LAND_FILE = Path(__file__).parent.parent / "data" / "land.npz"
 LAND_STEPS_PER_DEG = 100
+_FITTED = {"constrain": "domain", "zeroline": False}
+WORLD_LAYOUT = {
+    "xaxis": _FITTED | {"range": [-180, 180], "dtick": 60},
+    "yaxis": _FITTED | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
+}
 _METRES_PER_DEG = math.radians(EARTH_RADIUS_M)  # along the equator
 _WHOLE_ORBIT_RAD = np.linspace(0, TWO_PI, 181)
 _REGION_TRACKS = 4  # on each side of the middle one
@@ -107,18 +112,15 @@ def _world(result: Result, worst: int) -> Plot:
     if len(grid_deg) <= _MOST_GRID_NODES:
         ticks = {"symbol": "line-ns-open", "size": 5, "line": {"width": 0.7}}
         traces.append(points("grid nodes", grid_deg, 0 * grid_deg, INK, **ticks))
-    fitted = {"constrain": "domain", "zeroline": False}
-    layout = {
-        "xaxis": fitted | {"range": [-180, 180], "dtick": 60},
-        "yaxis": fitted | {"range": [-90, 90], "dtick": 30, "scaleanchor": "x"},
-    }
     caption = (
         f"The {len(rows)} orbits around day {result.nodes['day'][worst]:.1f}, when the "
         f"{result.scenario.controller.keep} error was largest. Each is drawn through its true node. The reference "
         f"grid has {_track_count(result):,} tracks, {length(TWO_PI * EARTH_RADIUS_M / _track_count(result))} apart at "
         "the equator."
     )
-    return Plot("Map", caption, _EAST, _NORTH, [*traces, _worst_mark(result, worst)], layout, wide=True, is_world=True)
+    return Plot(
+        "Map", caption, _EAST, _NORTH, [*traces, _worst_mark(result, worst)], WORLD_LAYOUT, wide=True, is_world=True
+    )
 
 
 def _region(result: Result, worst: int) -> Plot:
