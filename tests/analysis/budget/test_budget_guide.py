@@ -41,7 +41,10 @@ def futures(flown):
 
 
 def test_the_guide_prints_what_it_shows(flown, summary):
-    shown, printed = block("text"), flown[0]
+    shown = block("text")
+    head, _, tail = (part.count("\n") for part in shown.partition("...\n"))
+    lines = flown[0].splitlines()
+    shown, printed = shown.replace("...\n", ""), "\n".join(lines[:head] + lines[-tail:])
     assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
     figures, printed_figures = ([float(one) for one in NUMBER.findall(text)] for text in (shown, printed))
     assert printed_figures == pytest.approx(figures, rel=0.01)
