@@ -9,7 +9,6 @@ from orbitkeeper.analysis.budget.draws import Draws
 from orbitkeeper.analysis.budget.life import Life
 from orbitkeeper.analysis.budget.plane import PlaneBudget
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.controller.manoeuvres.acquisition import FAR_M
 from orbitkeeper.controller.models.transfer import Means, best_transfer, usual_time_s
 from orbitkeeper.support.arrays import Array
 from orbitkeeper.support.errors import notices
@@ -63,7 +62,7 @@ def phasing_m_s(life: Life, monthly_drag_m_s: Array, too_high_m: Array) -> Array
     per_dv, wait_s = -motion.drift_per_dv, max(settings.spacing_s, life.orbit.nodal_period_s)
     step_m_s = per_dv * wait_s * life.capacity.sustained_m_s2(life.mission.flight_parameters.start_us).amount
     late = 0
-    for future in np.flatnonzero(is_away | (np.abs(too_high_m) > FAR_M)).tolist():
+    for future in np.flatnonzero(is_away | (too_high_m != 0)).tolist():
         rate_m_s, drags_m_s2 = (
             motion.drift_rate_m_s(too_high_m[future]),
             per_dv * monthly_drag_m_s[future] / life.month_s,
