@@ -72,7 +72,7 @@ QUOTED = {
         (r"\; {} D_q", orbit_filter._AREA_MARGIN),
         (r"$\sigma_s = {}$", orbit_filter.SHORT_TERM_SIGMA),
         ("$({} x_a^2/a)^2$", orbit_filter._SECOND_ORDER_DRIFT),
-        ("the state for {} steps", orbit_filter._BURN_STATE_STEPS),
+        ("the state for {} steps", orbit_filter.BURN_STATE_STEPS),
         ("exceeds {}, the filter looks", orbit_filter._ANOMALY_CHI2),
         ("also exceeds {} and", orbit_filter._ANOMALY_CHI2),
         (r"multiplied by ${}\bar D$", orbit_filter._LARGEST_JUMP),

@@ -2,8 +2,6 @@
 
 import logging
 import os
-import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -11,7 +9,7 @@ from typing import Any
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import psutil
-from measure import report
+from measure import report, run_parts
 
 import orbitkeeper
 
@@ -73,7 +71,4 @@ def year(scratch: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {"protocols": protocols, "rough": rough, "year": year}
-    for part in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[part](Path(folder))
+    run_parts(protocols, rough, year)

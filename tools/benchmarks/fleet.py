@@ -7,7 +7,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,7 +16,7 @@ from typing import NamedTuple
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import psutil
-from measure import PROGRAM, report
+from measure import PROGRAM, report, run_parts
 
 WORKERS = 2
 FLEET = """scenario = "cbers"
@@ -117,7 +116,4 @@ def operate(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"walker": walker, "scale": scale, "operate": operate}
-    for part in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[part](Path(folder))
+    run_parts(walker, scale, operate)

@@ -3,8 +3,10 @@
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 PROGRAM = [sys.executable, "-m", "orbitkeeper"]
@@ -45,3 +47,11 @@ def report(what: str, value: float, limit: float, detail: str = "", at_least: bo
     met = value >= limit if at_least else value <= limit
     bound = f"{'at least' if at_least else 'at most'} {limit:<6g}{'' if met else 'MISSED  '}"
     print(f"{what:<52}{value:>9.3g}  {bound}{detail}", flush=True)
+
+
+def run_parts(*parts: Callable[[Path], None]) -> None:
+    """Run those that the command line names, or else all, each in a scratch folder of its own."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        with tempfile.TemporaryDirectory() as folder:
+            by_name[name](Path(folder))

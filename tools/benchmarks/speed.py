@@ -1,6 +1,6 @@
 """Our runs over satkit's open loop on the same forces: on one core, by turns, and the best of three each."""
 
-from measure import one_core, process, report, seconds
+from measure import one_core, process, report, run_parts, seconds
 
 one_core()
 
@@ -130,7 +130,7 @@ def first_run_s(scratch: Path) -> float:
     return process("simulate", "cbers", "--out", scratch / "run", ORBITKEEPER_CACHE=cache)[0]
 
 
-def whole_processes(scratch: Path) -> None:
+def processes(scratch: Path) -> None:
     run = ["simulate", "cbers", "--no-report", "--out", scratch / "run", "--set"]
     report("--help, s", min(process("--help")[0] for _ in range(ROUNDS)), 0.3)
     process(*run, "days=1")
@@ -139,7 +139,7 @@ def whole_processes(scratch: Path) -> None:
     report("memory for ten years over one", decade_mb / year_mb, 1.5, f"{decade_mb:.0f} MB over {year_mb:.0f} MB")
 
 
-def vector_instructions(scratch: Path) -> None:
+def vectors(scratch: Path) -> None:
     """Cached code cannot be inspected, so this compiles afresh."""
     environment = os.environ | {"ORBITKEEPER_CACHE": str(scratch / "inspected")}
     listings = subprocess.run(
@@ -155,7 +155,4 @@ if __name__ == "__main__":
     # An installed package has its bytecode. A clone has none if PYTHONDONTWRITEBYTECODE is set.
     for source in filter(Path.is_dir, Path(orbitkeeper.__file__).parent.iterdir()):
         compileall.compile_dir(source, quiet=2)
-    parts = {"ratios": ratios, "processes": whole_processes, "vectors": vector_instructions}
-    for part in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[part](Path(folder))
+    run_parts(ratios, processes, vectors)

@@ -4,15 +4,13 @@ import json
 import logging
 import os
 import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import psutil
-from measure import PROGRAM, process, report, seconds
+from measure import PROGRAM, process, report, run_parts, seconds
 
 import orbitkeeper
 
@@ -99,7 +97,4 @@ def ground(scratch: Path) -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {"link": link, "study": study, "ground": ground}
-    for part in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[part](Path(folder))
+    run_parts(link, study, ground)
