@@ -70,3 +70,9 @@ def test_a_track_that_is_out_is_said_to_be_out(scenario, unaided, law):
     assert headline(assessed)["leaves the band, with no burn"] == "already outside"
     assert "band exit, earliest to latest" not in headline(assessed)
     assert advice_verdict(assessed).words.startswith("The track is out of its band")
+
+
+def test_a_burn_that_never_brings_the_track_back_gives_no_time_in_band(scenario, unaided):
+    nearly_empty = scenario(controller__law="economy", spacecraft__propellant_kg=0.005)
+    advice = orbitkeeper.assess(unaided(initial__track_offset_m=3200), nearly_empty).summary["advice"]
+    assert (bool(advice["burns"]), advice["stay_most_days"]) == (True, 0)

@@ -4,10 +4,11 @@ from datetime import timedelta
 
 import pytest
 
+from orbitkeeper.controller.models.calibration import Thrust
 from orbitkeeper.ground.conjunctions.avoidance_planner import AVOIDANCE, AvoidancePlanner, as_delivered
 from orbitkeeper.ground.conjunctions.probability import probability
 from orbitkeeper.ground.conjunctions.response import after_burns
-from orbitkeeper.ground.conjunctions.screening import Threat
+from orbitkeeper.ground.conjunctions.screening import Threat, thrust_error
 from orbitkeeper.simulator.mission import Mission
 
 TARGET, THRESHOLD = 1e-6, 1e-4
@@ -61,6 +62,11 @@ def test_a_burn_that_must_wait_still_clears_and_costs_more(planned, limit):
     assert free.time_s < threat.tca_s - 4 * HOUR_S <= burn.time_s
     assert burn.along_m_s > free.along_m_s
     assert plan.uncleared == []
+
+
+@pytest.mark.parametrize(("sigma", "error"), [(0.4, 0.5), (0.12, 0.371), (0.0, 0.09)])
+def test_the_margin_of_thrust_is_three_sigmas_of_the_calibration_up_to_a_half(sigma, error):
+    assert thrust_error(Thrust(1.0, sigma**2, 1.0, sigma**2 + 0.03**2)) == pytest.approx(error, abs=1e-3)
 
 
 def test_an_encounter_within_the_notice_is_reported_as_not_cleared(planned):

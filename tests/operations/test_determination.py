@@ -8,6 +8,7 @@ import pytest
 import orbitkeeper
 from orbitkeeper.astro.sky import itrf_from_gcrf
 from orbitkeeper.controller.burn import Burn
+from orbitkeeper.ground.assessment.fitted_orbit import fitted_stretches
 from orbitkeeper.ground.determination.arc import determine
 from orbitkeeper.ground.determination.burns import Confirmation, ExpectedBurn, ThrusterBelief
 from orbitkeeper.ground.determination.dynamics import Dynamics
@@ -113,6 +114,33 @@ def test_what_was_made_in_place_of_a_planned_burn_is_found(made):
     assert sorted(burn.sighting for burn in orbit.burns) == [Confirmation.NOT_SEEN, Confirmation.UNPLANNED]
     assert by_sighting[Confirmation.UNPLANNED][2:4] == pytest.approx(made[1:], abs=1e-3)
     assert world.end_error_m(orbit) < 2
+
+
+@pytest.mark.parametrize("is_made", [True, False])
+def test_a_planned_burn_that_is_too_small_for_the_search_is_still_found_when_it_is_late(is_made):
+    world = World(burns=[(69_000, 0, 5e-4, 0)] * is_made, **{"environment.gravity": "8x8"})
+    missed, *late = world.determined([(60_000, 0, 5e-4, 0)]).burns
+    assert (missed.sighting, len(late)) == (Confirmation.NOT_SEEN, is_made)
+    for found in late:  # it is found to about a fifth of its size, and so to a fifth of a radian of the orbit
+        assert found.delivered.time_s == pytest.approx(world.burns[0].time_s, abs=600)
+        assert found.delivered.along_m_s == pytest.approx(5e-4, abs=2e-4)
+
+
+def test_a_burn_is_not_taken_for_the_noise_of_the_file_beyond_it():
+    burns = [(39_500, 0, 0.011, 0), (100_000, 0, 0.039, 0), (177_000, 0, 0.078, 0), (252_000, 0, 0.012, 0)]
+    world = World(burns=burns, step_s=120, days=3.3, **{"environment.gravity": "8x8"})
+    days = (world.times_s - world.times_s[0] + 47_500) // DAY_S
+    files = [(day, world.times_s[days == day], world.fixes_m[days == day]) for day in range(4)]
+    orbit = determine(world.believed, Positions.joined(files))
+    assert [burn.delivered.along_m_s for burn in orbit.burns] == pytest.approx([one[2] for one in burns], abs=1e-3)
+
+
+def test_the_fields_higher_terms_are_not_found_as_burns():
+    world = World("terrasar-x", step_s=60, days=1, **{"environment.gravity": "70x70"})
+    positions = Positions.joined([(0, world.times_s, world.fixes_m)])
+    (stretch,) = fitted_stretches(Mission(orbitkeeper.load_scenario("terrasar-x")), positions)
+    assert stretch.burns == []
+    assert stretch.orbit.axis_rms_m == pytest.approx([3, 3, 3], rel=0.04)  # twice the σ of an RMS of 1,440 fixes
 
 
 def test_a_burn_that_has_just_begun_is_taken_as_made_although_the_last_fix_is_far_out():

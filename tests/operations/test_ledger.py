@@ -8,7 +8,7 @@ import pytest
 from orbitkeeper import InputError, load_scenario
 from orbitkeeper.astro.time import format_time
 from orbitkeeper.controller.burn import Burn
-from orbitkeeper.ground.determination.burns import Confirmation, SeenBurn
+from orbitkeeper.ground.determination.burns import Confirmation, ExpectedBurn, SeenBurn, ThrusterBelief
 from orbitkeeper.ground.operations import alerts, burn_rows, ledger, logbook, operator_notes, records, tank
 from orbitkeeper.ground.operations.commitments import Commitments
 from orbitkeeper.ground.operations.intake import Intake
@@ -380,10 +380,34 @@ def test_the_tank_pays_for_burns_only_down_to_its_reserve(desk):
     desk.plan(0, 20, 44)
     desk.say(0, approve=["all"])
     desk.set(protection__propellant_floor_kg=200 - 1.5 * BURN_KG)
-    assert [one.id for one in tank.unpaid_of(desk.scenario, 0.0, 1.0, desk.entries(1))] == ["B2"]
+    assert tank.paid_shares(desk.scenario, 0.0, 1.0, desk.entries(1)) == {"B2": pytest.approx(0.5, abs=0.01)}
     assert [one.id for one in tank.tank_at(desk.journal, desk.scenario, desk.entries(48), desk.s(48)).unpaid] == ["B2"]
     desk.fly(48, 20, 44)
     assert not tank.tank_at(desk.journal, desk.scenario, desk.entries(48), desk.s(48)).unpaid
+
+
+def test_a_burn_stops_where_the_propellant_runs_out():
+    burn = ledger.burn_from(1000.0, 100.0, 0.04, 0.0)
+    assert (tank.as_paid(burn, 1.0), tank.as_paid(burn, 0.0)) == ([burn], [])
+    assert tank.as_paid(burn, 0.25) == [ledger.burn_from(1000.0, 25.0, 0.01, 0.0)]
+
+
+def test_the_alert_of_the_tank_asks_to_cancel_only_burns_that_are_to_come(desk):
+    desk.plan(0, 20)
+    full, overdrawn = tank.Tank(0.0, 0.0), tank.Tank(1e3, 0.0)
+    assert alerts.of_the_tank(desk.scenario, full, []) == []
+    for state, unpaid, runs_out in ((overdrawn, [], False), (full, [], True), (full, desk.entries(1), True)):
+        (alert,) = alerts.of_the_tank(desk.scenario, state, unpaid, runs_out)
+        assert (alert.kind, "--cancel" in alert.text) == ("propellant-low", bool(unpaid))
+
+
+@pytest.mark.parametrize(("fraction", "is_alert"), [(0.3, True), (0.8, False), (1.5, False), (10, True)])
+def test_a_listed_burn_that_the_orbit_shows_far_smaller_or_larger_is_an_alert(desk, fraction, is_alert):
+    burn = ledger.burn_from(desk.s(20), 10.0, 0.02, 0.0)
+    told = LedgerEntry("B1", burn, State.MADE, "track", is_listed=True)
+    seen = SeenBurn(burn.scaled(fraction), Confirmation.SEEN, ExpectedBurn(burn, "track"))
+    found = alerts.of_the_ledger(desk.journal, logbook.judged([told], [seen], ThrusterBelief()), desk.s(48))
+    assert [alert.kind for alert in found] == ["burn-differs"] * is_alert
 
 
 def test_an_unconfirmed_burn_asks_for_the_fixes_that_are_missing(desk):

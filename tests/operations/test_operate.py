@@ -242,10 +242,23 @@ def test_two_events_on_the_published_ephemeris_are_both_cleared(three_days, fold
     assert "screened again" in (folder / "latest" / "report.html").read_text()
 
 
+def test_a_burn_that_undoes_the_risk_of_an_approved_one_needs_a_decision(three_days, folder, tmp_path):
+    warning = message_on(three_days.plans[3], 50, tmp_path)
+    sent = [burn["id"] for burn in three_days.plans[3].summary["burns"][:2]]
+    summary = orbitkeeper.operate(folder, warning, now=three_days.now, approve=sent).summary
+    (event,) = summary["conjunctions"]
+    assert max(event["pc_unaided"], event["pc_after"]) < 1e-4 < event["pc"]
+    avoidances = [burn["id"] for burn in summary["burns"] if burn["reason"] == "avoidance"]
+    (decision,) = [alert for alert in summary["alerts"] if alert["kind"] == "decision"]
+    assert avoidances[0] in decision["text"]
+
+
 def test_a_fixed_burn_that_would_cause_a_close_approach_withholds_the_plan(three_days, folder, tmp_path):
     warning = message_on(three_days.plans[3], 23.9, tmp_path)
     summary = orbitkeeper.operate(folder, warning, now=three_days.now).summary
-    assert "--cancel 2002-01-04" in summary["withheld"]
+    fixed = three_days.plans[3].summary["burns"][0]["id"]
+    assert f"--cancel {fixed}" in summary["withheld"]
+    assert f"This must not be flown: {fixed}," in (folder / "latest" / "report.html").read_text("utf-8")
     summary = orbitkeeper.operate(folder, now=three_days.now, cancel="all").summary
     assert summary["conjunctions"][0]["pc_after"] < 1e-4
 

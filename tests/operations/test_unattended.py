@@ -93,6 +93,18 @@ def test_a_tank_that_cannot_give_a_fixed_burn_is_an_alert_and_never_negative(slo
     assert (summary["propellant_after_kg"], "propellant-low" in kinds(summary)) == (0, True)
 
 
+@pytest.mark.parametrize("share", [0.0, 0.5])
+def test_the_ephemeris_flies_a_fixed_burn_only_as_far_as_the_tank_goes(slot, sat, share):
+    burn, scenario = burn_in_row(slot.burn), slot.plan.scenario
+    needed_kg = (scenario.believed.mass_kg - 6) * burn.size_m_s / (9.80665 * scenario.thruster.isp_s)
+    plan = orbitkeeper.operate(sat, now=NOW, approve=slot.burn["id"], tank_kg=share * needed_kg)
+    assert published_ids(sat) == [slot.burn["id"]]
+    # A day later, the part that is not made leaves the satellite 3 Δv t ahead, give or take 4 Δv / n.
+    row = round(60 * (hours_to(slot.burn["start_utc"]) + 24))
+    apart_m = np.linalg.norm(plan.ephemeris.states_gcrf[row, :3] - slot.plan.ephemeris.states_gcrf[row, :3])
+    assert apart_m == pytest.approx(3 * (1 - share) * burn.size_m_s * 24 * HOUR_S, rel=0.03)
+
+
 def test_a_burn_that_the_tank_cannot_pay_for_clears_no_conjunction(slot, sat):
     (cleared,) = orbitkeeper.operate(sat, slot.warning, now=NOW).summary["conjunctions"]
     reserve = {"protection.propellant_floor_kg": 6.0}
@@ -173,6 +185,19 @@ def test_a_keeping_burn_that_a_warning_was_screened_with_is_said_to_be_needed(sl
     for text in (screen, (sat / "latest" / "report.html").read_text("utf-8")):
         assert f"so burn {slot.burn['id']} is needed" in text
         assert "It is also needed to avoid a conjunction" in text
+
+
+def test_a_keeping_burn_that_would_cause_an_encounter_is_resized_and_the_band_is_kept(slot, sat, tmp_path):
+    row = round(60 * (hours_to(slot.burn["start_utc"]) + 40))
+    ours = slot.plan.ephemeris.states_gcrf[row]
+    debris = np.append(ours[:3], np.linalg.norm(ours[3:]) * rtn_axes(ours)[2])
+    bodies = [Body(state, np.diag(np.square([30, 30, 30, 0.01, 0.01, 0.01]))) for state in (ours, debris)]
+    message = as_message(Encounter(slot.plan.ephemeris.times_s[row], *bodies, 10.0), parse_time(NOW), "A", "slot", "7")
+    (path := tmp_path / "screened.cdm").write_text(cdm_text(message))
+    summary = orbitkeeper.operate(sat, path, now=NOW).summary
+    (event,) = summary["conjunctions"]
+    assert max(event["pc_unaided"], event["pc_after"]) < 1e-4 < event["pc"]
+    assert summary["plan_leaves_band_utc"] is None
 
 
 def test_a_cancelled_burn_does_not_come_back_before_the_next_opportunity(slot, sat, command_here):
@@ -309,23 +334,27 @@ def test_a_message_that_is_cut_short_and_an_empty_file_stand_as_alerts(slot, sat
     assert "left-out" not in kinds(orbitkeeper.operate(sat, now=days_later, acknowledge=True).summary)
 
 
-def test_without_flock_a_listing_leaves_the_plan_that_is_being_published_and_a_second_run_waits(sat, monkeypatch):
+@pytest.mark.parametrize("has_flock", [True, False])
+def test_a_listing_leaves_the_plan_that_is_being_published_and_a_second_run_waits(sat, monkeypatch, has_flock):
     def refused(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refused)
-    write, listed, second = OutputFolder.write, [], threading.Thread(target=sample_day, args=[sat, 1, sat / "inbox"])
+    if not has_flock:
+        monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refused)
+    write, listed = OutputFolder.write, []
+    second = threading.Thread(target=orbitkeeper.operate, args=[sat], kwargs={"now": at(100)})  # withheld, so quick
 
     def interrupted(self, files):
-        second.start()
-        second.join(1.0)
-        listed.extend([second.is_alive(), len(past_plans.listing(sat)["plans"])])
+        if not second.ident:
+            second.start()
+            second.join(1.0)
+            listed.extend([second.is_alive(), len(past_plans.listing(sat)["plans"])])
         write(self, files)
 
     monkeypatch.setattr(OutputFolder, "write", interrupted)
     orbitkeeper.operate(sat, now=at(1))
     second.join()
-    assert (listed, len(past_plans.listing(sat)["plans"])) == ([True, 1], 2)
+    assert (listed, len(past_plans.listing(sat)["plans"])) == ([True, 1], 3)
 
 
 def test_an_old_folder_is_listed_and_shown_unchanged_and_then_migrates_with_its_reference(tmp_path, monkeypatch):

@@ -11,6 +11,7 @@ from orbitkeeper.ground.assessment.assess import Assessment
 from orbitkeeper.reports.page import (
     GREEN,
     GREY,
+    IN_FULL,
     INK,
     RED,
     Plot,
@@ -97,7 +98,8 @@ def advice_plots(assessment: Assessment) -> list[Plot]:
     ]
     margin_m = _MARGIN * (band_m[1] - band_m[0])
     seen_m = np.concatenate([band_m, flown_m, track_m[day <= max(last_day / _BEYOND_EXIT, day[0])]])
-    layout: dict[str, Any] = band(*band_m) | {"yaxis": {"range": [seen_m.min() - margin_m, seen_m.max() + margin_m]}}
+    layout: dict[str, Any] = band(*band_m)
+    layout["yaxis"] = IN_FULL | {"range": [seen_m.min() - margin_m, seen_m.max() + margin_m]}
     edge = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"width": 1, "dash": "dash", "color": GREEN}}
     layout["shapes"] += [edge | {"y0": edge_m, "y1": edge_m} for edge_m in band_m]
     caption = "The shading is the uncertainty due to the orbit estimate and the future drag"

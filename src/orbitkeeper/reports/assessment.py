@@ -8,6 +8,7 @@ from orbitkeeper.ground.assessment.assess import Assessment
 from orbitkeeper.reports.advice import advice_plots, advice_verdict, burn_size, burn_start
 from orbitkeeper.reports.page import (
     GREY,
+    IN_FULL,
     ORANGE,
     RED,
     SQUARE,
@@ -87,7 +88,7 @@ def _page(assessment: Assessment) -> Page:
             _DAYS,
             kept.axis,
             traces,
-            shaded,
+            shaded | {"yaxis": IN_FULL},
             wide=True,
         ),
         *[
@@ -98,6 +99,7 @@ def _page(assessment: Assessment) -> Page:
                 _DAYS,
                 "m east",
                 grid,
+                {"yaxis": IN_FULL},
             )
         ]
         * (kept.name == "track"),

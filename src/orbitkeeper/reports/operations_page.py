@@ -80,7 +80,12 @@ def event_in_words(row: Row, plan: DailyPlan) -> str:
     words = f"{head} With the plan, the probability is {probability_text(row['pc_after'])}."
     if needed := row.get("needed_burns"):
         burns = f"burn {needed[0]} is" if len(needed) == 1 else f"{ids_in_words(needed)} are"
-        words += f" With no burn it is {probability_text(row['pc_unaided'])}, so {burns} needed."
+        if row["pc_unaided"] is not None and row["pc_unaided"] <= row["limit"]:
+            words += f" The plan's other burns would raise it, so {burns} needed."
+        else:
+            words += f" With no burn it is {probability_text(row['pc_unaided'])}, so {burns} needed."
+    elif row["pc"] > settings.threshold:
+        words += " It is lower because the message's orbit has other burns than those that were made or are planned."
     if row["decide_by_utc"]:
         words += f" Decide by {_when(row['decide_by_utc'])}."
     if row["last_chance_utc"]:

@@ -152,7 +152,10 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[Burn], weather: Space
             "dv_along_m_s": sum(burn.along_m_s for burn in advised),
             "dv_cross_m_s": sum(burn.cross_m_s for burn in advised),
         }
-    summary |= _outlook(snapshot.unaided_outlook(), manoeuvre.stay, end_s, advised)
+    ahead, stay = track_forecast(snapshot, forecast, advised), manoeuvre.stay
+    if stay and not ((ahead.advised_track_m >= west_m) & (ahead.advised_track_m <= east_m)).any():
+        stay = Outlook(0.0, 0.0, 0.0)  # the law allows it some time to come back, but it never does
+    summary |= _outlook(snapshot.unaided_outlook(), stay, end_s, advised)
     summary["in_band"] = not outside[0]
     if outside[0]:  # a law's own view gives a track that is out some time to come back
         leaving = [key for key in summary if key.startswith("leaves_band")]
@@ -163,4 +166,4 @@ def advise(mission: Mission, orbit: FlownOrbit, past: list[Burn], weather: Space
         + "".join(f"{limit} " for limit in summary["limited_by"])
         + f"The forecast covers {AHEAD_DAYS} days, with the drag predicted from these data.{caveat}"
     )
-    return Advice(summary | {"note": note}, advised, forecast, None, track_forecast(snapshot, forecast, advised))
+    return Advice(summary | {"note": note}, advised, forecast, None, ahead)

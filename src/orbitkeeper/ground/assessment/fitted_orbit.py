@@ -17,6 +17,7 @@ from orbitkeeper.ground.determination.dynamics import Dynamics
 from orbitkeeper.ground.determination.positions import Positions
 from orbitkeeper.ground.determination.solver import NoOrbitError
 from orbitkeeper.ground.operations import logbook
+from orbitkeeper.ground.operations.daily_run import with_operational_field
 from orbitkeeper.ground.operations.known_weather import known_weather
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.scenarios.files import user_files
@@ -51,7 +52,8 @@ def weather_over(scenario: Scenario, start_s: float, end_s: float) -> SpaceWeath
 
 def fitted_stretches(mission: Mission, positions: Positions, suspected: Sequence[Burn] = ()) -> list[Stretch]:
     """In time order. Where the positions are too few, or give no orbit, there is none. `suspected` burns are tested."""
-    scenario, stretches = mission.scenario, list[Stretch]()
+    scenario, stretches = with_operational_field(mission.scenario, None), list[Stretch]()
+    mission = Mission(scenario)  # the terms that a smaller field leaves out would be found as burns
     if not len(positions):
         return []
     tables, count = _weather_tables(scenario), max(math.ceil(positions.span_s / _LONGEST_S), 1)

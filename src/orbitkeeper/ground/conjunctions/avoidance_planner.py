@@ -181,8 +181,13 @@ class AvoidancePlanner:
         self, held: Option, unheld: Rehearsal, threat: Threat, from_s: float, until_s: float
     ) -> Iterator[Option]:
         rehearsal = self._rehearse(held, until_s)
+        own = [burn for burn in unheld.burns if burn.reason != Reason.GROUND and burn.start_us / 1e6 > from_s]
+        keeping = [burn for burn in own if burn.manoeuvre == own[0].manoeuvre and not burn.dv_cross_m_s]
         if not self._uncleared(rehearsal, until_s):
             yield held
+            if keeping and keeping[0].time_us / 1e6 < threat.tca_s:  # to go without it may lose the band
+                keeping_m_s = sum(burn.along_m_s for burn in as_delivered(self._snapshot, keeping))
+                yield from self._enlarged(held, keeping[0].time_us / 1e6, keeping_m_s, until_s)
             return
         burns, times_s = as_delivered(self._snapshot, rehearsal.burns), self._burn_times_s(from_s, threat.tca_s)
         signs = (1.0, -1.0) if self._settings.retrograde else (1.0,)
@@ -196,15 +201,19 @@ class AvoidancePlanner:
         self._last_chances.setdefault(
             threat, LastChance(float(times_s[last]), signs[way] * float(sizes_m_s[way, last]))
         )
-        own = [burn for burn in unheld.burns if burn.reason != Reason.GROUND and burn.start_us / 1e6 > from_s]
-        keeping = [burn for burn in own if burn.manoeuvre == own[0].manoeuvre and not burn.dv_cross_m_s]
         for sign, sizes in zip(signs, sizes_m_s, strict=True):
             for time_s, size_m_s in self._guesses(times_s, sizes, sign, keeping, _WORTH_TRYING * sizes_m_s.min()):
-                for factor in _ENLARGEMENTS:
-                    option = held.burning(time_s, sign * factor * size_m_s, AVOIDANCE)
-                    if (clears := self._clears(option, until_s)) is not False:
-                        yield from [option] * bool(clears)
-                        break
+                yield from self._enlarged(held, time_s, sign * size_m_s, until_s)
+
+    def _enlarged(self, held: Option, time_s: float, dv_along_m_s: float, until_s: float) -> Iterator[Option]:
+        """The first enlargement of a burn that clears the events, if there is room for it."""
+        for factor in _ENLARGEMENTS:
+            option = held.burning(time_s, factor * dv_along_m_s, AVOIDANCE)
+            clears = self._clears(option, until_s)
+            if clears:
+                yield option
+            if clears is not False:
+                return
 
     def _guesses(
         self, times_s: Array, sizes_m_s: Array, sign: float, keeping: list[BurnCommand], most_m_s: float

@@ -21,13 +21,15 @@ _SCAN_FROM_M_S, _SCAN_FACTOR, _HALVINGS = 1e-4, 1.5, 12
 _THRUST_ERRORS = np.array([-1.0, 0.0, 1.0])  # as multiples of the error that is allowed for
 _NEGLIGIBLE = 0.01  # of the limit: the 2D probability may fall short by this much and still serve
 _ALLOWED_SIGMAS = 3.0
-_MOST_THRUST_ERROR = 0.15  # an untried thruster is taken to be this near its data sheet
+_MOST_THRUST_ERROR = 0.5  # a burn that gives under half is a fault, for which no margin is kept
 
 
 def thrust_error(thrust: Thrust) -> float:
-    """The fraction by which a burn may be too weak or too strong, and still clear an event."""
-    own = _ALLOWED_SIGMAS * math.sqrt(thrust.burn_variance - thrust.variance) / thrust.scale
-    return max(min(_ALLOWED_SIGMAS * math.sqrt(thrust.burn_variance) / thrust.scale, _MOST_THRUST_ERROR), min(own, 0.5))
+    """The fraction by which a burn may be too weak or too strong, and still clear an event.
+
+    It comes from the same calibration as the covariance of a prediction.
+    """
+    return min(_ALLOWED_SIGMAS * math.sqrt(thrust.burn_variance) / thrust.scale, _MOST_THRUST_ERROR)
 
 
 class Threat:

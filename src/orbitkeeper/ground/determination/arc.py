@@ -15,6 +15,7 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.astro.sky import gcrf_from_itrf
 from orbitkeeper.controller.burn import Burn
 from orbitkeeper.ground.determination.burn_confirmation import (
+    add_late_burns,
     expected_unknowns,
     hold_to_the_calibration,
     sighting,
@@ -72,7 +73,8 @@ def _fit_to_what_is_known(
     arc: FittedArc, sightings: Mapping[BurnUnknowns, SeenBurn], thruster: ThrusterBelief, kind: ArcKind
 ) -> None:
     """What was made in place of a burn that was not seen stays as an unplanned one, and so calibrates no thruster."""
-    made = take_out(arc, [burn for burn, seen in sightings.items() if seen.sighting is Confirmation.NOT_SEEN])
+    not_seen = [burn for burn, seen in sightings.items() if seen.sighting is Confirmation.NOT_SEEN]
+    made = take_out(arc, not_seen)
     if on_trial := [_suspected_unknowns(burn, thruster, kind) for burn in made if burn.size_m_s > LEAST_BURN_M_S]:
         arc.unknowns.burns += on_trial
         arc.refit()
@@ -80,6 +82,8 @@ def _fit_to_what_is_known(
     arc.unknowns.drag_variation.sigmas[:], arc.unknowns.thrust_scale.sigmas[:] = 1.0, thruster.scale_sigma
     hold_to_the_calibration(sightings, thruster)
     arc.refit(judge_forces=True)
+    if kind.finds_burns:
+        add_late_burns(arc, [burn.nominal for burn in not_seen], thruster)
 
 
 def _free_unknowns(

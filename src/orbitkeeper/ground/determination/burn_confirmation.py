@@ -6,16 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from orbitkeeper.controller.burn import Burn
-from orbitkeeper.ground.determination.burn_search import FREE_DELAY_S, FittedArc
+from orbitkeeper.ground.determination.burn_search import FREE_DELAY_S, FittedArc, unplanned_unknowns
+from orbitkeeper.ground.determination.burn_test import SURPRISE_SIGMAS, made_late
 from orbitkeeper.ground.determination.burns import Confirmation, ExpectedBurn, SeenBurn, ThrusterBelief
-from orbitkeeper.ground.determination.unknowns import POINTING_RAD, SIDEWAYS, SIZE, BurnUnknowns, Group
+from orbitkeeper.ground.determination.unknowns import POINTING_RAD, SIDEWAYS, SIZE, UPWARD, BurnUnknowns, Group
 
 _FREE_SIZE = 1.0  # the prior of a burn's size in the first fit, as a fraction of the commanded Δv
 _PLANNED_DELAY_S, _REPORTED_DELAY_S = 5.0, 60.0  # and half the duration of a reported one, whose time may be its start
 _NEGLIGIBLE_M_S = 1e-3  # an angle or a delay whose prior moves a burn by less than this is not solved for
 _ORBIT_RATE_RAD_S = 1.1e-3  # of a low orbit, near enough for that
 _LEAST_SCATTER = 0.005
-_CLEAR_SIGMAS, _SURPRISE_SIGMAS = 3.0, 4.0
+_CLEAR_SIGMAS = 3.0
 _FAILED_BELOW = 0.1  # of the commanded Δv. A burn that delivers less is a failure, and no measure of the thruster
 _MEASURED_SHARE = 0.9  # of the prior variance of a burn's size, which the data must remove to tell it from another
 
@@ -53,7 +54,7 @@ def sighting(arc: FittedArc, expected: ExpectedBurn, burn: BurnUnknowns, thruste
     sigmas = np.where(determined > 1e-6, burn.group.sigmas * np.sqrt(1 / determined - 1 + 1e-12), np.inf).tolist()
     fraction, sigma = scale + values[SIZE], sigmas[SIZE]
     is_measured = sigma < _FREE_SIZE  # one that has only just begun when the data end is not
-    is_short = fraction < min(scale / 2, scale - _SURPRISE_SIGMAS * sigma, _CLEAR_SIGMAS * sigma + _FAILED_BELOW)
+    is_short = fraction < min(scale / 2, scale - SURPRISE_SIGMAS * sigma, _CLEAR_SIGMAS * sigma + _FAILED_BELOW)
     if (is_measured and is_short) or _stand_ins(arc, burn):
         return SeenBurn(expected.commanded.scaled(0.0), Confirmation.NOT_SEEN, expected)
     if not is_measured or fraction < _CLEAR_SIGMAS * sigma:
@@ -77,10 +78,20 @@ def take_out(arc: FittedArc, not_seen: Sequence[BurnUnknowns]) -> list[Burn]:
     return made
 
 
+def add_late_burns(arc: FittedArc, missed: Sequence[Burn], thruster: ThrusterBelief) -> None:
+    """Those of the `missed` commands that were made later, and are too small for the search for unplanned burns."""
+    for commanded in missed:
+        if late := made_late(arc.fit, thruster.delivery(commanded)):
+            burn = unplanned_unknowns(late, thruster)
+            burn.group.sigmas[[SIDEWAYS, UPWARD]] = POINTING_RAD
+            arc.unknowns.burns.append(burn)
+            arc.refit(judge_forces=True)
+
+
 def hold_to_the_calibration(sightings: Mapping[BurnUnknowns, SeenBurn], thruster: ThrusterBelief) -> None:
     """Narrows each burn's prior to the thruster's scatter. One that is unconfirmed, or a surprise, stays free."""
     scatter = max(thruster.scatter, _LEAST_SCATTER) * thruster.scale
     for burn, seen in sightings.items():
         usual_sigma = math.hypot(seen.fraction_sigma, scatter, thruster.scale_sigma)
-        if abs(seen.fraction - thruster.scale) < _SURPRISE_SIGMAS * usual_sigma and not seen.is_unconfirmed:
+        if abs(seen.fraction - thruster.scale) < SURPRISE_SIGMAS * usual_sigma and not seen.is_unconfirmed:
             burn.group.sigmas[SIZE] = scatter

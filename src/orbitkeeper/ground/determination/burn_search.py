@@ -4,6 +4,7 @@ import contextlib
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from orbitkeeper.ground.determination.burn_test import (
 from orbitkeeper.ground.determination.burns import ThrusterBelief
 from orbitkeeper.ground.determination.noise import first_noise, rejected_stretches
 from orbitkeeper.ground.determination.positions import Mask, Positions
+from orbitkeeper.ground.determination.sensitivity import ALONG
 from orbitkeeper.ground.determination.solver import FIT_FAILURES, Fit, NoOrbitError, fit
 from orbitkeeper.ground.determination.unknowns import (
     DELAY,
@@ -40,6 +42,8 @@ _MOST_IN_SECOND_SEARCH = 4  # burns: two pairs, or one pair and the first guesse
 _MOST_STILL_LOST = 0.05  # the share of the rejected stretches that the second search may leave
 _CANCELLED_BELOW = 0.2  # of their Δv. Burns whose net effect is less than this leave the orbit as it was
 _MOST_RADIAL = 0.2  # of their Δv. A real burn and its return are along or across the track
+_NOISY_SOURCE = 5.0  # times the noise of the quietest
+_SMOOTH_REDUNDANCY = 9.0  # a correlation of 0.8 from point to point, which is more than a receiver's bias has
 _MOST_UNEVEN = 20.0  # the noise in one axis over that in another. A missed burn spoils only one or two axes
 
 
@@ -146,6 +150,8 @@ class FittedArc:
         self.drop_needless(self._unplanned)
         if self._may_lack_burns():
             self._search_again(_copied(before))
+        if self._has_a_smooth_and_noisy_source():
+            self._search_with_one_noise()
         self._level_burns()
         if not self.fit.has_settled and first_fit.has_settled and _is_as_quiet(first_fit, self.fit):
             self._go_back_to(before, first_fit, [])
@@ -166,6 +172,27 @@ class FittedArc:
             or sigmas_m.max() > _MOST_UNEVEN * sigmas_m.min()
             or (self._unplanned and _lost_points(self.fit))
         )
+
+    def _has_a_smooth_and_noisy_source(self) -> bool:
+        """A file that lies beyond a missed burn seems to have much noise along track, with a long memory."""
+        sigmas_m, redundancy = self.fit.noise.sigmas_m[:, ALONG], self.fit.noise.redundancy[:, ALONG]
+        return bool(((sigmas_m > _NOISY_SOURCE * sigmas_m.min()) & (redundancy > _SMOOTH_REDUNDANCY)).any())
+
+    def _search_with_one_noise(self) -> None:
+        """With the files taken as one, none can pass a burn off as its own noise. The result stands if it is better."""
+        if not np.ptp(self._positions.sources):
+            return
+        as_one = replace(self._positions, sources=np.zeros_like(self._positions.sources))
+        unknowns = _copied(self.unknowns)
+        try:
+            other = FittedArc(unknowns, as_one, fit(unknowns, as_one), self._thruster, self._least_redundancy)
+            other.find_unplanned_burns()
+            found = fit(other.unknowns, self._positions, least_redundancy=self._least_redundancy)
+        except FIT_FAILURES:
+            return
+        noise_ratio = math.exp(np.log(found.noise.sigmas_m / self.fit.noise.sigmas_m)[:, ALONG].mean())
+        if found.has_settled and noise_ratio < _CLEARLY_BETTER and _lost_points(found) <= _lost_points(self.fit):
+            self.unknowns, self.fit, self.visible_m_s = other.unknowns, found, other.visible_m_s
 
     def _level_burns(self) -> None:
         """A radial part and an error of time have much the same effect. The first stays only if the fit needs it."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from orbitkeeper.controller.burn import Burn
 
+NEAR_S = 12 * 3600.0  # a burn that misses one pass over a ground station is made within this of its time
 REPORTED = "reported"  # the reason of a burn that the user lists, and that no plan had
 
 

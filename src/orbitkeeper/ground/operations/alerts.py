@@ -10,15 +10,16 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from orbitkeeper.astro.constants import DAY_S
-from orbitkeeper.astro.time import format_time
+from orbitkeeper.astro.time import format_time, parse_time
 from orbitkeeper.controller.messages import Alarm
 from orbitkeeper.ground.conjunctions.avoidance_planner import AVOIDANCE, RETURN
 from orbitkeeper.ground.operations import logbook, records, tank
-from orbitkeeper.ground.operations.burn_matching import goes_against_the_plan, is_seen_otherwise
+from orbitkeeper.ground.operations.burn_matching import goes_against_the_plan, is_seen_larger, is_seen_otherwise
 from orbitkeeper.ground.operations.journal import Journal
 from orbitkeeper.ground.operations.ledger import OPERATORS_OWN, UNPLANNED, Evidence, LedgerEntry, State
 from orbitkeeper.ground.operations.operator_notes import entries_in_words, ids_in_words, minute_utc
 from orbitkeeper.ground.operations.operator_orders import order_of
+from orbitkeeper.ground.operations.tank import Tank
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.wording import burn_text, probability_text
 
@@ -111,7 +112,7 @@ def _of_wrong_lists(journal: Journal, entries: Sequence[LedgerEntry]) -> list[Al
             seen = burn_text(entry.delivered.along_m_s, entry.delivered.cross_m_s)
             text = (
                 f"A list disagrees with the orbit. It gives {entries_in_words([entry])}, but the orbit shows {seen}, "
-                "which is used. Check its signs and frame, then --withdraw it and give it mended; or --acknowledge."
+                "which is used. Check its signs, units and frame, and give it mended; or --acknowledge."
             )
             alerts.append(Alert(_BURN_DIFFERS, text, [entry.commanded.time_s]))
     return alerts
@@ -125,14 +126,14 @@ def of_the_ledger(journal: Journal, entries: Sequence[LedgerEntry], now_s: float
             f"{_fixes_wanted(journal, unconfirmed[0], now_s)}, --approve if it was sent, or --skipped if it was not."
         )
         alerts.append(Alert("unconfirmed-burn", text))
-    wrongly_listed = [one for one in entries if one.is_listed and is_seen_otherwise(one)]
+    wrongly_listed = [one for one in entries if one.is_listed and (is_seen_otherwise(one) or is_seen_larger(one))]
     alerts += _of_wrong_lists(journal, wrongly_listed)
     barred = [one for one in entries if one.evidence is Evidence.HOLD and one.fixed_s <= one.said_s]
     of_the_past = (
         (
             "burn-not-seen",
             [one for one in entries if one.state is State.FAILED],
-            "The orbit data do not show {}. The plan takes it as not made. Give --skipped if it was not sent",
+            "The orbit data do not show {}. The plan allows for that. Give --skipped for a burn that was not sent",
         ),
         (
             _UNPLANNED_BURN,
@@ -143,6 +144,11 @@ def of_the_ledger(journal: Journal, entries: Sequence[LedgerEntry], now_s: float
             _BURN_DIFFERS,
             [one for one in entries if goes_against_the_plan(one) and one not in wrongly_listed],
             "This was made in another direction than was planned, or after it was called off: {}. Find the cause",
+        ),
+        (
+            _BURN_DIFFERS,
+            [one for one in entries if one.state is State.MADE_IN_PART and not goes_against_the_plan(one)],
+            "The orbit data show under half of this burn: {}. Check the thruster, mend any list that overstates it",
         ),
         (
             "burn-barred",
@@ -170,17 +176,35 @@ def of_the_orders(entries: Sequence[LedgerEntry], scenario: Scenario) -> list[Al
     return alerts
 
 
-def of_the_tank(scenario: Scenario, spent_after_m_s: float, unpaid: Sequence[LedgerEntry]) -> list[Alert]:
-    """`unpaid` are the burns that it cannot pay for, and `spent_after_m_s` counts the whole plan."""
-    left_kg = (tank.usable_kg if unpaid else tank.balance_kg)(scenario, spent_after_m_s)
-    if left_kg >= -tank.SHORT_KG:
-        return []
-    text = f"The tank is {-1e3 * left_kg:,.3f} g short of this plan"
-    if unpaid and (floor_kg := scenario.protection.propellant_floor_kg):
-        text += f", above its reserve of {floor_kg:g} kg"
+def of_the_tank(scenario: Scenario, now: Tank, unpaid: Sequence[LedgerEntry], runs_out: bool = False) -> list[Alert]:
+    """`unpaid` are the burns to come that it cannot pay for. `runs_out` says that it has cut the law's new burns."""
+    floor_kg, sentences = scenario.protection.propellant_floor_kg, []
+    if (over_kg := -tank.balance_kg(scenario, now.most_spent_m_s)) > tank.SHORT_KG:
+        sentences.append(f"The past burns come to {1e3 * over_kg:,.3f} g more than the tank was thought to hold.")
+    if now.unpaid:
+        ids = ids_in_words([one.id for one in now.unpaid])
+        sentences.append(f"The tank could not pay for {ids}, on which no conjunction may count.")
     if unpaid:
-        text += f". It cannot pay for {ids_in_words([one.id for one in unpaid])}, on which no conjunction may count"
-    return [Alert(Alarm.PROPELLANT_LOW.value, f"{text}. Cancel a burn, or give --tank-kg.")]
+        ids = ids_in_words([one.id for one in unpaid])
+        sentences.append(
+            f"The tank cannot pay for {ids} in full, so no conjunction may count on that. Give --cancel, and recall "
+            "what was sent."
+        )
+    elif runs_out:
+        sentences.append("The usable propellant runs out, so the plan has less Δv than the law asks for.")
+    if not sentences:
+        return []
+    if floor_kg:
+        sentences.append(f"No burn may use the reserve of {floor_kg:g} kg.")
+    return [Alert(Alarm.PROPELLANT_LOW.value, " ".join([*sentences, "If the tank holds more, give --tank-kg."]))]
+
+
+def of_unsafe_burns(unsafe: Sequence[LedgerEntry]) -> list[Alert]:
+    """They are taken out of latest/, but the satellite may have them already."""
+    if not unsafe:
+        return []
+    text = f"This must not be flown: {entries_in_words(unsafe)}. Recall it if it was sent, and give --cancel."
+    return [Alert("fixed-burn", text)]
 
 
 def is_unresolved(event: Row, threshold: float) -> bool:
@@ -212,16 +236,18 @@ def of_the_conjunctions(events: Sequence[Row], burns: Sequence[Row], threshold: 
     return alerts
 
 
-def of_the_band(summary: Row) -> list[Alert]:
+def of_the_band(summary: Row, scenario: Scenario) -> list[Alert]:
     if not summary["in_band"]:
         return [Alert(Alarm.OUT_OF_BAND.value, "The satellite is out of its band.")]
-    if leaves_utc := summary["plan_leaves_band_utc"]:
-        text = (
-            f"Even with this plan, the satellite leaves its band at {minute_utc(leaves_utc)}. An avoidance, a "
-            "keep-out, a hold, a cancelled burn or the thruster's limits may be the cause."
-        )
-        return [Alert("leaves-band", text)]
-    return []
+    if not (leaves_utc := summary["plan_leaves_band_utc"]):
+        return []
+    notice_h = scenario.controller.notice_h
+    if parse_time(leaves_utc) < parse_time(summary["now_utc"]) + 3600 * notice_h:
+        cause = f"No new burn can come before then, because controller.notice_h is {notice_h:g}."
+    else:
+        cause = "An avoidance, a keep-out, a hold, a cancelled burn, the tank or the thruster may be the cause."
+    text = f"Even with this plan, the satellite leaves its band at {minute_utc(leaves_utc)}. {cause}"
+    return [Alert("leaves-band", text)]
 
 
 def put_in_summary(journal: Journal, summary: dict[str, Any], found: Sequence[Alert]) -> dict[str, Any]:

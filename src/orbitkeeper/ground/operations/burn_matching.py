@@ -4,12 +4,14 @@ import math
 from collections.abc import Sequence
 
 from orbitkeeper.controller.burn import Burn
+from orbitkeeper.ground.determination.burn_test import LEAST_BURN_M_S
+from orbitkeeper.ground.determination.burns import NEAR_S
 from orbitkeeper.ground.operations.ledger import Evidence, LedgerEntry
 
-NEAR_S = 12 * 3600.0  # a burn that misses one pass over a ground station is made within this of its time
 _SAME_TIME_S = 60.0  # two lists may give one burn's time a little differently
 _ALIKE_COS = 0.7
 _ALIKE_SIZES = 3.0
+_STRONGEST = 2.0  # times its data sheet: the most that a thruster is expected to deliver
 _MOST_ASKEW_RAD = math.radians(9.0)  # three times the error of pointing that the fit allows a burn
 _LEAST_ASIDE_M_S = 0.01  # a fit may put this much across a burn that has none
 
@@ -31,6 +33,13 @@ def is_seen_otherwise(entry: LedgerEntry) -> bool:
     aside_m_s = abs(seen.along_m_s * told.cross_m_s - seen.cross_m_s * told.along_m_s) / told.size_m_s
     is_askew = aside_m_s > max(math.sin(_MOST_ASKEW_RAD) * seen.size_m_s, _LEAST_ASIDE_M_S)
     return is_askew or not points_the_same_way(seen, told)
+
+
+def is_seen_larger(entry: LedgerEntry) -> bool:
+    """Whether the orbit shows more of a burn than any thruster would give, as when a list has the wrong unit."""
+    if not entry.delivered or entry.evidence is not Evidence.ORBIT:
+        return False
+    return entry.delivered.size_m_s > _STRONGEST * entry.commanded.size_m_s + LEAST_BURN_M_S
 
 
 def goes_against_the_plan(entry: LedgerEntry) -> bool:

@@ -127,13 +127,13 @@ class _Day:
     def _alerts(self, summary: dict[str, Any], local_time_s: float) -> list[Alert]:
         """The gravest first."""
         threshold = self._scenario.conjunctions.threshold
-        unpaid = [*self._history.tank.unpaid, *self._planner.unpaid(self._decision)]
+        runs_out = any(event.name is EventName.PROPELLANT_FLOOR for event in self._decision.answer.rehearsal.events)
         return [
             *alerts.of_the_conjunctions(summary["conjunctions"], summary["burns"], threshold),
             *alerts.of_the_ledger(self._journal, self._history.ledger, self._now_s),
             *alerts.of_the_orders(self._history.ledger, self._scenario),
-            *alerts.of_the_tank(self._scenario, self._spent_after_m_s, unpaid),
-            *alerts.of_the_band(summary),
+            *alerts.of_the_tank(self._scenario, self._history.tank, self._decision.unpaid, runs_out),
+            *alerts.of_the_band(summary, self._scenario),
             *(Alert(kind, text) for kind, text in self._remarks(summary, local_time_s)),
         ]
 
@@ -147,7 +147,8 @@ class _Day:
             )
             remarks.append(("fixed-burn", text))
         remarks += alerts_of_the_set(summary["element_set"])
-        remarks += [("limit", text) for text in limits_met(self._decision.answer.rehearsal.events)]
+        events = [one for one in self._decision.answer.rehearsal.events if one.name is not EventName.PROPELLANT_FLOOR]
+        remarks += [("limit", text) for text in limits_met(events)]  # the tank has an alert of its own
         if not self._mission.cycle.inclination_deg and abs(local_time_s) > _WRONG_LOCAL_TIME_S:
             text = (
                 f"The orbit's local time is {local_time_s / 3600:+.1f} h from the scenario's. Is it the right scenario?"
@@ -190,6 +191,7 @@ class _Day:
         }
         memory = alerts.put_in_summary(self._journal, summary, self._alerts(summary, local_time_s)) | {
             "burns": [ledger.as_row(one) for one in decision.burns],
+            "paid_shares": decision.paid_shares,
             "modes": decision.answer.rehearsal.modes._asdict(),
             "checkpoints": review.checkpoints(
                 planner.predictor, decision.flown, self._history, self._ephemeris.times_s, self._uncertainty

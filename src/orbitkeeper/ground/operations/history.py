@@ -63,6 +63,12 @@ class History:
     ledger: list[LedgerEntry]  # the recent burns and those to come, as this orbit leaves them
     tank: Tank
 
+    @property
+    def burns_in_doubt(self) -> list[SeenBurn]:
+        """The orbit has not shown them, and they may never have been sent, or the tank could not pay for them."""
+        unpaid = [entry.commanded for entry in self.tank.unpaid]
+        return [one for one in self.burns if one.is_unconfirmed or (one.expected and one.expected.commanded in unpaid)]
+
 
 class _Stretch(NamedTuple):
     times_s: Array
@@ -214,7 +220,8 @@ class _Historian:
             )
             raise WithheldError(
                 f"The recent fixes give no orbit, because {error}. They come from {names}. Remove a wrong file with "
-                "--withdraw, or give a list of the burns and of any electric thrust."
+                "--withdraw, or give a list of the burns and of any electric thrust. A list with a wrong size or sign "
+                "can also be the cause."
             ) from None
         return self._history(orbit, records.FIXES, newest_s, settled_s, thruster)
 

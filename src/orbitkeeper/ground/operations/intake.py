@@ -26,10 +26,11 @@ from orbitkeeper.formats.tables.keep_outs import read_keep_outs
 from orbitkeeper.formats.tables.weather import read_weather
 from orbitkeeper.formats.text.files import file_head, open_bytes, readable
 from orbitkeeper.formats.text.losses import Losses
+from orbitkeeper.ground.determination.burns import NEAR_S
 from orbitkeeper.ground.determination.first_orbit import LONGEST_PAIR_S
 from orbitkeeper.ground.determination.positions import NORMAL_POINT_S, Positions, is_in_orbit, thinned
 from orbitkeeper.ground.operations import ledger, records
-from orbitkeeper.ground.operations.burn_matching import NEAR_S, matched
+from orbitkeeper.ground.operations.burn_matching import matched
 from orbitkeeper.ground.operations.history import unsettle
 from orbitkeeper.ground.operations.journal import TAKEN_IN, Input, Journal, Piece
 from orbitkeeper.ground.operations.ledger import Evidence, State

@@ -10,9 +10,16 @@ from orbitkeeper.astro.time import format_time
 from orbitkeeper.controller.burn import Burn
 from orbitkeeper.controller.models.calibration import Calibration, Delivery, Misalignment
 from orbitkeeper.controller.models.thruster_health import ThrusterHealth
-from orbitkeeper.ground.determination.burns import REPORTED, Confirmation, ExpectedBurn, SeenBurn, ThrusterBelief
+from orbitkeeper.ground.determination.burns import (
+    NEAR_S,
+    REPORTED,
+    Confirmation,
+    ExpectedBurn,
+    SeenBurn,
+    ThrusterBelief,
+)
 from orbitkeeper.ground.operations import ledger, records
-from orbitkeeper.ground.operations.burn_matching import NEAR_S, is_same_burn, matched
+from orbitkeeper.ground.operations.burn_matching import is_same_burn, matched
 from orbitkeeper.ground.operations.journal import Journal
 from orbitkeeper.ground.operations.ledger import UNPLANNED, Evidence, LedgerEntry, State
 from orbitkeeper.simulator.scenarios.settings import Scenario

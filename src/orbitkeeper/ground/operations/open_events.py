@@ -127,9 +127,7 @@ class Screened:
         past, thruster, self.now_s = history.burns, history.thruster, now_s
         created_s, made = min(self.event.newest.message.created_s, now_s), [one.delivered for one in past]
         self.doubts_from_s = min(created_s - _MESSAGE_LAG_S, history.orbit.end.time_s)
-        unpaid = [entry.commanded for entry in history.tank.unpaid]
-        in_doubt = [one for one in past if one.is_unconfirmed or (one.expected and one.expected.commanded in unpaid)]
-        doubtful = [one.delivered for one in in_doubt if one.delivered.span_s[1] > self.doubts_from_s]
+        doubtful = [one.delivered for one in history.burns_in_doubt if one.delivered.span_s[1] > self.doubts_from_s]
         since_s = min([created_s - _MESSAGE_LAG_S, *(burn.span_s[0] - 1.0 for burn in doubtful)])
         threat = self.threat = Threat(self._encounter, settings.threshold, now_s, thrust_error, since_s, made)
         # Its orbit may come from tracking, or from one of the ephemerides that were published.
@@ -168,14 +166,23 @@ class Screened:
         return bool(apart_m.min() < _ANOTHER_SATELLITE_M + _ANOTHER_SATELLITE_SIGMAS * sigma_m)
 
     def needed_of(self, planned: Mapping[str, Burn]) -> list[str]:
-        """The ids of the burns that it cannot do without; or of all before it, if it can spare any one but not all."""
+        """The ids of the burns that it cannot do without; or of all before it, if it can spare any one but not all.
+
+        An event that is safe with no burn still needs one that undoes the risk which the others bring.
+        """
         threat = self.threat
-        if not (self.pc_unaided > threat.limit and self.pc_after < self.pc_unaided):
+        is_safe_unaided = self.pc_unaided <= threat.limit
+        if not (is_safe_unaided or self.pc_after < self.pc_unaided):
             return []
         before = {name: burn for name, burn in planned.items() if burn.span_s[0] < threat.tca_s}
-        whole, limit = threat.change(list(before.values())), max(threat.limit, self.pc_after)
-        needed = [name for name, burn in before.items() if threat.probability(whole - threat.change([burn])) > limit]
-        return needed or list(before)
+        limit, needed = max(threat.limit, self.pc_after), []
+        for name in before:
+            others = [burn for other, burn in before.items() if other != name]
+            if is_safe_unaided and (not others or threat.is_cleared(others, quickly=True)):
+                continue
+            if threat.probability(threat.change(others)) > limit:
+                needed.append(name)
+        return needed if needed or is_safe_unaided else list(before)
 
     def check(self, planned_gcrf: Array) -> None:
         """Sets `pc_after` from the plan's own ephemeris, which the full force model has flown.

@@ -63,7 +63,7 @@ def entries_in_words(entries: Sequence[LedgerEntry]) -> str:
 
 def _change_of_manoeuvre(before: Sequence[Row], now: Sequence[Row]) -> str:
     if not (before or now):
-        return "There is still no burn in the plan."
+        return "No further burn is planned."
     if not (before and now):
         return (
             f"The plan has a new manoeuvre: {_described(now)}."

@@ -30,6 +30,7 @@ from orbitkeeper.ground.operations.prediction import Predictor
 from orbitkeeper.ground.operations.replay import command_for, replayed
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.support.errors import InputError
+from orbitkeeper.support.wording import probability_text
 
 PLAN_DAYS = 7
 _KEEP_OUTS_AHEAD_S = 60 * DAY_S  # as far as an avoidance's return is followed
@@ -51,8 +52,13 @@ class UnsafeBurnsError(WithheldError):
 
 class Decision(NamedTuple):
     burns: list[LedgerEntry]  # from now to the end of the plan, the fixed ones among them
-    flown: list[Burn]  # every burn after the data, as it is expected to be delivered
+    flown: list[Burn]  # every burn after the data, as it is expected to be delivered and as far as the tank goes
     answer: AvoidancePlan
+    paid_shares: dict[str, float]  # of the kept burns that the tank cannot pay for in full, by id
+
+    @property
+    def unpaid(self) -> list[LedgerEntry]:
+        return [burn for burn in self.burns if burn.id in self.paid_shares]
 
 
 class DailyPlanner:
@@ -71,7 +77,7 @@ class DailyPlanner:
             if burn.sighting is not Confirmation.NOT_SEEN and burn.delivered.span_s[1] > end_s
         ]
         """Those that began before now, and of which the fit's last state does not hold all."""
-        self._unconfirmed = [burn.delivered for burn in history.burns if burn.is_unconfirmed]
+        self._unconfirmed = [burn.delivered for burn in history.burns_in_doubt]
         self.past = review.past_predictions(journal, history, now_s)
         self._until_s = now_s + (SCREENED_DAYS + 1) * DAY_S
         self.weather = weather_known(journal, mission, now_s, float(history.orbit.times_s[0]), self._until_s)
@@ -192,8 +198,11 @@ class DailyPlanner:
             for one in (*self.commitments.kept, *ledger.with_ids(self._journal, new))
         ]
         burns.sort(key=lambda one: one.start_s)
-        flown = [*self.made, *(self.history.thruster.delivery(burn.commanded) for burn in burns)]
-        return Decision([one for one in burns if one.start_s < end_s or one.reason == OPERATORS_OWN], flown, answer)
+        shares, flown = self._paid_shares(burns), list(self.made)
+        for burn in burns:
+            flown += tank.as_paid(self.history.thruster.delivery(burn.commanded), shares.get(burn.id, 1.0))
+        published = [one for one in burns if one.start_s < end_s or one.reason == OPERATORS_OWN]
+        return Decision(published, flown, answer, shares)
 
     @cached_property
     def decision(self) -> Decision:
@@ -225,19 +234,19 @@ class DailyPlanner:
                 raise self._endangered(one)
         return decision
 
-    def unpaid(self, decision: Decision) -> list[LedgerEntry]:
-        """The kept burns that the tank cannot pay for. The controller holds its new ones to the reserve itself."""
+    def _paid_shares(self, burns: Sequence[LedgerEntry]) -> dict[str, float]:
+        """Of the kept burns alone. The controller holds its new ones to the reserve itself."""
         history, kept = self.history, {burn.id for burn in self.commitments.kept}
-        burns = tank.unpaid_of(
-            self._mission.scenario, history.tank.most_spent_m_s, history.thruster.scale, decision.burns
-        )
-        return [burn for burn in burns if burn.id in kept]
+        shares = tank.paid_shares(self._mission.scenario, history.tank.most_spent_m_s, history.thruster.scale, burns)
+        return {name: share for name, share in shares.items() if name in kept}
 
     def _ways_to_fly(self, decision: Decision) -> list[list[Burn]]:
-        """The whole plan; and as far as the tank goes, if that is less."""
-        if not (unpaid := self.unpaid(decision)):
+        """As far as the tank goes. If that is not all the way, the gauge may be wrong, or a burn may be refused."""
+        if not decision.unpaid:
             return [decision.flown]
-        return [decision.flown, [burn for burn in decision.flown if burn.time_s < unpaid[0].start_s - _ROUNDING_S]]
+        whole = [*self.made, *(self.history.thruster.delivery(burn.commanded) for burn in decision.burns)]
+        refused = [burn for burn in whole if burn.time_s < decision.unpaid[0].start_s - _ROUNDING_S]
+        return [decision.flown, whole, refused]
 
     def _obstacles(self, one: Screened, decision: Decision) -> list[str]:
         scenario, obstacles = self._mission.scenario, []
@@ -245,23 +254,21 @@ class DailyPlanner:
             obstacles.append(HOLD)
         is_empty = tank.usable_kg(scenario, self.history.tank.most_spent_m_s) < tank.SHORT_KG
         runs_out = any(event.name is EventName.PROPELLANT_FLOOR for event in decision.answer.rehearsal.events)
-        if is_empty or runs_out or self.unpaid(decision):
+        if is_empty or runs_out or decision.unpaid:
             obstacles.append(TANK)
         return obstacles
 
     def _endangered(self, one: Screened) -> UnsafeBurnsError:
         message = one.event.newest.message
         unsafe = [burn for burn in self.commitments.kept if burn.start_s < message.tca_s]
-        starts = [format_time(burn.start_s) for burn in unsafe]
-        cure = (
-            f"Cancel the fixed burns before it, the first with --cancel {starts[0]}"
-            if starts
-            else "Stop the burn under way"
-        )
+        cure = "Stop the burn under way"
+        if unsafe:
+            cure = f"Cancel the fixed burns before it, the first with --cancel {unsafe[0].id}"
+        unaided, after = probability_text(one.pc_unaided), probability_text(one.pc_after)
         text = (
             f"The fixed burns would raise the probability of a collision with {message.secondary.name} "
-            f"at {format_time(message.tca_s)} from {one.pc_unaided:.1e} to {one.pc_after:.1e}, and no later burn can "
-            f"undo that. {cure}, and run this again."
+            f"at {format_time(message.tca_s)} from {unaided} to {after}, and no later burn can undo that. {cure}, and "
+            "run this again."
         )
         return UnsafeBurnsError(text, [burn.id for burn in unsafe])
 
@@ -280,5 +287,5 @@ class DailyPlanner:
         recent = [burn for burn in in_doubt if burn.end_s > one.doubts_from_s]
         doubtful = [burn for burn in recent if one.pc_if_all_made <= threshold or burn.reason == AVOIDANCE]
         if not one.pc_after <= threshold:
-            doubtful += [burn for burn in self.unpaid(decision) if burn.start_s < one.threat.tca_s]
+            doubtful += [burn for burn in decision.unpaid if burn.start_s < one.threat.tca_s]
         return [burn.id for burn in doubtful]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from orbitkeeper.controller.burn import Burn
 from orbitkeeper.formats.orbits.prediction_writers import PredictedEphemeris
 from orbitkeeper.formats.output import json_text
-from orbitkeeper.ground.operations import ledger
+from orbitkeeper.ground.operations import ledger, tank
 from orbitkeeper.ground.operations.journal import Journal, packed, unpacked
 from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.support.tables import Tabular
@@ -137,5 +137,8 @@ def settle_interrupted_plan(journal: Journal, number_in_latest: int | None) -> N
 
 
 def burns_of(journal: Journal, plan: Entry) -> list[Burn]:
-    """As that plan published them."""
-    return [ledger.burn_in_row(row) for row in summary_of(journal, plan.number)["burns"]]
+    """As commanded, and as far as that plan's ephemeris flew them."""
+    shares, burns = plan.memory.get("paid_shares", {}), []
+    for row in summary_of(journal, plan.number)["burns"]:
+        burns += tank.as_paid(ledger.burn_in_row(row), shares.get(row.get("id"), 1.0))
+    return burns

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from orbitkeeper.astro.constants import STANDARD_GRAVITY_M_S2
+from orbitkeeper.controller.burn import Burn
 from orbitkeeper.ground.operations import records
 from orbitkeeper.ground.operations.journal import Journal
 from orbitkeeper.ground.operations.ledger import Evidence, LedgerEntry, State
@@ -48,14 +49,28 @@ def usable_kg(scenario: Scenario, spent_m_s: float) -> float:
     return balance_kg(scenario, spent_m_s) - scenario.protection.propellant_floor_kg
 
 
-def unpaid_of(scenario: Scenario, spent_m_s: float, scale: float, burns: Sequence[LedgerEntry]) -> list[LedgerEntry]:
-    """Those of the burns to come, in time order, that the tank cannot pay for in full. `scale` is the thruster's."""
-    unpaid = []
+def paid_shares(scenario: Scenario, spent_m_s: float, scale: float, burns: Sequence[LedgerEntry]) -> dict[str, float]:
+    """Of the burns to come, in time order, those that the tank cannot pay for in full: the share that it can, by id.
+
+    `scale` is the thruster's.
+    """
+    shares = {}
     for burn in burns:
+        before_kg = usable_kg(scenario, spent_m_s)
         spent_m_s += scale * burn.commanded.size_m_s
-        if usable_kg(scenario, spent_m_s) < -SHORT_KG:
-            unpaid.append(burn)
-    return unpaid
+        after_kg = usable_kg(scenario, spent_m_s)
+        if after_kg < -SHORT_KG:
+            shares[burn.id] = before_kg / (before_kg - after_kg) if before_kg > SHORT_KG else 0.0
+    return shares
+
+
+def as_paid(burn: Burn, share: float) -> list[Burn]:
+    """A burn stops when the propellant runs out. With none at all, there is no burn."""
+    if share == 1:
+        return [burn]
+    duration_s = share * burn.duration_s
+    part = burn.scaled(share)._replace(time_s=burn.span_s[0] + duration_s / 2, duration_s=duration_s)
+    return [part] if share else []
 
 
 def propellant_kg(scenario: Scenario, spent_m_s: float) -> float:

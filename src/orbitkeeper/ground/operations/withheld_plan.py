@@ -28,9 +28,11 @@ def withheld_plan(
     unsafe += error.ids if isinstance(error, UnsafeBurnsError) else ()
     entries = logbook.entries(journal, scenario, now_s)
     standing = [one for one in entries if one.is_to_come and one.id not in unsafe]
+    now = tank.tank_at(journal, scenario, entries, now_s)
+    shares = tank.paid_shares(scenario, now.most_spent_m_s, logbook.thruster_belief(journal, scenario).scale, standing)
     summary |= dict.fromkeys(_UNKNOWN_WHEN_WITHHELD) | {
         "withheld": reason,
-        "propellant_kg": tank.propellant_kg(scenario, tank.tank_at(journal, scenario, entries, now_s).spent_m_s),
+        "propellant_kg": tank.propellant_kg(scenario, now.spent_m_s),
         "seen_burns": [],
         "burns": [],
         "standing_burns": records(burn_rows.burn_table(standing, scenario, now_s)),
@@ -39,9 +41,11 @@ def withheld_plan(
     }
     found = [
         Alert("withheld", f"The plan is withheld. {reason}"),
+        *alerts.of_unsafe_burns([one for one in entries if one.is_to_come and one.id in unsafe]),
         *alerts.of_the_conjunctions(summary["conjunctions"], [], scenario.conjunctions.threshold),
         *alerts.of_the_ledger(journal, entries, now_s),
         *alerts.of_the_orders(entries, scenario),
+        *alerts.of_the_tank(scenario, now, [one for one in standing if one.id in shares]),
     ]
     memory = alerts.put_in_summary(journal, summary, found) | {"unsafe": sorted(set(unsafe))}
     return PlanOutcome(DailyPlan(scenario, summary, {}, {}, {}, None), memory)
