@@ -118,7 +118,7 @@ def test_what_was_made_in_place_of_a_planned_burn_is_found(made):
 
 @pytest.mark.parametrize("is_made", [True, False])
 def test_a_planned_burn_that_is_too_small_for_the_search_is_still_found_when_it_is_late(is_made):
-    world = World(burns=[(69_000, 0, 5e-4, 0)] * is_made, **{"environment.gravity": "8x8"})
+    world = World(burns=[(80_000, 0, 5e-4, 0)] * is_made, **{"environment.gravity": "8x8"})
     missed, *late = world.determined([(60_000, 0, 5e-4, 0)]).burns
     assert (missed.sighting, len(late)) == (Confirmation.NOT_SEEN, is_made)
     for found in late:  # it is found to about a fifth of its size, and so to a fifth of a radian of the orbit
