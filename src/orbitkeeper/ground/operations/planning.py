@@ -199,8 +199,8 @@ class DailyPlanner:
         ]
         burns.sort(key=lambda one: one.start_s)
         shares, flown = self._paid_shares(burns), list(self.made)
-        for burn in burns:
-            flown += tank.as_paid(self.history.thruster.delivery(burn.commanded), shares.get(burn.id, 1.0))
+        for entry in burns:
+            flown += tank.as_paid(self.history.thruster.delivery(entry.commanded), shares.get(entry.id, 1.0))
         published = [one for one in burns if one.start_s < end_s or one.reason == OPERATORS_OWN]
         return Decision(published, flown, answer, shares)
 
