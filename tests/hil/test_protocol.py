@@ -24,6 +24,7 @@ from orbitkeeper.controller.messages import (
     Telemetry,
     Update,
 )
+from orbitkeeper.controller.updates import _FIXED
 from orbitkeeper.hil.board import Board
 from orbitkeeper.hil.channel import Channel
 from orbitkeeper.hil.framing import MAX_BODY, Frame, FrameReader, encode_frame
@@ -68,13 +69,19 @@ def examples():
 
 
 def test_the_manuals_frames_are_the_codes():
+    frames = (Path(__file__).parents[1] / "data" / "link-frames.txt").read_text("utf-8")
     pinned = {
-        name: bytes.fromhex(text) for name, text in re.findall(r"^([A-Z_]+): *((?:\s+[0-9a-f]{2})+)$", MANUAL, re.M)
+        name: bytes.fromhex(text) for name, text in re.findall(r"^([A-Z_]+): *((?:\s+[0-9a-f]{2})+)$", frames, re.M)
     }
     assert pinned == examples()
     for names in (Reason, EventName, BurnOutcome, Alarm):
         assert [name for code, name in enumerate(names) if f"| {code} | `{name}` |" not in MANUAL] == []
     assert [kind for kind in Kind if f"| {kind:02x} | {kind.name} |" not in MANUAL] == []
+
+
+def test_the_manual_lists_each_key_that_an_update_cannot_change():
+    listed = re.search(r"`navigator`, except(.*?)\. It is", MANUAL, re.DOTALL)[1]
+    assert set(re.findall(r"`(.*?)`", listed)) == set(_FIXED)
 
 
 def test_a_frame_built_by_hand():

@@ -128,7 +128,7 @@ class FaultSearch:
             hours = min(max(rounded(_BEYOND_MARGIN * hours), _LEAST_DETECTION_H), self._longest_h)
             result = self._fly(hours)
         if alarm := self._first_alarm(result, hours):
-            after_h = round(24 * (alarm["day"] - day), 2)
+            after_h = round(24 * (alarm["day"] - day), 4)
             return {"alarm": alarm["name"], "detected_by": alarm["name"], "detected_after_h": after_h}
         events, sign = result.events, _SIGNS.get(self._key)
         days = events["day"][
@@ -136,7 +136,7 @@ class FaultSearch:
         ]
         if not (sign and len(days)):
             return {"alarm": None, "detected_by": None, "detected_after_h": None}
-        return {"alarm": None, "detected_by": sign.value, "detected_after_h": round(24 * (float(days[0]) - day), 2)}
+        return {"alarm": None, "detected_by": sign.value, "detected_after_h": round(24 * (float(days[0]) - day), 4)}
 
     def _recovery_days(self, result: Result, hours: float) -> float | None:
         """From the fault's end until its alarm is cleared, and the error is back in its usual range to stay.
