@@ -59,14 +59,16 @@ def safe_dv_m_s(now: Situation, dv_m_s: float, risk_recurs: bool = False) -> flo
     Reducing the burn may instead let the track out on the other side. That violation is certain, so it is accepted only
     as far as the avoided one is certain too: until the two are equal even under favourable drag.
 
-    A risk that is taken afresh at every opportunity, as in a return from outside the band, needs a wider margin.
+    A risk that is taken afresh at every opportunity, as in a return from afar, needs a wider margin.
     """
     if now.keep == "altitude":
         return _safe_for_altitude_m_s(now, dv_m_s)
     (west_m, east_m), next_s = now.band_m, now.opportunities_s[1]
     # Nothing but drag stops a track that goes west, unless burns may be retrograde.
     stoppable = dv_m_s < 0 or now.parameters.controller.retrograde
-    times_s, tracks_m = _bounding_tracks_m(now, stoppable, risk_recurs or now.track_m > east_m)
+    # Nearer than this, the wider margin of an uncertain forecast would hold the track outside its band for good.
+    is_far = now.track_m - east_m > east_m - west_m
+    times_s, tracks_m = _bounding_tracks_m(now, stoppable, risk_recurs or is_far)
     # Mirrored, if need be, so that the burn pushes the track down toward `low_m`.
     direction, (low_m, high_m) = (1.0, (west_m, east_m)) if dv_m_s > 0 else (-1.0, (-east_m, -west_m))
     (adverse_m, favourable_m), per_dv_s = direction * tracks_m, now.drift_per_dv * (times_s - now.ahead_s)

@@ -56,3 +56,9 @@ def test_the_90_percent_interval_holds_the_track_a_day_ahead(scenario, start):
         from_burns_m = drift_per_dv * since_s @ result.burns["dv_along_m_s"]
         inside.append(west_m < np.interp(day + 1, result.nodes["day"], result.nodes["track_m"]) - from_burns_m < east_m)
     assert 0.85 <= np.mean(inside) <= 0.95
+
+
+def test_an_uncertain_forecast_does_not_hold_the_track_just_outside_its_band(fly):
+    """With no tesseral correction, the estimate of drag is poor. The band ends at 100 m."""
+    nodes = fly("inpe-diode", days=90, controller__tesseral_correction=False).nodes
+    assert nodes["track_m"][nodes["day"] > 60].mean() < 100
