@@ -368,8 +368,8 @@ class Environment(Section):
         0.15,
         ge=0,
         le=1,
-        description="Random error of the density model, as a fraction (1σ). If it is not set, `propagate` and "
-        "`deorbit` use 0",
+        description="Log-normal error of the density model, as a fraction (1σ), with a correlation time of one day. If "
+        "it is not set, `propagate` and `deorbit` use 0",
     )
     density_drift: bool = Field(
         True,
@@ -387,7 +387,7 @@ class Environment(Section):
     )
     density_file: Annotated[str | None, LATER] = Field(
         None,
-        description="Table of further factors on the density, with the columns utc and ratio",
+        description="Table of further factors on the density, with the columns utc and ratio. It is interpolated",
     )
 
     @field_validator("atmosphere")
