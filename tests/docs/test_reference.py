@@ -57,6 +57,12 @@ def test_a_headline_figure_is_that_of_the_page_it_links_to(row):
     assert set(numbers(beside)) <= set(numbers(section))
 
 
+def test_the_readmes_fault_margins_are_the_validations():
+    table = {quoted(fault)[0]: cells[:3] for fault, *cells in rows(METHOD / "validation.md", "fault")}
+    for fault, *cells in rows(README, "fault"):
+        assert cells == [cell.partition(" (")[0] for cell in table[quoted(fault)[0]]]
+
+
 def test_a_law_is_given_what_its_page_lists():
     for heading, holder in (("`now.`", orbitkeeper.Situation), ("`self.`", orbitkeeper.Law)):
         listed = {name.split(".")[0] for row in rows(GUIDES / "own-law.md", heading) for name in quoted(row[0])}

@@ -37,8 +37,9 @@ The time to an alarm is in brackets. The imager is [120 kg at 510 km](../../test
 
 {table(" | ".join(["fault", *(f"`{name}`" for name in summaries), "alarm"]), rows)}
 
-A loss of fixes costs more than a hold, since two orbits must be seen before the next burn. So does a dead thruster, since only
-[a probe](faults.md#the-faults) shows that it is back.
+The receiver's faults are counted from two orbits before the burn, and the others from just before it. A dead thruster costs more than a hold, since only
+[a probe](faults.md#the-faults) shows that it is back. A degraded one gives half its thrust. The imager then breaks its band to the west: the thruster recovers
+in a burn that was sized for its weakness, just as drag falls by more than the forecast allows for.
 """
 
 
