@@ -152,7 +152,7 @@ class Controller:
             state.planner.ledger.keep_from(now_us)
             self._decide(estimate, now_us, opening_us)
         telemetry = self._telemetry(estimate)
-        if state.protection.ever_trusted and not self._planner.is_away:
+        if state.protection.ever_trusted and not self._planner.is_away(now_us):
             self.limits.check_band(telemetry)
         seeks_track = self._planner.is_acquiring and estimate.motion.keep == "track"
         if seeks_track and estimate.step.outcome == StepOutcome.CONSISTENT and state.protection.ever_trusted:

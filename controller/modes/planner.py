@@ -73,10 +73,9 @@ class Planner:
     def is_acquiring(self) -> bool:
         return self.acquiring.is_active
 
-    @property
-    def is_away(self) -> bool:
+    def is_away(self, time_us: int) -> bool:
         """Whether the satellite is outside its band on purpose: to acquire it, or to move to the next reference."""
-        return self.acquiring.is_active or (self._repositions and self.repositioning.is_under_way)
+        return self.acquiring.is_active or (self._repositions and not self.repositioning.has_arrived(time_us))
 
     def situation(self, estimate: Estimate, time_us: int, planned: PlannedJump | None = None) -> Situation:
         return self._context.situation(estimate, time_us, planned)

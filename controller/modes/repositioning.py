@@ -49,6 +49,15 @@ class Repositioning:
         left_us = self.timetable.burns_after(self._last.nominal_us)
         return bool(left_us) and not self.timetable.is_start(left_us[0])
 
+    def has_arrived(self, time_us: int) -> bool:
+        """The last stop burn leaves a slow drift, which is aimed at the first routine opportunity after it."""
+        if self.is_under_way:
+            return False
+        return not self._state.legs or time_us >= self._routine_from_us(self._last.opening_us)
+
+    def _routine_from_us(self, last_opening_us: int) -> int:
+        return self._context.capacity.schedule.next_open_us(last_opening_us + DAY_US)
+
     def openings_us(self, earliest_us: int) -> list[int]:
         """The opening times of the remaining burns of the present repositioning, or of all burns of the next one."""
         last, openings_us = self._last, []
@@ -85,7 +94,7 @@ class Repositioning:
     def _impulses(self, estimate: Estimate, opening_us: int, later_us: list[int]) -> list[BurnCommand]:
         context, orbit = self._context, self._context.motion.orbit
         schedule, ahead_s, free_track = context.capacity.schedule, estimate.ahead_s, forecast(estimate)
-        first_us = schedule.next_open_us(max([opening_us, *later_us]) + DAY_US)
+        first_us = self._routine_from_us(max([opening_us, *later_us]))
         second_us = max(schedule.after_manoeuvre_us(first_us), first_us + DAY_US)
         # Each burn waits for its position on the orbit, which takes half an orbit on average.
         wait_s = orbit.nodal_period_s / 2

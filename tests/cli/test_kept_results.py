@@ -105,3 +105,11 @@ def test_an_ephemeris_never_replaces_the_scenario_that_init_wrote_and_the_user_f
     (mine := tmp_path / "mine.toml").write_text(text := "# Written by Orbitkeeper from mine.tle\ndays = 7\n")
     assert "mine.toml: this exists, and it is another kind" in command_here(*words, "mine.toml", status=2).stderr
     assert mine.read_text() == text
+
+
+def test_a_propagation_never_replaces_the_orbit_that_it_starts_from(command_here, tmp_path):
+    words = "propagate", "cbers", "--set", "days=0.1", "--out", "a.oem"
+    command_here(*words)
+    first = (tmp_path / "a.oem").read_bytes()
+    assert "initial.file" in command_here(*words, "--set", "initial.file=a.oem", status=2).stderr
+    assert (tmp_path / "a.oem").read_bytes() == first

@@ -5,7 +5,7 @@ import typer
 import orbitkeeper
 from orbitkeeper.cli.display import progress_bar, show
 from orbitkeeper.cli.options import Changes, Json, OutOem, ScenarioName, scenario_from
-from orbitkeeper.support.errors import RunError
+from orbitkeeper.support.errors import InputError, RunError
 
 
 def command(
@@ -25,6 +25,8 @@ def command(
 
     loaded = scenario_from(scenario, changes)
     check_file(out, OWN_OEM)
+    if loaded.initial.file and out.exists() and out.samefile(loaded.initial.file):
+        raise InputError(f"{out}: this is the scenario's initial.file. Choose another name for the output.")
     with progress_bar(loaded.name, loaded.days) as progress:
         flown = orbitkeeper.propagate(loaded, step, frame, progress)
         out = file_for(flown.status, out)

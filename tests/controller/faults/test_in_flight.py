@@ -196,6 +196,12 @@ def test_a_false_start_does_not_lock_the_receiver_out(fly, imager):
     assert (cleared < 2.3, peak_m(result, 13) < 500) == (True, True)
 
 
+def test_the_planned_arrival_after_a_repositioning_raises_no_alarm(fly):
+    """Its last burn leaves the track 1.5 km from the new reference, and drifting toward it."""
+    result = fly("biomass-tom", days=74)
+    assert (list(result.events["event"]).count("repositioning"), names(result)) == (1, set())
+
+
 def test_a_long_gap_raises_no_alarm_but_for_the_band(fly, imager):
     assert names(fly(imager, days=28, gps__outages=during(480, day=5))) == {Alarm.OUT_OF_BAND}
 
