@@ -1,4 +1,4 @@
-"""Make docs/method/validation.md and its pictures. It takes about three quarters of an hour on two cores.
+"""Make docs/method/validation.md and its pictures. It takes about forty minutes on two cores.
 
 validate.py DATA, where DATA has the folders orbits/, gps/, flown/ and density/ that the page describes.
 validate.py --orekit makes only the section that the first leaves as it is. It needs what fly_orekit.py needs, and

@@ -78,7 +78,7 @@ way. That has the same messages, margins and windows, but always takes the least
 
 {table("run | seed | Δv along track, mm/s | manoeuvres | days out of band", rows)}
 
-The saving comes from avoidances that also compensate drag, so it is small for Sentinel-3 and large for CBERS at solar maximum. Of {encounters} encounters,
+The saving comes from avoidances that also compensate drag, so there is next to none for Sentinel-3, and most for CBERS at solar maximum. Of {encounters} encounters,
 {avoided} were avoided by a burn. The highest probability afterwards, by the last message and the burns as truly made, was {highest}.
 It is so low because both ways burn early, on a wide covariance.
 """

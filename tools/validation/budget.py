@@ -87,7 +87,8 @@ closed loop, on the same weather and the same density errors. The Δv is that of
 
 {table(header, rows)}
 
-`jason` has next to no drag, and most of its Δv goes on following the ripples from the Moon and the Sun.
+`jason` has next to no drag, and most of its Δv goes on following the ripples from the Moon and the Sun. Most of Biomass's
+goes on five repositionings, whose random thrust errors move it by some per cent from seed to seed.
 
 The budget's lifetimes are set beside `lifetime`, which keeps each day's weather and the perigee's place. For a disposal,
 `deorbit` flies the budget's Δv through the full truth, and `lifetime` follows what is left.

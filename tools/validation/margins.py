@@ -32,7 +32,7 @@ def text(summaries: dict[str, dict[str, Any]]) -> str:
     return f"""## Fault margins
 
 Each cell is the longest fault that keeps the limits, by [the `faults` study](studies.md#fault-margins) with its defaults, over the scenario's own year on
-seed 1. The faults are aimed at a burn in the year's strongest drag, on days {days}; for `cubesat` that is the great storm of May 2024.
+seed 1. The faults are aimed at a burn in the year's strongest drag, on days {days}. For `cubesat` that is the great storm of May 2024.
 The time to an alarm is in brackets. The imager is [120 kg at 510 km](../../tests/data/scenarios/imager.toml), with 20 mN and a band of ±500 m.
 
 {table(" | ".join(["fault", *(f"`{name}`" for name in summaries), "alarm"]), rows)}
