@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, JsonValue, create_model, field_validator, model_validator
 
+from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.support.settings import LATER, Section
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -241,6 +242,11 @@ class ControllerSettings(Section):
     def opening_day(self) -> float:
         """The day on which the first slot opens. Two days are enough to measure drag."""
         return min(self.slot_days or 0, 2) if self.first_slot_day is None else self.first_slot_day
+
+    @property
+    def longest_wait_days(self) -> float:
+        """The longest that the rules on spacing and notice can keep a burn waiting."""
+        return (self.spacing_s + 3600 * self.notice_h) / DAY_S
 
     @property
     def spacing_s(self) -> float:

@@ -19,6 +19,16 @@ _BEFORE_DAYS = 10.0  # an excursion builds up, and a fault or an update goes on 
 # With these to blame, the excursion says nothing of the thruster's strength.
 _NO_TEST = (KEEP_OUTS, "spacecraft.safe_modes", "spacecraft.propellant_kg")
 _CAP_DAYS = 1.0  # the daily Δv limit binds for this long
+_MADE_UP_SOON = ("burn-capped", "daily-dv-capped", "burn-shortened")  # by the next manoeuvre that the cap allows
+_LASTING = (
+    "burn-cut",
+    "updated",
+    "estimate-stale",
+    "estimate-inconsistent",
+    "law-failed",
+    "planning-failed",
+    "solver-failed",
+)
 _MONTH_DAYS = 27.3  # the Moon's effect cancels over it
 _WEAK_DRAG_SHARE = 0.5  # the Sun is to blame if its push on the track is more than this much of drag's
 
@@ -155,27 +165,11 @@ def _why_too_late(mission: Mission, flown: RunEvidence, happened: Counter[str], 
     return "The law did not react in time. Widen controller.band_m, or try another controller.law."
 
 
-def _windows_days(settings: ControllerSettings) -> dict[str, float]:
-    """How long before the band is left each kind of event may still be the cause."""
-    made_up_days = _CAP_DAYS + settings.spacing_s / DAY_S + settings.notice_h / 24  # by the next manoeuvre
-    return {
-        "burn-capped": made_up_days,
-        "daily-dv-capped": made_up_days,
-        "burn-shortened": made_up_days,
-        "burn-cut": _BEFORE_DAYS,
-        "updated": _BEFORE_DAYS,
-        "estimate-stale": _BEFORE_DAYS,
-        "estimate-inconsistent": _BEFORE_DAYS,
-        "law-failed": _BEFORE_DAYS,
-        "planning-failed": _BEFORE_DAYS,
-        "solver-failed": _BEFORE_DAYS,
-    }
-
-
 def suspect_events(settings: ControllerSettings, flown: RunEvidence, left_day: float, worst_day: float) -> Counter[str]:
     """Those that came soon enough before the band was left, and before the excursion's peak."""
-    windows_days = _windows_days(settings)
-    return Counter({event: flown.happened(left_day - days, worst_day)[event] for event, days in windows_days.items()})
+    lately = flown.happened(left_day - _CAP_DAYS - settings.longest_wait_days, worst_day)
+    earlier = flown.happened(left_day - _BEFORE_DAYS, worst_day)
+    return Counter({event: lately[event] for event in _MADE_UP_SOON} | {event: earlier[event] for event in _LASTING})
 
 
 def _without_the_injected(mission: Mission, happened: Counter[str]) -> Counter[str]:

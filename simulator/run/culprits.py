@@ -58,7 +58,7 @@ class Blame:
     def __init__(self, mission: Mission, flown: RunEvidence) -> None:
         self._mission, self._scenario, self._flown = mission, mission.scenario, flown
         settings, self._last_day = mission.scenario.controller, flown.figures["days"]
-        self._lag_days = _REACTION_DAYS + settings.spacing_s / DAY_S + settings.notice_h / 24
+        self._lag_days = _REACTION_DAYS + settings.longest_wait_days
         self._stoppages = [*self._injected(), *self._latched(), *self._holds()]
         if spell := dry_spell(mission.scenario, flown):
             self._stoppages.append(_Stoppage(Culprit("spacecraft.propellant_kg", spell.cause), spell.day, math.inf))

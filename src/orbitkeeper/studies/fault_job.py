@@ -17,7 +17,7 @@ from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.loop import ClosedLoop
 from orbitkeeper.simulator.run.result import Result
 from orbitkeeper.simulator.scenarios.settings import Scenario
-from orbitkeeper.studies.fault_window import FaultWindow, fault_window, outside_band, spacing_days, start_day
+from orbitkeeper.studies.fault_window import FaultWindow, fault_window, outside_band, start_day
 from orbitkeeper.studies.job import RunOutcome, failed, unpacked
 from orbitkeeper.studies.margin_search import Bracket, longest_that_holds, rounded
 from orbitkeeper.studies.plan import with_faults
@@ -59,7 +59,7 @@ class FaultSearch:
         window = window._replace(day=start_day(key, window, scenario.thruster.lead_s))
         self._scenario, self._key, self._size, self._window = scenario, key, size, window
         self._longest_h = rounded(min(most_h, 24 * _FAULT_SHARE * (window.until_day - window.day)))
-        self._spacing_days = spacing_days(scenario)
+        self._spacing_days = scenario.controller.longest_wait_days
         mission = Mission(self._with_fault(self._longest_h))
         self._trunk = ClosedLoop(mission)
         self._trunk.connect(mission.flight_program())

@@ -10,7 +10,6 @@ from orbitkeeper.astro.constants import DAY_S
 from orbitkeeper.simulator.mission import Mission
 from orbitkeeper.simulator.run.kept import kept_of
 from orbitkeeper.simulator.run.result import Result
-from orbitkeeper.simulator.scenarios.settings import Scenario
 from orbitkeeper.simulator.world.thruster import OUTSIDE, STUCK_OPEN
 from orbitkeeper.support.arrays import Array
 
@@ -50,11 +49,6 @@ def start_day(key: str, window: FaultWindow, lead_s: float) -> float:
         return window.day
     before_s = _JUST_BEFORE_S + (lead_s if key in _ACT_ON_THE_COMMAND else 0.0)
     return round(window.burn_day - before_s / DAY_S, _DAY_DIGITS)
-
-
-def spacing_days(scenario: Scenario) -> float:
-    """The longest that the rules on spacing and notice can keep a burn waiting."""
-    return (scenario.controller.spacing_s + 3600 * scenario.controller.notice_h) / DAY_S
 
 
 def outside_band(result: Result) -> NDArray[np.bool_]:
@@ -127,7 +121,7 @@ def fault_window(mission: Mission, result: Result, day: float | None) -> FaultWi
     day = day or _hardest(mission, result, stretches)
     if not day or not (until_day := next((last for first, last in stretches if first <= day < last), None)):
         return None
-    latest_day = until_day - max(_TELLING_DAYS, _TELLING_SPACINGS * spacing_days(result.scenario))
+    latest_day = until_day - max(_TELLING_DAYS, _TELLING_SPACINGS * result.scenario.controller.longest_wait_days)
     if day > latest_day:
         return None
     nodes, burns, summary = result.nodes, result.burns, result.summary

@@ -52,10 +52,10 @@ def weather_over(scenario: Scenario, start_s: float, end_s: float) -> SpaceWeath
 
 def fitted_stretches(mission: Mission, positions: Positions, suspected: Sequence[Burn] = ()) -> list[Stretch]:
     """In time order. Where the positions are too few, or give no orbit, there is none. `suspected` burns are tested."""
-    scenario, stretches = with_operational_field(mission.scenario, None), list[Stretch]()
-    mission = Mission(scenario)  # the terms that a smaller field leaves out would be found as burns
     if not len(positions):
         return []
+    scenario, stretches = with_operational_field(mission.scenario, None), list[Stretch]()
+    mission = Mission(scenario)  # the terms that a smaller field leaves out would be found as burns
     tables, count = _weather_tables(scenario), max(math.ceil(positions.span_s / _LONGEST_S), 1)
     if count > _LONG_WAIT_ARCS:
         notices.info(

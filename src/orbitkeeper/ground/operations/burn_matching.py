@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from orbitkeeper.controller.burn import Burn
 from orbitkeeper.ground.determination.burn_test import LEAST_BURN_M_S
 from orbitkeeper.ground.determination.burns import NEAR_S
+from orbitkeeper.ground.determination.unknowns import POINTING_RAD
 from orbitkeeper.ground.operations.ledger import Evidence, LedgerEntry
 
 _SAME_TIME_S = 60.0  # two lists may give one burn's time a little differently
 _ALIKE_COS = 0.7
 _ALIKE_SIZES = 3.0
 _STRONGEST = 2.0  # times its data sheet: the most that a thruster is expected to deliver
-_MOST_ASKEW_RAD = math.radians(9.0)  # three times the error of pointing that the fit allows a burn
+_MOST_ASKEW_RAD = 3 * POINTING_RAD  # three times the error of pointing that the fit allows a burn
 _LEAST_ASIDE_M_S = 0.01  # a fit may put this much across a burn that has none
 
 

@@ -127,12 +127,11 @@ class _Day:
     def _alerts(self, summary: dict[str, Any], local_time_s: float) -> list[Alert]:
         """The gravest first."""
         threshold = self._scenario.conjunctions.threshold
-        runs_out = any(event.name is EventName.PROPELLANT_FLOOR for event in self._decision.answer.rehearsal.events)
         return [
             *alerts.of_the_conjunctions(summary["conjunctions"], summary["burns"], threshold),
             *alerts.of_the_ledger(self._journal, self._history.ledger, self._now_s),
             *alerts.of_the_orders(self._history.ledger, self._scenario),
-            *alerts.of_the_tank(self._scenario, self._history.tank, self._decision.unpaid, runs_out),
+            *alerts.of_the_tank(self._scenario, self._history.tank, self._decision.unpaid, self._decision.runs_out),
             *alerts.of_the_band(summary, self._scenario),
             *(Alert(kind, text) for kind, text in self._remarks(summary, local_time_s)),
         ]

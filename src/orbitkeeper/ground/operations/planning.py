@@ -60,6 +60,11 @@ class Decision(NamedTuple):
     def unpaid(self) -> list[LedgerEntry]:
         return [burn for burn in self.burns if burn.id in self.paid_shares]
 
+    @property
+    def runs_out(self) -> bool:
+        """Whether the tank has cut the law's new burns."""
+        return any(event.name is EventName.PROPELLANT_FLOOR for event in self.answer.rehearsal.events)
+
 
 class DailyPlanner:
     """Each part is worked out when it is first needed."""
@@ -253,8 +258,7 @@ class DailyPlanner:
         if any(from_s < one.threat.tca_s and to_s > self.now_s for from_s, to_s in holds_s(scenario).tolist()):
             obstacles.append(HOLD)
         is_empty = tank.usable_kg(scenario, self.history.tank.most_spent_m_s) < tank.SHORT_KG
-        runs_out = any(event.name is EventName.PROPELLANT_FLOOR for event in decision.answer.rehearsal.events)
-        if is_empty or runs_out or decision.unpaid:
+        if is_empty or decision.runs_out or decision.unpaid:
             obstacles.append(TANK)
         return obstacles
 
